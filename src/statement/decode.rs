@@ -1,0 +1,120 @@
+//! Turns a file's bytes into text with `\n` line ends, or says what else the file is.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::error::{ASK_THE_BANK, CUT_SHORT, Result, StatementError, quoted};
+
+/// Enough for an XML declaration, and to tell UTF-16 by its zero bytes.
+const SNIFF_BYTES: usize = 512;
+
+pub(super) fn text(bytes: &[u8], label: Option<&str>, warnings: &mut Vec<String>) -> Result<String> {
+    if let Some((kind, advice)) = other_kind(bytes) {
+        return Err(StatementError::OtherKind { kind, advice });
+    }
+    let asked = label.map(named).transpose()?;
+    let (marked, bytes) = match Encoding::for_bom(bytes) {
+        Some((encoding, length)) => (Some(encoding), bytes.get(length..).unwrap_or_default()),
+        None => (None, bytes),
+    };
+    let head = bytes.get(..SNIFF_BYTES).unwrap_or(bytes);
+    let known = marked.or(asked).or_else(|| utf16(head)).or_else(|| declared(head));
+    let text = match known.unwrap_or(UTF_8).decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(text) => text,
+        None if known.is_some() => {
+            let name = known.unwrap_or(UTF_8).name();
+            return Err(StatementError::File(format!(
+                "the file is not valid {name}; {CUT_SHORT}, or check --encoding"
+            )));
+        }
+        None => {
+            warnings.push(
+                "the file is not UTF-8 and was read as Windows-1252; if names look wrong, pass --encoding".to_owned(),
+            );
+            WINDOWS_1252.decode_without_bom_handling(bytes).0
+        }
+    };
+    // Mainframes pad with zeros, and DOS ends a file with Ctrl-Z.
+    let text = text.trim_end_matches(['\0', '\u{1a}']);
+    if text.contains('\0') {
+        let advice = "if it is text, save it as UTF-8 or pass --encoding";
+        return Err(StatementError::OtherKind { kind: "binary data", advice });
+    }
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\u{feff}', ""))
+}
+
+fn named(label: &str) -> Result<&'static Encoding> {
+    let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+    find(label).or_else(|| find(&label.replace(['-', '_'], ""))).ok_or_else(|| {
+        StatementError::File(format!("--encoding {} is not known; try utf-8, utf-16le or windows-1250", quoted(label)))
+    })
+}
+
+fn other_kind(bytes: &[u8]) -> Option<(&'static str, &'static str)> {
+    const SAVE_AS_CSV: &str = "open it and save the sheet as CSV, or download the statement as CSV";
+    const UNPACK: &str = "unpack it and import the files inside";
+    let holds = |name: &[u8]| memchr::memmem::find(bytes, name).is_some();
+    Some(match bytes {
+        [b'P', b'K', 3, 4, ..] if holds(b"xl/workbook") => ("an Excel workbook (xlsx)", SAVE_AS_CSV),
+        [b'P', b'K', 3, 4, ..] if holds(b"opendocument.spreadsheet") => ("a spreadsheet (ods)", SAVE_AS_CSV),
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => ("a zip archive", UNPACK),
+        [0x1f, 0x8b, ..] => ("a gzip archive", UNPACK),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an old or password-protected Excel workbook", SAVE_AS_CSV),
+        [b'%', b'P', b'D', b'F', ..] => ("a PDF", ASK_THE_BANK),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
+        _ => return None,
+    })
+}
+
+/// Statements are mostly ASCII, which in UTF-16 makes every other byte zero.
+fn utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let mostly_zero = |first| head.iter().skip(first).step_by(2).filter(|&&b| b == 0).count() > head.len() / 4;
+    match (mostly_zero(0), mostly_zero(1)) {
+        (true, false) => Some(UTF_16BE),
+        (false, true) => Some(UTF_16LE),
+        _ => None,
+    }
+}
+
+/// UTF-8 is tried anyway, and a declaration that reads as ASCII cannot be right about UTF-16.
+fn declared(head: &[u8]) -> Option<&'static Encoding> {
+    let head = String::from_utf8_lossy(head);
+    let (declaration, _) = head.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
+    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    Encoding::for_label_no_replacement(label.as_bytes()).filter(|found| ![UTF_8, UTF_16LE, UTF_16BE].contains(found))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(bytes: &[u8], label: Option<&str>) -> String {
+        text(bytes, label, &mut Vec::new()).unwrap_or_else(|error| error.to_string())
+    }
+
+    #[test]
+    fn every_encoding_and_line_end_gives_the_same_text() {
+        let source = "Müller;5 €\r\nb\rc\n";
+        let mut files = vec![source.into(), format!("\u{feff}{source}").into(), WINDOWS_1252.encode(source).0.to_vec()];
+        for marked in [source.to_owned(), format!("\u{feff}{source}")] {
+            files.push(marked.encode_utf16().flat_map(u16::to_le_bytes).collect());
+            files.push(marked.encode_utf16().flat_map(u16::to_be_bytes).collect());
+        }
+        for bytes in files {
+            assert_eq!(read(&bytes, None), "Müller;5 €\nb\nc\n", "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn a_named_encoding_is_used() {
+        assert!(read(b"<?xml version='1.0' encoding='ISO-8859-2'?>\xb3", None).ends_with('ł'));
+        assert_eq!(read(b"z\xb3", Some("windows-1250")), "zł");
+        assert!(read(b"z", Some("klingon")).starts_with("--encoding \"klingon\" is not known"));
+    }
+
+    #[test]
+    fn other_kinds_of_file_are_named() {
+        assert!(read(b"PK\x03\x04..xl/workbook.xml", None).contains("save the sheet as CSV"));
+        assert!(read(b"PK\x03\x04..march.xml", None).contains("zip archive"));
+        assert!(read(b"%PDF-1.7", None).contains("a PDF"));
+    }
+}
