@@ -1,0 +1,262 @@
+//! The fold: one event at a time, what it changes in its families and appends to the journal.
+
+use std::collections::BTreeSet;
+
+use uuid::Uuid;
+
+use super::entry::Outcome;
+use super::family::Families;
+use super::rules::work_out;
+use super::{Account, Arrival, ByHand, Effect, Entry, Item, OpenBreak, Posting, Resource, Rule};
+use crate::circle::{Field, Key, Kind, Observation};
+use crate::money::{Currency, Money};
+use crate::time::Time;
+
+/// The event being folded.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub position: i64,
+    pub batch: Uuid,
+}
+
+/// What a journal row was posted for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause {
+    Resource(Key),
+    /// The action at this log position.
+    Action(i64),
+}
+
+#[derive(Clone, Debug)]
+pub struct JournalRow {
+    pub position: i64,
+    pub cause: Cause,
+    pub posting: Posting,
+}
+
+/// A balance stated at a cut-over. Whatever is later posted on or before that time is offset
+/// against `equity:opening`, so that a backfill never counts twice.
+#[derive(Clone, Debug)]
+pub struct Opening {
+    pub position: i64,
+    /// The account, then its other name if it is the master wallet's.
+    pub accounts: Vec<Account>,
+    pub currency: Currency,
+    pub at: Time,
+}
+
+#[derive(Default)]
+pub struct Books {
+    families: Families,
+    pub openings: Vec<Opening>,
+    /// Appended since the books were loaded.
+    pub journal: Vec<JournalRow>,
+    /// Breaks that have ended since then, each with the position that ended it.
+    pub cleared: Vec<(Key, OpenBreak, i64)>,
+    changed: BTreeSet<Key>,
+}
+
+const FOLLOWERS: [Kind; 6] =
+    [Kind::Cancel, Kind::Refund, Kind::Reversal, Kind::Chargeback, Kind::Return, Kind::Repayment];
+
+impl Books {
+    /// Takes in a stored entry. The whole family of whatever an event touches must be loaded first.
+    pub fn load(&mut self, key: Key, entry: Entry) {
+        self.families.put(key, entry);
+    }
+
+    pub fn entry(&self, key: &Key) -> Option<&Entry> {
+        self.families.stored(key)
+    }
+
+    pub fn changed(&self) -> impl Iterator<Item = (&Key, &Entry)> {
+        self.changed.iter().filter_map(|key| Some((key, self.entry(key)?)))
+    }
+
+    pub fn observe(&mut self, observations: &[Observation], arrival: Arrival, step: Step) {
+        let mut touched = BTreeSet::new();
+        for observation in observations {
+            self.change(&observation.key, &mut touched, |entry| {
+                entry.resource.absorb(observation, arrival);
+                if entry.events.last() != Some(&step.position) {
+                    entry.events.push(step.position);
+                }
+            });
+        }
+        self.settle(&touched, step);
+    }
+
+    /// Replaces resources with the merge of the observations that a retraction left them.
+    pub fn restate(&mut self, resources: Vec<(Key, Resource)>, step: Step) {
+        let mut touched = BTreeSet::new();
+        for (key, resource) in resources {
+            self.change(&key, &mut touched, |entry| entry.resource = resource);
+        }
+        self.settle(&touched, step);
+    }
+
+    pub fn place_by_hand(&mut self, key: &Key, by_hand: Option<ByHand>, step: Step) {
+        let mut touched = BTreeSet::new();
+        if self.entry(key).is_some() {
+            self.change(key, &mut touched, |entry| entry.by_hand = by_hand);
+        }
+        self.settle(&touched, step);
+    }
+
+    /// Appends a person's own postings.
+    pub fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) {
+        let first = self.journal.len();
+        let rows = postings.into_iter().map(|posting| JournalRow {
+            position: step.position,
+            cause: Cause::Action(action),
+            posting,
+        });
+        self.journal.extend(rows);
+        self.hold_openings(first, step);
+    }
+
+    /// Edits an entry, and notes it with those whose link or wallet may depend on it from afar.
+    fn change(&mut self, key: &Key, touched: &mut BTreeSet<Key>, edit: impl FnOnce(&mut Entry)) {
+        let reach = |entry: &Entry| [Field::Intent, Field::Wallet].map(|field| entry.resource.text(field).cloned());
+        let ([old_intent, old_wallet], [intent, wallet]) = self.families.edit(key, |entry| {
+            let before = reach(entry);
+            edit(entry);
+            (before, reach(entry))
+        });
+        self.changed.insert(key.clone());
+        touched.insert(key.clone());
+        let families = &self.families;
+        match key.kind {
+            Kind::Payment | Kind::Refund => touched.extend(families.naming(&key.id, Kind::Cancel).cloned()),
+            Kind::Draw => touched.extend(families.naming(&key.id, Kind::CreditFee).cloned()),
+            Kind::Intent if wallet != old_wallet => {
+                let kinds = [Kind::Payment, Kind::Refund, Kind::Cancel, Kind::Reversal];
+                touched.extend(kinds.into_iter().flat_map(|kind| families.on_intent(&key.id, kind)).cloned());
+            }
+            _ => {}
+        }
+        for intent in [old_intent, intent].iter().flatten().filter(|_| key.kind == Kind::Payment) {
+            let undoing = [Kind::Refund, Kind::Cancel].into_iter().flat_map(|kind| families.on_intent(intent, kind));
+            touched.extend(
+                undoing.filter(|key| families.get(key).is_some_and(|e| !e.resource.has(Field::Original))).cloned(),
+            );
+        }
+    }
+
+    /// Links the touched resources anew, and works out every resource that could depend on them.
+    fn settle(&mut self, touched: &BTreeSet<Key>, step: Step) {
+        let mut starts: Vec<Key> = touched.iter().cloned().collect();
+        for key in touched {
+            let Some(entry) = self.families.stored(key) else { continue };
+            let link = self.families.link(key.kind, &entry.resource);
+            if link != entry.link {
+                starts.extend(entry.link.key().cloned());
+                self.families.edit(key, |entry| entry.link = link);
+                self.changed.insert(key.clone());
+            }
+        }
+        let mut due = BTreeSet::new();
+        for start in &starts {
+            let mut root = start;
+            while let Some(original) = self.families.stored(root).and_then(|entry| entry.link.key()) {
+                root = original;
+            }
+            self.descend(root, &mut due);
+        }
+        due.extend(starts);
+
+        // In key order, whatever follows from a resource comes before it, and intents after both.
+        let (first, mut fresh) = (self.journal.len(), Vec::new());
+        while let Some(key) = due.pop_first() {
+            let Some(entry) = self.families.stored(&key) else { continue };
+            let outcome = work_out(&self.families, &key);
+            if entry.figures.explains != outcome.figures.explains {
+                let intents = entry.figures.explains.iter().chain(&outcome.figures.explains);
+                due.extend(intents.map(|(intent, _)| Key::new(Kind::Intent, intent)));
+            }
+            self.record(&key, outcome, step, &mut fresh);
+        }
+        self.journal.append(&mut fresh);
+        self.hold_openings(first, step);
+    }
+
+    /// A fee depends on nothing but its draw, so a draw's many fees are left out.
+    fn descend(&self, key: &Key, due: &mut BTreeSet<Key>) {
+        if due.insert(key.clone()) && matches!(key.kind, Kind::Payment | Kind::Refund | Kind::Payout | Kind::Draw) {
+            for (child, _) in FOLLOWERS.into_iter().flat_map(|kind| self.families.children(key, kind)) {
+                self.descend(child, due);
+            }
+        }
+    }
+
+    /// Stores an outcome. Corrections go to the journal at once, and new postings to `fresh`.
+    fn record(&mut self, key: &Key, mut outcome: Outcome, step: Step, fresh: &mut Vec<JournalRow>) {
+        let Some(entry) = self.families.stored(key) else { return };
+        for item in &mut outcome.items {
+            let same = |old: &&Item| {
+                (old.entry, old.currency, old.at, old.totals) == (item.entry, item.currency, item.at, item.totals)
+            };
+            let moved = |old: &&Item| entry.by_hand.is_some() && old.stated != item.stated;
+            item.position =
+                entry.items.iter().find(same).filter(|old| !moved(old)).map_or(step.position, |old| old.position);
+        }
+        let unchanged =
+            (&entry.postings, &entry.items, &entry.figures) == (&outcome.postings, &outcome.items, &outcome.figures);
+        if unchanged && entry.breaks.iter().map(|open| &open.finding).eq(&outcome.findings) {
+            return;
+        }
+
+        let row = |posting| JournalRow { position: step.position, cause: Cause::Resource(key.clone()), posting };
+        let rows_before = self.journal.len() + fresh.len();
+        let mut stale: Vec<&Posting> = entry.postings.iter().collect();
+        for posting in &outcome.postings {
+            match stale.iter().position(|old| *old == posting) {
+                Some(at) => drop(stale.remove(at)),
+                None => fresh.push(row(posting.clone())),
+            }
+        }
+        self.journal.extend(stale.into_iter().map(|old| row(old.reversed(Effect::Correction, old.at))));
+        let posted = self.journal.len() + fresh.len() > rows_before;
+
+        // A break that opens and clears within one batch was only the order of that batch's lines.
+        let ended = entry.breaks.iter().filter(|open| !outcome.findings.iter().any(|f| f.same_break(&open.finding)));
+        self.cleared.extend(
+            ended.filter(|open| open.batch != step.batch).map(|open| (key.clone(), open.clone(), step.position)),
+        );
+        let breaks = (outcome.findings.into_iter())
+            .map(|finding| match entry.breaks.iter().find(|open| open.finding.same_break(&finding)) {
+                Some(open) => OpenBreak { finding, opened: open.opened, batch: open.batch },
+                None => OpenBreak { finding, opened: step.position, batch: step.batch },
+            })
+            .collect();
+
+        self.changed.insert(key.clone());
+        self.families.edit(key, |entry| {
+            (entry.postings, entry.items, entry.figures, entry.breaks) =
+                (outcome.postings, outcome.items, outcome.figures, breaks);
+            if posted && entry.posted_at.last() != Some(&step.position) {
+                entry.posted_at.push(step.position);
+            }
+        });
+    }
+
+    /// Offsets whatever the journal rows from `first` on did to a stated opening balance.
+    fn hold_openings(&mut self, first: usize, step: Step) {
+        let last = self.journal.len();
+        for opening in &self.openings {
+            let earlier = self.journal[first..last]
+                .iter()
+                .filter(|row| row.posting.at <= opening.at && row.posting.rule != Rule::Opening);
+            let changes =
+                earlier.flat_map(|row| opening.accounts.iter().filter_map(|account| row.posting.change_to(account)));
+            let change = Money::new(changes.map(|money| money.part_in(opening.currency)).sum(), opening.currency);
+            let Some(account) = opening.accounts.first() else { continue };
+            let offset = Posting::new(Rule::Opening, Account::Opening, account.clone(), change, opening.at);
+            self.journal.extend(offset.map(|posting| JournalRow {
+                position: step.position,
+                cause: Cause::Action(opening.position),
+                posting,
+            }));
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! The accounting: a pure function from the set of observations to postings, breaks and matches.
+//!
+//! No clock, no database and no failure: what cannot be booked becomes a break.
+//! `docs/accounting.md` gives the same rules in prose.
+
+mod account;
+mod breaks;
+mod calendar;
+mod chargebacks;
+mod credit;
+mod entry;
+mod family;
+mod ledger;
+mod payments;
+mod payouts;
+mod posting;
+mod resource;
+mod rules;
+mod transfers;
+
+pub use account::Account;
+pub use breaks::{BreakKind, Finding, OpenBreak, break_id};
+pub use calendar::Calendar;
+pub use entry::{ByHand, Entry, Item, Remark, Totals};
+pub use ledger::{Books, Cause, JournalRow, Opening, Step};
+pub use payments::SETTLEMENT_TOTALS;
+pub use posting::{Effect, Posting, Rule};
+pub use resource::{Arrival, Resource};
+
+/// Raise this with any change to what a log projects to, the stored state's layout included. A
+/// binary with a higher version rebuilds the projections; one with a lower version refuses them.
+pub const RULES_VERSION: i32 = 1;
+
+/// The wallet of a resource that names none.
+pub const MASTER: &str = "master";

@@ -1,0 +1,58 @@
+//! Money that moves straight into, out of and between wallets.
+
+use super::entry::Outcome;
+use super::rules::Subject;
+use super::{Account, BreakKind, MASTER, Rule};
+use crate::circle::{Field, Id, Status};
+
+pub fn transfer(it: Subject<'_>, out: &mut Outcome) {
+    let resource = it.resource;
+    let amount = resource.money(Field::Amount);
+    let from_wallet = resource.says(Field::SourceType, &["wallet"]);
+    let to_wallet = (resource.says(Field::DestinationType, &["wallet"]))
+        .then(|| resource.text(Field::ToWallet).cloned().unwrap_or(Id::new_static(MASTER)));
+    if let Some(wallet) = to_wallet.as_ref().filter(|_| !from_wallet) {
+        out.figures.wallet = wallet.clone();
+    }
+    if from_wallet && resource.was(&[Status::Pending, Status::Running, Status::Complete]) {
+        out.post(Rule::TransferSent, Account::TransfersInFlight, it.wallet(), amount, resource.created());
+    }
+    if let Some(at) = resource.time_of(Status::Complete) {
+        if !from_wallet && to_wallet.is_none() && amount.is_some() {
+            let explanation = "Neither end of this transfer is a wallet, so it is not booked. Look it up at Circle.";
+            out.raise(BreakKind::Ambiguous, None, at, explanation.to_owned());
+        }
+        let to = to_wallet.map_or(Account::ExternalTransfers, Account::Wallet);
+        let from = if from_wallet { Account::TransfersInFlight } else { Account::ExternalTransfers };
+        out.post(Rule::TransferComplete, to, from, amount, at);
+        for fee in resource.fees() {
+            out.post(Rule::NetworkFee, Account::NetworkFees, Account::FeesPayable, Some(*fee), at);
+        }
+    }
+    out.fail(resource.failure());
+    out.sum_up(&[if from_wallet { Rule::TransferSent } else { Rule::TransferComplete }], &[Rule::NetworkFee]);
+}
+
+pub fn deposit(it: Subject<'_>, out: &mut Outcome) {
+    let resource = it.resource;
+    let Some(at) = resource.time_of(Status::Complete) else { return };
+    out.post(Rule::Deposit, it.wallet(), Account::ExternalDeposits, resource.money(Field::Amount), at);
+    out.post(Rule::DepositFee, Account::DepositFees, it.wallet(), resource.money(Field::Fee), at);
+    out.fail(resource.failure());
+    out.sum_up(&[Rule::Deposit], &[Rule::DepositFee]);
+}
+
+pub fn conversion(it: Subject<'_>, out: &mut Outcome) {
+    let resource = it.resource;
+    let Some(at) = resource.time_of(Status::Complete) else { return };
+    let (from, to) = (resource.money(Field::Amount), resource.money(Field::ToAmount));
+    if from.is_some() && to.is_none() {
+        let explanation =
+            "This conversion does not say what it bought, so only the sale is booked. Look it up at Circle.";
+        out.raise(BreakKind::Ambiguous, None, at, explanation.to_owned());
+    }
+    out.post(Rule::Conversion, Account::ExternalConversions, it.wallet(), from, at);
+    out.post(Rule::Conversion, it.wallet(), Account::ExternalConversions, to, at);
+    out.fail(resource.failure());
+    out.sum_up(&[Rule::Conversion], &[]);
+}

@@ -1,0 +1,10 @@
+//! Circle's JSON to typed observations. This is the only module that knows Circle's field names.
+
+mod notification;
+mod observation;
+mod reader;
+mod resources;
+
+pub use notification::{Reading, client_of, is_notification, read_notification};
+pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
+pub use reader::{MAX_ID_BYTES, storable};

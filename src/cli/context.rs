@@ -1,0 +1,73 @@
+//! What every command works with.
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::settings::Settings;
+use crate::db::Database;
+use crate::projector;
+use crate::report::breaks::{self, Break};
+use crate::report::{Layout, Output, Snapshot, Table};
+use crate::time::Time;
+
+pub struct Context<'c> {
+    pub database: &'c Database,
+    pub settings: &'c Settings,
+}
+
+/// A bar on standard error. It is drawn only at a terminal, and goes when it is dropped.
+pub fn progress_bar(template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
+    ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// Shows a projector's progress, if it has enough to do.
+pub fn event_progress(verb: &str) -> impl Fn(u64, u64) + Sync {
+    let bar = progress_bar(&format!("{verb} {{wide_bar}} {{human_pos}}/{{human_len}} events, {{eta}} left"));
+    move |done, waiting| {
+        if waiting > projector::PAGE.unsigned_abs() {
+            bar.set_length(waiting);
+            bar.inc(done);
+        }
+    }
+}
+
+pub fn now() -> Time {
+    Time::from_utc(chrono::Utc::now()).unwrap_or_default()
+}
+
+impl Context<'_> {
+    /// The books as they are once they have caught up with the log.
+    pub async fn snapshot(&self) -> Result<Snapshot> {
+        self.snapshot_of(&self.settings.clients).await
+    }
+
+    pub async fn snapshot_of(&self, clients: &[String]) -> Result<Snapshot> {
+        projector::catch_up(&self.database.pool, clients, &event_progress("Booking")).await?;
+        Snapshot::take(&self.database.pool, clients, self.settings.wallets.clone(), self.settings.zone).await
+    }
+
+    pub fn output(&self, layout: Layout, table: Table) -> Result<Output> {
+        Output::of(self.settings.format, self.settings.zone, layout, table)
+    }
+
+    pub async fn breaks(&self, snapshot: &mut Snapshot, now: Time, history: bool) -> Result<Vec<Break>> {
+        breaks::breaks(snapshot, &self.settings.deadlines, now, history).await
+    }
+
+    /// What a reader of these figures should know before trusting them.
+    pub async fn caution(&self, snapshot: &mut Snapshot) -> Result<Option<String>> {
+        if snapshot.heads.is_empty() {
+            return Ok(Some(
+                "The log is empty. Add notifications with `tieout import`, or try `tieout demo`.".to_owned(),
+            ));
+        }
+        let mut all = self.breaks(snapshot, now(), false).await?;
+        breaks::hide_before_cut_over(snapshot, &mut all).await?;
+        Ok(match all.iter().filter(|it| it.needs_attention()).count() {
+            0 => None,
+            1 => Some("1 break is open and may affect the figures: see `tieout breaks`.".to_owned()),
+            open => Some(format!("{open} breaks are open and may affect the figures: see `tieout breaks`.")),
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! `demo`: a generated quarter, in a ledger of its own.
+
+use anyhow::{Context as _, Result, ensure};
+use chrono::Days;
+
+use super::context::now;
+use super::settings::Settings;
+use super::{Context, Status, breaks, import, read};
+use crate::db::{Database, Location};
+use crate::event::NO_CLIENT;
+use crate::log;
+use crate::report::Format;
+use crate::sim::{Company, CutOff, Order, Plan};
+
+const SEED: u64 = 7;
+const DAYS: u16 = 91;
+
+#[derive(clap::Args)]
+pub struct Demo;
+
+fn plan() -> Plan {
+    let start = now().date() - Days::new(DAYS.into());
+    Plan { start, days: DAYS.into(), payments_a_day: 40, cut_off: CutOff::Utc(22 * 60), ..Plan::new(SEED) }
+}
+
+/// Whether the ledger holds the demo, and whether it holds anything else.
+async fn contents(database: &Database) -> Result<(bool, bool)> {
+    let (heads, demo) = (log::heads(&mut *database.pool.acquire().await?, &[]).await?, plan().id("client", 0));
+    Ok((
+        heads.iter().any(|head| head.client == demo),
+        heads.iter().any(|head| head.client != demo && head.client != NO_CLIENT),
+    ))
+}
+
+/// The log cannot be emptied, so made-up events must never reach a real one. The demo goes to a
+/// subfolder, unless a flag names a database that holds nothing else.
+pub async fn choose_ledger(settings: &mut Settings, named_by_flag: bool) -> Result<()> {
+    settings.clients.clear();
+    if named_by_flag {
+        let database = Database::open(&settings.location).await?;
+        let contents = contents(&database).await;
+        database.close().await;
+        let (_, is_real) = contents?;
+        if !is_real {
+            return Ok(());
+        }
+        ensure!(
+            matches!(settings.location, Location::Folder(_)),
+            "that database holds a real ledger; run the demo without --database-url"
+        );
+    }
+    let folder = settings.data_dir.as_ref().context("there is no data folder for this user; give --data-dir")?;
+    settings.location = Location::Folder(folder.join("demo"));
+    Ok(())
+}
+
+impl Demo {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        if let (false, _) = contents(context.database).await? {
+            load(context).await?;
+        }
+        read::Balances::default().run(context).await?;
+        if context.settings.format == Format::Table {
+            println!("\nBreaks\n");
+            breaks::Breaks::default().run(context).await?;
+        }
+        let flag = match &context.settings.location {
+            Location::Folder(folder) => {
+                format!("export TIEOUT_DATA_DIR='{}'", folder.display().to_string().replace('\'', "'\\''"))
+            }
+            Location::Url(_) => "export DATABASE_URL=…".to_owned(),
+        };
+        eprintln!("\nTo look around the demo's ledger:\n  {flag}");
+        for command in ["list settlements", "list payouts", "find customer7@example.com", "show ID", "verify"] {
+            eprintln!("  tieout {command}");
+        }
+        Ok(Status::Done)
+    }
+}
+
+async fn load(context: &Context<'_>) -> Result<()> {
+    let mut company = Company::generate(plan());
+    let problems = company.plant_problems();
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("demo.jsonl");
+    company.write_archive(Order::Lifelike(SEED), std::fs::File::create(&path)?)?;
+    for counts in (import::Import { paths: vec![path], sandbox: true }).append(context).await? {
+        eprintln!(
+            "Imported {DAYS} days of a made-up company, out of order: {} notifications and {} repeats.",
+            counts.new, counts.repeated
+        );
+    }
+    eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
+    Ok(())
+}

@@ -1,0 +1,99 @@
+//! `import`, and `retract`, which undoes it.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result, ensure};
+
+use super::context::progress_bar;
+use super::{Context, Status};
+use crate::intake::import::Counts;
+use crate::intake::{import, retract};
+use crate::report::{Layout, Table, cells};
+use crate::sns::Environment;
+
+#[derive(clap::Args)]
+pub struct Import {
+    /// Files, folders, or - for standard input. The shape and the encoding are detected
+    #[arg(required = true, value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// The notifications are from Circle's sandbox, and must never join production's
+    #[arg(long)]
+    pub sandbox: bool,
+}
+
+impl Import {
+    /// Before anything is opened, so that a mistyped command does nothing at all.
+    pub fn check_paths(&self) -> Result<()> {
+        let (stdin, files): (Vec<_>, Vec<_>) = self.paths.iter().partition(|path| import::is_stdin(path));
+        ensure!(stdin.len() <= 1, "standard input (-) can be read only once");
+        files
+            .into_iter()
+            .try_for_each(|path| path.metadata().map(drop).with_context(|| format!("cannot read {}", path.display())))
+    }
+
+    pub async fn append(&self, context: &Context<'_>) -> Result<Vec<Counts>> {
+        let import = import::Import {
+            paths: self.paths.clone(),
+            clients: context.settings.clients.clone(),
+            author: context.settings.author.clone(),
+            environment: self.sandbox.then_some(Environment::Sandbox),
+            progress: progress_bar("Importing {wide_bar} {bytes}/{total_bytes}, {eta} left"),
+        };
+        import.run(&context.database.pool).await
+    }
+
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let counts = self.append(context).await?;
+        let mut snapshot = context.snapshot_of(&[]).await?;
+        let mut table = Table::new(&["path", "new", "repeated", "refused", "skipped", "batch"]);
+        for (path, it) in self.paths.iter().zip(&counts) {
+            let batch = (it.new > 0).then(|| it.batch.to_string());
+            table.rows.push(cells![path.display().to_string(), it.new, it.repeated, it.refused, it.skipped, batch]);
+        }
+        let total = |count: fn(&Counts) -> i64| counts.iter().map(count).sum::<i64>();
+        let (new, repeated, refused, skipped) =
+            (total(|it| it.new), total(|it| it.repeated), total(|it| it.refused), total(|it| it.skipped));
+        let columns = vec!["path", "new", "repeated", "refused", "batch"];
+        let mut output = context.output(Layout { columns, ..Layout::default() }, table)?;
+        for (name, count) in [("new", new), ("repeated", repeated), ("refused", refused), ("skipped", skipped)] {
+            output.extra.insert(name.to_owned(), count.into());
+        }
+        let others = if skipped > 0 { format!("; {skipped} skipped as other clients'") } else { String::new() };
+        output.notes.push(format!("{new} new, {repeated} repeated, {refused} refused{others}."));
+        output.notes.extend(context.caution(&mut snapshot).await?);
+        output.finish(&snapshot.heads)?;
+        Ok(Status::attention_if(refused > 0))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Retract {
+    /// The batch's id, or its first 8 characters, from `import` or `list batches`
+    #[arg(required = true, value_name = "BATCH")]
+    batches: Vec<String>,
+    /// Why; it is kept in the log
+    #[arg(long)]
+    reason: String,
+}
+
+impl Retract {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let settings = context.settings;
+        let retracted =
+            retract::retract(&context.database.pool, &settings.clients, &self.batches, &self.reason, &settings.author)
+                .await?;
+        let snapshot = context.snapshot().await?;
+        let mut table = Table::new(&["client", "batch", "events", "position", "outcome"]);
+        for it in retracted {
+            let outcome = if it.position.is_some() { "retracted" } else { "already retracted" };
+            table.rows.push(cells![it.client, it.batch.to_string(), it.events, it.position, outcome]);
+        }
+        let mut output = context.output(Layout::default(), table)?;
+        output.notes.push(
+            "If a later file repeated any of these notifications, import that file again to bring them back."
+                .to_owned(),
+        );
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}

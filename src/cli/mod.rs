@@ -1,0 +1,161 @@
+//! The command line: parse, call, render. Data goes to stdout, and messages to stderr.
+
+mod breaks;
+mod context;
+mod demo;
+mod import;
+mod maintain;
+mod read;
+mod settings;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::db::Database;
+use context::Context;
+
+/// A reconciliation ledger for companies that move money through Circle.
+#[derive(Parser)]
+#[command(name = "tieout", version, max_term_width = 110, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    given: settings::Given,
+}
+
+const AFTER_HELP: &str = "Exit status: 0 done; 1 done, but something needs attention; 2 could not run.
+New here? Try `tieout demo`.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Load a generated quarter into a ledger of its own, and show its balances and breaks
+    Demo(demo::Demo),
+    /// Add files of Circle notifications to the log; safe to repeat
+    Import(import::Import),
+    /// Show each account's balance, debit-positive
+    Balances(read::Balances),
+    /// List a view: payments, payouts, settlements, credit-lines and more
+    List(read::List),
+    /// Show the audit trail of an id, a tracking reference or a transaction hash
+    Show(read::Show),
+    /// Find resources by email, last four digits, amount, address or part of an id
+    Find(read::Find),
+    /// Run a read-only query, for instance on the `reporting` views
+    Sql(read::Sql),
+    /// Show what does not add up, and act on it
+    Breaks(breaks::Breaks),
+    /// Take an imported batch out of the books; the log keeps it
+    Retract(import::Retract),
+    /// Check the log against its hashes, and the books against the log
+    Verify(maintain::Verify),
+    /// Make the books again from the log
+    Rebuild,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    Done,
+    NeedsAttention,
+}
+
+impl Status {
+    fn attention_if(needed: bool) -> Self {
+        if needed { Self::NeedsAttention } else { Self::Done }
+    }
+}
+
+/// Runs the `tieout` command with this process's arguments.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome =
+        tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| runtime.block_on(execute(cli)));
+    outcome.unwrap_or_else(|error| {
+        // A reader such as `head` has seen all that it wanted.
+        if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
+            return ExitCode::SUCCESS;
+        }
+        eprintln!("error: {}", crate::report::printable(&describe(&error)));
+        ExitCode::from(2)
+    })
+}
+
+/// The causes on one line. sqlx repeats its source in its own message, so repeats are left out.
+fn describe(error: &anyhow::Error) -> String {
+    let mut causes: Vec<String> = Vec::new();
+    for cause in error.chain() {
+        let text = match cause.downcast_ref::<sqlx::Error>() {
+            Some(sqlx::Error::Database(error)) => {
+                causes.push(format!("PostgreSQL says: {}", error.message()));
+                break;
+            }
+            _ => cause.to_string(),
+        };
+        if causes.last().is_none_or(|last| !last.contains(&text)) {
+            causes.push(text);
+        }
+    }
+    causes.join(": ")
+}
+
+async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
+    let named_a_database = given.data_dir.is_some() || given.database_url.is_some();
+    let mut settings = given.resolve()?;
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut hang_up = signal(SignalKind::hangup())?;
+    let mut database = None;
+    let work = async {
+        match &command {
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(*shell, &mut Cli::command(), "tieout", &mut script);
+                std::io::Write::write_all(&mut std::io::stdout(), &script)?;
+                return Ok(Status::Done);
+            }
+            Command::Import(import) => import.check_paths()?,
+            Command::Demo(_) => demo::choose_ledger(&mut settings, named_a_database).await?,
+            _ => {}
+        }
+        let database = database.insert(Database::open(&settings.location).await?);
+        dispatch(command, &Context { database, settings: &settings }).await
+    };
+    // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
+    let outcome = tokio::select! {
+        status = work => status.map(|status| u8::from(status == Status::NeedsAttention)),
+        _ = hang_up.recv() => Ok(129),
+        _ = interrupt.recv() => Ok(130),
+        _ = terminate.recv() => Ok(143),
+    };
+    if let Some(database) = database {
+        database.close().await;
+    }
+    outcome.map(ExitCode::from)
+}
+
+async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
+    match command {
+        Command::Demo(demo) => demo.run(context).await,
+        Command::Import(import) => import.run(context).await,
+        Command::Balances(balances) => balances.run(context).await,
+        Command::List(list) => list.run(context).await,
+        Command::Show(show) => show.run(context).await,
+        Command::Find(find) => find.run(context).await,
+        Command::Sql(sql) => sql.run(context).await,
+        Command::Breaks(breaks) => breaks.run(context).await,
+        Command::Retract(retract) => retract.run(context).await,
+        Command::Verify(verify) => verify.run(context).await,
+        Command::Rebuild => maintain::rebuild(context).await,
+        Command::Completions { .. } => Ok(Status::Done),
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn the_commands_are_well_formed() {
+    Cli::command().debug_assert();
+}

@@ -1,0 +1,210 @@
+//! The commands that only read: `balances`, `list`, `show`, `find` and `sql`.
+
+use std::io::Write;
+
+use anyhow::{Context as _, Result};
+use sqlx::postgres::PgArguments;
+
+use super::context::now;
+use super::{Context, Status};
+use crate::report::list::{self, VIEWS, View};
+use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, breaks, find, trail};
+
+#[derive(Default, clap::Args)]
+pub struct Balances {
+    /// Count postings dated up to this time, or to the end of this date
+    #[arg(long, value_name = "T")]
+    as_of: Option<Moment>,
+    /// Count only what the log held at this time or position, to reproduce a past figure
+    #[arg(long, value_name = "T|POSITION")]
+    known_at: Option<KnownAt>,
+    /// Show accounts whose balance is zero too
+    #[arg(long)]
+    all: bool,
+}
+
+impl Balances {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let (mut snapshot, zone) = (context.snapshot().await?, context.settings.zone);
+        let as_of = self.as_of.map(|as_of| as_of.end(zone)).transpose()?;
+        let mut title = match (self.as_of, as_of) {
+            (Some(Moment::Day(day)), _) => format!("Balances at the end of {day} ({zone})"),
+            (_, Some(time)) => format!("Balances at {}", time.utc().with_timezone(&zone).format("%F %T%.f %Z")),
+            _ => "Balances".to_owned(),
+        };
+        let caution = context.caution(&mut snapshot).await?;
+        if let Some(known_at) = self.known_at {
+            balances::rewind(&mut snapshot, known_at).await?;
+            title += ", as known at the position below";
+        }
+        let table = balances::balances(&mut snapshot, as_of, self.all).await?;
+        let mut output = context.output(balances::layout(title + ". Debits are positive, credits negative."), table)?;
+        output.extra.insert("as_of".to_owned(), as_of.map(|time| time.to_string()).into());
+        output.notes.extend(caution);
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct List {
+    /// The view. Without one, all are described
+    #[arg(value_parser = view_names())]
+    view: Option<String>,
+    /// From this time, or the start of this date
+    #[arg(long, value_name = "T")]
+    from: Option<Moment>,
+    /// Up to this time, or the end of this date
+    #[arg(long, value_name = "T")]
+    to: Option<Moment>,
+    /// Only this status (for settlements, this match); repeat it for several
+    #[arg(long, value_delimiter = ',')]
+    status: Vec<String>,
+    /// Only this wallet
+    #[arg(long, value_name = "ID")]
+    wallet: Option<String>,
+    /// Only what is in this settlement
+    #[arg(long, value_name = "ID")]
+    settlement: Option<String>,
+    /// Only the first N rows [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
+    limit: Option<i64>,
+    /// Show every column in a table, as JSON and CSV always do
+    #[arg(long)]
+    wide: bool,
+    /// Show what the view's columns mean, in place of its rows
+    #[arg(long, requires = "view")]
+    describe: bool,
+}
+
+fn view_names() -> Vec<clap::builder::PossibleValue> {
+    VIEWS.iter().map(|view| clap::builder::PossibleValue::new(view.name).alias(view.name.replace('-', "_"))).collect()
+}
+
+impl List {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let mut snapshot = context.snapshot().await?;
+        let Some(view) = self.view.as_deref().and_then(View::named) else {
+            context.output(Layout::default(), list::catalogue(&mut snapshot).await?)?.finish(&[])?;
+            return Ok(Status::Done);
+        };
+        if self.describe {
+            context.output(Layout::default(), view.describe(&mut snapshot).await?)?.finish(&[])?;
+            return Ok(Status::Done);
+        }
+        let Self { from, to, status, wallet, settlement, limit, .. } = self;
+        let columns = view.columns(&mut snapshot).await?;
+        let (sql, arguments) =
+            view.query(&snapshot, &columns, &list::Filter { from, to, status, wallet, settlement, limit })?;
+        let (format, zone) = (context.settings.format, context.settings.zone);
+        let (mut output, mut count) = (Output::start(format, zone, view.layout(self.wide), columns)?, 0);
+        snapshot.each_row(&sql, arguments, |row| output.row(row).map(|()| count += 1)).await?;
+        if format == Format::Table && count > 0 {
+            let limited =
+                if limit == Some(count) { " Any totals are of these rows only, and there may be more." } else { "" };
+            output.notes.push(format!("{count} row{}; times in {zone}.{limited}", if count == 1 { "" } else { "s" }));
+        }
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Show {
+    /// Any id (of a resource, a message, a break or a bank line), tracking reference or transaction hash
+    id: String,
+    /// Print the stored messages themselves, one after another
+    #[arg(long)]
+    raw: bool,
+}
+
+impl Show {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let mut snapshot = context.snapshot().await?;
+        let mut trail = trail::trail(&mut snapshot, &self.id).await?;
+        let all = context.breaks(&mut snapshot, now(), true).await?;
+        breaks::add_to_trail(&mut snapshot, &mut trail, self.id.trim(), all).await?;
+
+        let (found, zone) = (!trail.table.rows.is_empty(), context.settings.zone);
+        if !found {
+            eprintln!(
+                "Nothing has the id `{}`. `tieout find` looks for parts of ids, and more.",
+                report::printable(&self.id)
+            );
+        }
+        let notes = Vec::from_iter(
+            trail.cut_short.then(|| format!("The family is cut short at {} members.", trail::MAX_FAMILY)),
+        );
+        if self.raw {
+            let mut out = std::io::stdout().lock();
+            trail.events.iter().try_for_each(|(_, event)| out.write_all(&event.body).and_then(|()| writeln!(out)))?;
+        } else if context.settings.format != Format::Table {
+            let mut output = context.output(Layout::default(), trail.table)?;
+            output.notes = notes;
+            output.finish(&snapshot.heads)?;
+        } else if found {
+            let legend = format!("Times are in {zone}. A posting's position is that of the event that caused it.");
+            report::print_sections(
+                &trail.table,
+                &trail::sections(),
+                zone,
+                &[notes, vec![legend]].concat(),
+                &snapshot.heads,
+            )?;
+        }
+        Ok(Status::attention_if(!found))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Find {
+    /// An email, a name, a phone number, last four digits, an amount, an address, or part of an id
+    text: String,
+    /// The most rows to show
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
+    limit: u32,
+}
+
+impl Find {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let mut snapshot = context.snapshot().await?;
+        let mut table = find::find(&mut snapshot, &self.text, i64::from(self.limit) + 1).await?;
+        let more = table.rows.len() > self.limit as usize;
+        table.rows.truncate(self.limit as usize);
+        let mut output = context.output(find::layout(), table)?;
+        output
+            .notes
+            .extend(more.then(|| format!("More than {} match: raise --limit, or give more of the text.", self.limit)));
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Sql {
+    /// One SELECT, or - to read it from standard input. `tieout list` describes the views
+    query: String,
+}
+
+impl Sql {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let query = if self.query == "-" {
+            std::io::read_to_string(std::io::stdin()).context("cannot read the query")?
+        } else {
+            self.query
+        };
+        let mut snapshot = context.snapshot_of(&[]).await?;
+        if !context.settings.clients.is_empty() {
+            eprintln!("--client does not filter a query: use WHERE client = '…'.");
+        }
+        sqlx::query("SELECT set_config('search_path', 'reporting', true), set_config('timezone', $1, true)")
+            .bind(context.settings.zone.name())
+            .execute(&mut *snapshot.tx)
+            .await?;
+        let columns = snapshot.columns(&query).await?;
+        let mut output = Output::start(context.settings.format, context.settings.zone, Layout::default(), columns)?;
+        snapshot.each_row(&query, PgArguments::default(), |row| output.row(row)).await?;
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,194 @@
+//! Settings: from flags, then `TIEOUT_*` variables, then `tieout.toml`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use serde::Deserialize;
+
+use crate::books::Calendar;
+use crate::circle::{Id, MAX_ID_BYTES};
+use crate::db::Location;
+use crate::report::{Deadlines, Format, WalletSettings};
+
+const DEFAULT_FILE: &str = "tieout.toml";
+/// A year of business days. A longer deadline is a typing mistake.
+const MAX_DEADLINE_DAYS: usize = 260;
+
+/// Each is a flag and a key of the file, which has `_` for the flag's `-`.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[command(next_help_heading = "Options for every command")]
+pub struct Given {
+    /// The folder of the private database [env: TIEOUT_DATA_DIR] [default: your data folder]
+    #[arg(long, global = true, value_name = "DIR", conflicts_with = "database_url")]
+    pub data_dir: Option<PathBuf>,
+    /// Any PostgreSQL 15 or later, in place of the private one [env: DATABASE_URL]
+    #[arg(long, global = true, value_name = "URL")]
+    pub database_url: Option<String>,
+    /// Only this Circle clientId; repeat it for several [default: all]
+    #[arg(long, global = true, env = "TIEOUT_CLIENT", value_name = "ID", value_delimiter = ',')]
+    client: Vec<String>,
+    /// How rows are printed [default: table]
+    #[arg(long, global = true, env = "TIEOUT_FORMAT")]
+    format: Option<Format>,
+    /// The zone in which days begin and times are shown, such as America/New_York [default: UTC]
+    #[arg(long, global = true, env = "TIEOUT_TIMEZONE", value_name = "ZONE")]
+    timezone: Option<String>,
+    /// The settings file [default: ./tieout.toml, if there is one]
+    #[arg(long, global = true, env = "TIEOUT_CONFIG", value_name = "FILE", hide_short_help = true)]
+    #[serde(skip)]
+    config: Option<PathBuf>,
+    /// The name recorded with what you add to the log [default: your login name]
+    #[arg(long, global = true, env = "TIEOUT_AUTHOR", value_name = "NAME", hide_short_help = true)]
+    author: Option<String>,
+    /// The id of the wallet that the books call `master`
+    #[arg(
+        long,
+        global = true,
+        env = "TIEOUT_MASTER_WALLET",
+        value_name = "[CLIENT=]ID",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
+    master_wallet: Vec<String>,
+    /// A wallet that is someone else's, shown under external:wallets
+    #[arg(
+        long,
+        global = true,
+        env = "TIEOUT_EXTERNAL_WALLET",
+        value_name = "ID",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
+    external_wallet: Vec<String>,
+    /// Business days after which an unsettled item is overdue [default: 5]
+    #[arg(long, global = true, env = "TIEOUT_SETTLE_DAYS", value_name = "N", hide_short_help = true)]
+    settle_days: Option<usize>,
+    /// Business days after which anything pending is stuck [default: 3]
+    #[arg(long, global = true, env = "TIEOUT_STUCK_DAYS", value_name = "N", hide_short_help = true)]
+    stuck_days: Option<usize>,
+    /// The fewest hours of silence that make a feed silent [default: 6]
+    #[arg(long, global = true, env = "TIEOUT_SILENT_HOURS", value_name = "N", hide_short_help = true)]
+    silent_hours: Option<u16>,
+    /// Dates that are not business days
+    #[arg(
+        long,
+        global = true,
+        env = "TIEOUT_HOLIDAYS",
+        value_name = "DATE",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
+    #[serde(deserialize_with = "dates")]
+    holidays: Vec<NaiveDate>,
+    /// Make write-offs, adjustments and opening balances wait for a second person
+    #[arg(long, global = true, env = "TIEOUT_REQUIRE_APPROVAL", hide_short_help = true, value_parser = clap::builder::BoolishValueParser::new())]
+    require_approval: bool,
+}
+
+/// TOML has dates of its own, and people quote them too.
+fn dates<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<NaiveDate>, D::Error> {
+    let date = |value: toml::Value| {
+        let text = value
+            .as_str()
+            .map_or_else(|| value.as_datetime().map(ToString::to_string).unwrap_or_default(), str::to_owned);
+        text.parse().map_err(|_| serde::de::Error::custom(format!("{value} is not a date like 2026-12-25")))
+    };
+    Vec::<toml::Value>::deserialize(deserializer)?.into_iter().map(date).collect()
+}
+
+pub struct Settings {
+    pub location: Location,
+    /// Where the private database is or would be.
+    pub data_dir: Option<PathBuf>,
+    pub clients: Vec<String>,
+    pub format: Format,
+    pub zone: Tz,
+    pub author: Id,
+    pub wallets: WalletSettings,
+    pub deadlines: Deadlines,
+    pub require_approval: bool,
+}
+
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn either<T>(first: Vec<T>, second: Vec<T>) -> Vec<T> {
+    if first.is_empty() { second } else { first }
+}
+
+impl Given {
+    fn file(&self) -> Result<Self> {
+        let path = self.config.clone().unwrap_or(DEFAULT_FILE.into());
+        if self.config.is_none() && !path.exists() {
+            return Ok(Self::default());
+        }
+        let text = std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        // The parser's own message quotes the line, which may hold a password.
+        let mut file: Self = toml::from_str(&text).map_err(|error| {
+            let line =
+                error.span().map_or(0, |span| text.bytes().take(span.start).filter(|byte| *byte == b'\n').count());
+            anyhow::anyhow!("{}:{}: {}", path.display(), line + 1, error.message())
+        })?;
+        file.data_dir = file.data_dir.map(|folder| path.parent().map_or(folder.clone(), |beside| beside.join(folder)));
+        Ok(file)
+    }
+
+    pub fn resolve(self) -> Result<Settings> {
+        let file = self.file()?;
+        let sources = [
+            (self.database_url, self.data_dir),
+            (variable("TIEOUT_DATABASE_URL"), variable("TIEOUT_DATA_DIR").map(PathBuf::from)),
+            (variable("DATABASE_URL"), None),
+            (file.database_url, file.data_dir),
+            (None, dirs::data_dir().map(|folder| folder.join("tieout"))),
+        ];
+        let data_dir = sources.iter().find_map(|(_, folder)| folder.clone());
+        let location =
+            sources.into_iter().find_map(|(url, folder)| url.map(Location::Url).or(folder.map(Location::Folder)));
+        let Some(location) = location else {
+            bail!("there is no data folder for this user; give --data-dir or --database-url")
+        };
+
+        let zone = self.timezone.or(file.timezone).map_or(Ok(Tz::UTC), |name| {
+            let known = chrono_tz::TZ_VARIANTS.into_iter().find(|zone| zone.name().eq_ignore_ascii_case(&name));
+            known.with_context(|| format!("`{name}` is not a time zone; write one like America/New_York"))
+        })?;
+        let login = || {
+            variable("USER").or(variable("LOGNAME")).unwrap_or(format!("uid {}", rustix::process::getuid().as_raw()))
+        };
+        let author = self.author.or(file.author).unwrap_or_else(login).trim().to_owned();
+        ensure!(
+            (1..=MAX_ID_BYTES).contains(&author.len()) && !author.contains(char::is_control),
+            "the author must be 1 to {MAX_ID_BYTES} bytes on one line"
+        );
+        let deadlines = Deadlines {
+            calendar: Calendar { holidays: either(self.holidays, file.holidays).into_iter().collect() },
+            settle_days: self.settle_days.or(file.settle_days).unwrap_or(5),
+            stuck_days: self.stuck_days.or(file.stuck_days).unwrap_or(3),
+            silent_hours: self.silent_hours.or(file.silent_hours).unwrap_or(6).into(),
+        };
+        ensure!(
+            deadlines.settle_days.max(deadlines.stuck_days) <= MAX_DEADLINE_DAYS,
+            "a deadline is at most {MAX_DEADLINE_DAYS} business days"
+        );
+        Ok(Settings {
+            location,
+            data_dir,
+            clients: either(self.client, file.client),
+            format: self.format.or(file.format).unwrap_or_default(),
+            zone,
+            author: author.into(),
+            wallets: WalletSettings {
+                master: either(self.master_wallet, file.master_wallet),
+                external: either(self.external_wallet, file.external_wallet),
+            },
+            deadlines,
+            // A control that the file turns on cannot be turned off for one command.
+            require_approval: self.require_approval || file.require_approval,
+        })
+    }
+}

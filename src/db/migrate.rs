@@ -1,0 +1,72 @@
+//! refinery's migrations, run over a sqlx connection so that one driver is enough.
+
+use ::time::OffsetDateTime;
+use anyhow::{Result, ensure};
+use refinery::{AsyncMigrate, Migration};
+use refinery_core::traits::r#async::{AsyncQuery, AsyncTransaction};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+
+refinery::embed_migrations!("migrations");
+
+/// "tieout" in ASCII. Without the lock, commands that start together race to make the same tables.
+const LOCK: i64 = 0x7469_656f_7574;
+
+pub async fn run(connection: &mut PgConnection) -> Result<()> {
+    let mut runner = migrations::runner();
+    let latest = runner.get_migrations().iter().map(Migration::version).max().unwrap_or_default();
+    if applied(connection).await? != Some(latest) {
+        let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+        sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(LOCK).execute(&mut *tx).await?;
+        let found = applied(&mut tx).await?.unwrap_or_default();
+        ensure!(
+            found <= latest,
+            "a newer tieout wrote it (schema {found}; this one knows {latest}), so upgrade tieout"
+        );
+        sqlx::raw_sql("CREATE SCHEMA IF NOT EXISTS tieout").execute(&mut *tx).await?;
+        runner.set_migration_table_name("tieout.migrations").run_async(&mut Driver(&mut tx)).await?;
+        tx.commit().await?;
+    }
+    Ok(())
+}
+
+async fn applied(connection: &mut PgConnection) -> Result<Option<i32>> {
+    let exists = "SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = 'tieout' AND tablename = 'migrations')";
+    if !sqlx::query_scalar::<_, bool>(exists).fetch_one(&mut *connection).await? {
+        return Ok(None);
+    }
+    Ok(sqlx::query_scalar("SELECT max(version) FROM tieout.migrations").fetch_one(connection).await?)
+}
+
+/// Runs inside the caller's transaction, so the migrations apply together or not at all.
+struct Driver<'c>(&'c mut PgConnection);
+
+impl AsyncTransaction for Driver<'_> {
+    type Error = sqlx::Error;
+
+    async fn execute<'a, T: Iterator<Item = &'a str> + Send + 'a>(
+        &'a mut self,
+        queries: T,
+    ) -> Result<usize, sqlx::Error> {
+        let mut count = 0;
+        for query in queries {
+            sqlx::raw_sql(AssertSqlSafe(query)).execute(&mut *self.0).await?;
+            count += 1;
+        }
+        Ok(count)
+    }
+}
+
+impl AsyncQuery<Vec<Migration>> for Driver<'_> {
+    async fn query<'a>(&'a mut self, query: &'a str) -> Result<Vec<Migration>, sqlx::Error> {
+        let rows: Vec<(i32, String, String, String)> =
+            sqlx::query_as(AssertSqlSafe(query)).fetch_all(&mut *self.0).await?;
+        let migration = |(version, name, _applied_on, checksum): (i32, String, String, String)| {
+            let checksum = checksum.parse().map_err(sqlx::Error::decode)?;
+            // refinery compares versions, names and checksums, never dates.
+            Ok(Migration::applied(version, name, OffsetDateTime::UNIX_EPOCH, checksum))
+        };
+        rows.into_iter().map(migration).collect()
+    }
+}
+
+impl AsyncMigrate for Driver<'_> {}

@@ -1,0 +1,126 @@
+//! Reaching PostgreSQL: by URL, or by running a private server. Opening it applies the migrations.
+
+mod binaries;
+mod copy;
+mod download;
+mod embedded;
+mod migrate;
+mod types;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{Connection, PgConnection, PgPool, Postgres, Transaction};
+
+pub use copy::Rows;
+use embedded::Embedded;
+
+/// Enough for an appender, a projector and a reader, and few enough for many commands at once.
+const MAX_CONNECTIONS: u32 = 4;
+
+/// A subquery for `LATERAL` that finds a client's (`$1`) rows by one probe of the right index.
+///
+/// A table can grow a thousandfold between two `ANALYZE`s. `OFFSET 0` stops the planner from
+/// scanning it instead, and hiding the client stops it from believing that a new client has no rows.
+macro_rules! probe {
+    ($columns:literal, $table:literal, $condition:literal) => {
+        concat!(
+            "(SELECT ",
+            $columns,
+            " FROM ",
+            $table,
+            " WHERE client = (SELECT $1::text) AND ",
+            $condition,
+            " OFFSET 0)"
+        )
+    };
+}
+pub(crate) use probe;
+
+pub type Tx = Transaction<'static, Postgres>;
+
+#[derive(Clone, Debug)]
+pub enum Location {
+    Url(String),
+    Folder(PathBuf),
+}
+
+pub struct Database {
+    pub pool: PgPool,
+    pub options: PgConnectOptions,
+    /// Dropping it lets the private server stop, so it goes last.
+    server: Option<Embedded>,
+}
+
+impl Database {
+    pub async fn open(location: &Location) -> Result<Self> {
+        let (options, server) = match location {
+            // The URL may hold a password, so no message repeats it.
+            Location::Url(url) => {
+                ensure!(
+                    url.starts_with("postgres"),
+                    "the database URL must look like postgres://user:password@host/database"
+                );
+                (url.parse::<PgConnectOptions>().context("the database URL cannot be read")?, None)
+            }
+            Location::Folder(folder) => {
+                let server = Embedded::join(folder)
+                    .await
+                    .with_context(|| format!("cannot use the data folder {}", folder.display()))?;
+                (server.options(), Some(server))
+            }
+        };
+        let options = options.application_name("tieout");
+        let mut connection = tokio::time::timeout(Duration::from_secs(30), PgConnection::connect_with(&options))
+            .await
+            .context("no answer in 30 seconds")
+            .and_then(|connection| Ok(connection?))
+            .with_context(|| {
+                format!("cannot connect to PostgreSQL at {}:{}", options.get_host(), options.get_port())
+            })?;
+        check_server(&mut connection).await?;
+        migrate::run(&mut connection).await.context("cannot bring the database's schema up to date")?;
+        connection.close().await?;
+        Ok(Self { pool: pool(&options, MAX_CONNECTIONS, Duration::from_secs(30)), options, server })
+    }
+
+    /// Closes the connections and, if this was its last user, stops the private server.
+    pub async fn close(self) {
+        // A command that was interrupted may still hold a connection. Its transaction rolls back.
+        let _ = tokio::time::timeout(Duration::from_secs(2), self.pool.close()).await;
+        drop(self.server);
+    }
+}
+
+/// A pool that connects when first used, and gives up after `patience`.
+pub fn pool(options: &PgConnectOptions, connections: u32, patience: Duration) -> PgPool {
+    // Tables go unqualified so that `verify` can shadow them with temporary ones. An acknowledged
+    // event must be on disk whatever the server's default. Compiling these queries never pays, and
+    // a plan made for an empty table must not outlive it.
+    const SESSION: &str = "SET search_path = tieout; SET jit = off; SET timezone = 'UTC';
+        SET plan_cache_mode = force_custom_plan;
+        SET default_transaction_isolation = 'read committed';
+        SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+    PgPoolOptions::new()
+        .max_connections(connections)
+        .acquire_timeout(patience)
+        .after_connect(|connection, _| {
+            Box::pin(async move { sqlx::raw_sql(SESSION).execute(connection).await.map(drop) })
+        })
+        .connect_lazy_with(options.clone())
+}
+
+async fn check_server(connection: &mut PgConnection) -> Result<()> {
+    let (version, encoding): (i32, String) =
+        sqlx::query_as("SELECT current_setting('server_version_num')::int, current_setting('server_encoding')")
+            .fetch_one(connection)
+            .await?;
+    ensure!(version >= 150_000, "this is PostgreSQL {}, and tieout needs 15 or later", version / 10_000);
+    ensure!(
+        matches!(encoding.as_str(), "UTF8" | "SQL_ASCII"),
+        "this database's encoding is {encoding}, which cannot hold every customer's name; create it with ENCODING 'UTF8'"
+    );
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! An event: its header, its place in the hash chain, and what each kind of body says.
+//!
+//! `docs/log-format.md` specifies the format. Every later release must open it.
+
+mod header;
+mod message;
+mod retraction;
+
+use anyhow::{Context, Result};
+use uuid::Uuid;
+
+pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
+pub use message::{Message, notification, read_message};
+pub use retraction::Retraction;
+
+use crate::circle::Id;
+use crate::sns::Environment;
+use crate::time::Time;
+
+/// The stream of messages that name no client.
+pub const NO_CLIENT: &str = "(none)";
+
+/// Who brings events to the log, and as part of which batch.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub trust: Trust,
+    pub batch: Uuid,
+    pub author: Id,
+}
+
+/// An event on its way to the log, which gives it a position and a time.
+#[derive(Clone, Debug)]
+pub struct NewEvent {
+    pub client: Id,
+    pub kind: EventKind,
+    pub source: Source,
+    pub environment: Option<Environment>,
+    pub origin: Origin,
+    /// Two events of one client and trust with the same key are one event.
+    pub key: Digest,
+    pub body: Vec<u8>,
+}
+
+impl NewEvent {
+    /// An event whose body we write. Sending it again under the same request id is a repeat.
+    pub fn written(
+        client: Id,
+        kind: EventKind,
+        source: Source,
+        request: &str,
+        body: &impl serde::Serialize,
+    ) -> Result<Self> {
+        let key = digest_of(&[kind.as_str().as_bytes(), request.as_bytes()]);
+        Ok(Self {
+            client,
+            kind,
+            source,
+            environment: None,
+            origin: Origin::default(),
+            key,
+            body: serde_json::to_vec(body)?,
+        })
+    }
+}
+
+/// An event as the projector reads it.
+#[derive(Clone, Debug)]
+pub struct StoredEvent {
+    pub position: i64,
+    pub kind: EventKind,
+    pub batch: Uuid,
+    pub recorded: Time,
+    /// Empty for a notification, whose meaning does not depend on it.
+    pub header: Vec<u8>,
+    pub body: Vec<u8>,
+}
+
+impl StoredEvent {
+    pub fn header(&self) -> Result<Header> {
+        serde_json::from_slice(&self.header).with_context(|| self.damaged())
+    }
+
+    /// Reads a body that we wrote.
+    pub fn written<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
+        serde_json::from_slice(&self.body).with_context(|| self.damaged())
+    }
+
+    fn damaged(&self) -> String {
+        format!("the {} at position {} is not as tieout wrote it; run `tieout verify`", self.kind, self.position)
+    }
+}

@@ -1,0 +1,19 @@
+//! The ways into the log, one file each.
+
+mod archive;
+pub mod import;
+pub mod retract;
+
+use anyhow::{Result, ensure};
+
+/// A reason is read by people, in reports and trails.
+const MAX_REASON_CHARS: usize = 2_000;
+
+/// Checks free text that a person gives, before it is stored for ever.
+fn checked_text(what: &str, text: &str) -> Result<String> {
+    let text = text.trim();
+    ensure!(!text.is_empty(), "the {what} is empty");
+    ensure!(text.chars().count() <= MAX_REASON_CHARS, "the {what} is longer than {MAX_REASON_CHARS} characters");
+    ensure!(!text.contains('\0'), "the {what} holds a NUL character");
+    Ok(text.to_owned())
+}

@@ -1,0 +1,72 @@
+//! Taking an imported batch out of the books. The log keeps it.
+
+use anyhow::{Result, bail, ensure};
+use sqlx::PgPool;
+use uuid::Uuid;
+
+use super::checked_text;
+use crate::circle::Id;
+use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
+use crate::log::{self, Appended};
+
+/// The shortest start of a batch id that is taken for the whole.
+const MIN_PREFIX: usize = 8;
+
+pub struct Retracted {
+    pub client: String,
+    pub batch: Uuid,
+    pub events: i64,
+    /// `None` if it had been retracted before.
+    pub position: Option<i64>,
+}
+
+/// Retracts each batch from every stream that it reached, all or none.
+pub async fn retract(
+    pool: &PgPool,
+    clients: &[String],
+    batches: &[String],
+    reason: &str,
+    author: &Id,
+) -> Result<Vec<Retracted>> {
+    let reason = checked_text("reason", reason)?;
+    let source = Source { trust: Trust::Manual, batch: Uuid::new_v4(), author: author.clone() };
+    let mut tx = pool.begin().await?;
+    let (mut retracted, mut events) = (Vec::new(), Vec::new());
+    for name in batches {
+        ensure!(name.len() >= MIN_PREFIX, "`{name}` is too short for a batch id; `tieout list batches` shows them");
+        let found: Vec<(String, Uuid, i64, bool)> = sqlx::query_as(
+            "SELECT client, batch, count(*), bool_and(trust IN ('imported', 'api')) FROM events
+             WHERE starts_with(batch::text, lower($2)) AND (cardinality($1) = 0 OR client = ANY ($1)) GROUP BY 1, 2 ORDER BY 1",
+        )
+        .bind(clients)
+        .bind(name)
+        .fetch_all(&mut *tx)
+        .await?;
+        let Some((_, first, ..)) = found.first() else {
+            bail!("no batch has the id `{name}`; `tieout list batches` shows them")
+        };
+        ensure!(
+            found.iter().all(|(_, batch, ..)| batch == first),
+            "several batch ids start with `{name}`; give more of it"
+        );
+        for (client, batch, count, unsigned) in found {
+            ensure!(unsigned, "batch {batch} is signed by Circle or is a person's action, and cannot be retracted");
+            let body = Retraction { version: 1, batch, reason: reason.clone() };
+            events.push(NewEvent::written(
+                client.as_str().into(),
+                EventKind::Retraction,
+                source.clone(),
+                &batch.to_string(),
+                &body,
+            )?);
+            retracted.push(Retracted { client, batch, events: count, position: None });
+        }
+    }
+    for (retracted, outcome) in retracted.iter_mut().zip(log::append(&mut tx, &events).await?) {
+        if let Appended::At(position) = outcome {
+            retracted.position = Some(position);
+        }
+    }
+    tx.commit().await?;
+    Ok(retracted)
+}

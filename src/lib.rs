@@ -1,0 +1,35 @@
+//! tieout: an event-sourced reconciliation ledger for companies that move money through Circle.
+//!
+//! Its stable interfaces are the command line, its JSON, and the `reporting` views.
+//! `docs/architecture.md` maps the code.
+
+mod books;
+mod circle;
+mod cli;
+mod db;
+mod event;
+mod http;
+mod intake;
+mod json;
+mod log;
+mod money;
+mod projector;
+mod report;
+mod sim;
+mod sns;
+mod time;
+
+pub use cli::run;
+
+/// For this crate's own tests and benchmark. It is no part of the public interface.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::books::Calendar;
+    pub use crate::db::{Database, Location};
+    pub use crate::event::{EventKind, NewEvent, Source, Trust};
+    pub use crate::log::{Appended, Appender};
+    pub use crate::money::Amount;
+    pub use crate::projector::follow;
+    pub use crate::sim::{Batches, Company, CutOff, ItemKind, Notice, Order, Plan, WALLET};
+    pub use crate::time::{DAY, HOUR, MINUTE, Time};
+}

@@ -1,0 +1,156 @@
+//! One transaction that appends any number of events to any number of streams.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, anyhow};
+use foldhash::{HashMap, HashSet};
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use super::retracted_batches;
+use crate::db::{Rows, probe};
+use crate::event::{Digest, Header, NewEvent, Salt, Trust, body_digest, chain, digest_of};
+use crate::sns::Environment;
+use crate::time::Time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Appended {
+    At(i64),
+    Repeat,
+    /// Not stored: its stream holds events of this other environment.
+    WrongEnvironment(Environment),
+}
+
+/// Appends in order, and says what became of each. The caller commits.
+pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Appended>> {
+    // Sorted, so that two appenders lock their streams in the same order.
+    let mut streams: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+    for (at, event) in events.iter().enumerate() {
+        streams.entry(&event.client).or_default().push(at);
+    }
+    let mut salts = vec![Salt::default(); events.len()];
+    getrandom::fill(salts.as_flattened_mut()).map_err(|error| anyhow!("no random numbers: {error}"))?;
+
+    let (mut outcomes, mut rows) = (vec![Appended::Repeat; events.len()], Rows::new("events"));
+    for (client, members) in streams {
+        let mut head = Stream::lock(tx, client).await?;
+        let start = head.position;
+        let mut taken = HashSet::default();
+        for (at, key) in unclaimed_keys(tx, client, events, members).await? {
+            let event = &events[at];
+            if let Some(held) = head.environment.filter(|held| event.environment.is_some_and(|new| new != *held)) {
+                outcomes[at] = Appended::WrongEnvironment(held);
+            } else if taken.insert((key, event.source.trust)) {
+                head.extend(event, key, &salts[at], &mut rows)?;
+                outcomes[at] = Appended::At(head.position);
+            }
+        }
+        if head.position > start {
+            sqlx::query(
+                "UPDATE streams SET position = $2, hash = $3, recorded_at = $4, environment = $5 WHERE client = $1",
+            )
+            .bind(client)
+            .bind(head.position)
+            .bind(head.hash)
+            .bind(head.now)
+            .bind(head.environment.map(<&str>::from))
+            .execute(&mut *tx)
+            .await?;
+        }
+    }
+    rows.write(tx).await?;
+    Ok(outcomes)
+}
+
+struct Stream {
+    position: i64,
+    hash: Digest,
+    environment: Option<Environment>,
+    /// The database's clock, but never earlier than the last event.
+    now: Time,
+}
+
+impl Stream {
+    async fn lock(tx: &mut PgConnection, client: &str) -> Result<Self> {
+        const LOCK: &str = "SELECT position, hash, environment, greatest(clock_timestamp(), recorded_at)
+                            FROM streams WHERE client = $1 FOR UPDATE";
+        loop {
+            let head: Option<(i64, Digest, Option<String>, Time)> =
+                sqlx::query_as(LOCK).bind(client).fetch_optional(&mut *tx).await?;
+            if let Some((position, hash, environment, now)) = head {
+                return Ok(Self {
+                    position,
+                    hash,
+                    environment: environment.map(|name| name.parse()).transpose()?,
+                    now,
+                });
+            }
+            sqlx::query("INSERT INTO streams (client) VALUES ($1) ON CONFLICT DO NOTHING")
+                .bind(client)
+                .execute(&mut *tx)
+                .await?;
+        }
+    }
+
+    fn extend(&mut self, event: &NewEvent, key: Digest, salt: &Salt, rows: &mut Rows) -> Result<()> {
+        self.position += 1;
+        self.environment = self.environment.or(event.environment);
+        let header = serde_json::to_vec(&Header {
+            version: Header::VERSION,
+            client: event.client.clone(),
+            position: self.position,
+            kind: event.kind,
+            trust: event.source.trust,
+            environment: event.environment,
+            recorded: self.now,
+            batch: event.source.batch,
+            author: event.source.author.clone(),
+            origin: event.origin.clone(),
+            key,
+            digest: body_digest(salt, &event.body),
+        })?;
+        self.hash = chain(&self.hash, &header);
+        rows.row().put(self.position).put(self.now).put(event.source.batch).put(event.client.as_str());
+        rows.put(event.kind.as_str()).put(event.source.trust.as_str());
+        rows.put(key).put(self.hash).put(header).put(salt).put(&event.body);
+        Ok(())
+    }
+}
+
+/// The events that are not repeats, in order, each with the key to store it under.
+///
+/// A retracted event gives up its claim: the right file may well hold some of what the wrong one
+/// did. Its twin is then stored anew, under a key derived from the retracted batch.
+async fn unclaimed_keys(
+    tx: &mut PgConnection,
+    client: &str,
+    events: &[NewEvent],
+    members: Vec<usize>,
+) -> Result<Vec<(usize, Digest)>> {
+    const CLAIMS: &str = concat!(
+        "SELECT e.* FROM unnest($2::bytea[]) AS wanted (key), LATERAL ",
+        probe!("key, trust, batch", "events", "key = wanted.key"),
+        " AS e"
+    );
+    let mut asking: Vec<_> = members.into_iter().map(|at| (at, events[at].key)).collect();
+    let mut free = Vec::with_capacity(asking.len());
+    while !asking.is_empty() {
+        let keys: Vec<Digest> = asking.iter().map(|(_, key)| *key).collect();
+        let found: Vec<(Digest, String, Uuid)> =
+            sqlx::query_as(CLAIMS).bind(client).bind(keys).fetch_all(&mut *tx).await?;
+        let retracted = if found.is_empty() { Vec::new() } else { retracted_batches(tx, client).await? };
+        let mut claims = HashMap::default();
+        for (key, trust, batch) in found {
+            claims.insert((key, trust.parse::<Trust>()?), batch);
+        }
+        for (at, key) in std::mem::take(&mut asking) {
+            match claims.get(&(key, events[at].source.trust)) {
+                None => free.push((at, key)),
+                Some(batch) if retracted.contains(batch) => asking.push((at, digest_of(&[&key, batch.as_bytes()]))),
+                Some(_) => {}
+            }
+        }
+    }
+    free.sort_unstable();
+    Ok(free)
+}

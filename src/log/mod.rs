@@ -1,0 +1,11 @@
+//! The append-only log: appending, reading and checking it.
+
+mod append;
+mod group;
+mod read;
+mod verify;
+
+pub use append::{Appended, append};
+pub use group::Appender;
+pub use read::{Head, heads, read_at, read_batch, read_from, retracted_batches};
+pub use verify::{Fault, headless, verify_chain};

@@ -1,0 +1,91 @@
+//! Reading events back.
+
+use anyhow::{Context, Result};
+use sqlx::postgres::PgRow;
+use sqlx::{PgConnection, Row};
+use uuid::Uuid;
+
+use crate::event::{Digest, Retraction, StoredEvent};
+
+/// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
+const MAX_PAGE_BYTES: i64 = 16 << 20;
+
+/// The last event of a stream.
+#[derive(Clone, Debug)]
+pub struct Head {
+    pub client: String,
+    pub position: i64,
+    pub hash: Digest,
+}
+
+/// The heads of these clients' streams, or of all streams if none is named.
+pub async fn heads(connection: &mut PgConnection, clients: &[String]) -> Result<Vec<Head>> {
+    let rows: Vec<(String, i64, Digest)> = sqlx::query_as(
+        "SELECT client, position, hash FROM streams WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY client",
+    )
+    .bind(clients)
+    .fetch_all(connection)
+    .await?;
+    Ok(rows.into_iter().map(|(client, position, hash)| Head { client, position, hash }).collect())
+}
+
+/// Selects a page of events, given the rest of a query that picks and orders them.
+macro_rules! page {
+    ($rest:literal) => {
+        concat!(
+            "SELECT position, kind, batch, recorded_at, header, body FROM (
+                SELECT position, kind, batch, recorded_at, body, CASE WHEN kind <> 'notification' THEN header END AS header,
+                       coalesce(sum(length(body)) OVER (ORDER BY position ROWS UNBOUNDED PRECEDING) - length(body), 0) AS before
+                FROM events WHERE client = $1 AND ",
+            $rest,
+            ") AS page WHERE before < $2"
+        )
+    };
+}
+
+/// The events after `after`, up to position `last`; fewer if they are large, but at least one.
+pub async fn read_from(connection: &mut PgConnection, client: &str, after: i64, last: i64) -> Result<Vec<StoredEvent>> {
+    let query = sqlx::query(page!("position > $3 AND position <= $4 ORDER BY position"));
+    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(last).fetch_all(connection).await?)
+}
+
+/// The next page of one batch's events.
+pub async fn read_batch(
+    connection: &mut PgConnection,
+    client: &str,
+    batch: Uuid,
+    after: i64,
+    limit: i64,
+) -> Result<Vec<StoredEvent>> {
+    let query = sqlx::query(page!("position > $3 AND batch = $4 ORDER BY position LIMIT $5"));
+    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(batch).bind(limit).fetch_all(connection).await?)
+}
+
+/// The events at these positions, in order; only the first of them if they are large.
+pub async fn read_at(connection: &mut PgConnection, client: &str, positions: &[i64]) -> Result<Vec<StoredEvent>> {
+    let query = sqlx::query(page!("position = ANY ($3) ORDER BY position"));
+    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
+}
+
+pub async fn retracted_batches(connection: &mut PgConnection, client: &str) -> Result<Vec<Uuid>> {
+    let query = sqlx::query(page!("kind = 'retraction' ORDER BY position"));
+    let events = decode(query.bind(client).bind(i64::MAX).fetch_all(connection).await?)?;
+    events.iter().map(|event| Ok(event.written::<Retraction>()?.batch)).collect()
+}
+
+fn decode(rows: Vec<PgRow>) -> Result<Vec<StoredEvent>> {
+    let event = |row: PgRow| {
+        let (position, kind): (i64, &str) = (row.try_get(0)?, row.try_get(1)?);
+        Ok(StoredEvent {
+            position,
+            kind: kind.parse().with_context(|| {
+                format!("the event at position {position} is a `{kind}`, which only a newer tieout knows")
+            })?,
+            batch: row.try_get(2)?,
+            recorded: row.try_get(3)?,
+            header: row.try_get::<Option<_>, _>(4)?.unwrap_or_default(),
+            body: row.try_get::<Option<_>, _>(5)?.unwrap_or_default(),
+        })
+    };
+    rows.into_iter().map(event).collect()
+}

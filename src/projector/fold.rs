@@ -1,0 +1,75 @@
+//! One page of events through the books.
+
+use anyhow::{Result, bail};
+use sqlx::PgConnection;
+
+use crate::books::Step;
+use crate::db::Rows;
+use crate::event::{EventKind, Message, StoredEvent, read_message};
+use crate::log;
+
+/// One client's projection, inside a transaction that holds its checkpoint.
+pub struct Projection<'p> {
+    pub(super) tx: &'p mut PgConnection,
+    pub(super) client: &'p str,
+    /// The position and line of the last journal row written.
+    pub(super) last_line: (i64, i32),
+}
+
+pub fn step(event: &StoredEvent) -> Step {
+    Step { position: event.position, batch: event.batch }
+}
+
+impl<'p> Projection<'p> {
+    pub fn new(tx: &'p mut PgConnection, client: &'p str) -> Self {
+        Self { tx, client, last_line: (0, 0) }
+    }
+
+    /// Projects the events after `after`, up to `last` at most, and gives the position reached.
+    pub async fn advance(&mut self, after: i64, last: i64) -> Result<i64> {
+        let events = log::read_from(self.tx, self.client, after, last).await?;
+        let reached =
+            after + events.iter().zip(after + 1..).take_while(|(event, next)| event.position == *next).count() as i64;
+        if events.last().is_none_or(|event| event.position != reached) {
+            bail!("the log of {} has no event at position {}; run `tieout verify`", self.client, reached + 1);
+        }
+        let mut messages = Vec::with_capacity(events.len());
+        for event in events {
+            messages.push((step(&event), read_message(&event)));
+            // The other kinds read the tables, so all that came before must be written first.
+            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) {
+                self.observe(&std::mem::take(&mut messages)).await?;
+            }
+            match event.kind {
+                EventKind::Retraction => self.retract(&event).await?,
+                EventKind::Statement | EventKind::Action => {}
+                EventKind::Notification | EventKind::Api | EventKind::Certificate => {}
+            }
+        }
+        self.observe(&messages).await?;
+        Ok(reached)
+    }
+
+    async fn observe(&mut self, messages: &[(Step, Message)]) -> Result<()> {
+        let observations = messages.iter().flat_map(|(_, message)| &message.observations);
+        let mut work = self.load(observations.flat_map(|observation| observation.ids()).cloned().collect()).await?;
+        let mut readings = Rows::new("readings");
+        for (step, message) in messages {
+            work.books.observe(&message.observations, message.arrival, *step);
+            let subject = message.observations.first();
+            readings
+                .row()
+                .put(self.client)
+                .put(step.position)
+                .put(message.message_id.as_deref())
+                .put(message.topic.as_deref());
+            readings.put(subject.map(|it| it.key.kind.as_str())).put(subject.map(|it| it.key.id.as_str()));
+            readings
+                .put(subject.and_then(|it| Some(it.status.as_ref()?.to_string())))
+                .put(message.arrival.sent)
+                .put(None::<i64>);
+        }
+        readings.write(self.tx).await?;
+        self.store(work).await
+    }
+}

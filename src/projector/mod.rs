@@ -1,0 +1,144 @@
+//! From the log to the tables, through `books`.
+//!
+//! Events are folded one by one in memory and written page by page, with the checkpoint in the same
+//! transaction. So a crash loses nothing, and the size of a page never shows in the result.
+
+mod check;
+mod columns;
+mod fold;
+mod retract;
+mod store;
+mod totals;
+
+use anyhow::{Result, ensure};
+use sqlx::{AssertSqlSafe, PgConnection, PgPool};
+
+pub use check::check;
+pub use store::read_entry;
+pub use totals::balances_at;
+
+use crate::books::RULES_VERSION;
+use crate::log;
+use fold::Projection;
+
+/// How many events share a transaction. More is faster, and costs about 10 KB of memory each.
+pub const PAGE: i64 = 5_000;
+
+/// Every table that a rebuild empties and `verify` compares, with the columns that name a row.
+const TABLES: &[(&str, &str)] = &[
+    ("readings", "position"),
+    ("resources", "kind, id"),
+    ("journal", "position, line"),
+    ("daily_totals", "account, currency, day"),
+    ("breaks", "kind, resource"),
+    ("items", "kind, id"),
+];
+
+/// Told how many more events have been projected, and how many were waiting in all.
+pub type Progress<'p> = &'p (dyn Fn(u64, u64) + Sync);
+
+/// Brings the books and the matches of these clients, or of all, up to the log's present head.
+pub async fn catch_up(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
+    follow(pool, clients, PAGE, progress).await
+}
+
+/// Brings the books, but not the matches, up to the head, `page` events at a time.
+pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Progress<'_>) -> Result<()> {
+    let behind: Vec<(String, i64, i64)> = sqlx::query_as(
+        "SELECT client, s.position, CASE WHEN c.rules = $2 THEN s.position - c.position ELSE s.position END
+         FROM streams s LEFT JOIN checkpoints c USING (client)
+         WHERE (cardinality($1) = 0 OR client = ANY ($1)) AND (c.rules, c.position) IS DISTINCT FROM ($2, s.position)
+         ORDER BY client",
+    )
+    .bind(clients)
+    .bind(RULES_VERSION)
+    .fetch_all(pool)
+    .await?;
+    let waiting = behind.iter().map(|(.., waiting)| waiting.unsigned_abs()).sum();
+    let progress = |done| progress(done, waiting);
+    for (client, head, _) in behind {
+        loop {
+            let mut tx = pool.begin().await?;
+            let (rules, mut position) = lock(&mut tx, &client).await?;
+            if rules < RULES_VERSION {
+                eprintln!("The accounting rules have changed. Rebuilding the books of {client} from the log.");
+                position = replay(&mut tx, &client, head.max(position), &progress).await?;
+            } else if position < head {
+                let reached = Projection::new(&mut tx, &client).advance(position, head.min(position + page)).await?;
+                progress((reached - position).unsigned_abs());
+                position = reached;
+                save(&mut tx, &client, position).await?;
+            }
+            tx.commit().await?;
+            if position >= head {
+                break;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Makes each client's projections again, in one transaction, so that readers never see a part.
+pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
+    let heads = log::heads(&mut *pool.acquire().await?, clients).await?;
+    let waiting = heads.iter().map(|head| head.position.unsigned_abs()).sum();
+    for head in heads {
+        let mut tx = pool.begin().await?;
+        lock(&mut tx, &head.client).await?;
+        // Read again under the lock, so that the books never step back from where another had them.
+        for head in log::heads(&mut tx, &[head.client]).await? {
+            replay(&mut tx, &head.client, head.position, &|done| progress(done, waiting)).await?;
+        }
+        tx.commit().await?;
+    }
+    Ok(())
+}
+
+/// Waits for any other projector of this client, and gives the rules version and position reached.
+async fn lock(tx: &mut PgConnection, client: &str) -> Result<(i32, i64)> {
+    loop {
+        let held = sqlx::query_as("SELECT rules, position FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client);
+        if let Some((rules, position)) = held.fetch_optional(&mut *tx).await? {
+            ensure!(
+                rules <= RULES_VERSION,
+                "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
+            );
+            return Ok((rules, position));
+        }
+        // Without a checkpoint, any rows already there would be projected a second time.
+        let first = sqlx::query("INSERT INTO checkpoints (client, rules) VALUES ($1, $2) ON CONFLICT DO NOTHING");
+        if first.bind(client).bind(RULES_VERSION).execute(&mut *tx).await?.rows_affected() == 1 {
+            clear(tx, client).await?;
+        }
+    }
+}
+
+async fn save(tx: &mut PgConnection, client: &str, position: i64) -> Result<()> {
+    let update = sqlx::query("UPDATE checkpoints SET rules = $2, position = $3 WHERE client = $1");
+    update.bind(client).bind(RULES_VERSION).bind(position).execute(tx).await?;
+    Ok(())
+}
+
+/// Rows are deleted rather than tables dropped, so that analysts' own views survive.
+async fn clear(tx: &mut PgConnection, client: &str) -> Result<()> {
+    for (table, _) in TABLES {
+        sqlx::query(AssertSqlSafe(format!("DELETE FROM {table} WHERE client = $1")))
+            .bind(client)
+            .execute(&mut *tx)
+            .await?;
+    }
+    Ok(())
+}
+
+/// Projects a stream from its start to `head`, in the caller's transaction.
+async fn replay(tx: &mut PgConnection, client: &str, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<i64> {
+    clear(tx, client).await?;
+    let mut position = 0;
+    while position < head {
+        let reached = Projection::new(tx, client).advance(position, head.min(position + PAGE)).await?;
+        progress((reached - position).unsigned_abs());
+        position = reached;
+    }
+    save(tx, client, position).await?;
+    Ok(position)
+}

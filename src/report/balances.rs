@@ -1,0 +1,56 @@
+//! Each account's balance, as of any time and as known at any position.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, ensure};
+
+use super::{KnownAt, Layout, Snapshot, Table, cells};
+use crate::books::Account;
+use crate::event::{GENESIS, NO_CLIENT};
+use crate::money::{Amount, Currency};
+use crate::projector::balances_at;
+use crate::time::Time;
+
+pub fn layout(title: String) -> Layout {
+    let columns = vec!["account", "currency", "balance"];
+    Layout { title, columns, totals: &["balance"], empty: "Every balance is zero.", ..Layout::default() }
+}
+
+/// Moves the snapshot's heads back, so that reports count only the events up to there.
+pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
+    let streams = snapshot.heads.iter().filter(|head| head.client != NO_CLIENT).count();
+    for head in &mut snapshot.heads {
+        let (position, recorded) = match known_at {
+            KnownAt::Moment(moment) => (head.position, moment.end(snapshot.zone)?),
+            KnownAt::Position(position) => {
+                ensure!(streams <= 1, "each client's log has its own positions, so name one with --client");
+                let beside_another = head.client == NO_CLIENT && streams == 1;
+                ensure!(beside_another || position <= head.position, "the log ends at position {}", head.position);
+                (position, Time::MAX)
+            }
+        };
+        let last = "SELECT position, hash FROM events WHERE client = $1 AND position <= $2 AND recorded_at <= $3 ORDER BY position DESC LIMIT 1";
+        let last = sqlx::query_as(last).bind(&head.client).bind(position).bind(recorded);
+        (head.position, head.hash) = last.fetch_optional(&mut *snapshot.tx).await?.unwrap_or((0, GENESIS));
+    }
+    Ok(())
+}
+
+/// Debit-positive, in the order of a balance sheet within each client and currency.
+pub async fn balances(snapshot: &mut Snapshot, as_of: Option<Time>, with_zeros: bool) -> Result<Table> {
+    let mut table = Table::new(&["client", "account", "currency", "balance"]);
+    for head in &snapshot.heads {
+        let mut folded: BTreeMap<(Currency, Option<usize>, String), Amount> = BTreeMap::new();
+        for (account, currency, amount) in balances_at(&mut snapshot.tx, &head.client, as_of, head.position).await? {
+            let account = snapshot.wallets.account(&head.client, &account);
+            let root = Account::ROOTS.iter().position(|root| account.starts_with(root));
+            let balance = folded.entry((currency, root, account)).or_default();
+            *balance = balance.checked_add(amount).context("a balance is too large to show")?;
+        }
+        let shown = folded.into_iter().filter(|(_, balance)| with_zeros || !balance.is_zero());
+        table.rows.extend(
+            shown.map(|((currency, _, account), balance)| cells![head.client.as_str(), account, currency, balance]),
+        );
+    }
+    Ok(table)
+}

@@ -1,0 +1,284 @@
+//! The queue: stored breaks, and those that can only be worked out on reading.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+use sqlx::Row;
+
+use super::clock::{self, Deadlines};
+use super::trail::{self, Line, Trail};
+use super::{Layout, Snapshot, Table, cells};
+use crate::books::{BreakKind, Finding, break_id};
+use crate::money::{Amount, Currency, Money};
+use crate::time::{DAY, Time};
+
+#[derive(Clone, Debug)]
+pub struct Break {
+    pub client: String,
+    pub id: String,
+    pub resource_kind: String,
+    pub resource: String,
+    pub wallet: Option<String>,
+    pub finding: Finding,
+    pub state: String,
+    pub assignee: Option<String>,
+    pub opened: Option<i64>,
+    pub cleared: Option<i64>,
+}
+
+impl Break {
+    /// One that is worked out on reading, and so has no history.
+    pub fn new(client: &str, resource_kind: &str, resource: String, wallet: Option<String>, finding: Finding) -> Self {
+        let id = break_id(client, finding.kind, resource_kind, &resource, finding.currency());
+        let (client, resource_kind, state) = (client.to_owned(), resource_kind.to_owned(), "open".to_owned());
+        Self {
+            client,
+            id,
+            resource_kind,
+            resource,
+            wallet,
+            finding,
+            state,
+            assignee: None,
+            opened: None,
+            cleared: None,
+        }
+    }
+
+    pub fn needs_attention(&self) -> bool {
+        matches!(self.state.as_str(), "open" | "awaiting_approval")
+    }
+
+    pub fn age_days(&self, now: Time) -> i64 {
+        now.since(self.finding.since).max(0) / DAY
+    }
+}
+
+pub const STATES: [&str; 5] = ["open", "awaiting_approval", "accepted", "written_off", "cleared"];
+
+/// Every break that stands, oldest first, with the clock at `now`. With `history`, cleared ones too.
+pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, history: bool) -> Result<Vec<Break>> {
+    let mut all = Vec::new();
+    for client in snapshot.clients() {
+        let stored =
+            sqlx::query("SELECT * FROM reporting.breaks WHERE client = $1 AND ($2 OR cleared_position IS NULL)");
+        let mut found = Vec::new();
+        for row in stored.bind(&client).bind(history).fetch_all(&mut *snapshot.tx).await? {
+            let finding = Finding {
+                kind: row.try_get::<&str, _>("kind")?.parse()?,
+                money: money(row.try_get("amount")?, row.try_get("currency")?),
+                since: row.try_get("since")?,
+                explanation: row.try_get("explanation")?,
+            };
+            found.push(Break {
+                state: row.try_get("state")?,
+                assignee: row.try_get("assignee")?,
+                opened: row.try_get("opened_position")?,
+                cleared: row.try_get("cleared_position")?,
+                ..Break::new(
+                    &client,
+                    row.try_get("resource_kind")?,
+                    row.try_get("resource")?,
+                    row.try_get("wallet")?,
+                    finding,
+                )
+            });
+        }
+        let mut derived = clock::breaks(snapshot, &client, deadlines, now).await?;
+        let standing = found.iter().chain(&derived).filter(|it| it.cleared.is_none()).map(|it| it.id.clone()).collect();
+        derived.append(&mut stale_write_offs(snapshot, &client, standing, now).await?);
+        add_states(snapshot, &client, &mut derived).await?;
+        all.extend(found.into_iter().chain(derived));
+    }
+    all.sort_by(|a, b| (a.finding.since, &a.id, a.opened).cmp(&(b.finding.since, &b.id, b.opened)));
+    Ok(all)
+}
+
+pub(super) fn money(amount: Option<Amount>, currency: Option<Currency>) -> Option<Money> {
+    amount.zip(currency).map(|(amount, currency)| Money::new(amount, currency))
+}
+
+async fn stale_write_offs(
+    snapshot: &mut Snapshot,
+    client: &str,
+    standing: Vec<String>,
+    now: Time,
+) -> Result<Vec<Break>> {
+    let rows: Vec<(i64, String, String, Amount, Currency, Time)> = sqlx::query_as(
+        "SELECT position, break, subject, amount, currency, recorded_at FROM reporting.actions
+         WHERE client = $1 AND action = 'write-off' AND state = 'done' AND break <> ALL ($2) AND recorded_at <= $3",
+    )
+    .bind(client)
+    .bind(standing)
+    .bind(now)
+    .fetch_all(&mut *snapshot.tx)
+    .await?;
+    let stale = |(position, written_off, subject, amount, currency, since): (
+        i64,
+        String,
+        String,
+        Amount,
+        Currency,
+        Time,
+    )| {
+        let money = Money::new(amount, currency);
+        let explanation = format!(
+            "{money} was written off for break {written_off} on {subject}. That break has since cleared, so the money now \
+             counts twice. Undo the write-off with `tieout breaks reopen {written_off}`."
+        );
+        let finding = Finding { kind: BreakKind::StaleWriteOff, money: Some(money), since, explanation };
+        Break::new(client, "action", position.to_string(), None, finding)
+    };
+    Ok(rows.into_iter().map(stale).collect())
+}
+
+async fn add_states(snapshot: &mut Snapshot, client: &str, breaks: &mut [Break]) -> Result<()> {
+    let states: Vec<(String, Option<String>)> = sqlx::query_as(
+        "SELECT break_state($1, id, amount, 0), break_assignee($1, id)
+         FROM unnest($2::text[], $3::numeric[]) WITH ORDINALITY AS derived (id, amount, place) ORDER BY place",
+    )
+    .bind(client)
+    .bind(breaks.iter().map(|it| it.id.as_str()).collect::<Vec<_>>())
+    .bind(breaks.iter().map(|it| it.finding.money.map(|money| money.amount)).collect::<Vec<_>>())
+    .fetch_all(&mut *snapshot.tx)
+    .await?;
+    for (it, (state, assignee)) in breaks.iter_mut().zip(states) {
+        (it.state, it.assignee) = (state, assignee);
+    }
+    Ok(())
+}
+
+/// Splits off the breaks that are about the time before their client's first cut-over.
+pub async fn hide_before_cut_over(snapshot: &mut Snapshot, breaks: &mut Vec<Break>) -> Result<usize> {
+    let cut_overs =
+        "SELECT client, min(effective_at) FROM actions WHERE action = 'opening' AND state = 'done' GROUP BY client";
+    let cut_overs: BTreeMap<String, Time> =
+        sqlx::query_as(cut_overs).fetch_all(&mut *snapshot.tx).await?.into_iter().collect();
+    let count = breaks.len();
+    breaks.retain(|it| cut_overs.get(&it.client).is_none_or(|cut_over| it.finding.since > *cut_over));
+    Ok(count - breaks.len())
+}
+
+pub fn layout() -> Layout {
+    let columns = vec!["id", "kind", "resource", "currency", "amount", "age_days", "state", "assignee"];
+    Layout { columns, prose: Some("explanation"), empty: "No breaks.", ..Layout::default() }
+}
+
+pub fn table(breaks: &[Break], now: Time) -> Table {
+    let mut table = Table::new(&[
+        "id",
+        "client",
+        "kind",
+        "resource",
+        "amount",
+        "currency",
+        "age_days",
+        "state",
+        "explanation",
+        "assignee",
+        "resource_kind",
+        "since",
+        "opened_position",
+        "cleared_position",
+    ]);
+    for it in breaks {
+        let (age, Finding { kind, money, since, explanation }) = (it.age_days(now), it.finding.clone());
+        let (amount, currency) = money.map(|money| (money.amount, money.currency)).unzip();
+        table.rows.push(cells![
+            it.id.as_str(),
+            it.client.as_str(),
+            kind.to_string(),
+            it.resource.as_str(),
+            amount,
+            currency,
+            age,
+            it.state.as_str(),
+            explanation,
+            it.assignee.clone(),
+            it.resource_kind.as_str(),
+            since,
+            it.opened,
+            it.cleared,
+        ]);
+    }
+    table
+}
+
+/// Each band's oldest age in days, and its name.
+const AGE_BANDS: [(i64, &str); 5] =
+    [(2, "0-2 days"), (7, "3-7 days"), (30, "8-30 days"), (90, "31-90 days"), (i64::MAX, "over 90 days")];
+
+/// Counts and amounts by age band. Amounts are added without their signs, so that two breaks never cancel.
+pub fn by_age(breaks: &[Break], now: Time) -> Table {
+    let mut bands: BTreeMap<(Option<Currency>, (i64, &str)), (i64, Amount)> = BTreeMap::new();
+    for it in breaks {
+        let band = AGE_BANDS.into_iter().find(|(oldest, _)| it.age_days(now) <= *oldest).unwrap_or_default();
+        let (count, amount) = bands.entry((it.finding.currency(), band)).or_default();
+        (*count, *amount) =
+            (*count + 1, *amount + it.finding.money.map(|money| money.amount.abs()).unwrap_or_default());
+    }
+    let mut table = Table::new(&["age", "breaks", "currency", "amount"]);
+    let row = |((currency, (_, band)), (count, amount)): ((Option<Currency>, (i64, &str)), (i64, Amount))| {
+        cells![band, count, currency, currency.map(|_| amount)]
+    };
+    table.rows.extend(bands.into_iter().map(row));
+    table
+}
+
+/// Adds to a trail the breaks of its members, what people did about them, and what that posted.
+pub async fn add_to_trail(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: Vec<Break>) -> Result<()> {
+    for client in snapshot.clients() {
+        let about = |id: &str| id == name || trail.members.contains(&(client.clone(), id.to_owned()));
+        let breaks: Vec<&Break> =
+            breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
+        let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
+        let subjects: Vec<&str> =
+            trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
+        let actions = sqlx::query(
+            "WITH direct AS (SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3)))
+             TABLE direct UNION SELECT * FROM reporting.actions
+             WHERE client = $1 AND position IN (SELECT unnest(ARRAY[decided_position, undone_position]) FROM direct) ORDER BY position",
+        );
+        let actions =
+            actions.bind(&client).bind(Vec::from_iter(ids)).bind(subjects).fetch_all(&mut *snapshot.tx).await?;
+        let (mut lines, mut positions) = (Vec::new(), Vec::new());
+        for row in actions {
+            let text = |name| row.try_get::<Option<String>, _>(name);
+            let to = text("assignee")?.map(|assignee| format!(" to {assignee}")).unwrap_or_default();
+            let (action, author, reason): (String, &str, &str) =
+                (row.try_get("action")?, row.try_get("author")?, row.try_get("reason")?);
+            positions.push(row.try_get::<i64, _>("position")?);
+            lines.push(Line {
+                kind_of_row: "action",
+                time: row.try_get("recorded_at")?,
+                position: row.try_get("position")?,
+                id: text("break")?.or(text("subject")?).unwrap_or_default(),
+                status: text("state")?,
+                detail: format!("{action}{to} by {author}: {reason}"),
+                kind: action,
+                ..Line::default()
+            });
+        }
+        let postings = sqlx::query(
+            "SELECT * FROM journal WHERE client = $1 AND position = ANY ($2) AND kind = 'action' ORDER BY position, line",
+        );
+        for row in postings.bind(&client).bind(positions).fetch_all(&mut *snapshot.tx).await? {
+            lines.push(trail::posting(snapshot, &client, &row)?);
+        }
+        lines.sort_by_key(|line| line.position);
+        lines.extend(breaks.into_iter().map(|it| Line {
+            kind_of_row: "break",
+            time: Some(it.finding.since),
+            position: it.opened,
+            kind: it.finding.kind.to_string(),
+            id: it.id.clone(),
+            status: Some(it.state.clone()),
+            original: Some(it.resource.clone()),
+            money: it.finding.money,
+            detail: it.finding.explanation.clone(),
+            ..Line::default()
+        }));
+        trail.table.rows.extend(lines.into_iter().map(|line| line.cells(&client)));
+    }
+    Ok(())
+}

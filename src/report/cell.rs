@@ -1,0 +1,105 @@
+//! The one table type that every report makes.
+
+use anyhow::{Context, Result, bail};
+use chrono::{NaiveDate, NaiveDateTime};
+use sqlx::postgres::PgRow;
+use sqlx::{Column, Row, TypeInfo, ValueRef};
+
+use crate::money::{Amount, Currency};
+use crate::time::Time;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cell {
+    Null,
+    Text(String),
+    Amount(Amount),
+    Count(i64),
+    Flag(bool),
+    Time(Time),
+    Date(NaiveDate),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    pub columns: Vec<String>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+impl Table {
+    pub fn new(columns: &[&str]) -> Self {
+        Self { columns: columns.iter().map(|&name| name.to_owned()).collect(), rows: Vec::new() }
+    }
+}
+
+/// A row of cells from values of any of their types.
+macro_rules! cells {
+    ($($value:expr),* $(,)?) => { vec![$($crate::report::Cell::from($value)),*] };
+}
+pub(crate) use cells;
+
+macro_rules! cell_from {
+    ($($from:ty => $make:expr),* $(,)?) => {
+        $(impl From<$from> for Cell {
+            fn from(value: $from) -> Self {
+                $make(value)
+            }
+        })*
+    };
+}
+
+cell_from! {
+    String => Cell::Text,
+    &str => |text: &str| Cell::Text(text.to_owned()),
+    Currency => |currency: Currency| Cell::Text(currency.to_string()),
+    Amount => Cell::Amount,
+    i64 => Cell::Count,
+    bool => Cell::Flag,
+    Time => Cell::Time,
+    NaiveDate => Cell::Date,
+}
+
+impl<T: Into<Cell>> From<Option<T>> for Cell {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, Into::into)
+    }
+}
+
+impl Cell {
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub fn of_row(row: &PgRow) -> Result<Vec<Self>> {
+        let cell = |column: &sqlx::postgres::PgColumn| {
+            Self::of(row, column.ordinal(), column.type_info().name())
+                .with_context(|| format!("cannot show the column `{}`", column.name()))
+        };
+        row.columns().iter().map(cell).collect()
+    }
+
+    fn of(row: &PgRow, at: usize, kind: &str) -> Result<Self> {
+        if row.try_get_raw(at)?.is_null() {
+            return Ok(Self::Null);
+        }
+        Ok(match kind {
+            "TEXT" | "VARCHAR" | "NAME" | "CHAR" => Self::Text(row.try_get(at)?),
+            "NUMERIC" => Self::Amount(row.try_get(at)?),
+            "INT8" => Self::Count(row.try_get(at)?),
+            "INT4" => Self::Count(row.try_get::<i32, _>(at)?.into()),
+            "INT2" => Self::Count(row.try_get::<i16, _>(at)?.into()),
+            "BOOL" => Self::Flag(row.try_get(at)?),
+            "TIMESTAMPTZ" => Self::Time(row.try_get(at)?),
+            "TIMESTAMP" => Self::Text(row.try_get_unchecked::<Time, _>(at)?.utc().naive_utc().to_string()),
+            "DATE" => {
+                let epoch = NaiveDateTime::default().date();
+                let days = i64::from(row.try_get_unchecked::<i32, _>(at)?) + 10_957;
+                Self::Date(epoch.checked_add_signed(chrono::TimeDelta::days(days)).context("a date is out of range")?)
+            }
+            "UUID" => Self::Text(row.try_get::<uuid::Uuid, _>(at)?.to_string()),
+            other => bail!("it is of type {other}; cast it with ::text"),
+        })
+    }
+}

@@ -1,0 +1,160 @@
+//! Breaks that come about only because time passes. They are worked out on reading, never stored.
+
+use anyhow::Result;
+use chrono::NaiveDate;
+
+use super::Snapshot;
+use super::breaks::{Break, money};
+use crate::books::{BreakKind, Calendar, Finding};
+use crate::event::NO_CLIENT;
+use crate::money::{Amount, Currency, Money};
+use crate::time::{DAY, HOUR, Time};
+
+/// When something counts as late. Days are business days, and days in UTC.
+#[derive(Clone, Debug)]
+pub struct Deadlines {
+    pub calendar: Calendar,
+    pub settle_days: usize,
+    pub stuck_days: usize,
+    /// The least silence that counts, however busy the feed usually is.
+    pub silent_hours: i64,
+}
+
+/// How many deliveries show what is usual for a feed.
+const USUAL_SAMPLE: i64 = 2_000;
+
+pub async fn breaks(snapshot: &mut Snapshot, client: &str, deadlines: &Deadlines, now: Time) -> Result<Vec<Break>> {
+    let late_before = |days| Time::start_of(deadlines.calendar.deadline(now.date(), days)).unwrap_or_default();
+    let mut found = stuck(snapshot, client, late_before(deadlines.stuck_days), deadlines.stuck_days).await?;
+    found.append(&mut past_due(snapshot, client, now).await?);
+    found.append(&mut overdue(snapshot, client, late_before(deadlines.settle_days), deadlines.settle_days).await?);
+    found.extend(feed_silent(snapshot, client, deadlines.silent_hours, now).await?);
+    Ok(found)
+}
+
+async fn stuck(snapshot: &mut Snapshot, client: &str, before: Time, days: usize) -> Result<Vec<Break>> {
+    type Waiting = (String, String, String, Option<String>, Option<Amount>, Option<Currency>, Time);
+    let query = "SELECT kind, id, status, wallet, amount, currency, waiting_since FROM resources WHERE client = $1 AND waiting_since < $2";
+    let rows: Vec<Waiting> = sqlx::query_as(query).bind(client).bind(before).fetch_all(&mut *snapshot.tx).await?;
+    let stuck = |(kind, id, status, wallet, amount, currency, since): Waiting| {
+        let explanation = format!(
+            "This {kind} is still {status} after more than {days} business days. Its last notification was probably \
+             lost: sync, or look it up at Circle."
+        );
+        Break::new(
+            client,
+            &kind,
+            id,
+            wallet,
+            Finding { kind: BreakKind::Stuck, money: money(amount, currency), since, explanation },
+        )
+    };
+    Ok(rows.into_iter().map(stuck).collect())
+}
+
+async fn past_due(snapshot: &mut Snapshot, client: &str, now: Time) -> Result<Vec<Break>> {
+    let rows: Vec<(String, Amount, Currency, Time)> = sqlx::query_as(
+        "SELECT id, booked - undone, currency, coalesce(due_at, updated_at, created_at) FROM resources
+         WHERE client = $1 AND kind = 'draw' AND booked > undone AND (due_at < $2 OR due_at IS NULL AND status = 'past_due')",
+    )
+    .bind(client)
+    .bind(now)
+    .fetch_all(&mut *snapshot.tx)
+    .await?;
+    let past_due = |(id, amount, currency, since): (String, Amount, Currency, Time)| {
+        let money = Money::new(amount, currency);
+        let explanation =
+            format!("{money} of this draw was due on {}. Repay it, or sync if it has been repaid.", since.date());
+        Break::new(
+            client,
+            "draw",
+            id,
+            None,
+            Finding { kind: BreakKind::PastDue, money: Some(money), since, explanation },
+        )
+    };
+    Ok(rows.into_iter().map(past_due).collect())
+}
+
+/// One break for each wallet's day. Items in an unmatched settlement's span are that settlement's break.
+async fn overdue(snapshot: &mut Snapshot, client: &str, before: Time, days: usize) -> Result<Vec<Break>> {
+    type Day = (String, Currency, NaiveDate, i64, Amount, Time);
+    let rows: Vec<Day> = sqlx::query_as(
+        "WITH open_hours AS (
+            SELECT * FROM item_hours h WHERE client = $1 AND hour < $2 AND last_at > coalesce((
+                SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (h.client, h.wallet, h.currency)
+                AND m.first_at <= h.first_at ORDER BY first_at DESC LIMIT 1), '-infinity')
+         ), late AS (
+            SELECT i.* FROM open_hours h JOIN items i USING (client, wallet, currency)
+            WHERE i.at BETWEEN h.first_at AND h.last_at AND i.stated IS NULL AND NOT i.aside AND i.at > coalesce((
+                SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (i.client, i.wallet, i.currency)
+                AND m.first_at <= i.at ORDER BY first_at DESC LIMIT 1), '-infinity')
+            UNION ALL SELECT * FROM items WHERE client = $1 AND aside AND at < $2
+         )
+         SELECT wallet, currency, at::date, count(*), sum(credits - debits - payment_fees - chargeback_fees), max(at)
+         FROM late GROUP BY 1, 2, 3",
+    )
+    .bind(client)
+    .bind(before)
+    .fetch_all(&mut *snapshot.tx)
+    .await?;
+    let overdue = |(wallet, currency, day, count, net, since): Day| {
+        let money = Money::new(net, currency);
+        let explanation = format!(
+            "{count} card or ACH item{} of {day}, {money} net, in no settlement after {days} business days. A settlement's \
+             notification was probably lost: sync, or ask Circle. `tieout list unsettled --from {day} --to {day}` lists them.",
+            if count == 1 { "" } else { "s" }
+        );
+        let finding = Finding { kind: BreakKind::Overdue, money: Some(money), since, explanation };
+        Break::new(client, "wallet_day", format!("{wallet}/{day}"), Some(wallet), finding)
+    };
+    Ok(rows.into_iter().map(overdue).collect())
+}
+
+/// A ledger that is fed only by files has no feed to fall silent.
+async fn feed_silent(snapshot: &mut Snapshot, client: &str, least_hours: i64, now: Time) -> Result<Option<Break>> {
+    let live = "SELECT recorded_at, trust = 'signed' FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
+                ORDER BY position DESC LIMIT $3";
+    let heard: Vec<(Time, bool)> =
+        sqlx::query_as(live).bind(client).bind(now).bind(USUAL_SAMPLE).fetch_all(&mut *snapshot.tx).await?;
+    let (Some((last, _)), Some((first, _)), false) = (heard.first(), heard.last(), client == NO_CLIENT) else {
+        return Ok(None);
+    };
+
+    // The stream is one that no report is about, so its projection may lag; the log itself is read.
+    let unsubscribed: Option<Time> = sqlx::query_scalar(
+        "SELECT max(recorded_at) FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification'
+         AND recorded_at BETWEEN $2 AND $3 AND position('\"UnsubscribeConfirmation\"'::bytea IN body) > 0",
+    )
+    .bind(NO_CLIENT)
+    .bind(heard.iter().find(|(_, signed)| *signed).map(|(at, _)| *at))
+    .bind(now)
+    .fetch_one(&mut *snapshot.tx)
+    .await?;
+    let longest_gap = heard.windows(2).map(|pair| pair[0].0.since(pair[1].0)).max().unwrap_or(0);
+    // A young feed has not shown its quiet hours yet, unless it is so busy that it has none.
+    let young = last.since(*first) < 7 * DAY && (heard.len() as i64) < USUAL_SAMPLE;
+    let allowed = longest_gap.saturating_mul(2).max(least_hours * HOUR).max(if young { 3 * DAY } else { 0 });
+    let (since, explanation) = match unsubscribed {
+        Some(at) => (
+            at,
+            format!("The subscription was cancelled at {at}. Add it again with `tieout subscriptions add`, then sync."),
+        ),
+        None if now.since(*last) > allowed => (
+            *last,
+            format!(
+                "Nothing has come from Circle for {} hours, which is unusual for this feed, so the books may be behind. \
+                 Check the server and the subscription, then sync.",
+                now.since(*last) / HOUR
+            ),
+        ),
+        None => return Ok(None),
+    };
+    Ok(Some(Break::new(
+        client,
+        "client",
+        client.to_owned(),
+        None,
+        Finding { kind: BreakKind::FeedSilent, money: None, since, explanation },
+    )))
+}

@@ -1,0 +1,173 @@
+//! The views of the `reporting` schema, filtered. A new view needs one line here.
+
+use anyhow::{Context, Result, ensure};
+use sqlx::postgres::PgArguments;
+
+use super::{Layout, Moment, Snapshot, Table, arguments};
+use crate::books::MASTER;
+use crate::time::Time;
+
+pub struct View {
+    pub name: &'static str,
+    /// The column that `--from` and `--to` filter on.
+    time: Option<&'static str>,
+    order: &'static str,
+    /// The columns that a table shows, separated by spaces.
+    brief: &'static str,
+    totals: &'static [&'static str],
+}
+
+const fn dated(name: &'static str, brief: &'static str, totals: &'static [&'static str]) -> View {
+    View { name, time: Some("created_at"), order: "created_at, id", brief, totals }
+}
+
+const fn by(time: &'static str, order: &'static str, view: View) -> View {
+    View { time: Some(time), order, ..view }
+}
+
+const FOUR_TOTALS: &[&str] = &["credits", "debits", "payment_fees", "chargeback_fees", "net", "difference"];
+
+#[rustfmt::skip]
+pub const VIEWS: &[View] = &[
+    dated("payments", "id created_at status note method currency amount gross fees refunded charged_back net settlement", &["gross", "fees", "refunded", "charged_back", "net"]),
+    dated("refunds", "id created_at kind status note original currency amount refunded fees settlement", &["refunded", "fees"]),
+    dated("chargebacks", "id created_at status payment currency taken given_back charged_back fees", &["taken", "given_back", "charged_back", "fees"]),
+    dated("payouts", "id created_at status note method wallet currency amount sent fees returned tracking_ref", &["sent", "fees", "returned"]),
+    dated("returns", "id created_at status payout currency amount returned fees reason", &["returned", "fees"]),
+    dated("settlements", "id created_at wallet currency credits debits payment_fees chargeback_fees net match items difference", FOUR_TOTALS),
+    by("booked_at", "booked_at, id, kind, settlement", dated("settlement-items", "settlement kind id booked_at match currency credits debits payment_fees chargeback_fees net", FOUR_TOTALS)),
+    by("booked_at", "booked_at, id, kind", dated("unsettled", "kind id booked_at age_days wallet currency net probable_settlement", &["net"])),
+    dated("transfers", "id created_at status direction from_wallet to_wallet chain currency amount moved fees", &["fees"]),
+    dated("deposits", "id created_at status wallet currency amount deposited fees external_ref", &["deposited", "fees"]),
+    dated("conversions", "id created_at status wallet currency amount sold to_currency to_amount", &["sold"]),
+    dated("intents", "id created_at status context type currency amount amount_paid payments refunded fees", &["payments", "refunded", "fees"]),
+    View { time: None, order: "id, currency", ..dated("credit-lines", "id currency limit reserved principal fees past_due available unassigned next_due_at", &["reserved", "principal", "fees", "past_due", "unassigned"]) },
+    dated("credit-draws", "id created_at status due_at currency amount drawn repaid principal fees", &["drawn", "repaid", "principal", "fees"]),
+    by("booked_at", "booked_at, id", dated("credit-fees", "id booked_at draw currency amount", &["amount"])),
+    dated("credit-repayments", "id created_at status method draw currency amount repaid principal fees", &["repaid", "principal", "fees"]),
+    dated("instruments", "id created_at kind status name description network last4 wallet", &[]),
+    dated("approvals", "id created_at status updated_at", &[]),
+    by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
+    by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched text", &["amount"])),
+    by("effective_at", "position, line", dated("journal", "position effective_at kind id rule effect debit credit currency amount", &[])),
+    View { time: None, order: "currency, account", ..dated("balances", "account currency balance", &["balance"]) },
+    by("recorded_at", "position", dated("events", "position recorded_at kind trust topic resource_kind resource status retracted_by", &[])),
+    by("recorded_at", "first_position", dated("batches", "id recorded_at kind trust events author file retracted_by", &[])),
+    by("recorded_at", "position", dated("actions", "position recorded_at action state author break subject assignee currency amount reason", &[])),
+    by("since", "since, id, opened_position", dated("breaks", "id kind resource currency amount since state assignee", &[])),
+];
+
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    pub from: Option<Moment>,
+    pub to: Option<Moment>,
+    pub status: Vec<String>,
+    pub wallet: Option<String>,
+    pub settlement: Option<String>,
+    pub limit: Option<i64>,
+}
+
+impl View {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        VIEWS.iter().find(|view| view.name == name.replace('_', "-"))
+    }
+
+    fn relation(&self) -> String {
+        self.name.replace('-', "_")
+    }
+
+    pub fn layout(&self, wide: bool) -> Layout {
+        let columns = if wide { Vec::new() } else { self.brief.split(' ').collect() };
+        Layout { columns, totals: self.totals, ..Layout::default() }
+    }
+
+    pub async fn columns(&self, snapshot: &mut Snapshot) -> Result<Vec<String>> {
+        snapshot.columns(&format!("TABLE reporting.{}", self.relation())).await
+    }
+
+    /// The query for the filtered rows. Only names from this file are written into it.
+    pub fn query(&self, snapshot: &Snapshot, columns: &[String], filter: &Filter) -> Result<(String, PgArguments)> {
+        let first_of =
+            |names: &[&'static str]| names.iter().copied().find(|name| columns.iter().any(|column| column == name));
+        let lacks = |what: &str, flag: &str| format!("{} have no {what}, so {flag} does not apply", self.name);
+        let mut conditions = vec!["client = ANY ($1)".to_owned()];
+
+        let zone = snapshot.zone;
+        let (from, to) =
+            (filter.from.map(|from| from.start(zone)).transpose()?, filter.to.map(|to| to.end(zone)).transpose()?);
+        if from.is_some() || to.is_some() {
+            ensure!(from.unwrap_or(Time::MIN) <= to.unwrap_or(Time::MAX), "--from is later than --to");
+            conditions.push(match self.time.with_context(|| lacks("date", "--from or --to"))? {
+                day @ ("date" | "last_day") => format!("{day} BETWEEN $8 AND $9"),
+                time => format!("{time} BETWEEN $2 AND $3"),
+            });
+        }
+        if !filter.status.is_empty() {
+            let column = first_of(&["status", "match", "state"]).with_context(|| lacks("status", "--status"))?;
+            conditions.push(format!("{column} = ANY ($4)"));
+        }
+        if filter.wallet.is_some() {
+            // `$6` lists the clients whose master wallet this is.
+            let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND client = ANY ($6))");
+            let of = |column: &str| is(&format!("substring({column} FROM '^assets:(?:wallet|unsettled):(.*)')"));
+            conditions.push(
+                match first_of(&["wallet", "from_wallet", "debit", "balance"])
+                    .with_context(|| lacks("wallet", "--wallet"))?
+                {
+                    "wallet" => is("wallet"),
+                    "from_wallet" => format!("({} OR {})", is("from_wallet"), is("to_wallet")),
+                    "debit" => format!("({} OR {})", of("debit"), of("credit")),
+                    _ => of("account"),
+                },
+            );
+        }
+        if filter.settlement.is_some() {
+            first_of(&["settlement"]).with_context(|| lacks("settlement", "--settlement"))?;
+            let several = self.name == "chargebacks";
+            conditions.push(
+                if several { "$10 = ANY (string_to_array(settlement, ' '))" } else { "settlement = $10" }.to_owned(),
+            );
+        }
+
+        let clients = snapshot.clients();
+        let is_master = |client: &&String| filter.wallet.as_deref() == Some(snapshot.wallets.master(client));
+        let masters: Vec<&String> = clients.iter().filter(is_master).collect();
+        let statuses: Vec<String> = filter.status.iter().map(|status| status.to_lowercase()).collect();
+        let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
+        let day = |time: Time| time.utc().with_timezone(&zone).date_naive();
+        let sql = format!(
+            "SELECT * FROM reporting.{} WHERE {} ORDER BY client, {} LIMIT $7",
+            self.relation(),
+            conditions.join(" AND "),
+            self.order
+        );
+        Ok((
+            sql,
+            arguments![
+                &clients,
+                from,
+                to,
+                statuses,
+                &filter.wallet,
+                masters,
+                filter.limit,
+                day(from),
+                day(to),
+                &filter.settlement
+            ],
+        ))
+    }
+
+    /// Its columns, with their types and meanings.
+    pub async fn describe(&self, snapshot: &mut Snapshot) -> Result<Table> {
+        let sql = "SELECT attname AS column, format_type(atttypid, NULL) AS type, col_description(attrelid, attnum) AS meaning
+                   FROM pg_attribute WHERE attrelid = ('reporting.' || $1)::regclass AND attnum > 0 ORDER BY attnum";
+        snapshot.table(sql, arguments![self.relation()]).await
+    }
+}
+
+/// Every view, with what it holds.
+pub async fn catalogue(snapshot: &mut Snapshot) -> Result<Table> {
+    let sql = "SELECT view, obj_description(('reporting.' || replace(view, '-', '_'))::regclass, 'pg_class') AS holds FROM unnest($1::text[]) AS view";
+    snapshot.table(sql, arguments![VIEWS.iter().map(|view| view.name).collect::<Vec<_>>()]).await
+}

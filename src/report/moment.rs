@@ -1,0 +1,110 @@
+//! A time as a person gives it: a day, a time on the wall, or an instant.
+
+use std::str::FromStr;
+
+use anyhow::{Context, Result};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone};
+use chrono_tz::Tz;
+
+use crate::time::{MICROSECOND, Time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Moment {
+    Day(NaiveDate),
+    Local(NaiveDateTime),
+    Instant(Time),
+}
+
+impl FromStr for Moment {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const ADVICE: &str = "write a date like 2026-03-31, or a time like 2026-03-31T17:00:00Z, between 1970 and 2200";
+        let text = text.trim().replacen(' ', "T", 1);
+        // chrono would read 03-04-26 as the year 3.
+        if !text.get(..4).is_some_and(|year| year.parse().is_ok_and(|year: u16| (1970..2200).contains(&year))) {
+            return Err(ADVICE);
+        }
+        let instant = DateTime::parse_from_rfc3339(&text)
+            .or_else(|_| DateTime::parse_from_str(&text.replace('Z', "+00:00"), "%FT%R%:z"));
+        match instant {
+            Ok(instant) => Time::from_utc(instant.to_utc()).map(Self::Instant).map_err(|_| ADVICE),
+            Err(_) => (text.parse().map(Self::Day))
+                .or_else(|_| text.parse().map(Self::Local))
+                .or_else(|_| NaiveDateTime::parse_from_str(&text, "%FT%R").map(Self::Local))
+                .map_err(|_| ADVICE),
+        }
+    }
+}
+
+impl Moment {
+    /// Its first instant.
+    pub fn start(self, zone: Tz) -> Result<Time> {
+        let instant = match self {
+            Self::Instant(time) => return Ok(time.floor(MICROSECOND)),
+            Self::Local(local) => zone.from_local_datetime(&local).single().with_context(|| {
+                format!("the clocks change around {local} in {zone}, so it is not one instant; add its offset, such as -05:00")
+            })?,
+            // Where the clocks skip midnight, the day starts when they resume.
+            Self::Day(day) => (0..=48)
+                .find_map(|half_hours| zone.from_local_datetime(&(day.and_time(NaiveTime::MIN) + TimeDelta::minutes(30 * half_hours))).earliest())
+                .with_context(|| format!("{zone} has no {day}"))?,
+        };
+        Ok(Time::from_nanos(instant.timestamp_micros() * MICROSECOND))
+    }
+
+    /// Its last instant, to the microsecond that the journal keeps: for a day, that day's end.
+    pub fn end(self, zone: Tz) -> Result<Time> {
+        match self {
+            Self::Day(day) => Ok(Self::Day(day + TimeDelta::days(1)).start(zone)?.plus(-MICROSECOND)),
+            _ => self.start(zone),
+        }
+    }
+}
+
+/// How much of the log counts.
+#[derive(Clone, Copy, Debug)]
+pub enum KnownAt {
+    Position(i64),
+    Moment(Moment),
+}
+
+impl FromStr for KnownAt {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.parse::<i64>() {
+            Ok(position) if position >= 0 => Ok(Self::Position(position)),
+            _ => text.parse().map(Self::Moment).map_err(|advice| format!("{advice}, or give a log position")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn end(text: &str, zone: &str) -> String {
+        text.parse::<Moment>()
+            .unwrap()
+            .end(zone.parse().unwrap())
+            .map_or_else(|error| error.to_string(), |time| time.to_string())
+    }
+
+    #[test]
+    fn a_day_ends_at_its_own_midnight() {
+        assert_eq!(end("2026-03-07", "America/New_York"), "2026-03-08T04:59:59.999999Z");
+        assert_eq!(end("2026-03-08", "America/New_York"), "2026-03-09T03:59:59.999999Z");
+        assert_eq!(end("2026-03-08", "Asia/Kolkata"), "2026-03-08T18:29:59.999999Z");
+        // Havana's clocks go from midnight to one.
+        assert_eq!(end("2026-03-07", "America/Havana"), "2026-03-08T04:59:59.999999Z");
+    }
+
+    #[test]
+    fn a_time_without_an_offset_is_in_the_zone_unless_the_clocks_change() {
+        assert_eq!(end("2026-03-02 12:00", "America/New_York"), "2026-03-02T17:00:00Z");
+        assert_eq!(end("2026-03-02T12:00Z", "America/New_York"), "2026-03-02T12:00:00Z");
+        assert!(end("2026-11-01T01:30:00", "America/New_York").contains("clocks change"));
+        assert!("03-04-26".parse::<Moment>().is_err());
+    }
+}
