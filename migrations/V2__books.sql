@@ -31,6 +31,7 @@ CREATE TABLE tieout.resources (
     first_position   bigint,
     status           text,
     remark           text,
+    by_hand          boolean NOT NULL,
     aside            boolean NOT NULL,
     wallet           text COLLATE "C",
     currency         text COLLATE "C",
@@ -107,6 +108,7 @@ COMMENT ON TABLE tieout.journal IS
     'Every posting, with when it took effect and the log position at which it became known. The projector only appends.';
 
 CREATE INDEX journal_by_time ON tieout.journal (client, effective_at);
+CREATE INDEX journal_of_actions ON tieout.journal (client, id) WHERE kind = 'action';
 
 CREATE TRIGGER never_edited BEFORE UPDATE ON tieout.journal FOR EACH STATEMENT EXECUTE FUNCTION tieout.refuse_change();
 

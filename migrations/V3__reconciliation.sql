@@ -4,10 +4,11 @@ CREATE TABLE tieout.match_due (
     client   text COLLATE "C" NOT NULL,
     wallet   text COLLATE "C" NOT NULL,
     currency text COLLATE "C" NOT NULL,
-    since    timestamptz NOT NULL,
+    since    timestamptz,
+    terms    boolean NOT NULL,
     PRIMARY KEY (client, wallet, currency)
 );
-COMMENT ON TABLE tieout.match_due IS 'The earliest item or settlement that has changed since matching last ran.';
+COMMENT ON TABLE tieout.match_due IS 'What has changed since matching last ran: the earliest item, and whether a settlement or its stated members did.';
 
 CREATE TABLE tieout.item_hours (
     client          text COLLATE "C" NOT NULL,
@@ -119,10 +120,11 @@ CREATE TABLE tieout.reported_balances (
     currency text COLLATE "C" NOT NULL,
     before   timestamptz NOT NULL,
     amount   numeric NOT NULL,
+    ours     numeric NOT NULL,
     source   text NOT NULL,
     PRIMARY KEY (client, position, number)
 );
-COMMENT ON TABLE tieout.reported_balances IS 'What Circle says a wallet held after everything earlier than `before`.';
+COMMENT ON TABLE tieout.reported_balances IS 'What Circle says a wallet held after everything earlier than `before`, and what the books said when we heard it.';
 
 CREATE TABLE tieout.master_wallets (
     client   text COLLATE "C" NOT NULL,
@@ -179,3 +181,17 @@ WHERE m.match = 'inferred' AND i.stated IS NULL AND NOT i.aside AND NOT EXISTS (
 UNION ALL
 SELECT h.settlement, i.* FROM tieout.held_items h JOIN tieout.items i USING (client, id, kind, entry, currency)
 WHERE h.settlement IS NOT NULL;
+
+-- What should show on the company's bank statement. A return bears its payout's references.
+CREATE VIEW tieout.wires AS
+SELECT r.client, r.kind, r.id, r.first_position, r.created_at, r.amount, r.currency,
+    CASE WHEN r.remark = 'returned' THEN coalesce(r.completed_at, r.created_at) ELSE r.completed_at END AS completed_at,
+    CASE WHEN r.kind = 'payout' THEN r.other_amount END AS other_amount, r.other_currency,
+    array_remove(ARRAY[r.tracking_ref, r.external_ref, payout.tracking_ref, payout.external_ref], NULL) AS refs,
+    CASE WHEN r.remark = 'returned' THEN r.id ELSE payout.id END AS bounced
+FROM tieout.resources r
+LEFT JOIN tieout.resources payout ON (payout.client, payout.id, payout.kind, r.kind) = (r.client, r.original_id, 'payout', 'return')
+WHERE r.kind IN ('payout', 'return', 'deposit', 'repayment') AND r.amount > 0
+    AND (r.status IN ('pending', 'complete') OR r.remark = 'returned')
+    AND (r.kind <> 'repayment' OR r.type IS DISTINCT FROM 'crypto')
+    AND coalesce(r.destination_type, payout.destination_type, '') NOT IN ('address_book', 'blockchain', 'verified_blockchain');

@@ -145,9 +145,10 @@ FROM tieout.statements;
 
 CREATE VIEW reporting.statement_lines AS
 SELECT DISTINCT ON (l.client, l.id) l.client, l.id, l.account, l.from_circle, l.date, l.value_date, l.currency, l.amount,
-    m.kind AS matched_kind, m.id AS matched, l.reference, l.text, l.position, l.line
+    coalesce(m.kind, r.kind) AS matched_kind, coalesce(m.id, r.id) AS matched, l.reference, l.text, l.position, l.line
 FROM tieout.statement_lines l LEFT JOIN tieout.bank_matches m ON (m.client, m.line) = (l.client, l.id)
-ORDER BY l.client, l.id, l.position;
+LEFT JOIN tieout.resources r ON l.from_circle AND (r.client, r.id) = (l.client, l.reference) AND r.booked <> 0
+ORDER BY l.client, l.id, l.position, r.kind;
 
 CREATE VIEW reporting.journal AS
 SELECT j.client, j.position, j.line, j.effective_at, e.recorded_at, j.kind, j.id, j.rule, j.effect, j.debit, j.credit, j.currency, j.amount
@@ -367,7 +368,7 @@ DECLARE
 "statement_lines.date": "The booking date.",
 "statement_lines.value_date": "The value date.",
 "statement_lines.amount": "Signed: money into the account is positive.",
-"statement_lines.matched_kind": "payout, return, deposit or repayment.",
+"statement_lines.matched_kind": "payout, return, deposit or repayment; on Circle's own statement, any kind.",
 "statement_lines.matched": "The id of what it matched.",
 "statement_lines.reference": "The bank's own reference.",
 "statement_lines.text": "Its narrative.",

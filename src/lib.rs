@@ -17,6 +17,7 @@ mod projector;
 mod report;
 mod sim;
 mod sns;
+mod statement;
 mod time;
 
 pub use cli::run;
@@ -30,6 +31,7 @@ pub mod internals {
     pub use crate::log::{Appended, Appender};
     pub use crate::money::Amount;
     pub use crate::projector::follow;
+    pub use crate::sim::trial::{Loss, SCENARIOS, Score};
     pub use crate::sim::{Batches, Company, CutOff, ItemKind, Notice, Order, Plan, WALLET};
     pub use crate::time::{DAY, HOUR, MINUTE, Time};
 }

@@ -4,6 +4,7 @@
 //! `docs/accounting.md` gives the same rules in prose.
 
 mod account;
+pub mod bank;
 mod breaks;
 mod calendar;
 mod chargebacks;
@@ -11,12 +12,14 @@ mod credit;
 mod entry;
 mod family;
 mod ledger;
+pub mod matching;
 mod payments;
 mod payouts;
 mod posting;
 mod resource;
 mod rules;
 mod transfers;
+mod write_off;
 
 pub use account::Account;
 pub use breaks::{BreakKind, Finding, OpenBreak, break_id};
@@ -26,6 +29,7 @@ pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
 pub use posting::{Effect, Posting, Rule};
 pub use resource::{Arrival, Resource};
+pub use write_off::write_off;
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A
 /// binary with a higher version rebuilds the projections; one with a lower version refuses them.

@@ -1,14 +1,14 @@
 //! One movement of money. It names both accounts, so it cannot be unbalanced.
 
 use serde::{Deserialize, Serialize};
-use strum::IntoStaticStr;
+use strum::{EnumString, IntoStaticStr};
 
 use super::Account;
 use crate::money::Money;
 use crate::time::{MICROSECOND, Time};
 
 /// The row of the posting table that made it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, EnumString, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Rule {
     Sale,

@@ -12,6 +12,8 @@ use crate::report::{Cell, Format, Layout, Moment};
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
+    #[command(subcommand)]
+    action: Option<super::break_actions::BreakAction>,
     /// Set the clock to this time, or the end of this date, and leave out breaks that came later
     #[arg(long, value_name = "T")]
     as_of: Option<Moment>,
@@ -43,6 +45,9 @@ pub struct Breaks {
 
 impl Breaks {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        if let Some(action) = self.action {
+            return action.run(context).await;
+        }
         let mut snapshot = context.snapshot().await?;
         let as_of = self.as_of.map(|as_of| as_of.end(context.settings.zone)).transpose()?;
         let now = as_of.unwrap_or_else(now);

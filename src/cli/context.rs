@@ -1,13 +1,15 @@
 //! What every command works with.
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::settings::Settings;
+use crate::circle::MAX_ID_BYTES;
 use crate::db::Database;
+use crate::event::NO_CLIENT;
 use crate::projector;
 use crate::report::breaks::{self, Break};
-use crate::report::{Layout, Output, Snapshot, Table};
+use crate::report::{Layout, Output, Snapshot, Table, printable};
 use crate::time::Time;
 
 pub struct Context<'c> {
@@ -45,6 +47,31 @@ impl Context<'_> {
     pub async fn snapshot_of(&self, clients: &[String]) -> Result<Snapshot> {
         projector::catch_up(&self.database.pool, clients, &event_progress("Booking")).await?;
         Snapshot::take(&self.database.pool, clients, self.settings.wallets.clone(), self.settings.zone).await
+    }
+
+    /// The one client that a command is for: the one named, or else the only one in the log.
+    pub async fn sole_client(&self) -> Result<String> {
+        let mut known = self.snapshot_of(&[]).await?.clients();
+        if known.len() > 1 {
+            known.retain(|client| client != NO_CLIENT);
+        }
+        match (self.settings.clients.as_slice(), known.as_slice()) {
+            ([named], _) => {
+                ensure!(named.len() <= MAX_ID_BYTES && !named.is_empty(), "a client id has 1 to {MAX_ID_BYTES} bytes");
+                if !known.is_empty() && !known.contains(named) {
+                    eprintln!("{} is a new client in this log.", printable(named));
+                }
+                Ok(named.clone())
+            }
+            ([], [only]) => Ok(only.clone()),
+            ([], []) => {
+                eprintln!(
+                    "The log has no client yet, so this goes under {NO_CLIENT} and will match nothing. Import notifications first, or give --client."
+                );
+                Ok(NO_CLIENT.to_owned())
+            }
+            _ => bail!("this is for one client; name it with --client (the log has {})", known.join(", ")),
+        }
     }
 
     pub fn output(&self, layout: Layout, table: Table) -> Result<Output> {

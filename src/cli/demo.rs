@@ -7,7 +7,8 @@ use super::context::now;
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
 use crate::db::{Database, Location};
-use crate::event::NO_CLIENT;
+use crate::event::{NO_CLIENT, Trust};
+use crate::intake::statements::StatementImport;
 use crate::log;
 use crate::report::Format;
 use crate::sim::{Company, CutOff, Order, Plan};
@@ -90,6 +91,15 @@ async fn load(context: &Context<'_>) -> Result<()> {
             counts.new, counts.repeated
         );
     }
+    let (client, author) = (&company.client, &context.settings.author);
+    let statements = StatementImport { client, author, options: Default::default(), wallet: None };
+    context.snapshot().await?;
+    for (name, text) in
+        [("bank.csv", company.bank_statement()), ("circle.xml", company.circle_statement(0..DAYS.into()))]
+    {
+        statements.import(&context.database.pool, name, text.into_bytes(), Trust::Imported).await??;
+    }
+    eprintln!("Imported its bank's statement, and Circle's.");
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! The command line: parse, call, render. Data goes to stdout, and messages to stderr.
 
+mod actions;
+mod break_actions;
 mod breaks;
 mod context;
 mod demo;
@@ -7,6 +9,7 @@ mod import;
 mod maintain;
 mod read;
 mod settings;
+mod statement;
 
 use std::process::ExitCode;
 
@@ -15,6 +18,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::db::Database;
+use crate::event::Act;
 use context::Context;
 
 /// A reconciliation ledger for companies that move money through Circle.
@@ -48,6 +52,23 @@ enum Command {
     Sql(read::Sql),
     /// Show what does not add up, and act on it
     Breaks(breaks::Breaks),
+    /// Bank statements, and Circle's own
+    #[command(subcommand)]
+    Statement(statement::Statement),
+    /// Put items in a settlement by hand, or join a bank line to its wire
+    Match(actions::Match),
+    /// Take items out of a settlement, or a bank line from its wire
+    Unmatch(actions::Match),
+    /// Post a manual entry
+    Adjust(actions::Adjust),
+    /// State an account's balance at a cut-over, to start in the middle of its life
+    Opening(actions::Opening),
+    /// Let another person's waiting action take effect
+    Approve(actions::Decide),
+    /// Turn down a waiting action
+    Reject(actions::Decide),
+    /// Cancel an adjustment, an opening balance or a write-off with another entry
+    Undo(actions::Decide),
     /// Take an imported batch out of the books; the log keeps it
     Retract(import::Retract),
     /// Check the log against its hashes, and the books against the log
@@ -147,6 +168,14 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Find(find) => find.run(context).await,
         Command::Sql(sql) => sql.run(context).await,
         Command::Breaks(breaks) => breaks.run(context).await,
+        Command::Statement(statement) => statement.run(context).await,
+        Command::Match(items) => items.run(context, true).await,
+        Command::Unmatch(items) => items.run(context, false).await,
+        Command::Adjust(adjust) => adjust.run(context).await,
+        Command::Opening(opening) => opening.run(context).await,
+        Command::Approve(decide) => decide.run(context, |of| Act::Approve { of }).await,
+        Command::Reject(decide) => decide.run(context, |of| Act::Reject { of }).await,
+        Command::Undo(decide) => decide.run(context, |of| Act::Undo { of }).await,
         Command::Retract(retract) => retract.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,

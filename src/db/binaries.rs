@@ -68,10 +68,14 @@ pub async fn find(user: RunAs, needed: Option<u32>) -> Result<PathBuf> {
             }
         }
     }
+    let bin = download::folder(user)?.join("bin");
+    if fits(&bin) {
+        return Ok(bin);
+    }
     if needed.is_some_and(|major| major != download::MAJOR) {
         bail!("it was made by {wanted}, which is not installed; install it, or name its bin folder in TIEOUT_PG_BIN");
     }
-    let bin = download::fetch(user).await?;
+    download::fetch(user).await?;
     if !fits(&bin) {
         bail!("the PostgreSQL in {} does not run here; install {wanted}, or give --database-url", bin.display());
     }

@@ -56,6 +56,15 @@ pub struct Database {
 
 impl Database {
     pub async fn open(location: &Location) -> Result<Self> {
+        let database = Self::connect(location).await?;
+        migrate::run(&mut *database.pool.acquire().await?)
+            .await
+            .context("cannot bring the database's schema up to date")?;
+        Ok(database)
+    }
+
+    /// Connects, and leaves the schema as it is.
+    pub async fn connect(location: &Location) -> Result<Self> {
         let (options, server) = match location {
             // The URL may hold a password, so no message repeats it.
             Location::Url(url) => {
@@ -81,7 +90,6 @@ impl Database {
                 format!("cannot connect to PostgreSQL at {}:{}", options.get_host(), options.get_port())
             })?;
         check_server(&mut connection).await?;
-        migrate::run(&mut connection).await.context("cannot bring the database's schema up to date")?;
         connection.close().await?;
         Ok(Self { pool: pool(&options, MAX_CONNECTIONS, Duration::from_secs(30)), options, server })
     }

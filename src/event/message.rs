@@ -24,7 +24,7 @@ pub fn notification(object: &Object<'_>, bytes: &[u8], source: Source, origin: O
             json::with_object(&envelope.message, circle::client_of).ok().flatten(),
             digest_of(&[
                 b"notification",
-                envelope.message_id().unwrap_or_default().as_bytes(),
+                envelope.identity().as_bytes(),
                 envelope.message.as_bytes(),
             ]),
             envelope.environment(),
@@ -69,12 +69,15 @@ impl Message {
     fn take(&mut self, reading: Reading, text: &str) {
         (self.topic, self.observations) = (reading.topic, reading.observations);
         for (id, problem) in reading.problems {
-            // Named by its content, not its position, so that the break is the same in any order.
-            let id =
-                id.unwrap_or_else(|| format_smolstr!("message-{}", hex::encode(&digest_of(&[text.as_bytes()])[..6])));
-            let mut observation = Observation::new(Key { kind: Kind::Message, id }, true);
-            observation.fill(Field::Reason, Value::Text(problem.into()));
-            self.observations.push(observation);
+            self.unreadable(id, problem, text.as_bytes());
         }
+    }
+
+    /// Without an id of Circle's it is named by its content, so that the break is the same in any order.
+    pub fn unreadable(&mut self, id: Option<SmolStr>, problem: String, content: &[u8]) {
+        let id = id.unwrap_or_else(|| format_smolstr!("message-{}", hex::encode(&digest_of(&[content])[..6])));
+        let mut observation = Observation::new(Key { kind: Kind::Message, id }, true);
+        observation.fill(Field::Reason, Value::Text(circle::storable(&problem, 1_000)));
+        self.observations.push(observation);
     }
 }

@@ -2,16 +2,20 @@
 //!
 //! `docs/log-format.md` specifies the format. Every later release must open it.
 
+mod action;
 mod header;
 mod message;
 mod retraction;
+mod statement;
 
 use anyhow::{Context, Result};
 use uuid::Uuid;
 
+pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
 pub use message::{Message, notification, read_message};
 pub use retraction::Retraction;
+pub use statement::{StatementOptions, read_statement};
 
 use crate::circle::Id;
 use crate::sns::Environment;

@@ -1,8 +1,11 @@
 //! The ways into the log, one file each.
 
+pub mod actions;
 mod archive;
+pub mod id_list;
 pub mod import;
 pub mod retract;
+pub mod statements;
 
 use anyhow::{Result, ensure};
 

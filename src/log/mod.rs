@@ -7,5 +7,5 @@ mod verify;
 
 pub use append::{Appended, append};
 pub use group::Appender;
-pub use read::{Head, heads, read_at, read_batch, read_from, retracted_batches};
+pub use read::{Head, heads, holds, read_at, read_batch, read_from, retracted_batches};
 pub use verify::{Fault, headless, verify_chain};

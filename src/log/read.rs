@@ -5,7 +5,8 @@ use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
-use crate::event::{Digest, Retraction, StoredEvent};
+use crate::db::probe;
+use crate::event::{Digest, NewEvent, Retraction, StoredEvent};
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
 const MAX_PAGE_BYTES: i64 = 16 << 20;
@@ -27,6 +28,17 @@ pub async fn heads(connection: &mut PgConnection, clients: &[String]) -> Result<
     .fetch_all(connection)
     .await?;
     Ok(rows.into_iter().map(|(client, position, hash)| Head { client, position, hash }).collect())
+}
+
+/// Whether appending this event would be a repeat.
+pub async fn holds(connection: &mut PgConnection, event: &NewEvent) -> Result<bool> {
+    let query = sqlx::query_scalar(concat!("SELECT EXISTS ", probe!("1", "events", "key = $2 AND trust = $3")));
+    Ok(query
+        .bind(event.client.as_str())
+        .bind(event.key)
+        .bind(event.source.trust.as_str())
+        .fetch_one(connection)
+        .await?)
 }
 
 /// Selects a page of events, given the rest of a query that picks and orders them.
@@ -63,6 +75,9 @@ pub async fn read_batch(
 
 /// The events at these positions, in order; only the first of them if they are large.
 pub async fn read_at(connection: &mut PgConnection, client: &str, positions: &[i64]) -> Result<Vec<StoredEvent>> {
+    if positions.is_empty() {
+        return Ok(Vec::new());
+    }
     let query = sqlx::query(page!("position = ANY ($3) ORDER BY position"));
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
 }

@@ -12,8 +12,10 @@ const MAX_NAMED: usize = 10;
 /// Replays the stream into temporary tables that shadow the real ones, and changes nothing.
 pub async fn check(pool: &PgPool, client: &str, progress: Progress<'_>) -> Result<Vec<Fault>> {
     let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
-    let checkpoint = sqlx::query_scalar("SELECT position FROM checkpoints WHERE client = $1").bind(client);
-    let position: i64 = checkpoint.fetch_optional(&mut *tx).await?.unwrap_or(0);
+    let checkpoint = sqlx::query_as("SELECT position, reconciled FROM checkpoints WHERE client = $1").bind(client);
+    let (position, reconciled): (i64, i64) = checkpoint.fetch_optional(&mut *tx).await?.unwrap_or_default();
+    // Beside a busy server the matches may be a moment behind the books, and then cannot be compared.
+    let compared = TABLES.iter().take_while(|(table, _)| reconciled == position || *table != "match_due");
     for table in TABLES.iter().map(|(table, _)| table).chain(&["checkpoints"]) {
         let shadow = format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING ALL)");
         sqlx::raw_sql(AssertSqlSafe(shadow)).execute(&mut *tx).await?;
@@ -29,7 +31,7 @@ pub async fn check(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resul
     }
 
     let mut faults = Vec::new();
-    for (table, name) in TABLES {
+    for (table, name) in compared {
         let position = if name.starts_with("position") { "position" } else { "NULL::bigint" };
         let differing = format!(
             "WITH held AS NOT MATERIALIZED (SELECT * FROM tieout.{table} WHERE client = $1), fresh AS NOT MATERIALIZED (SELECT * FROM pg_temp.{table})

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::store::Stored;
-use crate::books::{ByHand, Entry, Item, OpenBreak, Remark, SETTLEMENT_TOTALS, break_id};
+use crate::books::{ByHand, Entry, Finding, Item, Remark, SETTLEMENT_TOTALS, break_id};
 use crate::circle::{Field, Id, Key, Kind, Status};
 use crate::db::Rows;
 
@@ -19,7 +19,10 @@ pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Resu
     };
     let status = if figures.remark == Some(Remark::Uncaptured) { Some(&Status::Pending) } else { resource.status() };
     rows.row().put(client).put(key.id.as_str()).put(key.kind.as_str()).put(listed).put(entry.events.first());
-    rows.put(status.map(Status::to_string)).put(remark).put(entry.by_hand == Some(ByHand::Aside));
+    rows.put(status.map(Status::to_string))
+        .put(remark)
+        .put(entry.by_hand.is_some())
+        .put(entry.by_hand == Some(ByHand::Aside));
 
     rows.put(known.then_some(figures.wallet.as_str())).put(figures.currency).put(figures.amount);
     for amount in [
@@ -92,11 +95,35 @@ pub fn item(rows: &mut Rows, client: &str, key: &Key, of: &Stored, item: &Item) 
     rows.put(item.stated.as_deref()).put(of.aside).put(item.paid_at).put(item.position);
 }
 
-/// One spell of a break, open or cleared.
-pub fn spell(rows: &mut Rows, client: &str, key: &Key, wallet: Option<&Id>, open: &OpenBreak, cleared: Option<i64>) {
-    let finding = &open.finding;
-    rows.row().put(client).put(break_id(client, finding.kind, key.kind.as_str(), &key.id, finding.currency()));
-    rows.put(open.opened).put(cleared).put(<&str>::from(finding.kind)).put(key.kind.as_str()).put(key.id.as_str());
-    rows.put(wallet.map(Id::as_str)).put(finding.money.map(|money| money.amount)).put(finding.currency());
+/// What a break is raised on.
+#[derive(Clone, Copy)]
+pub struct Place<'p> {
+    pub kind: &'p str,
+    pub id: &'p str,
+    pub wallet: Option<&'p str>,
+}
+
+/// One spell of a break, open or cleared, with its amount if it is `priced`. Gives the break's id.
+pub fn spell(
+    rows: &mut Rows,
+    client: &str,
+    on: Place<'_>,
+    finding: &Finding,
+    priced: bool,
+    opened: i64,
+    cleared: Option<i64>,
+) -> String {
+    let id = break_id(client, finding.kind, on.kind, on.id, finding.currency());
+    rows.row()
+        .put(client)
+        .put(&id)
+        .put(opened)
+        .put(cleared)
+        .put(<&str>::from(finding.kind))
+        .put(on.kind)
+        .put(on.id)
+        .put(on.wallet);
+    rows.put(finding.money.filter(|_| priced).map(|money| money.amount)).put(finding.currency());
     rows.put(finding.since).put(&finding.explanation);
+    id
 }

@@ -5,7 +5,7 @@ use sqlx::PgConnection;
 
 use crate::books::Step;
 use crate::db::Rows;
-use crate::event::{EventKind, Message, StoredEvent, read_message};
+use crate::event::{EventKind, Message, StoredEvent, read_message, read_statement};
 use crate::log;
 
 /// One client's projection, inside a transaction that holds its checkpoint.
@@ -35,15 +35,23 @@ impl<'p> Projection<'p> {
         }
         let mut messages = Vec::with_capacity(events.len());
         for event in events {
-            messages.push((step(&event), read_message(&event)));
+            let mut message = read_message(&event);
+            let statements = match event.kind {
+                EventKind::Statement => read_statement(&event)?
+                    .map_err(|error| message.unreadable(None, error.to_string(), &event.body))
+                    .ok(),
+                _ => None,
+            };
+            messages.push((step(&event), message));
             // The other kinds read the tables, so all that came before must be written first.
             if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) {
                 self.observe(&std::mem::take(&mut messages)).await?;
             }
-            match event.kind {
-                EventKind::Retraction => self.retract(&event).await?,
-                EventKind::Statement | EventKind::Action => {}
-                EventKind::Notification | EventKind::Api | EventKind::Certificate => {}
+            match (event.kind, statements) {
+                (EventKind::Retraction, _) => self.retract(&event).await?,
+                (EventKind::Action, _) => self.act(&event).await?,
+                (_, Some(statements)) => self.take_statements(event.position, &statements).await?,
+                _ => {}
             }
         }
         self.observe(&messages).await?;

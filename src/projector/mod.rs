@@ -3,16 +3,21 @@
 //! Events are folded one by one in memory and written page by page, with the checkpoint in the same
 //! transaction. So a crash loses nothing, and the size of a page never shows in the result.
 
+mod actions;
 mod check;
 mod columns;
+mod due;
 mod fold;
+mod reconcile;
 mod retract;
+mod statements;
 mod store;
 mod totals;
 
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
+pub use actions::{objection, write_off_of};
 pub use check::check;
 pub use store::read_entry;
 pub use totals::balances_at;
@@ -25,6 +30,7 @@ use fold::Projection;
 pub const PAGE: i64 = 5_000;
 
 /// Every table that a rebuild empties and `verify` compares, with the columns that name a row.
+/// Those of the reconciling stage come last, from `match_due` on.
 const TABLES: &[(&str, &str)] = &[
     ("readings", "position"),
     ("resources", "kind, id"),
@@ -32,6 +38,17 @@ const TABLES: &[(&str, &str)] = &[
     ("daily_totals", "account, currency, day"),
     ("breaks", "kind, resource"),
     ("items", "kind, id"),
+    ("actions", "position"),
+    ("statements", "position, number"),
+    ("statement_lines", "position, line"),
+    ("reported_balances", "position, wallet"),
+    ("master_wallets", "position"),
+    ("match_due", "wallet, currency"),
+    ("item_hours", "wallet, currency, hour"),
+    ("matches", "settlement"),
+    ("held_items", "kind, id"),
+    ("bank_matches", "line"),
+    ("reconciliation_breaks", "kind, resource"),
 ];
 
 /// Told how many more events have been projected, and how many were waiting in all.
@@ -39,7 +56,16 @@ pub type Progress<'p> = &'p (dyn Fn(u64, u64) + Sync);
 
 /// Brings the books and the matches of these clients, or of all, up to the log's present head.
 pub async fn catch_up(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
-    follow(pool, clients, PAGE, progress).await
+    follow(pool, clients, PAGE, progress).await?;
+    let unreconciled =
+        "SELECT client FROM checkpoints WHERE reconciled <> position AND (cardinality($1) = 0 OR client = ANY ($1))";
+    for client in sqlx::query_scalar::<_, String>(unreconciled).bind(clients).fetch_all(pool).await? {
+        let mut tx = pool.begin().await?;
+        lock(&mut tx, &client).await?;
+        Projection::new(&mut tx, &client).reconcile().await?;
+        tx.commit().await?;
+    }
+    Ok(())
 }
 
 /// Brings the books, but not the matches, up to the head, `page` events at a time.
@@ -140,5 +166,6 @@ async fn replay(tx: &mut PgConnection, client: &str, head: i64, progress: &(dyn 
         position = reached;
     }
     save(tx, client, position).await?;
+    Projection::new(tx, client).reconcile().await?;
     Ok(position)
 }

@@ -24,6 +24,19 @@ impl Projection<'_> {
         .execute(&mut *self.tx)
         .await?;
 
+        for table in ["statements", "statement_lines", "reported_balances", "master_wallets"] {
+            let delete = format!(
+                "DELETE FROM {table} AS held WHERE client = $1 AND EXISTS (
+                    SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"
+            );
+            sqlx::query(sqlx::AssertSqlSafe(delete))
+                .bind(self.client)
+                .bind(retraction.position)
+                .execute(&mut *self.tx)
+                .await?;
+        }
+        self.bank_is_due().await?;
+
         let mut after = 0;
         loop {
             let mut page = log::read_batch(self.tx, self.client, batch, after, PAGE).await?;

@@ -8,7 +8,8 @@ use foldhash::{HashMap, HashSet};
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
-use super::columns;
+use super::columns::{self, Place};
+use super::due::Due;
 use super::fold::Projection;
 use crate::books::{Account, Books, ByHand, Cause, Entry, Item, JournalRow, OpenBreak};
 use crate::circle::{Id, Key};
@@ -25,6 +26,7 @@ pub struct Work {
 #[derive(Default, PartialEq)]
 pub struct Stored {
     pub wallet: Id,
+    pub currency: Option<Currency>,
     pub aside: bool,
     pub items: Vec<Item>,
     breaks: Vec<OpenBreak>,
@@ -33,8 +35,22 @@ pub struct Stored {
 impl Stored {
     fn of(entry: &Entry) -> Self {
         let (wallet, aside) = (entry.figures.wallet.clone(), entry.by_hand == Some(ByHand::Aside));
-        Self { wallet, aside, items: entry.items.clone(), breaks: entry.breaks.clone() }
+        Self {
+            wallet,
+            currency: entry.figures.currency,
+            aside,
+            items: entry.items.clone(),
+            breaks: entry.breaks.clone(),
+        }
     }
+
+    pub fn has_items_of(&self, other: &Self) -> bool {
+        (&self.items, &self.wallet, self.aside) == (&other.items, &other.wallet, other.aside)
+    }
+}
+
+fn place<'p>(key: &'p Key, wallet: Option<&'p Id>) -> Place<'p> {
+    Place { kind: key.kind.as_str(), id: &key.id, wallet: wallet.map(Id::as_str) }
 }
 
 /// Deletes a client's rows that match any of the (`$2`, `$3`) pairs of kind and id.
@@ -63,6 +79,7 @@ impl Projection<'_> {
             ") AS found"
         );
         let mut work = Work { books: Books::default(), stored: HashMap::default() };
+        work.books.openings = self.openings().await?;
         let mut wanted: Vec<Id> = asked.iter().cloned().collect();
         while !wanted.is_empty() {
             let mut ids: Vec<String> = wanted.drain(..).map(String::from).collect();
@@ -86,23 +103,40 @@ impl Projection<'_> {
     pub(super) async fn store(&mut self, Work { books, stored }: Work) -> Result<()> {
         let (mut resources, mut items, mut breaks) = (Rows::new("resources"), Rows::new("items"), Rows::new("breaks"));
         let (mut old_resources, mut old_items, mut old_breaks) = (Vec::new(), Vec::new(), Vec::new());
-        let none = Stored::default();
+        let (none, mut due) = (Stored::default(), Due::default());
         for (key, entry) in books.changed() {
             let (old, new) = (stored.get(key).inspect(|_| old_resources.push(key)).unwrap_or(&none), Stored::of(entry));
             columns::resource(&mut resources, self.client, key, entry)?;
-            if (&old.items, &old.wallet, old.aside) != (&new.items, &new.wallet, new.aside) {
+            if !old.has_items_of(&new) {
                 old_items.extend(old.items.first().map(|_| key));
                 new.items.iter().for_each(|item| columns::item(&mut items, self.client, key, &new, item));
             }
             if (&old.breaks, &old.wallet) != (&new.breaks, &new.wallet) {
                 old_breaks.extend(old.breaks.first().map(|_| key));
-                new.breaks
-                    .iter()
-                    .for_each(|open| columns::spell(&mut breaks, self.client, key, Some(&new.wallet), open, None));
+                for open in &new.breaks {
+                    columns::spell(
+                        &mut breaks,
+                        self.client,
+                        place(key, Some(&new.wallet)),
+                        &open.finding,
+                        true,
+                        open.opened,
+                        None,
+                    );
+                }
             }
+            due.note(key, old, &new);
         }
         for (key, open, cleared) in &books.cleared {
-            columns::spell(&mut breaks, self.client, key, None, open, Some(*cleared));
+            columns::spell(
+                &mut breaks,
+                self.client,
+                place(key, None),
+                &open.finding,
+                true,
+                open.opened,
+                Some(*cleared),
+            );
         }
         for (keys, query) in [
             (old_resources, delete!("resources", "id = gone.id AND kind = gone.kind")),
@@ -118,6 +152,7 @@ impl Projection<'_> {
         for rows in [resources, items, breaks] {
             rows.write(self.tx).await?;
         }
+        self.save_due(due).await?;
         self.append_journal(&books.journal).await
     }
 

@@ -29,6 +29,12 @@ impl Table {
     pub fn new(columns: &[&str]) -> Self {
         Self { columns: columns.iter().map(|&name| name.to_owned()).collect(), rows: Vec::new() }
     }
+
+    /// A row's cell as it would stand in a sentence.
+    pub fn show(&self, row: &[Cell], column: &str) -> String {
+        let cell = self.columns.iter().position(|name| name == column).and_then(|at| row.get(at));
+        cell.map(|cell| cell.for_people(chrono_tz::Tz::UTC)).unwrap_or_default()
+    }
 }
 
 /// A row of cells from values of any of their types.
@@ -69,6 +75,18 @@ impl Cell {
         match self {
             Self::Text(text) => Some(text),
             _ => None,
+        }
+    }
+
+    pub fn for_people(&self, zone: chrono_tz::Tz) -> String {
+        match self {
+            Self::Null => String::new(),
+            Self::Text(text) => super::printable(text),
+            Self::Amount(amount) => amount.grouped(),
+            Self::Count(count) => count.to_string(),
+            Self::Flag(flag) => if *flag { "yes" } else { "no" }.to_owned(),
+            Self::Time(time) => time.utc().with_timezone(&zone).format("%F %T").to_string(),
+            Self::Date(date) => date.to_string(),
         }
     }
 

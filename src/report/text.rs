@@ -152,15 +152,8 @@ impl Column {
     }
 
     fn text(&self, cell: &Cell) -> String {
-        match cell {
-            Cell::Null => String::new(),
-            Cell::Text(text) => printable(text),
-            Cell::Amount(amount) => amount.grouped() + &" ".repeat((self.decimals - amount.scale()) as usize),
-            Cell::Count(count) => count.to_string(),
-            Cell::Flag(flag) => if *flag { "yes" } else { "no" }.to_owned(),
-            Cell::Time(time) => time.utc().with_timezone(&self.zone).format("%F %T").to_string(),
-            Cell::Date(date) => date.to_string(),
-        }
+        let missing_decimals = if let Cell::Amount(amount) = cell { self.decimals - amount.scale() } else { 0 };
+        cell.for_people(self.zone) + &" ".repeat(missing_decimals as usize)
     }
 
     fn pad(&self, text: &str) -> String {

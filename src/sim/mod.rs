@@ -9,6 +9,7 @@ mod credit;
 mod delivery;
 mod statements;
 mod treasury;
+pub mod trial;
 
 use std::collections::BTreeMap;
 
@@ -160,7 +161,8 @@ impl Company {
             ("return complete", "a returned payout's money has not been reported back"),
             ("creditRepayment complete", "a credit repayment's notification was lost"),
         ] {
-            let found = self.notices.iter().rposition(|notice| notice.label == label);
+            let found =
+                self.notices.iter().rposition(|notice| notice.label == label && !notice.resource.contains("crypto"));
             let Some(lost) = found.map(|at| self.notices.remove(at)) else { continue };
             self.notices.retain(|notice| !notice.resource.contains(&lost.id) || notice.label != "payout returned");
             planted.push(problem);

@@ -31,6 +31,11 @@ impl<'o, 'a> Envelope<'o, 'a> {
         self.object.text("MessageId")
     }
 
+    /// What tells two deliveries of one message apart. An archive that dropped `MessageId` leaves the time.
+    pub fn identity(&self) -> Cow<'a, str> {
+        self.message_id().or_else(|| self.object.text("Timestamp")).unwrap_or_default()
+    }
+
     pub fn topic(&self) -> Option<Cow<'a, str>> {
         self.object.text("TopicArn")
     }

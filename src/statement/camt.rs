@@ -73,7 +73,7 @@ fn document(xml: &str) -> Result<Document<'_>> {
     }
 }
 
-/// Circle does not name itself as the servicer. Its entries carry an element in its own namespace;
+/// Circle need not name itself as the servicer. Its entries carry an element in its own namespace;
 /// on a day without entries, only the way it names the recipient and each statement is left.
 fn is_circles(message: Node) -> bool {
     let by_namespace = |node: Node| node.tag_name().namespace().is_some_and(|uri| uri.starts_with(CIRCLE_NAMESPACE));
@@ -81,7 +81,12 @@ fn is_circles(message: Node) -> bool {
         [Some(id), Some(wallet), Some(currency)] => id.split('_').skip(1).take(2).eq([wallet, currency]),
         _ => false,
     };
+    let is_servicer = |statement| {
+        let name = value(statement, "Acct/Svcr/FinInstnId/Nm").unwrap_or_default().to_lowercase();
+        name == "circle" || name.starts_with("circle internet") || name.starts_with("circle mint")
+    };
     message.descendants().any(by_namespace)
+        || children(message, "Stmt").any(is_servicer)
         || (value(message, "GrpHdr/MsgRcpt/Id/OrgId/Othr/SchmeNm/Prtry") == Some("EntityId")
             && children(message, "Stmt").all(id_names_wallet))
 }
@@ -380,6 +385,14 @@ mod tests {
         assert!(statement.from_circle);
         assert_eq!(statement.wallet.as_deref(), Some("1007"));
         assert_eq!(statement.lines[0].reference.as_deref(), Some("t-1"));
+    }
+
+    #[test]
+    fn circle_is_known_as_the_servicer() {
+        for (name, expected) in [("Circle Internet Financial, LLC", true), ("Circle Bank", false)] {
+            let servicer = format!("<Svcr><FinInstnId><Nm>{name}</Nm></FinInstnId></Svcr></Acct>");
+            assert_eq!(read(&bank().replace("</Acct>", &servicer)).statements[0].from_circle, expected);
+        }
     }
 
     #[test]

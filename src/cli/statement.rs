@@ -1,0 +1,161 @@
+//! `statement import`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result};
+
+use super::{Context, Status};
+use crate::event::Trust;
+use crate::intake::statements::{StatementImport, read_file};
+use crate::money::{Amount, Currency};
+use crate::report::{Layout, Table, cells, printable};
+use crate::statement::{DateOrder, DecimalMark, Options};
+
+#[derive(clap::Subcommand)]
+pub enum Statement {
+    /// Add camt.053, MT940, BAI2 or CSV statements to the log; safe to repeat, and they may overlap
+    Import(Import),
+}
+
+#[derive(clap::Args)]
+pub struct Import {
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// How dates such as 03/04/2026 are written
+    #[arg(long, value_name = "dmy|mdy|ymd")]
+    date_order: Option<DateOrder>,
+    /// The decimal mark in numbers such as 1.234
+    #[arg(long, value_name = "point|comma")]
+    decimal: Option<DecimalMark>,
+    /// The currency, if the file does not name it
+    #[arg(long)]
+    currency: Option<Currency>,
+    /// A name for the bank account, if the file gives none
+    #[arg(long, value_name = "NAME")]
+    account: Option<String>,
+    /// The files are Circle's own statements of this wallet, not a bank's
+    #[arg(long, value_name = "ID")]
+    wallet: Option<String>,
+    /// A CSV's separator, or `tab`
+    #[arg(long, value_name = "CHAR", value_parser = separator)]
+    separator: Option<char>,
+    /// The file's encoding, such as windows-1250
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// A CSV's column of dates, by name or number
+    #[arg(long, value_name = "COLUMN")]
+    date_column: Option<String>,
+    /// A CSV's column of signed amounts
+    #[arg(long, value_name = "COLUMN")]
+    amount_column: Option<String>,
+    /// A CSV's column of money out
+    #[arg(long, value_name = "COLUMN")]
+    debit_column: Option<String>,
+    /// A CSV's column of money in
+    #[arg(long, value_name = "COLUMN")]
+    credit_column: Option<String>,
+}
+
+fn separator(text: &str) -> Result<char, &'static str> {
+    if matches!(text, "tab" | "\\t") { Ok('\t') } else { text.parse().map_err(|_| "give one character, or `tab`") }
+}
+
+impl Statement {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let Self::Import(Import { files, wallet, date_order, decimal, currency, account, separator, encoding, .. }) =
+            &self;
+        let Self::Import(Import { date_column, amount_column, debit_column, credit_column, .. }) = &self;
+        files.iter().filter(|path| !crate::intake::import::is_stdin(path)).try_for_each(|path| {
+            path.metadata().map(drop).with_context(|| format!("cannot read {}", path.display()))
+        })?;
+        let options = Options {
+            date_order: *date_order,
+            decimal: *decimal,
+            currency: *currency,
+            account: account.clone(),
+            separator: *separator,
+            encoding: encoding.clone(),
+            date_column: date_column.clone(),
+            amount_column: amount_column.clone(),
+            debit_column: debit_column.clone(),
+            credit_column: credit_column.clone(),
+        };
+        let client = context.sole_client().await?;
+        let import =
+            StatementImport { client: &client, author: &context.settings.author, options, wallet: wallet.clone() };
+        let mut table = Table::new(&[
+            "file",
+            "format",
+            "of",
+            "account",
+            "first_day",
+            "last_day",
+            "currency",
+            "lines",
+            "credits",
+            "debits",
+            "opening",
+            "closing",
+            "outcome",
+            "batch",
+        ]);
+        let mut refused = 0;
+        for path in files {
+            let name = path.display().to_string();
+            let imported = match read_file(path) {
+                Ok(body) => import.import(&context.database.pool, &name, body, Trust::Imported).await?,
+                Err(error) => Err(error.into()),
+            };
+            let say = |what: String| eprintln!("{}", printable(&format!("{name}: {what}")));
+            let Ok(imported) = imported.map_err(|error| say(format!("refused: {error}"))) else {
+                refused += 1;
+                continue;
+            };
+            imported.parsed.warnings.iter().for_each(|warning| say(format!("warning: {warning}")));
+            if imported.stored.is_none() {
+                say("the log already has this file, read as it was then. To read it another way, retract its batch first.".to_owned());
+            }
+            for it in &imported.parsed.statements {
+                let sum = |sign: fn(Amount) -> bool| {
+                    it.lines.iter().map(|line| line.money.amount).filter(|amount| sign(*amount)).sum::<Amount>().abs()
+                };
+                let [opening, closing] =
+                    [&it.opening, &it.closing].map(|balance| balance.as_ref().map(|balance| balance.money.amount));
+                table.rows.push(cells![
+                    name.as_str(),
+                    imported.parsed.format.to_string(),
+                    if it.from_circle { "circle" } else { "bank" },
+                    it.account.as_str(),
+                    it.covers.map(|days| days.0),
+                    it.covers.map(|days| days.1),
+                    it.currency,
+                    it.lines.len() as i64,
+                    sum(Amount::is_positive),
+                    sum(Amount::is_negative),
+                    opening,
+                    closing,
+                    if imported.stored.is_some() { "new" } else { "repeated" },
+                    imported.stored.map(|(_, batch)| batch.to_string()),
+                ]);
+            }
+        }
+        let mut snapshot = context.snapshot_of(&[]).await?;
+        let columns = vec![
+            "file",
+            "of",
+            "account",
+            "first_day",
+            "last_day",
+            "currency",
+            "lines",
+            "credits",
+            "debits",
+            "closing",
+            "outcome",
+        ];
+        let mut output = context.output(Layout { columns, empty: "No statements.", ..Layout::default() }, table)?;
+        output.notes.extend(context.caution(&mut snapshot).await?);
+        output.finish(&snapshot.heads)?;
+        Ok(Status::attention_if(refused > 0))
+    }
+}

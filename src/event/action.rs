@@ -1,0 +1,135 @@
+//! The body of a person's action. Its author is in the header.
+
+use serde::{Deserialize, Serialize};
+use strum::IntoStaticStr;
+
+use crate::books::{Posting, Rule};
+use crate::circle::Id;
+use crate::money::Money;
+use crate::time::Time;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Action {
+    pub version: u32,
+    #[serde(flatten)]
+    pub act: Act,
+    pub reason: String,
+    /// The setting is stored with the action, since no later setting may change a posting.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_approval: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, IntoStaticStr)]
+#[serde(tag = "action", rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Act {
+    Assign {
+        on: BreakRef,
+        to: Option<String>,
+    },
+    Note {
+        on: BreakRef,
+    },
+    Accept {
+        on: BreakRef,
+    },
+    WriteOff {
+        on: BreakRef,
+        entry: ManualEntry,
+    },
+    Reopen {
+        on: BreakRef,
+    },
+    /// With no items, it lets the settlement's members be inferred again.
+    Match {
+        settlement: Id,
+        items: Vec<ItemRef>,
+    },
+    /// With no items, it stops the settlement's members from being inferred.
+    Unmatch {
+        settlement: Id,
+        items: Vec<ItemRef>,
+    },
+    /// With no item, it keeps the line from being matched.
+    MatchLine {
+        line: String,
+        item: Option<ItemRef>,
+    },
+    Adjust {
+        entry: ManualEntry,
+    },
+    /// `also` is the account's other name, if it is the master wallet's.
+    Opening {
+        account: String,
+        also: Option<String>,
+        balance: Money,
+        at: Time,
+    },
+    /// Each names an earlier action by its position.
+    Approve {
+        of: i64,
+    },
+    Reject {
+        of: i64,
+    },
+    Undo {
+        of: i64,
+    },
+}
+
+/// A break as the person saw it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BreakRef {
+    pub id: String,
+    pub kind: String,
+    pub resource: String,
+    pub money: Option<Money>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ItemRef {
+    pub kind: String,
+    pub id: Id,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ManualEntry {
+    pub debit: String,
+    pub credit: String,
+    pub money: Money,
+    pub at: Time,
+}
+
+impl ItemRef {
+    pub fn key(&self) -> anyhow::Result<crate::circle::Key> {
+        Ok(crate::circle::Key::new(self.kind.parse()?, &self.id))
+    }
+}
+
+impl ManualEntry {
+    pub fn posting(&self, rule: Rule) -> anyhow::Result<Option<Posting>> {
+        Ok(Posting::new(rule, self.debit.parse()?, self.credit.parse()?, self.money, self.at))
+    }
+}
+
+impl Act {
+    pub fn on(&self) -> Option<&BreakRef> {
+        match self {
+            Self::Assign { on, .. }
+            | Self::Note { on }
+            | Self::Accept { on }
+            | Self::WriteOff { on, .. }
+            | Self::Reopen { on } => Some(on),
+            _ => None,
+        }
+    }
+
+    /// Its name in the views, where matching a bank line is matching too.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::MatchLine { item: Some(_), .. } => "match",
+            Self::MatchLine { item: None, .. } => "unmatch",
+            other => other.into(),
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! People's actions, applied in log order.
+//!
+//! The commands check an action before they append it. Two people can still act at once, so one
+//! that no longer fits when its turn comes is marked `void`, and does nothing.
+
+use anyhow::{Context, Result};
+use foldhash::HashSet;
+use sqlx::PgConnection;
+
+use super::fold::{Projection, step};
+use super::totals::balances_at;
+use crate::books::{Account, ByHand, Effect, Opening, Posting, Rule, Step};
+use crate::circle::{Id, Key, Kind};
+use crate::event::{Act, Action, ItemRef, StoredEvent};
+use crate::log;
+use crate::money::{Amount, Currency, Money};
+use crate::time::Time;
+
+impl Projection<'_> {
+    pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
+        let (Action { act, reason, needs_approval, .. }, author) = (event.written()?, event.header()?.author);
+        let (subject, money, at) = match &act {
+            Act::WriteOff { on, entry } => (on.resource.clone(), on.money, Some(entry.at)),
+            Act::Assign { on, .. } | Act::Note { on } | Act::Accept { on } | Act::Reopen { on } => {
+                (on.resource.clone(), on.money, None)
+            }
+            Act::Match { settlement, .. } | Act::Unmatch { settlement, .. } => (settlement.to_string(), None, None),
+            Act::MatchLine { line, .. } => (line.clone(), None, None),
+            Act::Adjust { entry } => (format!("{} / {}", entry.debit, entry.credit), Some(entry.money), Some(entry.at)),
+            Act::Opening { account, balance, at, .. } => (account.clone(), Some(*balance), Some(*at)),
+            Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => (of.to_string(), None, None),
+        };
+        let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
+        sqlx::query("INSERT INTO actions VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)")
+            .bind(self.client)
+            .bind(event.position)
+            .bind(act.name())
+            .bind(if fits { "waiting" } else { "void" })
+            .bind(author.as_str())
+            .bind(reason)
+            .bind(act.on().map(|on| &on.id))
+            .bind(subject)
+            .bind(if let Act::Assign { to, .. } = &act { to.as_ref() } else { None })
+            .bind(money.map(|money| money.amount))
+            .bind(money.map(|money| money.currency))
+            .bind(at)
+            .execute(&mut *self.tx)
+            .await?;
+        if fits && !needs_approval {
+            self.apply(event.position, &act, step(event)).await?;
+            if let Act::Approve { of } = act {
+                let approved = self.action_at(of).await?;
+                self.apply(of, &approved, step(event)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn action_at(&mut self, position: i64) -> Result<Act> {
+        let events = log::read_at(self.tx, self.client, &[position]).await?;
+        Ok(events
+            .first()
+            .with_context(|| format!("the log has no event at position {position}"))?
+            .written::<Action>()?
+            .act)
+    }
+
+    /// Moves an action from one state to another, and says whether it was in the first.
+    async fn mark(&mut self, position: i64, from: &str, to: &str, step: Step) -> Result<bool> {
+        let update = sqlx::query(
+            "UPDATE actions SET state = $4, decided = coalesce(decided, $5), ended = CASE WHEN $4 = 'undone' THEN $5 END
+             WHERE client = $1 AND position = $2 AND state = $3",
+        );
+        Ok(update
+            .bind(self.client)
+            .bind(position)
+            .bind(from)
+            .bind(to)
+            .bind(step.position)
+            .execute(&mut *self.tx)
+            .await?
+            .rows_affected()
+            > 0)
+    }
+
+    async fn apply(&mut self, position: i64, act: &Act, step: Step) -> Result<()> {
+        match act {
+            Act::Assign { .. } | Act::Note { .. } | Act::Accept { .. } | Act::Approve { .. } => {}
+            Act::WriteOff { entry, .. } => {
+                self.post(position, Vec::from_iter(entry.posting(Rule::WriteOff)?), step).await?
+            }
+            Act::Adjust { entry } => {
+                self.post(position, Vec::from_iter(entry.posting(Rule::Adjustment)?), step).await?
+            }
+            Act::Reopen { on } => {
+                if let Some((write_off, _)) = write_off_of(self.tx, self.client, &on.id).await? {
+                    self.mark(write_off, "waiting", "rejected", step).await?;
+                    self.undo(write_off, step).await?;
+                }
+            }
+            Act::Reject { of } => drop(self.mark(*of, "waiting", "rejected", step).await?),
+            Act::Undo { of } => self.undo(*of, step).await?,
+            Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
+            Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
+            Act::MatchLine { .. } => self.bank_is_due().await?,
+            Act::Opening { balance, .. } => {
+                let opening = opening(position, act)?.context("an opening names no account")?;
+                let superseded = self.openings().await?.into_iter();
+                for earlier in superseded.filter(|it| {
+                    it.currency == opening.currency && it.accounts.iter().any(|a| opening.accounts.contains(a))
+                }) {
+                    self.undo(earlier.position, step).await?;
+                }
+                let names: Vec<String> = opening.accounts.iter().map(Account::to_string).collect();
+                let balances = balances_at(self.tx, self.client, Some(opening.at), step.position).await?;
+                let held = balances
+                    .iter()
+                    .filter(|(account, currency, _)| names.contains(account) && *currency == opening.currency);
+                let difference = balance.with(balance.amount - held.map(|(.., amount)| *amount).sum());
+                let posting = opening
+                    .accounts
+                    .first()
+                    .and_then(|it| Posting::new(Rule::Opening, it.clone(), Account::Opening, difference, opening.at));
+                self.post(position, Vec::from_iter(posting), step).await?;
+            }
+        }
+        self.mark(position, "waiting", "done", step).await.map(drop)
+    }
+
+    async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
+        let mut work = self.load(HashSet::default()).await?;
+        work.books.post(action, postings, step);
+        self.store(work).await
+    }
+
+    /// Cancels all that an action has posted, on its own date, so that no period counts it twice.
+    async fn undo(&mut self, action: i64, step: Step) -> Result<()> {
+        if !self.mark(action, "done", "undone", step).await? {
+            return Ok(());
+        }
+        let posted: Vec<(String, String, String, Amount, Currency, Time)> = sqlx::query_as(
+            "SELECT rule, debit, credit, sum(amount), currency, effective_at FROM journal WHERE client = $1 AND kind = 'action' AND id = $2
+             GROUP BY rule, debit, credit, currency, effective_at ORDER BY debit, credit",
+        )
+        .bind(self.client)
+        .bind(action.to_string())
+        .fetch_all(&mut *self.tx)
+        .await?;
+        let mut corrections = Vec::new();
+        for (rule, debit, credit, amount, currency, at) in posted {
+            let posting =
+                Posting::new(rule.parse()?, debit.parse()?, credit.parse()?, Money::new(amount, currency), at);
+            corrections.extend(posting.map(|posting| posting.reversed(Effect::Correction, at)));
+        }
+        self.post(action, corrections, step).await
+    }
+
+    /// Taking out an item that was put in by hand only undoes that. Any other is set aside, or it
+    /// would be inferred straight back.
+    async fn place(&mut self, settlement: &Id, items: &[ItemRef], matched: bool, step: Step) -> Result<()> {
+        let keys: Vec<Key> = items.iter().map(ItemRef::key).collect::<Result<_>>()?;
+        let mut work = self.load(keys.iter().map(|key| &key.id).chain([settlement]).cloned().collect()).await?;
+        let inside = Some(ByHand::In(settlement.clone()));
+        for key in &keys {
+            let was_inside = work.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
+            work.books.place_by_hand(
+                key,
+                if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Aside) },
+                step,
+            );
+        }
+        if matched || keys.is_empty() {
+            work.books.place_by_hand(
+                &Key::new(Kind::Settlement, settlement),
+                (!matched).then_some(ByHand::Aside),
+                step,
+            );
+        }
+        self.store(work).await
+    }
+
+    /// The opening balances that stand.
+    pub(super) async fn openings(&mut self) -> Result<Vec<Opening>> {
+        let standing = "SELECT position FROM actions WHERE client = $1 AND action = 'opening' AND state = 'done' ORDER BY position";
+        let positions: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
+        let mut openings = Vec::new();
+        for event in log::read_at(self.tx, self.client, &positions).await? {
+            openings.extend(opening(event.position, &event.written::<Action>()?.act)?);
+        }
+        Ok(openings)
+    }
+}
+
+/// The position of a break's write-off, if it has one, and whether that is posted rather than waiting.
+pub async fn write_off_of(connection: &mut PgConnection, client: &str, id: &str) -> Result<Option<(i64, bool)>> {
+    let query = "SELECT position, state = 'done' FROM actions WHERE client = $1 AND break_id = $2 AND action = 'write-off' AND state IN ('done', 'waiting')";
+    Ok(sqlx::query_as(query).bind(client).bind(id).fetch_optional(connection).await?)
+}
+
+/// Why an action does not fit the actions before it, if it does not.
+pub async fn objection(connection: &mut PgConnection, client: &str, author: &str, act: &Act) -> Result<Option<String>> {
+    let of = match act {
+        Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => of,
+        Act::WriteOff { on, .. } | Act::Accept { on } => {
+            let objection =
+                format!("break {0} already has a write-off; undo that first with `tieout breaks reopen {0}`", on.id);
+            return Ok(write_off_of(connection, client, &on.id).await?.map(|_| objection));
+        }
+        _ => return Ok(None),
+    };
+    let target = sqlx::query_as("SELECT action, state, author FROM actions WHERE client = $1 AND position = $2")
+        .bind(client)
+        .bind(of);
+    let Some((action, state, by)): Option<(String, String, String)> = target.fetch_optional(connection).await? else {
+        return Ok(Some(format!("there is no action at position {of}; `tieout list actions` shows them")));
+    };
+    let fault = match act {
+        Act::Undo { .. } if !matches!(action.as_str(), "adjust" | "opening" | "write-off") => {
+            "posted nothing to undo".to_owned()
+        }
+        Act::Undo { .. } if state != "done" => format!("is {state}, so it cannot be undone"),
+        Act::Approve { .. } | Act::Reject { .. } if state != "waiting" => {
+            format!("is {state}, not waiting for approval")
+        }
+        Act::Approve { .. } if by.to_lowercase() == author.to_lowercase() => {
+            format!("is {by}'s own, so a second person must approve it")
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(format!("the {action} at position {of} {fault}")))
+}
+
+fn opening(position: i64, act: &Act) -> Result<Option<Opening>> {
+    let Act::Opening { account, also, balance, at } = act else { return Ok(None) };
+    let accounts = std::iter::once(account).chain(also).map(|name| name.parse()).collect::<Result<_, _>>()?;
+    Ok(Some(Opening { position, accounts, currency: balance.currency, at: *at }))
+}

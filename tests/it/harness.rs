@@ -1,0 +1,232 @@
+//! A ledger for each test, in a database of its own on one shared server.
+//!
+//! The server is a private one, unless `DATABASE_URL` names one whose user may create databases.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+use sqlx::AssertSqlSafe;
+use tieout::internals::{Company, Database, Location, Order};
+use tokio::runtime::Runtime;
+
+pub const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
+
+pub struct Ledger {
+    pub url: String,
+    pub folder: tempfile::TempDir,
+    name: String,
+    server: Option<Database>,
+    pub runtime: Runtime,
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+/// The binary, with none of the developer's own settings.
+pub fn tieout() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_tieout"));
+    let is_setting = |name: &str| {
+        name.starts_with("TIEOUT_") && !name.starts_with("TIEOUT_PG_")
+            || name == "DATABASE_URL"
+            || name == "CIRCLE_API_KEY"
+    };
+    for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
+        command.env_remove(name);
+    }
+    command.env("TIEOUT_AUTHOR", "ann").stdin(Stdio::null());
+    command
+}
+
+pub fn finish(command: &mut Command) -> Ran {
+    let output = command.output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Ran { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
+}
+
+/// Splits a command line as a shell would.
+pub fn words(line: &str) -> Vec<String> {
+    shlex::split(line).unwrap()
+}
+
+/// Says that a test did not run. It goes straight to stderr, which the test runner does not capture.
+pub fn skip(why: &str) {
+    writeln!(std::io::stderr(), "SKIPPED: {why}").unwrap();
+}
+
+/// Other people's files, which are kept beside the project and not in it.
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let found = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path);
+    found.exists().then_some(found).or_else(|| {
+        skip(&format!("the outside data set {path} is not here"));
+        None
+    })
+}
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not text"))
+}
+
+/// The named fields of each row, joined by spaces, with `-` for null.
+pub fn pick(rows: &[Value], fields: &str) -> Vec<String> {
+    let cell = |row: &Value, field: &str| match row.get(field).unwrap_or_else(|| panic!("no `{field}` in {row}")) {
+        Value::Null => "-".to_owned(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    rows.iter().map(|row| fields.split(' ').map(|field| cell(row, field)).collect::<Vec<_>>().join(" ")).collect()
+}
+
+pub fn case(name: &str) -> Vec<Value> {
+    let case: Value =
+        serde_json::from_slice(&std::fs::read(project(&format!("tests/cases/{name}.json"))).unwrap()).unwrap();
+    case["notifications"].as_array().unwrap().clone()
+}
+
+pub fn usd(amount: &str) -> Value {
+    json!({"amount": amount, "currency": "USD"})
+}
+
+/// A confirmed card payment of `amount`, with a fee of 1.00.
+pub fn payment(id: &str, amount: &str, at: &str) -> Value {
+    json!({"clientId": CLIENT, "notificationType": "payments", "payment": {
+        "id": id, "type": "payment", "status": "confirmed", "merchantWalletId": "1000", "amount": usd(amount), "fees": usd("1.00"),
+        "source": {"type": "card", "id": "card-1"}, "createDate": at, "updateDate": at,
+    }})
+}
+
+impl Ledger {
+    pub fn new() -> Self {
+        let runtime = Runtime::new().unwrap();
+        let home = std::env::temp_dir().join(format!("tieout-tests-{}", rustix::process::getuid().as_raw()));
+        let name = format!("test_{}", uuid::Uuid::new_v4().simple());
+        let (location, url) = match std::env::var("DATABASE_URL") {
+            Ok(url) => {
+                (Location::Url(url.clone()), format!("{url}{}dbname={name}", if url.contains('?') { '&' } else { '?' }))
+            }
+            Err(_) => (
+                Location::Folder(home.clone()),
+                format!("postgres:///{name}?user=tieout&port=5432&host={}/postgres", home.display()),
+            ),
+        };
+        let server = runtime.block_on(async {
+            let server = Database::connect(&location).await.unwrap();
+            sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&server.pool).await.unwrap();
+            server
+        });
+        Self { url, folder: tempfile::tempdir().unwrap(), name, server: Some(server), runtime }
+    }
+
+    pub fn with(notifications: &[Value]) -> Self {
+        let ledger = Self::new();
+        ledger.import(notifications);
+        ledger
+    }
+
+    pub fn open(&self) -> Database {
+        self.runtime.block_on(Database::open(&Location::Url(self.url.clone()))).unwrap()
+    }
+
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = tieout();
+        command.env("DATABASE_URL", &self.url).current_dir(self.folder.path()).args(words(line));
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Ran {
+        finish(&mut self.command(line))
+    }
+
+    pub fn ok(&self, line: &str) -> Ran {
+        let ran = self.run(line);
+        assert_eq!(ran.code, 0, "tieout {line}: {ran:?}");
+        ran
+    }
+
+    /// Expects a command not to run, for a reason that holds these words.
+    pub fn refuses(&self, line: &str, reason: &str) {
+        let ran = self.run(line);
+        assert!(ran.code == 2 && ran.stderr.contains(reason), "tieout {line}: {ran:?}");
+    }
+
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{line} --format json")).stdout).unwrap()
+    }
+
+    pub fn rows(&self, line: &str) -> Vec<Value> {
+        self.json(line)["rows"].as_array().unwrap().clone()
+    }
+
+    pub fn pick(&self, line: &str, fields: &str) -> Vec<String> {
+        pick(&self.rows(line), fields)
+    }
+
+    /// By `account currency`.
+    pub fn balances(&self, flags: &str) -> BTreeMap<String, String> {
+        let rows = self.rows(&format!("balances {flags}"));
+        pick(&rows, "account currency").into_iter().zip(pick(&rows, "balance")).collect()
+    }
+
+    pub fn balance(&self, account: &str) -> String {
+        self.balances("").remove(&format!("{account} USD")).unwrap_or("0.00".to_owned())
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let path = self.folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    }
+
+    pub fn import(&self, notifications: &[Value]) -> Value {
+        self.write(
+            "in.jsonl",
+            notifications.iter().map(|notification| format!("{notification}\n")).collect::<String>(),
+        );
+        self.json("import in.jsonl")
+    }
+
+    pub fn import_company(&self, company: &Company, order: Order) -> Value {
+        company.write_archive(order, std::fs::File::create(self.folder.path().join("in.jsonl")).unwrap()).unwrap();
+        self.json("import in.jsonl")
+    }
+
+    /// Runs statements as the database's owner.
+    pub fn sql(&self, statements: &str) -> Result<(), String> {
+        let database = self.open();
+        self.runtime.block_on(async {
+            let done = sqlx::raw_sql(AssertSqlSafe(statements)).execute(&database.pool).await;
+            database.close().await;
+            done.map(drop).map_err(|error| error.to_string())
+        })
+    }
+
+    /// Changes the log as only someone who turns its guards off can.
+    pub fn tamper(&self, statement: &str) {
+        let guards = |how: &str| {
+            ["events", "streams", "journal"].map(|table| format!("ALTER TABLE {table} {how} TRIGGER USER;")).concat()
+        };
+        self.sql(&format!("{} {statement}; {}", guards("DISABLE"), guards("ENABLE"))).unwrap();
+    }
+}
+
+impl Drop for Ledger {
+    fn drop(&mut self) {
+        let Some(server) = self.server.take() else { return };
+        self.runtime.block_on(async {
+            let _ = sqlx::raw_sql(AssertSqlSafe(format!("DROP DATABASE {} WITH (FORCE)", self.name)))
+                .execute(&server.pool)
+                .await;
+            server.close().await;
+        });
+    }
+}

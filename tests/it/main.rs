@@ -1,0 +1,13 @@
+//! The product from outside: the real binary against real PostgreSQL. One test binary, for build time.
+
+mod actions;
+mod cases;
+mod database;
+mod generated;
+mod harness;
+mod import;
+mod log;
+mod manual;
+mod reading;
+mod real_input;
+mod statements;
