@@ -33,19 +33,28 @@ fn import(notifications: u32) -> Result<()> {
     println!("{count} notifications of about {} bytes\n", body.len());
     println!("| what | a second | seconds | peak MB |\n|---|--:|--:|--:|");
     for clients in [1, BASELINE_CLIENTS] {
-        println!("| bare INSERTs, {clients} at a time | {:.0} | | |", bare_inserts(&folder.path().join("bare"), &body, clients)?);
+        println!(
+            "| bare INSERTs, {clients} at a time | {:.0} | | |",
+            bare_inserts(&folder.path().join("bare"), &body, clients)?
+        );
     }
+    std::fs::remove_dir_all(folder.path().join("bare"))?;
     for (name, order) in [("in order", Order::Tidy), ("shuffled", Order::Shuffled(1))] {
         let (file, data) = (folder.path().join("in.jsonl"), folder.path().join(name));
         company.write_archive(order, std::fs::File::create(&file)?)?;
         std::fs::File::open(&file)?.sync_all()?;
-        for (what, arguments) in [("import", &["import", &file.to_string_lossy()][..]), ("rebuild", &["rebuild"]), ("verify", &["verify"])] {
+        // Making the empty database is no more part of the import than of the bare INSERTs.
+        timed(&data, &["balances"])?;
+        for (what, arguments) in [("import", &["import", &file.to_string_lossy()][..]), ("rebuild", &["rebuild"])] {
             let (seconds, megabytes) = timed(&data, arguments)?;
             println!("| {what}, {name} | {:.0} | {seconds:.1} | {megabytes} |", count as f64 / seconds);
         }
-        let balances: Value = serde_json::from_slice(&tieout(&data).args(["balances", "--format", "json"]).output()?.stdout)?;
+        let balances: Value =
+            serde_json::from_slice(&tieout(&data).args(["balances", "--format", "json"]).output()?.stdout)?;
         for (account, balance) in company.truth(Time::MAX) {
-            let is_it = |row: &&Value| account.split(' ').eq(["account", "currency"].map(|field| row[field].as_str().unwrap_or_default()));
+            let is_it = |row: &&Value| {
+                account.split(' ').eq(["account", "currency"].map(|field| row[field].as_str().unwrap_or_default()))
+            };
             let found = balances["rows"].as_array().into_iter().flatten().find(is_it).map(|row| &row["balance"]);
             ensure!(found.is_some_and(|found| *found == balance.to_string()), "{account} is {found:?}, not {balance}");
         }
@@ -67,7 +76,8 @@ fn timed(data: &Path, arguments: &[&str]) -> Result<(f64, u64)> {
     let (mut child, mut peak) = (tieout(data).args(arguments).stdout(Stdio::null()).spawn()?, 0);
     loop {
         let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
+        let kilobytes =
+            status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
         peak = kilobytes.unwrap_or(peak);
         if let Some(status) = child.try_wait()? {
             ensure!(status.success(), "tieout {arguments:?} failed");
@@ -84,7 +94,9 @@ async fn bare_inserts(data: &Path, body: &str, clients: usize) -> Result<f64> {
     let database = Database::connect(&Location::Folder(data.to_owned())).await?;
     let table = "DROP TABLE IF EXISTS public.webhooks; CREATE TABLE public.webhooks (id bigserial PRIMARY KEY, at timestamptz DEFAULT now(), body text)";
     sqlx::raw_sql(table).execute(&database.pool).await?;
-    let connections = futures_util::future::try_join_all((0..clients).map(|_| sqlx::PgConnection::connect_with(&database.options))).await?;
+    let connections =
+        futures_util::future::try_join_all((0..clients).map(|_| sqlx::PgConnection::connect_with(&database.options)))
+            .await?;
     let started = Instant::now();
     let insert = |mut connection: sqlx::PgConnection| async move {
         let mut rows = 0u32;
@@ -110,7 +122,10 @@ fn matching() {
                 Loss::Settlement => "a settlement",
                 Loss::MidLife => "the first 7 to 14 days",
             };
-            println!("| {} | {} | {lost} | {settlements} | {whole} | {matched} | {wrong} |", scenario.name, scenario.payments_a_day);
+            println!(
+                "| {} | {} | {lost} | {settlements} | {whole} | {matched} | {wrong} |",
+                scenario.name, scenario.payments_a_day
+            );
         }
     }
     for held_per_million in [0, 100] {
@@ -118,6 +133,9 @@ fn matching() {
         let (batches, mut score) = (Batches::generate(&plan), Score::default());
         let started = Instant::now();
         score.add(&plan, &batches, Loss::Payments);
-        println!("\nA year at 5,000 a day, {held_per_million} in a million held over: {:.1} s, {score:?}", started.elapsed().as_secs_f64());
+        println!(
+            "\nA year at 5,000 a day, {held_per_million} in a million held over: {:.1} s, {score:?}",
+            started.elapsed().as_secs_f64()
+        );
     }
 }

@@ -21,7 +21,11 @@ impl Calendar {
 
     /// Whatever is dated before this day has had `count` whole business days, and missed them, by `today`.
     pub fn deadline(&self, today: NaiveDate, count: usize) -> NaiveDate {
-        std::iter::successors(today.pred_opt(), NaiveDate::pred_opt).filter(|day| self.is_business_day(*day)).take(count).last().unwrap_or(today)
+        std::iter::successors(today.pred_opt(), NaiveDate::pred_opt)
+            .filter(|day| self.is_business_day(*day))
+            .take(count)
+            .last()
+            .unwrap_or(today)
     }
 }
 

@@ -28,7 +28,7 @@ pub use entry::{ByHand, Entry, Item, Remark, Totals};
 pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
 pub use posting::{Effect, Posting, Rule};
-pub use resource::{Arrival, Resource};
+pub use resource::{Arrival, Resource, rank as status_rank};
 pub use write_off::write_off;
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A

@@ -5,6 +5,6 @@ mod observation;
 mod reader;
 mod resources;
 
-pub use notification::{Reading, client_of, is_notification, read_notification};
+pub use notification::{Reading, is_notification, read_notification};
 pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
 pub use reader::{MAX_ID_BYTES, storable};

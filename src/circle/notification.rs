@@ -37,6 +37,7 @@ const MAX_EMBEDDING: usize = 6;
 /// All that one message says. Reading never fails: what cannot be read is listed instead.
 #[derive(Debug, Default)]
 pub struct Reading {
+    pub client: Option<Id>,
     pub topic: Option<SmolStr>,
     /// The resource that the message is about comes first.
     pub observations: Vec<Observation>,
@@ -47,10 +48,6 @@ pub struct Reading {
 pub fn is_notification(object: &Object<'_>) -> bool {
     object.get("notificationType").is_some()
         || object.get("clientId").is_some() && RESOURCE_KEYS.iter().any(|(name, _)| object.get(name).is_some())
-}
-
-pub fn client_of(object: &Object<'_>) -> Option<Id> {
-    reader::id(object, "clientId").ok().flatten()
 }
 
 pub fn read_notification(message: &str) -> Reading {
@@ -64,6 +61,7 @@ pub fn read_notification(message: &str) -> Reading {
 
 impl Reading {
     fn envelope(&mut self, envelope: &Object<'_>) {
+        self.client = reader::id(envelope, "clientId").ok().flatten();
         self.topic = envelope.text("notificationType").map(|topic| reader::storable(&topic, reader::MAX_ID_BYTES));
         let topic = self.topic.clone().unwrap_or_default();
         let Some((kind, outer)) = RESOURCE_KEYS.iter().find_map(|(name, kind)| Some((*kind, envelope.object(name)?)))

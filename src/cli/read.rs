@@ -66,6 +66,9 @@ pub struct List {
     /// Only what is in this settlement
     #[arg(long, value_name = "ID")]
     settlement: Option<String>,
+    /// Only rows in which these columns are neither zero nor empty
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    with: Vec<String>,
     /// Only the first N rows [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
     limit: Option<i64>,
@@ -92,10 +95,10 @@ impl List {
             context.output(Layout::default(), view.describe(&mut snapshot).await?)?.finish(&[])?;
             return Ok(Status::Done);
         }
-        let Self { from, to, status, wallet, settlement, limit, .. } = self;
+        let Self { from, to, status, wallet, settlement, with, limit, .. } = self;
         let columns = view.columns(&mut snapshot).await?;
         let (sql, arguments) =
-            view.query(&snapshot, &columns, &list::Filter { from, to, status, wallet, settlement, limit })?;
+            view.query(&snapshot, &columns, &list::Filter { from, to, status, wallet, settlement, with, limit })?;
         let (format, zone) = (context.settings.format, context.settings.zone);
         let (mut output, mut count) = (Output::start(format, zone, view.layout(self.wide), columns)?, 0);
         snapshot.each_row(&sql, arguments, |row| output.row(row).map(|()| count += 1)).await?;
@@ -144,6 +147,7 @@ impl Show {
             output.finish(&snapshot.heads)?;
         } else if found {
             let legend = format!("Times are in {zone}. A posting's position is that of the event that caused it.");
+            trail::narrow(&mut trail.table);
             report::print_sections(
                 &trail.table,
                 &trail::sections(),

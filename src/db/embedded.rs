@@ -123,7 +123,14 @@ impl Embedded {
         }
         let mut command = self.user.command(&bin.join("postgres"));
         command.arg("-D").arg(&data).arg("-k").arg(format!("\"{}\"", home.display()));
-        for setting in ["listen_addresses=", "port=5432", "fsync=on", "max_wal_size=2GB", "shared_buffers=128MB"] {
+        for setting in [
+            "listen_addresses=",
+            "port=5432",
+            "fsync=on",
+            "max_wal_size=2GB",
+            "shared_buffers=256MB",
+            "wal_buffers=32MB",
+        ] {
             command.args(["-c", setting]);
         }
         // Errors would otherwise copy customers' data into the server's log.

@@ -107,7 +107,7 @@ pub fn pool(options: &PgConnectOptions, connections: u32, patience: Duration) ->
     // Tables go unqualified so that `verify` can shadow them with temporary ones. An acknowledged
     // event must be on disk whatever the server's default. Compiling these queries never pays, and
     // a plan made for an empty table must not outlive it.
-    const SESSION: &str = "SET search_path = tieout; SET jit = off; SET timezone = 'UTC';
+    const SESSION: &str = "SET search_path = tieout; SET jit = off; SET work_mem = '32MB'; SET timezone = 'UTC';
         SET plan_cache_mode = force_custom_plan;
         SET default_transaction_isolation = 'read committed';
         SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";

@@ -17,6 +17,7 @@ pub use message::{Message, notification, read_message};
 pub use retraction::Retraction;
 pub use statement::{StatementOptions, read_statement};
 
+use crate::books::Arrival;
 use crate::circle::Id;
 use crate::sns::Environment;
 use crate::time::Time;
@@ -80,6 +81,10 @@ pub struct StoredEvent {
 }
 
 impl StoredEvent {
+    pub fn arrival(&self, message: &Message) -> Arrival {
+        Arrival { sent: message.sent, recorded: self.recorded }
+    }
+
     pub fn header(&self) -> Result<Header> {
         serde_json::from_slice(&self.header).with_context(|| self.damaged())
     }

@@ -41,7 +41,7 @@ pub async fn record(pool: &PgPool, actor: &Actor, acts: Vec<(String, Act)>) -> R
     tx.commit().await?;
     Ok(outcomes
         .into_iter()
-        .map(|outcome| if let Appended::At(position) = outcome { Some(position) } else { None })
+        .map(|outcome| if let Appended::At(position, _) = outcome { Some(position) } else { None })
         .collect())
 }
 

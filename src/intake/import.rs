@@ -11,18 +11,17 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use sqlx::PgPool;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 use uuid::Uuid;
 
 use super::archive::{self, Record};
 use crate::circle::{Id, storable};
-use crate::event::{NewEvent, Origin, Source, Trust};
+use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
 use crate::log::{Appended, Appender};
-use crate::projector;
 use crate::sns::Environment;
 
 /// One commit's worth: short enough that a webhook behind it on the stream's lock hardly waits.
-const CHUNK_EVENTS: usize = 1_000;
+pub(super) const CHUNK_EVENTS: usize = 1_000;
 const CHUNK_BYTES: usize = 4 << 20;
 const MAX_NAME_BYTES: usize = 1_000;
 
@@ -51,13 +50,14 @@ pub struct Counts {
 struct Chunk {
     path: usize,
     events: Vec<NewEvent>,
+    messages: Vec<Message>,
     bytes: usize,
     refused: i64,
     skipped: i64,
 }
 
 impl Import {
-    /// Appends the files' notifications. The books are nearly, but not quite, up to date afterwards.
+    /// Appends the files' notifications. They are booked afterwards, but not yet matched.
     pub async fn run(self, pool: &PgPool) -> Result<Vec<Counts>> {
         let mut counts: Vec<_> =
             self.paths.iter().map(|_| Counts { batch: Uuid::new_v4(), ..Counts::default() }).collect();
@@ -68,20 +68,33 @@ impl Import {
             let import = import.clone();
             move || import.read_all(&batches, &sender)
         });
-        let (appended, behind) = watch::channel(0);
-        let follower = tokio::spawn(follow(pool.clone(), behind));
+        // Room for a page and a half, so that neither side waits for the other.
+        let (appended, behind) = mpsc::channel(8);
+        let follower = tokio::spawn(super::booking::book(pool.clone(), behind));
 
         let appender = Appender::start(pool.clone());
         while let Some(chunk) = chunks.recv().await {
             let counts = &mut counts[chunk.path];
             (counts.refused, counts.skipped) = (counts.refused + chunk.refused, counts.skipped + chunk.skipped);
-            let places: Vec<_> =
-                chunk.events.iter().map(|event| (event.origin.file.clone(), event.origin.line)).collect();
+            let places: Vec<_> = chunk
+                .events
+                .iter()
+                .map(|event| (event.client.clone(), event.origin.file.clone(), event.origin.line))
+                .collect();
             let outcomes =
                 appender.append(chunk.events).await.context("the import stopped; run it again to finish it")?;
-            for (outcome, (file, line)) in outcomes.into_iter().zip(places) {
+            let mut stored = Vec::with_capacity(outcomes.len());
+            for ((outcome, (client, file, line)), message) in outcomes.into_iter().zip(places).zip(chunk.messages) {
                 match outcome {
-                    Appended::At(_) => counts.new += 1,
+                    Appended::At(position, recorded) => {
+                        counts.new += 1;
+                        let (kind, batch) = (EventKind::Notification, counts.batch);
+                        stored.push((
+                            client,
+                            StoredEvent { position, kind, batch, recorded, header: Vec::new(), body: Vec::new() },
+                            message,
+                        ));
+                    }
                     Appended::Repeat => counts.repeated += 1,
                     Appended::WrongEnvironment(held) => {
                         counts.refused += 1;
@@ -90,7 +103,8 @@ impl Import {
                     }
                 }
             }
-            appended.send_replace(counts.new);
+            // If booking has failed, the log still gets the rest, and the failure is reported below.
+            let _ = appended.send(stored).await;
         }
         import.progress.finish_and_clear();
         drop(appended);
@@ -130,9 +144,11 @@ impl Import {
                         Ok(entry)
                             if entry.file_type().is_dir() || entry.depth() > 0 && !entry.file_type().is_file() => {}
                         Ok(entry) => reading.file(entry.path(), File::open(entry.path()), entry.depth() > 0),
-                        Err(error) => {
-                            reading.file(&error.path().unwrap_or(path).to_owned(), Err::<File, _>(error.into()), true)
-                        }
+                        Err(error) => reading.file(
+                            error.path().unwrap_or(path),
+                            Err::<File, _>(std::io::Error::other(error.to_string())),
+                            true,
+                        ),
                     }
                 }
             }
@@ -143,18 +159,6 @@ impl Import {
 
 pub fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"
-}
-
-/// Projects whenever a page of new events is waiting, so that both cores work.
-async fn follow(pool: PgPool, mut appended: watch::Receiver<i64>) -> Result<()> {
-    let mut projected = 0;
-    while let Ok(count) =
-        appended.wait_for(|count| count.abs_diff(projected) >= projector::PAGE.unsigned_abs()).await.map(|count| *count)
-    {
-        projected = count;
-        projector::follow(&pool, &[], projector::PAGE, &|_, _| ()).await?;
-    }
-    Ok(())
 }
 
 struct Reading<'r> {
@@ -197,8 +201,8 @@ impl Reading<'_> {
     }
 
     fn take(&mut self, Record { line, found }: Record) {
-        let mut event = match found {
-            Ok(event) => event,
+        let (mut event, message) = match found {
+            Ok(found) => found,
             Err(cause) => return self.refuse(Some(line), &cause),
         };
         if !self.import.clients.is_empty() && !self.import.clients.iter().any(|client| *client == event.client) {
@@ -212,6 +216,7 @@ impl Reading<'_> {
         event.origin = Origin { file: Some(self.file.clone()), line: Some(line), ..event.origin };
         self.chunk.bytes += event.body.len();
         self.chunk.events.push(event);
+        self.chunk.messages.push(message);
         if self.chunk.events.len() >= CHUNK_EVENTS || self.chunk.bytes >= CHUNK_BYTES {
             self.flush();
         }

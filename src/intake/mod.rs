@@ -2,6 +2,7 @@
 
 pub mod actions;
 mod archive;
+mod booking;
 pub mod id_list;
 pub mod import;
 pub mod retract;

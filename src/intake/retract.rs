@@ -63,7 +63,7 @@ pub async fn retract(
         }
     }
     for (retracted, outcome) in retracted.iter_mut().zip(log::append(&mut tx, &events).await?) {
-        if let Appended::At(position) = outcome {
+        if let Appended::At(position, _) = outcome {
             retracted.position = Some(position);
         }
     }

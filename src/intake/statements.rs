@@ -64,7 +64,7 @@ impl StatementImport<'_> {
         let mut tx = pool.begin().await?;
         let outcome = log::append(&mut tx, &[event]).await?;
         tx.commit().await?;
-        let stored = if let [Appended::At(position)] = outcome[..] { Some((position, batch)) } else { None };
+        let stored = if let [Appended::At(position, _)] = outcome[..] { Some((position, batch)) } else { None };
         Ok(Ok(Imported { parsed, stored }))
     }
 

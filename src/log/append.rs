@@ -15,7 +15,8 @@ use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Appended {
-    At(i64),
+    /// Its position, and the time recorded for it.
+    At(i64, Time),
     Repeat,
     /// Not stored: its stream holds events of this other environment.
     WrongEnvironment(Environment),
@@ -42,7 +43,7 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
                 outcomes[at] = Appended::WrongEnvironment(held);
             } else if taken.insert((key, event.source.trust)) {
                 head.extend(event, key, &salts[at], &mut rows)?;
-                outcomes[at] = Appended::At(head.position);
+                outcomes[at] = Appended::At(head.position, head.now);
             }
         }
         if head.position > start {
@@ -135,7 +136,8 @@ async fn unclaimed_keys(
     let mut asking: Vec<_> = members.into_iter().map(|at| (at, events[at].key)).collect();
     let mut free = Vec::with_capacity(asking.len());
     while !asking.is_empty() {
-        let keys: Vec<Digest> = asking.iter().map(|(_, key)| *key).collect();
+        let mut keys: Vec<Digest> = asking.iter().map(|(_, key)| *key).collect();
+        keys.sort_unstable();
         let found: Vec<(Digest, String, Uuid)> =
             sqlx::query_as(CLAIMS).bind(client).bind(keys).fetch_all(&mut *tx).await?;
         let retracted = if found.is_empty() { Vec::new() } else { retracted_batches(tx, client).await? };

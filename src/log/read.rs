@@ -41,23 +41,26 @@ pub async fn holds(connection: &mut PgConnection, event: &NewEvent) -> Result<bo
         .await?)
 }
 
-/// Selects a page of events, given the rest of a query that picks and orders them.
+/// Selects a page of events, given a condition. The sizes are added up apart from the bodies, which
+/// would otherwise all be copied to do it.
 macro_rules! page {
-    ($rest:literal) => {
+    ($condition:literal $(, $limit:literal)?) => {
         concat!(
-            "SELECT position, kind, batch, recorded_at, header, body FROM (
-                SELECT position, kind, batch, recorded_at, body, CASE WHEN kind <> 'notification' THEN header END AS header,
-                       coalesce(sum(length(body)) OVER (ORDER BY position ROWS UNBOUNDED PRECEDING) - length(body), 0) AS before
-                FROM events WHERE client = $1 AND ",
-            $rest,
-            ") AS page WHERE before < $2"
+            "SELECT position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body
+             FROM events WHERE client = $1 AND ", $condition, " AND position <= (
+                SELECT max(position) FROM (
+                    SELECT position, sum(size) OVER (ORDER BY position ROWS UNBOUNDED PRECEDING) - size AS before FROM (
+                        SELECT position, coalesce(length(body), 0) AS size FROM events WHERE client = $1 AND ", $condition,
+                        " ORDER BY position ", $($limit,)? " OFFSET 0) AS sizes
+                ) AS running WHERE before < $2)
+             ORDER BY position"
         )
     };
 }
 
 /// The events after `after`, up to position `last`; fewer if they are large, but at least one.
 pub async fn read_from(connection: &mut PgConnection, client: &str, after: i64, last: i64) -> Result<Vec<StoredEvent>> {
-    let query = sqlx::query(page!("position > $3 AND position <= $4 ORDER BY position"));
+    let query = sqlx::query(page!("position > $3 AND position <= $4"));
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(last).fetch_all(connection).await?)
 }
 
@@ -69,7 +72,7 @@ pub async fn read_batch(
     after: i64,
     limit: i64,
 ) -> Result<Vec<StoredEvent>> {
-    let query = sqlx::query(page!("position > $3 AND batch = $4 ORDER BY position LIMIT $5"));
+    let query = sqlx::query(page!("position > $3 AND batch = $4", "LIMIT $5"));
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(batch).bind(limit).fetch_all(connection).await?)
 }
 
@@ -78,12 +81,12 @@ pub async fn read_at(connection: &mut PgConnection, client: &str, positions: &[i
     if positions.is_empty() {
         return Ok(Vec::new());
     }
-    let query = sqlx::query(page!("position = ANY ($3) ORDER BY position"));
+    let query = sqlx::query(page!("position = ANY ($3)"));
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
 }
 
 pub async fn retracted_batches(connection: &mut PgConnection, client: &str) -> Result<Vec<Uuid>> {
-    let query = sqlx::query(page!("kind = 'retraction' ORDER BY position"));
+    let query = sqlx::query(page!("kind = 'retraction'"));
     let events = decode(query.bind(client).bind(i64::MAX).fetch_all(connection).await?)?;
     events.iter().map(|event| Ok(event.written::<Retraction>()?.batch)).collect()
 }

@@ -20,7 +20,7 @@ pub async fn check(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resul
         let shadow = format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING ALL)");
         sqlx::raw_sql(AssertSqlSafe(shadow)).execute(&mut *tx).await?;
     }
-    if let Err(error) = replay(&mut tx, client, position, &|done| progress(done, position.unsigned_abs())).await {
+    if let Err(error) = replay(pool, &mut tx, client, position, &|done| progress(done, position.unsigned_abs())).await {
         if error.is::<sqlx::Error>() {
             return Err(error);
         }

@@ -1,12 +1,12 @@
 //! One page of events through the books.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use sqlx::PgConnection;
 
-use crate::books::Step;
+use super::pages::Page;
+use crate::books::{Arrival, Step};
 use crate::db::Rows;
-use crate::event::{EventKind, Message, StoredEvent, read_message, read_statement};
-use crate::log;
+use crate::event::{EventKind, Message, StoredEvent, read_statement};
 
 /// One client's projection, inside a transaction that holds its checkpoint.
 pub struct Projection<'p> {
@@ -25,24 +25,16 @@ impl<'p> Projection<'p> {
         Self { tx, client, last_line: (0, 0) }
     }
 
-    /// Projects the events after `after`, up to `last` at most, and gives the position reached.
-    pub async fn advance(&mut self, after: i64, last: i64) -> Result<i64> {
-        let events = log::read_from(self.tx, self.client, after, last).await?;
-        let reached =
-            after + events.iter().zip(after + 1..).take_while(|(event, next)| event.position == *next).count() as i64;
-        if events.last().is_none_or(|event| event.position != reached) {
-            bail!("the log of {} has no event at position {}; run `tieout verify`", self.client, reached + 1);
-        }
-        let mut messages = Vec::with_capacity(events.len());
-        for event in events {
-            let mut message = read_message(&event);
+    pub async fn advance(&mut self, page: Page) -> Result<()> {
+        let mut messages = Vec::with_capacity(page.len());
+        for (event, mut message) in page {
             let statements = match event.kind {
                 EventKind::Statement => read_statement(&event)?
                     .map_err(|error| message.unreadable(None, error.to_string(), &event.body))
                     .ok(),
                 _ => None,
             };
-            messages.push((step(&event), message));
+            messages.push((step(&event), event.arrival(&message), message));
             // The other kinds read the tables, so all that came before must be written first.
             if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) {
                 self.observe(&std::mem::take(&mut messages)).await?;
@@ -54,16 +46,15 @@ impl<'p> Projection<'p> {
                 _ => {}
             }
         }
-        self.observe(&messages).await?;
-        Ok(reached)
+        self.observe(&messages).await
     }
 
-    async fn observe(&mut self, messages: &[(Step, Message)]) -> Result<()> {
-        let observations = messages.iter().flat_map(|(_, message)| &message.observations);
+    async fn observe(&mut self, messages: &[(Step, Arrival, Message)]) -> Result<()> {
+        let observations = messages.iter().flat_map(|(.., message)| &message.observations);
         let mut work = self.load(observations.flat_map(|observation| observation.ids()).cloned().collect()).await?;
         let mut readings = Rows::new("readings");
-        for (step, message) in messages {
-            work.books.observe(&message.observations, message.arrival, *step);
+        for (step, arrival, message) in messages {
+            work.books.observe(&message.observations, *arrival, *step);
             let subject = message.observations.first();
             readings
                 .row()
@@ -74,7 +65,7 @@ impl<'p> Projection<'p> {
             readings.put(subject.map(|it| it.key.kind.as_str())).put(subject.map(|it| it.key.id.as_str()));
             readings
                 .put(subject.and_then(|it| Some(it.status.as_ref()?.to_string())))
-                .put(message.arrival.sent)
+                .put(message.sent)
                 .put(None::<i64>);
         }
         readings.write(self.tx).await?;

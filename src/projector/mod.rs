@@ -8,6 +8,7 @@ mod check;
 mod columns;
 mod due;
 mod fold;
+mod pages;
 mod reconcile;
 mod retract;
 mod statements;
@@ -19,12 +20,14 @@ use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 pub use actions::{objection, write_off_of};
 pub use check::check;
+pub use pages::Page;
 pub use store::read_entry;
 pub use totals::balances_at;
 
 use crate::books::RULES_VERSION;
 use crate::log;
 use fold::Projection;
+use pages::Pages;
 
 /// How many events share a transaction. More is faster, and costs about 10 KB of memory each.
 pub const PAGE: i64 = 5_000;
@@ -50,6 +53,9 @@ const TABLES: &[(&str, &str)] = &[
     ("bank_matches", "line"),
     ("reconciliation_breaks", "kind, resource"),
 ];
+
+/// A page that a crash loses is simply projected again, so its commit need not wait for the disk.
+const BEGIN_PAGE: &str = "BEGIN; SET LOCAL synchronous_commit = off";
 
 /// Told how many more events have been projected, and how many were waiting in all.
 pub type Progress<'p> = &'p (dyn Fn(u64, u64) + Sync);
@@ -83,16 +89,20 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
     let waiting = behind.iter().map(|(.., waiting)| waiting.unsigned_abs()).sum();
     let progress = |done| progress(done, waiting);
     for (client, head, _) in behind {
+        let mut ahead: Option<Pages> = None;
         loop {
-            let mut tx = pool.begin().await?;
+            let mut tx = pool.begin_with(BEGIN_PAGE).await?;
             let (rules, mut position) = lock(&mut tx, &client).await?;
             if rules < RULES_VERSION {
                 eprintln!("The accounting rules have changed. Rebuilding the books of {client} from the log.");
-                position = replay(&mut tx, &client, head.max(position), &progress).await?;
+                position = replay(pool, &mut tx, &client, head.max(position), &progress).await?;
             } else if position < head {
-                let reached = Projection::new(&mut tx, &client).advance(position, head.min(position + page)).await?;
-                progress((reached - position).unsigned_abs());
-                position = reached;
+                // Another projector may have taken the pages that were read ahead.
+                let pages = ahead.take().filter(|pages| pages.after == position);
+                let pages = ahead.insert(pages.unwrap_or_else(|| Pages::start(pool, &client, position, head, page)));
+                Projection::new(&mut tx, &client).advance(pages.next().await?).await?;
+                progress((pages.after - position).unsigned_abs());
+                position = pages.after;
                 save(&mut tx, &client, position).await?;
             }
             tx.commit().await?;
@@ -104,6 +114,21 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
     Ok(())
 }
 
+/// Projects committed events that the caller has in hand, if they are just those that come next.
+/// If another writer or projector got in between, the log is read as usual.
+pub async fn offer(pool: &PgPool, client: &str, page: Page) -> Result<()> {
+    let mut tx = pool.begin_with(BEGIN_PAGE).await?;
+    let (rules, position) = lock(&mut tx, client).await?;
+    if rules != RULES_VERSION || page.iter().zip(position + 1..).any(|((event, _), next)| event.position != next) {
+        tx.commit().await?;
+        return follow(pool, &[client.to_owned()], PAGE, &|_, _| ()).await;
+    }
+    let reached = position + page.len() as i64;
+    Projection::new(&mut tx, client).advance(page).await?;
+    save(&mut tx, client, reached).await?;
+    Ok(tx.commit().await?)
+}
+
 /// Makes each client's projections again, in one transaction, so that readers never see a part.
 pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
     let heads = log::heads(&mut *pool.acquire().await?, clients).await?;
@@ -113,7 +138,7 @@ pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) 
         lock(&mut tx, &head.client).await?;
         // Read again under the lock, so that the books never step back from where another had them.
         for head in log::heads(&mut tx, &[head.client]).await? {
-            replay(&mut tx, &head.client, head.position, &|done| progress(done, waiting)).await?;
+            replay(pool, &mut tx, &head.client, head.position, &|done| progress(done, waiting)).await?;
         }
         tx.commit().await?;
     }
@@ -157,15 +182,21 @@ async fn clear(tx: &mut PgConnection, client: &str) -> Result<()> {
 }
 
 /// Projects a stream from its start to `head`, in the caller's transaction.
-async fn replay(tx: &mut PgConnection, client: &str, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<i64> {
+async fn replay(
+    pool: &PgPool,
+    tx: &mut PgConnection,
+    client: &str,
+    head: i64,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<i64> {
     clear(tx, client).await?;
-    let mut position = 0;
-    while position < head {
-        let reached = Projection::new(tx, client).advance(position, head.min(position + PAGE)).await?;
-        progress((reached - position).unsigned_abs());
-        position = reached;
+    let mut pages = Pages::start(pool, client, 0, head, PAGE);
+    while pages.after < head {
+        let page = pages.next().await?;
+        progress(page.len() as u64);
+        Projection::new(tx, client).advance(page).await?;
     }
-    save(tx, client, position).await?;
+    save(tx, client, head).await?;
     Projection::new(tx, client).reconcile().await?;
-    Ok(position)
+    Ok(head)
 }

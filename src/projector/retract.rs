@@ -76,9 +76,10 @@ impl Projection<'_> {
             let events = log::read_at(self.tx, self.client, &positions).await?;
             let read = events.last().map_or(i64::MAX, |event| event.position);
             positions.retain(|position| *position > read);
-            for message in events.iter().map(read_message) {
+            for event in &events {
+                let message = read_message(event);
                 for observation in message.observations.iter().filter(|it| keys.contains(&it.key)) {
-                    merged.entry(observation.key.clone()).or_default().absorb(observation, message.arrival);
+                    merged.entry(observation.key.clone()).or_default().absorb(observation, event.arrival(&message));
                 }
             }
         }

@@ -210,7 +210,8 @@ const AGE_BANDS: [(i64, &str); 5] =
 
 /// Counts and amounts by age band. Amounts are added without their signs, so that two breaks never cancel.
 pub fn by_age(breaks: &[Break], now: Time) -> Table {
-    let mut bands: BTreeMap<(Option<Currency>, (i64, &str)), (i64, Amount)> = BTreeMap::new();
+    type Band = (Option<Currency>, (i64, &'static str));
+    let mut bands: BTreeMap<Band, (i64, Amount)> = BTreeMap::new();
     for it in breaks {
         let band = AGE_BANDS.into_iter().find(|(oldest, _)| it.age_days(now) <= *oldest).unwrap_or_default();
         let (count, amount) = bands.entry((it.finding.currency(), band)).or_default();
@@ -218,7 +219,7 @@ pub fn by_age(breaks: &[Break], now: Time) -> Table {
             (*count + 1, *amount + it.finding.money.map(|money| money.amount.abs()).unwrap_or_default());
     }
     let mut table = Table::new(&["age", "breaks", "currency", "amount"]);
-    let row = |((currency, (_, band)), (count, amount)): ((Option<Currency>, (i64, &str)), (i64, Amount))| {
+    let row = |((currency, (_, band)), (count, amount)): (Band, (i64, Amount))| {
         cells![band, count, currency, currency.map(|_| amount)]
     };
     table.rows.extend(bands.into_iter().map(row));

@@ -64,6 +64,8 @@ pub struct Filter {
     pub status: Vec<String>,
     pub wallet: Option<String>,
     pub settlement: Option<String>,
+    /// Columns that must be neither zero nor empty.
+    pub with: Vec<String>,
     pub limit: Option<i64>,
 }
 
@@ -85,7 +87,7 @@ impl View {
         snapshot.columns(&format!("TABLE reporting.{}", self.relation())).await
     }
 
-    /// The query for the filtered rows. Only names from this file are written into it.
+    /// The query for the filtered rows. Only the view's own names are written into it.
     pub fn query(&self, snapshot: &Snapshot, columns: &[String], filter: &Filter) -> Result<(String, PgArguments)> {
         let first_of =
             |names: &[&'static str]| names.iter().copied().find(|name| columns.iter().any(|column| column == name));
@@ -127,6 +129,14 @@ impl View {
             conditions.push(
                 if several { "$10 = ANY (string_to_array(settlement, ' '))" } else { "settlement = $10" }.to_owned(),
             );
+        }
+
+        for wanted in &filter.with {
+            let column = columns.iter().find(|column| **column == wanted.replace('-', "_"));
+            let column = column.with_context(|| {
+                format!("{} have no column `{wanted}`; they have {}", self.name, columns.join(", "))
+            })?;
+            conditions.push(format!("\"{column}\"::text !~ '^(0(\\.0*)?|false)$'"));
         }
 
         let clients = snapshot.clients();

@@ -6,8 +6,8 @@ use anyhow::Result;
 use sqlx::Row;
 
 use super::{Cell, Layout, Snapshot, Table, cells};
-use crate::books::{Entry, Totals};
-use crate::circle::{Field, Key, Kind, Observation, Value};
+use crate::books::{Entry, Totals, status_rank};
+use crate::circle::{Field, Key, Kind, Observation, Status, Value};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
 use crate::money::{Amount, Currency, Money};
@@ -34,10 +34,27 @@ pub fn sections() -> [(&'static [&'static str], Layout); 3] {
         (&["resource"], layout("Family", "kind id status original currency amount", Some("detail"))),
         (
             &["event", "posting", "match", "action"],
-            layout("What happened, in time order", "time position kind id detail debit credit currency amount", None),
+            layout("What happened, in time order", "time position kind id detail currency amount", Some("debit")),
         ),
         (&["break"], layout("Breaks", "id kind status time currency amount", Some("detail"))),
     ]
+}
+
+/// Narrows the story for a terminal: ids, which the family lists whole, are cut, and a posting's
+/// two accounts share a line of their own.
+pub fn narrow(table: &mut Table) {
+    let at = |name: &str| COLUMNS.iter().position(|column| *column == name).unwrap_or_default();
+    for row in table.rows.iter_mut().filter(|row| matches!(row[at("type")].text(), Some("event" | "posting" | "match")))
+    {
+        let is_listed = row[at("detail")].text().is_none_or(|detail| !detail.starts_with("member"))
+            && row[at("kind")].text() != Some("statement_line");
+        if let Some(id) = row[at("id")].text().filter(|id| is_listed && id.chars().count() > 16) {
+            row[at("id")] = format!("{}…", id.chars().take(12).collect::<String>()).into();
+        }
+        if let (Some(debit), Some(credit)) = (row[at("debit")].text(), row[at("credit")].text()) {
+            row[at("debit")] = format!("debit {debit}, credit {credit}").into();
+        }
+    }
 }
 
 /// One row. Rows of one time are ordered by `type`: events, then what they caused.
@@ -84,7 +101,8 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str) -> Result<Trail> {
         story.postings().await?;
         story.matches().await?;
         story.bank_lines(name.trim()).await?;
-        story.lines.sort_by_key(|line| (line.time, line.kind_of_row != "event", line.position));
+        let rank = |line: &Line| status_rank(line.kind.parse().ok()?, &Status::from(line.status.as_deref()?));
+        story.lines.sort_by_key(|line| (line.time, line.kind_of_row != "event", rank(line), line.position));
 
         let Story { family, lines, .. } = story;
         trail.cut_short |= family.len() >= MAX_FAMILY;
@@ -225,7 +243,8 @@ impl Story<'_> {
             self.family.values().flat_map(|(entry, _)| entry.events.clone()).chain(lone_events).collect();
         let causes = self.family.values().flat_map(|(entry, _)| entry.posted_at.clone());
         let mut positions: Vec<i64> = observed.iter().copied().chain(causes).collect();
-        let notes: Vec<(i64, String, Option<i64>, Option<String>, Option<i64>)> =
+        type Note = (i64, String, Option<i64>, Option<String>, Option<i64>);
+        let notes: Vec<Note> =
             sqlx::query_as("SELECT position, trust, retracted_by, file, line FROM reporting.events WHERE client = $1 AND position = ANY ($2)")
                 .bind(self.client)
                 .bind(&positions)
@@ -258,7 +277,7 @@ impl Story<'_> {
                 .iter()
                 .find(|it| it.direct && self.family.contains_key(&it.key))
                 .or(message.observations.first());
-            let sent = message.arrival.sent;
+            let sent = message.sent;
             self.lines.push(match subject {
                 Some(it) => {
                     let status = it.status.as_ref().map(ToString::to_string);

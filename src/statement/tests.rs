@@ -58,7 +58,9 @@ fn what_is_no_statement_is_refused() {
 fn published_samples_give_their_expected_figures() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/bank");
     if !root.is_dir() {
-        eprintln!("SKIPPED: no sample statements in {}", root.display());
+        // Straight to stderr, which the test runner does not capture.
+        std::io::Write::write_all(&mut std::io::stderr(), b"SKIPPED: the outside data set data/bank is not here\n")
+            .unwrap();
         return;
     }
     for format in [Format::Camt053, Format::Mt940, Format::Bai2] {

@@ -57,7 +57,7 @@ pub fn words(line: &str) -> Vec<String> {
 
 /// Says that a test did not run. It goes straight to stderr, which the test runner does not capture.
 pub fn skip(why: &str) {
-    writeln!(std::io::stderr(), "SKIPPED: {why}").unwrap();
+    std::io::stderr().write_all(format!("SKIPPED: {why}\n").as_bytes()).unwrap();
 }
 
 /// Other people's files, which are kept beside the project and not in it.

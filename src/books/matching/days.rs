@@ -213,7 +213,9 @@ impl<'m> Matcher<'m> {
         let cut_offs = match (earlier, later) {
             (Some((_, before)), Some((_, after))) => before | after,
             // With a neighbour on one side only, the clocks may have changed unseen.
-            (Some((_, hours)), None) | (None, Some((_, hours))) => hours | hours << 1 | hours >> 1 | hours << 23 | hours >> 23,
+            (Some((_, hours)), None) | (None, Some((_, hours))) => {
+                hours | hours << 1 | hours >> 1 | hours << 23 | hours >> 23
+            }
             (None, None) => u32::MAX,
         };
         Gap {

@@ -36,8 +36,11 @@ pub(super) fn one_price(targets: &[Target], hours: &[Hour]) -> Vec<bool> {
 fn whole_log(matcher: &Matcher<'_>, ties: &[Vec<Tie>]) -> Option<Vec<Vec<Tie>>> {
     let mut kept = vec![Vec::new(); ties.len()];
     for hour in 0..24 {
-        let chain: Option<Vec<Tie>> = ties.iter().map(|ties| sole(ties.iter().filter(|tie| tie.hour == hour)).copied()).collect();
-        let Some(chain) = chain.filter(|chain| chain[0].from == 0 && chain.is_sorted_by(|a, b| a.to == b.from)) else { continue };
+        let chain: Option<Vec<Tie>> =
+            ties.iter().map(|ties| sole(ties.iter().filter(|tie| tie.hour == hour)).copied()).collect();
+        let Some(chain) = chain.filter(|chain| chain[0].from == 0 && chain.is_sorted_by(|a, b| a.to == b.from)) else {
+            continue;
+        };
         let (end, hours) = (chain[chain.len() - 1].to, matcher.hours);
         if hours.get(end).is_none_or(|next| next.span.first.since(hours[end - 1].span.last) >= LULL) {
             kept.iter_mut().zip(chain).for_each(|(kept, tie)| kept.push(tie));
@@ -113,6 +116,11 @@ pub(super) fn drop_chance_ties(matcher: &Matcher<'_>, ties: &mut [Vec<Tie>]) {
             let mut near = [23, 0, 1].into_iter().map(|step| rhythm(at, tie, (tie.hour + step) % 24));
             near.any(|rhythm| counts.get(&rhythm).is_some_and(|count| count * 2 > most[rhythm.0]))
         };
-        *ties = ties.iter().enumerate().filter(|(place, tie)| in_chain(at, *place) || is_usual(tie)).map(|(_, tie)| *tie).collect();
+        *ties = ties
+            .iter()
+            .enumerate()
+            .filter(|(place, tie)| in_chain(at, *place) || is_usual(tie))
+            .map(|(_, tie)| *tie)
+            .collect();
     }
 }

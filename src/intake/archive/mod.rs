@@ -11,7 +11,7 @@ mod wrappers;
 
 use std::io::Read;
 
-use crate::event::{NewEvent, Source};
+use crate::event::{Message, NewEvent, Source};
 use window::Window;
 
 /// SNS allows 256 KiB, which escaping can multiply by six.
@@ -20,7 +20,7 @@ pub const MAX_RECORD_BYTES: usize = 2 << 20;
 const MAX_DEPTH: u32 = 64;
 
 /// A notification, or why a record is not one.
-type Found = Result<NewEvent, String>;
+type Found = Result<(NewEvent, Message), String>;
 
 pub struct Record {
     /// Where it starts, counting from 1.
@@ -38,7 +38,7 @@ struct Archive<'a> {
 
 impl Archive<'_> {
     fn give(&mut self, line: u64, mut found: Found) {
-        if let Ok(event) = &mut found {
+        if let Ok((event, _)) = &mut found {
             event.origin.encoding = self.window.encoding.map(Into::into);
         }
         self.wanted &= (self.sink)(Record { line, found });

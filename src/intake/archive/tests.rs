@@ -36,10 +36,11 @@ fn read_all(bytes: impl Into<Vec<u8>>) -> (Vec<String>, Vec<String>) {
     let (mut ids, mut refusals) = (Vec::new(), Vec::new());
     let read = read(Cursor::new(bytes.into()), &source, &mut |Record { line, found }| {
         match found {
-            Ok(NewEvent { kind, body, .. }) => {
+            Ok((NewEvent { kind, body, .. }, message)) => {
                 let (batch, recorded) = (uuid::Uuid::nil(), Default::default());
                 let stored = crate::event::StoredEvent { position: 1, kind, batch, recorded, header: Vec::new(), body };
                 let observation = crate::event::read_message(&stored).observations.remove(0);
+                assert_eq!(message.observations, std::slice::from_ref(&observation));
                 let description = crate::circle::Value::Text(r#"é, { "x" ] \"#.into());
                 assert_eq!(observation.get(crate::circle::Field::Description), Some(&description));
                 ids.push(observation.key.id.to_string());
@@ -104,7 +105,8 @@ fn every_shape_gives_the_same_notifications() {
 #[test]
 fn a_record_cut_at_any_byte_costs_only_itself() {
     type Layout = fn([String; 3]) -> (String, usize);
-    let layouts: [(fn(&str) -> String, Layout); 5] = [
+    type Write = fn(&str) -> String;
+    let layouts: [(Write, Layout); 5] = [
         (str::to_owned, |r| (r.join("\n"), 2)),
         (str::to_owned, |r| (r.concat(), 1)),
         (str::to_owned, |r| (format!("[{}]", r.join(",")), 1)),

@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::Found;
 use crate::circle;
-use crate::event::{Origin, Source, notification};
+use crate::event::{Source, notification};
 use crate::json::{self, Json, Object};
 use crate::sns::Envelope;
 
@@ -38,7 +38,7 @@ fn malformed(error: serde_json::Error) -> String {
 fn open(bytes: &[u8], source: &Source, depth: u32, found: &mut Vec<Found>) -> Result<(), String> {
     json::with_object(&json::decode(bytes), |object| {
         if Envelope::of(object).is_some() || circle::is_notification(object) {
-            found.push(Ok(notification(object, bytes, source.clone(), Origin::default())));
+            found.push(Ok(notification(object, bytes, source.clone())));
         } else if depth >= MAX_WRAPPERS {
             found.push(Err(format!("it is wrapped more than {MAX_WRAPPERS} deep")));
         } else {

@@ -116,7 +116,8 @@ impl Projection<'_> {
     /// Items that name a settlement which is not in the log, or was not when they came.
     async fn find_missing_settlements(&mut self) -> Result<()> {
         // The distinct settlements are stepped through in the index, since a sync states every payment's.
-        let rows: Vec<(String, String, String, Currency, Amount, Time, String, i64, Option<i64>)> = sqlx::query_as(
+        type Named = (String, String, String, Currency, Amount, Time, String, i64, Option<i64>);
+        let rows: Vec<Named> = sqlx::query_as(
             "WITH RECURSIVE named (id) AS (
                 SELECT min(stated) FROM items WHERE client = $1 AND stated IS NOT NULL
                 UNION ALL SELECT (SELECT min(stated) FROM items WHERE client = $1 AND stated > named.id) FROM named WHERE id IS NOT NULL

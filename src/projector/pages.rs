@@ -1,0 +1,61 @@
+//! Reads and decodes the next page of the log while the last is being booked.
+
+use anyhow::{Context, Result, ensure};
+use sqlx::PgPool;
+use tokio::sync::mpsc;
+
+use crate::event::{EventKind, Message, StoredEvent, read_message};
+use crate::log;
+
+/// Events at consecutive positions, each with what it says. A notification's body is let go.
+pub type Page = Vec<(StoredEvent, Message)>;
+
+/// It reads on a connection of its own, which is safe because the log never changes.
+pub struct Pages {
+    /// The position of the last event handed out.
+    pub after: i64,
+    pages: mpsc::Receiver<Result<Page>>,
+}
+
+impl Pages {
+    pub fn start(pool: &PgPool, client: &str, after: i64, head: i64, size: i64) -> Self {
+        let (sender, pages) = mpsc::channel(1);
+        let (pool, client) = (pool.clone(), client.to_owned());
+        tokio::spawn(async move {
+            let mut after = after;
+            while after < head
+                && let Ok(slot) = sender.reserve().await
+            {
+                let page = read(&pool, &client, after, head.min(after + size)).await;
+                after = page.as_ref().map_or(head, |page| after + page.len() as i64);
+                slot.send(page);
+            }
+        });
+        Self { after, pages }
+    }
+
+    pub async fn next(&mut self) -> Result<Page> {
+        let page = self.pages.recv().await.context("the log's reader stopped")??;
+        self.after += page.len() as i64;
+        Ok(page)
+    }
+}
+
+async fn read(pool: &PgPool, client: &str, after: i64, last: i64) -> Result<Page> {
+    let events = log::read_from(&mut *pool.acquire().await?, client, after, last).await?;
+    let gapless = events.iter().zip(after + 1..).take_while(|(event, next)| event.position == *next).count();
+    ensure!(
+        gapless > 0 && gapless == events.len(),
+        "the log of {client} has no event at position {}; run `tieout verify`",
+        after + gapless as i64 + 1
+    );
+    let decode = |mut event: StoredEvent| {
+        let message = read_message(&event);
+        if event.kind == EventKind::Notification {
+            event.body = Vec::new();
+        }
+        (event, message)
+    };
+    // Off the runtime's threads, which the appender and the projector need meanwhile.
+    Ok(tokio::task::spawn_blocking(move || events.into_iter().map(decode).collect()).await?)
+}
