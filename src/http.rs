@@ -1,6 +1,15 @@
-//! Reading a reply without trusting its size.
+//! Outgoing requests: bounded in time and size, and never redirected.
+
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
+
+/// A proxy from the environment is used, unless the client is only for this machine.
+pub fn client(time: Duration, is_local: bool) -> Result<reqwest::Client> {
+    let builder = reqwest::Client::builder().timeout(time).redirect(reqwest::redirect::Policy::none());
+    let builder = builder.user_agent(concat!("tieout/", env!("CARGO_PKG_VERSION")));
+    Ok(if is_local { builder.no_proxy() } else { builder }.build()?)
+}
 
 pub async fn body(mut response: reqwest::Response, limit: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();

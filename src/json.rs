@@ -39,6 +39,13 @@ pub fn with_object<T>(text: &str, read: impl FnOnce(&Object<'_>) -> T) -> Result
     }
 }
 
+/// An object's text as `Object::parse` takes it, for a caller that cannot use `with_object`.
+pub fn well_formed(text: &str) -> Result<Cow<'_, str>, serde_json::Error> {
+    Object::parse(text)
+        .map(|_| Cow::Borrowed(text))
+        .or_else(|error| without_trailing_commas(text).map(Cow::Owned).ok_or(error))
+}
+
 fn without_trailing_commas(text: &str) -> Option<String> {
     let mut bytes = text.as_bytes().to_vec();
     let (mut at, mut comma, mut mended) = (0, None, false);
@@ -82,7 +89,7 @@ pub fn string_end(bytes: &[u8], start: usize) -> Result<usize, Unclosed> {
 }
 
 impl<'a> Object<'a> {
-    fn parse(source: &'a str) -> Result<Self, serde_json::Error> {
+    pub fn parse(source: &'a str) -> Result<Self, serde_json::Error> {
         serde_json::from_str(source).map(|Members(members)| Self { source, members })
     }
 

@@ -19,6 +19,7 @@ mod sim;
 mod sns;
 mod statement;
 mod time;
+mod web;
 
 pub use cli::run;
 

@@ -38,6 +38,11 @@ impl Time {
         time.timestamp_nanos_opt().map(Self).filter(|time| (Self::MIN..=Self::MAX).contains(time)).ok_or(TimeError)
     }
 
+    /// This machine's clock. `books` never reads it.
+    pub fn now() -> Self {
+        Self::from_utc(Utc::now()).unwrap_or_default()
+    }
+
     pub fn start_of(day: NaiveDate) -> Result<Self, TimeError> {
         Self::from_utc(day.and_time(NaiveTime::MIN).and_utc())
     }

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
+use super::MASTER;
 use crate::circle::{Id, MAX_ID_BYTES};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -77,6 +78,20 @@ const UNSETTLED: &str = "assets:unsettled:";
 impl Account {
     /// The first parts of account names, in the order of a balance sheet.
     pub const ROOTS: [&str; 7] = ["assets", "liabilities", "equity", "income", "expenses", "external", "suspense"];
+
+    /// For an account of the master wallet, whose id is `master`, the name that it has as well.
+    pub fn other_name(&self, master: &str) -> Option<Self> {
+        let other = |wallet: &Id| match wallet.as_str() {
+            _ if master == MASTER => None,
+            MASTER => Some(master.into()),
+            wallet => (wallet == master).then(|| MASTER.into()),
+        };
+        match self {
+            Self::Wallet(wallet) => other(wallet).map(Self::Wallet),
+            Self::Unsettled(wallet) => other(wallet).map(Self::Unsettled),
+            _ => None,
+        }
+    }
 }
 
 impl fmt::Display for Account {

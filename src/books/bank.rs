@@ -64,6 +64,10 @@ fn words(text: &str) -> Vec<String> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_uppercase).collect()
 }
 
+fn is_tracking_ref(word: &str) -> bool {
+    word.len() == 10 && word.starts_with("CIR") && word.bytes().any(|byte| byte.is_ascii_digit())
+}
+
 /// Whether a line speaks of Circle itself, rather than of a Circle K or a Maple Circle.
 fn mentions_circle(words: &[String]) -> bool {
     const AFTER: &str = "INTERNET MINT FINANCIAL PAYMENT PAYMENTS PAYOUT USDC EURC WIRE DEPOSIT RETURN RETURNED REPAYMENT \
@@ -76,9 +80,7 @@ fn mentions_circle(words: &[String]) -> bool {
             .checked_sub(1)
             .is_none_or(|before| among(BEFORE, &words[before]) || has_digit(&words[before]) && at == 1);
         match words.get(at + 1) {
-            _ if word != "CIRCLE" => {
-                word.starts_with("CIRCLEINTERNET") || word.len() == 10 && word.starts_with("CIR") && has_digit(word)
-            }
+            _ if word != "CIRCLE" => word.starts_with("CIRCLEINTERNET") || is_tracking_ref(word),
             Some(next) => among(AFTER, next) || introduced && has_digit(next),
             None => introduced,
         }
@@ -125,9 +127,10 @@ impl<'b> BankMatching<'b> {
             let near = (index(line.date - SLACK - longest)..index(line.date + SLACK + Days::new(1)))
                 .filter(|wire| wires[*wire].dates().1 + SLACK >= line.date);
             let named: Vec<usize> = near.clone().filter(|wire| wires[*wire].is_named_in(&words, &joined)).collect();
-            // A line that names some wires is none of those that have another reference.
-            let could_be =
-                |wire: &usize| named.is_empty() || named.contains(wire) || wires[*wire].references.is_empty();
+            // A line that bears a reference is none of the wires that have another.
+            let has_tracking_ref = words.iter().any(|word| is_tracking_ref(word));
+            let is_other = |reference: &String| !named.is_empty() || has_tracking_ref && reference.starts_with("CIR");
+            let could_be = |wire: &usize| named.contains(wire) || !wires[*wire].references.iter().any(is_other);
             let mut fitting: Vec<usize> =
                 near.filter(|wire| wires[*wire].amounts.contains(&line.money)).filter(could_be).collect();
             if fitting.iter().any(|wire| named.contains(wire)) {
@@ -323,6 +326,7 @@ mod tests {
     fn direction_amount_and_date_must_all_fit() {
         let payout = [(3, 100, "CIR1AAAAAA")];
         assert_eq!(check(&[(4, -100, "rent")], &payout), "!o0");
+        assert_eq!(check(&[(4, 100, "WIRE CIR9ZZZZZZ")], &payout), "!l0 !o0");
         assert_eq!(check(&[(12, 100, "incoming")], &payout), "!o0");
         assert_eq!(check(&[(4, 85, "CIR1AAAAAA")], &payout), "!l0");
     }

@@ -9,7 +9,7 @@ use super::family::Families;
 use super::rules::work_out;
 use super::{Account, Arrival, ByHand, Effect, Entry, Item, OpenBreak, Posting, Resource, Rule};
 use crate::circle::{Field, Key, Kind, Observation};
-use crate::money::{Currency, Money};
+use crate::money::Money;
 use crate::time::Time;
 
 /// The event being folded.
@@ -41,7 +41,7 @@ pub struct Opening {
     pub position: i64,
     /// The account, then its other name if it is the master wallet's.
     pub accounts: Vec<Account>,
-    pub currency: Currency,
+    pub balance: Money,
     pub at: Time,
 }
 
@@ -249,7 +249,7 @@ impl Books {
                 .filter(|row| row.posting.at <= opening.at && row.posting.rule != Rule::Opening);
             let changes =
                 earlier.flat_map(|row| opening.accounts.iter().filter_map(|account| row.posting.change_to(account)));
-            let change = Money::new(changes.map(|money| money.part_in(opening.currency)).sum(), opening.currency);
+            let change = opening.balance.with(changes.map(|money| money.part_in(opening.balance.currency)).sum());
             let Some(account) = opening.accounts.first() else { continue };
             let offset = Posting::new(Rule::Opening, Account::Opening, account.clone(), change, opening.at);
             self.journal.extend(offset.map(|posting| JournalRow {

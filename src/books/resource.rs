@@ -119,7 +119,10 @@ impl Resource {
                 Err(at) => self.fields.insert(at, (*field, height, value.clone())),
                 Ok(at) => {
                     if let (Value::Money(held), Value::Money(new)) = (&self.fields[at].2, value) {
-                        self.dispute(*field, *held, *new);
+                        // A credit line's amount is its limit, which does change.
+                        if observation.key.kind != Kind::CreditLine {
+                            self.dispute(*field, *held, *new);
+                        }
                     }
                     let held = &mut self.fields[at];
                     if (height, value) > (held.1, &held.2) {
@@ -282,7 +285,7 @@ impl Resource {
     /// `createDate`, else the earliest date that it carries. The recorded time is the last resort.
     pub fn created(&self) -> Time {
         let known = self.time(Field::Created).or(self.first_updated).or(self.first_sent);
-        known.or(self.first_recorded).unwrap_or_default()
+        known.or(self.time(Field::Mentioned)).or(self.first_recorded).unwrap_or_default()
     }
 
     pub fn updated(&self) -> Option<Time> {

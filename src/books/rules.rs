@@ -197,5 +197,8 @@ fn check_original(it: Subject<'_>, out: &mut Outcome) {
             _ => return,
         },
     };
-    out.raise(kind, None, since, explanation);
+    // Once it has failed, none of its money is in question.
+    let nothing =
+        resource.booked_amount().filter(|_| resource.failure().is_some()).map(|money| money.with(Default::default()));
+    out.raise(kind, nothing, since, explanation);
 }

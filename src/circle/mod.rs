@@ -1,5 +1,6 @@
 //! Circle's JSON to typed observations. This is the only module that knows Circle's field names.
 
+pub mod api;
 mod notification;
 mod observation;
 mod reader;

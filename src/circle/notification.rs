@@ -113,6 +113,11 @@ impl Reading {
         let (key, at) = (observation.key.clone(), self.observations.len());
         self.observations.push(observation);
         self.embedded(&key, object, depth + 1);
+        let date = |it: &Observation| it.updated.map(Value::Time).or(it.get(Field::Created).cloned());
+        if let Some(held_at) = date(&self.observations[at]) {
+            let undated = self.observations[at + 1..].iter_mut().filter(|it| date(it).is_none());
+            undated.for_each(|it| it.fill(Field::Mentioned, held_at.clone()));
+        }
         Some(at)
     }
 

@@ -114,6 +114,8 @@ pub enum Status {
 #[strum(serialize_all = "snake_case")]
 pub enum Field {
     Created,
+    /// For one that is embedded and has no date of its own, the date of what embeds it.
+    Mentioned,
     /// The wallet that it belongs to; for a transfer, the wallet that it leaves.
     Wallet,
     ToWallet,
@@ -143,6 +145,7 @@ pub enum Field {
     AmountPaid,
     AmountRefunded,
     Outstanding,
+    MinBalance,
 
     /// Set by an observation that says `captured: false`.
     Uncaptured,

@@ -41,7 +41,11 @@ pub fn read(r: &mut Reader<'_, '_>) -> Done {
         Kind::Draw => draw(r),
         Kind::CreditFee | Kind::Repayment => fee_or_repayment(r),
         Kind::Card | Kind::WireAccount | Kind::AchAccount | Kind::Recipient | Kind::Entity => instrument(r),
-        Kind::CreditLine | Kind::Message => Ok(()),
+        Kind::CreditLine => {
+            r.money(Field::Amount, &["limit"])?;
+            r.money(Field::MinBalance, &["minBalance"])
+        }
+        Kind::Message => Ok(()),
     }
 }
 

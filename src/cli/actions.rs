@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result, bail, ensure};
 
-use super::context::now;
 use super::{Context, Status};
 use crate::books::{Account, MASTER};
 use crate::event::{Act, ManualEntry};
@@ -73,7 +72,7 @@ impl Context<'_> {
 
     /// When an entry is dated: now, unless a time or a day is given.
     pub fn entry_time(&self, date: Option<Moment>) -> Result<Time> {
-        let now = now().floor(MICROSECOND);
+        let now = Time::now().floor(MICROSECOND);
         let Some(date) = date else { return Ok(now) };
         let (start, end) = (date.start(self.settings.zone)?, date.end(self.settings.zone)?);
         Ok(if (start..=end).contains(&now) { now } else { end })
@@ -202,21 +201,24 @@ impl Opening {
         let client = context.sole_client().await?;
         let at = self.at.end(context.settings.zone)?;
         // A later cut-over would swallow every movement until then, and hide every break.
-        ensure!(self.at.start(context.settings.zone)? <= now(), "the cut-over is in the future");
+        ensure!(self.at.start(context.settings.zone)? <= Time::now(), "the cut-over is in the future");
         let mut snapshot = context.snapshot_of(&[]).await?;
         note_if_new(&mut snapshot, &client, &self.account).await?;
         let master = snapshot.wallets.master(&client).to_owned();
+        let also = self.account.other_name(&master);
+        if let (MASTER, Account::Wallet(wallet) | Account::Unsettled(wallet)) = (master.as_str(), &self.account) {
+            let unnamed = sqlx::query_scalar::<_, bool>(
+                "SELECT EXISTS (SELECT FROM reporting.balances WHERE client = $1 AND account = $2)",
+            );
+            let unnamed =
+                unnamed.bind(&client).bind(self.account.other_name(wallet).map(|account| account.to_string()));
+            ensure!(
+                !unnamed.fetch_one(&mut *snapshot.tx).await?,
+                "some money is booked under the wallet `master`, which may be {wallet} and would then count twice; name the \
+                 master wallet with --master-wallet"
+            );
+        }
         drop(snapshot);
-        let other_name = |wallet: &str| match wallet {
-            _ if master == MASTER => None,
-            MASTER => Some(master.as_str().into()),
-            _ => (wallet == master).then(|| MASTER.into()),
-        };
-        let also = match &self.account {
-            Account::Wallet(wallet) => other_name(wallet).map(Account::Wallet),
-            Account::Unsettled(wallet) => other_name(wallet).map(Account::Unsettled),
-            _ => None,
-        };
         if self.amount.is_positive() && self.account.to_string().starts_with("liabilities") {
             eprintln!(
                 "Balances are debit-positive, so money owed is negative. If that is what you meant, state it again with a minus."

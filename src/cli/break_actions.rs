@@ -3,7 +3,6 @@
 use anyhow::{Context as _, Result, bail, ensure};
 
 use super::actions::Why;
-use super::context::now;
 use super::{Context, Status};
 use crate::books::{Account, BreakKind, write_off};
 use crate::circle::{Id, Key};
@@ -66,7 +65,7 @@ impl BreakAction {
 
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let all = context.breaks(&mut snapshot, now(), true).await?;
+        let all = context.breaks(&mut snapshot, Time::now(), true).await?;
         let mut acts: Vec<(String, Act)> = Vec::new();
         for name in &self.on().ids {
             let (client, act) = match self.undo_of_vanished(&mut snapshot, &all, name).await? {

@@ -4,11 +4,11 @@ use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use strum::VariantNames;
 
-use super::context::now;
 use super::{Context, Status};
 use crate::books::BreakKind;
 use crate::report::breaks::{self, Break, STATES};
 use crate::report::{Cell, Format, Layout, Moment};
+use crate::time::Time;
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
@@ -50,7 +50,7 @@ impl Breaks {
         }
         let mut snapshot = context.snapshot().await?;
         let as_of = self.as_of.map(|as_of| as_of.end(context.settings.zone)).transpose()?;
-        let now = as_of.unwrap_or_else(now);
+        let now = as_of.unwrap_or_else(Time::now);
         let history = self.all || self.state.iter().any(|state| state == "cleared");
         let mut found = context.breaks(&mut snapshot, now, history).await?;
         found.retain(|it| as_of.is_none_or(|as_of| it.finding.since <= as_of) && self.admits(it, it.age_days(now)));
@@ -73,6 +73,10 @@ impl Breaks {
             context.output(breaks::layout(), breaks::table(&found, now))?
         };
         notes.extend((hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; --all shows them.")));
+        let is_past = as_of.is_some_and(|as_of| as_of < Time::now());
+        notes.extend(is_past.then(|| {
+            "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
+        }));
         output.notes = notes;
         output.finish(&snapshot.heads)?;
         Ok(Status::attention_if(self.fail_on_breaks && found.iter().any(Break::needs_attention)))

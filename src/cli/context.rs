@@ -7,6 +7,8 @@ use super::settings::Settings;
 use crate::circle::MAX_ID_BYTES;
 use crate::db::Database;
 use crate::event::NO_CLIENT;
+use crate::intake::webhook::{Certificates, Gate};
+use crate::log::Appender;
 use crate::projector;
 use crate::report::breaks::{self, Break};
 use crate::report::{Layout, Output, Snapshot, Table, printable};
@@ -32,10 +34,6 @@ pub fn event_progress(verb: &str) -> impl Fn(u64, u64) + Sync {
             bar.inc(done);
         }
     }
-}
-
-pub fn now() -> Time {
-    Time::from_utc(chrono::Utc::now()).unwrap_or_default()
 }
 
 impl Context<'_> {
@@ -74,6 +72,12 @@ impl Context<'_> {
         }
     }
 
+    pub fn gate(&self, pool: &sqlx::PgPool, stand_in: Option<std::net::SocketAddr>) -> Result<Gate> {
+        let settings = self.settings;
+        let certificates = Certificates::new(settings.sns_certs.clone(), stand_in, pool.clone())?;
+        Ok(Gate::new(settings.topics.clone(), settings.clients.clone(), certificates, Appender::start(pool.clone())))
+    }
+
     pub fn output(&self, layout: Layout, table: Table) -> Result<Output> {
         Output::of(self.settings.format, self.settings.zone, layout, table)
     }
@@ -89,7 +93,7 @@ impl Context<'_> {
                 "The log is empty. Add notifications with `tieout import`, or try `tieout demo`.".to_owned(),
             ));
         }
-        let mut all = self.breaks(snapshot, now(), false).await?;
+        let mut all = self.breaks(snapshot, Time::now(), false).await?;
         breaks::hide_before_cut_over(snapshot, &mut all).await?;
         Ok(match all.iter().filter(|it| it.needs_attention()).count() {
             0 => None,

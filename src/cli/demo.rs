@@ -3,15 +3,15 @@
 use anyhow::{Context as _, Result, ensure};
 use chrono::Days;
 
-use super::context::now;
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
 use crate::db::{Database, Location};
-use crate::event::{NO_CLIENT, Trust};
+use crate::event::{NO_CLIENT, Source, Trust};
 use crate::intake::statements::StatementImport;
 use crate::log;
 use crate::report::Format;
 use crate::sim::{Company, CutOff, Order, Plan};
+use crate::time::Time;
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;
@@ -20,7 +20,7 @@ const DAYS: u16 = 91;
 pub struct Demo;
 
 fn plan() -> Plan {
-    let start = now().date() - Days::new(DAYS.into());
+    let start = Time::now().date() - Days::new(DAYS.into());
     Plan { start, days: DAYS.into(), payments_a_day: 40, cut_off: CutOff::Utc(22 * 60), ..Plan::new(SEED) }
 }
 
@@ -37,6 +37,7 @@ async fn contents(database: &Database) -> Result<(bool, bool)> {
 /// subfolder, unless a flag names a database that holds nothing else.
 pub async fn choose_ledger(settings: &mut Settings, named_by_flag: bool) -> Result<()> {
     settings.clients.clear();
+    settings.sandbox = true;
     if named_by_flag {
         let database = Database::open(&settings.location).await?;
         let contents = contents(&database).await;
@@ -85,19 +86,21 @@ async fn load(context: &Context<'_>) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("demo.jsonl");
     company.write_archive(Order::Lifelike(SEED), std::fs::File::create(&path)?)?;
-    for counts in (import::Import { paths: vec![path], sandbox: true }).append(context).await? {
+    for counts in (import::Import { paths: vec![path], verify: false }).append(context).await? {
         eprintln!(
             "Imported {DAYS} days of a made-up company, out of order: {} notifications and {} repeats.",
             counts.new, counts.repeated
         );
     }
     let (client, author) = (&company.client, &context.settings.author);
-    let statements = StatementImport { client, author, options: Default::default(), wallet: None };
+    let statements = StatementImport { client, options: Default::default(), wallet: None };
     context.snapshot().await?;
     for (name, text) in
         [("bank.csv", company.bank_statement()), ("circle.xml", company.circle_statement(0..DAYS.into()))]
     {
-        statements.import(&context.database.pool, name, text.into_bytes(), Trust::Imported).await??;
+        statements
+            .import(&context.database.pool, name, text.into_bytes(), Source::new(Trust::Imported, author))
+            .await??;
     }
     eprintln!("Imported its bank's statement, and Circle's.");
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));

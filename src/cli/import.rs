@@ -16,9 +16,9 @@ pub struct Import {
     /// Files, folders, or - for standard input. The shape and the encoding are detected
     #[arg(required = true, value_name = "PATH")]
     pub paths: Vec<PathBuf>,
-    /// The notifications are from Circle's sandbox, and must never join production's
+    /// Take only messages that AWS signed, from Circle's topic, and record them as signed
     #[arg(long)]
-    pub sandbox: bool,
+    pub verify: bool,
 }
 
 impl Import {
@@ -36,7 +36,8 @@ impl Import {
             paths: self.paths.clone(),
             clients: context.settings.clients.clone(),
             author: context.settings.author.clone(),
-            environment: self.sandbox.then_some(Environment::Sandbox),
+            environment: context.settings.sandbox.then_some(Environment::Sandbox),
+            gate: self.verify.then(|| context.gate(&context.database.pool, None)).transpose()?,
             progress: progress_bar("Importing {wide_bar} {bytes}/{total_bytes}, {eta} left"),
         };
         import.run(&context.database.pool).await

@@ -24,7 +24,7 @@ impl Verify {
     pub async fn run(mut self, context: &Context<'_>) -> Result<Status> {
         let (pool, clients) = (&context.database.pool, &context.settings.clients);
         let mut table = Table::new(&["client", "position", "problem"]);
-        let mut notes = Vec::new();
+        let (mut notes, mut signed) = (Vec::new(), 0);
         let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
         let heads = log::heads(&mut tx, clients).await?;
         let named = clients.iter().find(|client| heads.iter().all(|head| head.client != **client));
@@ -43,6 +43,10 @@ impl Verify {
                 }
             })
             .await?;
+            if faults.is_empty() {
+                let (sound, unsound) = log::verify_signatures(&mut tx, &head.client).await?;
+                (signed, faults) = (signed + sound, unsound);
+            }
             // Books are not compared with a log that is itself at fault: a rebuild would not mend that.
             if faults.is_empty() {
                 if let Err(error) =
@@ -71,10 +75,14 @@ impl Verify {
         let sound = table.rows.is_empty();
         let mut output = context.output(Layout { empty: "No faults.", ..Layout::default() }, table)?;
         let events: i64 = heads.iter().map(|head| head.position).sum();
-        output.extra.extend([("ok".to_owned(), sound.into()), ("events".to_owned(), events.into())]);
+        output.extra.extend([
+            ("ok".to_owned(), sound.into()),
+            ("events".to_owned(), events.into()),
+            ("signatures".to_owned(), signed.into()),
+        ]);
         output.notes = notes;
         output.notes.push(match sound {
-            true => format!("Verified: all {events} events match their hashes, and the books are what the log gives."),
+            true => format!("Verified: all {events} events match their hashes, {signed} signatures hold, and the books are what the log gives."),
             false => "Verification FAILED.".to_owned(),
         });
         output.finish(&heads)?;

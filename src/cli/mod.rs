@@ -3,11 +3,14 @@
 mod actions;
 mod break_actions;
 mod breaks;
+mod circle;
 mod context;
 mod demo;
 mod import;
 mod maintain;
+mod operate;
 mod read;
+mod serve;
 mod settings;
 mod statement;
 
@@ -71,6 +74,20 @@ enum Command {
     Undo(actions::Decide),
     /// Take an imported batch out of the books; the log keeps it
     Retract(import::Retract),
+    /// Receive Circle's webhooks, keep the books up to date, and sync on a schedule
+    Serve(serve::Serve),
+    /// Read Circle's API into the log: the history, and whatever webhooks were lost
+    Sync(circle::Sync),
+    /// Circle's webhook subscriptions
+    #[command(subcommand)]
+    Subscriptions(circle::Subscriptions),
+    /// Tokens for /metrics
+    #[command(subcommand)]
+    Token(operate::Token),
+    /// Save the whole log to one file
+    Backup(operate::Backup),
+    /// Load a backup, and make the books from it
+    Restore(operate::Restore),
     /// Check the log against its hashes, and the books against the log
     Verify(maintain::Verify),
     /// Make the books again from the log
@@ -130,6 +147,8 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let mut hang_up = signal(SignalKind::hangup())?;
     let mut database = None;
+    // Once it is up, the server handles signals itself, to finish what is in flight.
+    let (is_server, serving) = (matches!(command, Command::Serve(_)), std::cell::Cell::new(false));
     let work = async {
         match &command {
             Command::Completions { shell } => {
@@ -138,19 +157,28 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
                 std::io::Write::write_all(&mut std::io::stdout(), &script)?;
                 return Ok(Status::Done);
             }
+            Command::Subscriptions(subscriptions) => return subscriptions.run(&settings).await,
+            Command::Serve(_) => serve::check(&settings)?,
             Command::Import(import) => import.check_paths()?,
             Command::Demo(_) => demo::choose_ledger(&mut settings, named_a_database).await?,
             _ => {}
         }
         let database = database.insert(Database::open(&settings.location).await?);
+        serving.set(is_server);
         dispatch(command, &Context { database, settings: &settings }).await
     };
     // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
+    let signalled = async {
+        let code = tokio::select! {
+            _ = hang_up.recv() => 129,
+            _ = interrupt.recv() => 130,
+            _ = terminate.recv() => 143,
+        };
+        if serving.get() { std::future::pending().await } else { code }
+    };
     let outcome = tokio::select! {
         status = work => status.map(|status| u8::from(status == Status::NeedsAttention)),
-        _ = hang_up.recv() => Ok(129),
-        _ = interrupt.recv() => Ok(130),
-        _ = terminate.recv() => Ok(143),
+        code = signalled => Ok(code),
     };
     if let Some(database) = database {
         database.close().await;
@@ -179,7 +207,13 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Retract(retract) => retract.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,
-        Command::Completions { .. } => Ok(Status::Done),
+        Command::Serve(serve) => serve.run(context).await,
+        Command::Sync(sync) => sync.run(context).await,
+        Command::Token(token) => token.run(context).await,
+        Command::Backup(backup) => backup.run(context).await,
+        Command::Restore(restore) => restore.run(context).await,
+        // These need no database, and have already run.
+        Command::Completions { .. } | Command::Subscriptions(_) => Ok(Status::Done),
     }
 }
 

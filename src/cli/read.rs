@@ -5,10 +5,10 @@ use std::io::Write;
 use anyhow::{Context as _, Result};
 use sqlx::postgres::PgArguments;
 
-use super::context::now;
 use super::{Context, Status};
 use crate::report::list::{self, VIEWS, View};
 use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, breaks, find, trail};
+use crate::time::Time;
 
 #[derive(Default, clap::Args)]
 pub struct Balances {
@@ -125,7 +125,7 @@ impl Show {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
         let mut trail = trail::trail(&mut snapshot, &self.id).await?;
-        let all = context.breaks(&mut snapshot, now(), true).await?;
+        let all = context.breaks(&mut snapshot, Time::now(), true).await?;
         breaks::add_to_trail(&mut snapshot, &mut trail, self.id.trim(), all).await?;
 
         let (found, zone) = (!trail.table.rows.is_empty(), context.settings.zone);

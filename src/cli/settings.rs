@@ -7,10 +7,12 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use super::serve::Serve;
 use crate::books::Calendar;
-use crate::circle::{Id, MAX_ID_BYTES};
+use crate::circle::{Id, MAX_ID_BYTES, api};
 use crate::db::Location;
 use crate::report::{Deadlines, Format, WalletSettings};
+use crate::sns::{Environment, circle_topics};
 
 const DEFAULT_FILE: &str = "tieout.toml";
 /// A year of business days. A longer deadline is a typing mistake.
@@ -86,6 +88,27 @@ pub struct Given {
     /// Make write-offs, adjustments and opening balances wait for a second person
     #[arg(long, global = true, env = "TIEOUT_REQUIRE_APPROVAL", hide_short_help = true, value_parser = clap::builder::BoolishValueParser::new())]
     require_approval: bool,
+    /// Circle's sandbox, not production: its topic, its API, and events that never join real ones
+    #[arg(long, global = true, env = "TIEOUT_SANDBOX", value_parser = clap::builder::BoolishValueParser::new())]
+    sandbox: bool,
+    /// A folder of trusted SNS certificates, by file name. With it, none is fetched
+    #[arg(long, global = true, env = "TIEOUT_SNS_CERTS", value_name = "DIR", hide_short_help = true)]
+    sns_certs: Option<PathBuf>,
+    /// An SNS topic to accept, in place of Circle's own
+    #[arg(
+        long,
+        global = true,
+        env = "TIEOUT_TOPIC",
+        value_name = "ARN",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
+    topic: Vec<String>,
+    /// Circle's API [default: that of production, or of the sandbox]
+    #[arg(long, global = true, env = "TIEOUT_CIRCLE_URL", value_name = "URL", hide_short_help = true)]
+    circle_url: Option<String>,
+    #[arg(skip)]
+    serve: Serve,
 }
 
 /// TOML has dates of its own, and people quote them too.
@@ -110,6 +133,22 @@ pub struct Settings {
     pub wallets: WalletSettings,
     pub deadlines: Deadlines,
     pub require_approval: bool,
+    pub sandbox: bool,
+    pub sns_certs: Option<PathBuf>,
+    pub topics: Vec<String>,
+    pub circle_url: String,
+    /// What the file says of `serve`.
+    pub serve: Serve,
+}
+
+fn environment(sandbox: bool) -> Environment {
+    if sandbox { Environment::Sandbox } else { Environment::Production }
+}
+
+impl Settings {
+    pub fn environment(&self) -> Environment {
+        environment(self.sandbox)
+    }
 }
 
 fn variable(name: &str) -> Option<String> {
@@ -175,7 +214,16 @@ impl Given {
             deadlines.settle_days.max(deadlines.stuck_days) <= MAX_DEADLINE_DAYS,
             "a deadline is at most {MAX_DEADLINE_DAYS} business days"
         );
+        let sandbox = self.sandbox || file.sandbox;
         Ok(Settings {
+            sandbox,
+            sns_certs: self.sns_certs.or(file.sns_certs),
+            topics: either(either(self.topic, file.topic), circle_topics(environment(sandbox))),
+            circle_url: self
+                .circle_url
+                .or(file.circle_url)
+                .unwrap_or(if sandbox { api::SANDBOX_URL } else { api::PRODUCTION_URL }.to_owned()),
+            serve: file.serve,
             location,
             data_dir,
             clients: either(self.client, file.client),

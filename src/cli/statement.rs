@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 
 use super::{Context, Status};
-use crate::event::Trust;
+use crate::event::{Source, Trust};
 use crate::intake::statements::{StatementImport, read_file};
 use crate::money::{Amount, Currency};
 use crate::report::{Layout, Table, cells, printable};
@@ -81,8 +81,7 @@ impl Statement {
             credit_column: credit_column.clone(),
         };
         let client = context.sole_client().await?;
-        let import =
-            StatementImport { client: &client, author: &context.settings.author, options, wallet: wallet.clone() };
+        let import = StatementImport { client: &client, options, wallet: wallet.clone() };
         let mut table = Table::new(&[
             "file",
             "format",
@@ -103,7 +102,16 @@ impl Statement {
         for path in files {
             let name = path.display().to_string();
             let imported = match read_file(path) {
-                Ok(body) => import.import(&context.database.pool, &name, body, Trust::Imported).await?,
+                Ok(body) => {
+                    import
+                        .import(
+                            &context.database.pool,
+                            &name,
+                            body,
+                            Source::new(Trust::Imported, &context.settings.author),
+                        )
+                        .await?
+                }
                 Err(error) => Err(error.into()),
             };
             let say = |what: String| eprintln!("{}", printable(&format!("{name}: {what}")));
@@ -140,6 +148,7 @@ impl Statement {
             }
         }
         let mut snapshot = context.snapshot_of(&[]).await?;
+        snapshot.heads.retain(|head| head.client == client);
         let columns = vec![
             "file",
             "of",

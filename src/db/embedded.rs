@@ -39,11 +39,7 @@ impl Embedded {
         let folder = std::path::absolute(folder)?;
         let home = folder.join("postgres");
         DirBuilder::new().recursive(true).mode(0o700).create(&home)?;
-        let control = open_lock(&folder, "control.lock")?;
-        while let Err(error) = control.try_lock() {
-            ensure!(matches!(error, fs::TryLockError::WouldBlock), "cannot lock it: {error}");
-            tokio::time::sleep(POLL).await;
-        }
+        let control = take_control(&folder).await?;
         let (user, users) = (RunAs::for_folder(&home), open_lock(&folder, "users.lock")?);
         users.lock_shared()?;
         if let Some((uid, gid)) = user.0 {
@@ -54,6 +50,14 @@ impl Embedded {
         let _control = control;
         server.ensure_running().await?;
         Ok(server)
+    }
+
+    pub async fn revive(&self) -> Result<()> {
+        if self.answers() {
+            return Ok(());
+        }
+        let _control = take_control(&self.folder).await?;
+        self.ensure_running().await
     }
 
     pub fn options(&self) -> PgConnectOptions {
@@ -201,6 +205,15 @@ impl Drop for Embedded {
             eprintln!("warning: could not stop the PostgreSQL in {}: {error:#}", self.folder.display());
         }
     }
+}
+
+async fn take_control(folder: &Path) -> Result<File> {
+    let control = open_lock(folder, "control.lock")?;
+    while let Err(error) = control.try_lock() {
+        ensure!(matches!(error, fs::TryLockError::WouldBlock), "cannot lock it: {error}");
+        tokio::time::sleep(POLL).await;
+    }
+    Ok(control)
 }
 
 fn open_lock(folder: &Path, name: &str) -> Result<File> {

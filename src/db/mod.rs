@@ -94,6 +94,14 @@ impl Database {
         Ok(Self { pool: pool(&options, MAX_CONNECTIONS, Duration::from_secs(30)), options, server })
     }
 
+    /// Starts the private server again if it has died, for a command that outlives it.
+    pub async fn revive(&self) -> Result<()> {
+        match &self.server {
+            Some(server) => server.revive().await,
+            None => Ok(()),
+        }
+    }
+
     /// Closes the connections and, if this was its last user, stops the private server.
     pub async fn close(self) {
         // A command that was interrupted may still hold a connection. Its transaction rolls back.

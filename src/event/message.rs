@@ -3,9 +3,10 @@
 use smol_str::{SmolStr, format_smolstr};
 
 use super::{EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent, digest_of};
+use crate::circle::api::{self, Fact};
 use crate::circle::{self, Field, Id, Key, Kind, MAX_ID_BYTES, Observation, Reading, Value};
 use crate::json::{self, Object};
-use crate::sns::{Envelope, blank_unsubscribe_url};
+use crate::sns::{Envelope, Environment, blank_unsubscribe_url};
 use crate::time::Time;
 
 /// What an event says about Circle's resources.
@@ -16,6 +17,8 @@ pub struct Message {
     pub topic: Option<SmolStr>,
     pub sent: Option<Time>,
     pub observations: Vec<Observation>,
+    /// With the time at which it was fetched.
+    pub fact: Option<(Fact, Time)>,
 }
 
 /// The event for an SNS envelope or a bare notification, and what `read_message` will make of it.
@@ -38,10 +41,35 @@ pub fn notification(object: &Object<'_>, bytes: &[u8], source: Source) -> (NewEv
     )
 }
 
+/// The event for a reply from Circle's API. A balance is news whenever it is fetched.
+pub fn api_reply(
+    client: Id,
+    source: Source,
+    environment: Environment,
+    (path, query): (&str, &str),
+    fetched: Time,
+    body: Vec<u8>,
+) -> (NewEvent, Message) {
+    let origin = Origin {
+        path: Some(path.to_owned()),
+        query: Some(query.to_owned()),
+        fetched: Some(fetched),
+        ..Origin::default()
+    };
+    let message = Message::of_reply(&origin, &body);
+    let time = if matches!(message.fact, Some((Fact::Balances(..), _))) { fetched.to_string() } else { String::new() };
+    let key = digest_of(&[b"api", path.as_bytes(), query.as_bytes(), &body, time.as_bytes()]);
+    (NewEvent { client, kind: EventKind::Api, source, environment: Some(environment), origin, key, body }, message)
+}
+
 /// Never fails: a body that cannot be read becomes an observation of an unreadable message.
 pub fn read_message(event: &StoredEvent) -> Message {
-    if event.kind != EventKind::Notification {
-        return Message::default();
+    match event.kind {
+        EventKind::Notification => {}
+        EventKind::Api => {
+            return Message::of_reply(&event.header().map(|header| header.origin).unwrap_or_default(), &event.body);
+        }
+        _ => return Message::default(),
     }
     let text = json::decode(&event.body);
     json::with_object(&text, |object| Message::of(object, Envelope::of(object).as_ref()))
@@ -62,6 +90,13 @@ impl Message {
             sent: envelope.timestamp(),
             ..inner
         }
+    }
+
+    fn of_reply(Origin { path, query, fetched, .. }: &Origin, body: &[u8]) -> Self {
+        let text = json::decode(body);
+        let (reading, fact) =
+            api::read_reply(path.as_deref().unwrap_or_default(), query.as_deref().unwrap_or_default(), &text);
+        Self { fact: fact.zip(*fetched), ..Self::from_reading(reading, &text) }
     }
 
     fn from_reading(Reading { client, topic, observations, problems }: Reading, text: &str) -> Self {

@@ -13,7 +13,7 @@ use uuid::Uuid;
 
 pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
-pub use message::{Message, notification, read_message};
+pub use message::{Message, api_reply, notification, read_message};
 pub use retraction::Retraction;
 pub use statement::{StatementOptions, read_statement};
 
@@ -31,6 +31,13 @@ pub struct Source {
     pub trust: Trust,
     pub batch: Uuid,
     pub author: Id,
+}
+
+impl Source {
+    /// With a new batch.
+    pub fn new(trust: Trust, author: &str) -> Self {
+        Self { trust, batch: Uuid::new_v4(), author: author.into() }
+    }
 }
 
 /// An event on its way to the log, which gives it a position and a time.

@@ -2,7 +2,6 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use sqlx::{PgConnection, PgPool};
-use uuid::Uuid;
 
 use super::checked_text;
 use crate::circle::Id;
@@ -22,7 +21,7 @@ pub struct Actor {
 /// Appends the actions, all or none. Gives each one's position, or `None` for a repeat.
 pub async fn record(pool: &PgPool, actor: &Actor, acts: Vec<(String, Act)>) -> Result<Vec<Option<i64>>> {
     let reason = checked_text("reason", &actor.reason)?;
-    let source = Source { trust: Trust::Manual, batch: Uuid::new_v4(), author: actor.author.clone() };
+    let source = Source::new(Trust::Manual, &actor.author);
     let request = actor.request.as_deref().map_or(Ok(source.batch.to_string()), |id| checked_text("request id", id))?;
     let mut tx = pool.begin().await?;
     let mut events = Vec::new();

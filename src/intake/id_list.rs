@@ -15,8 +15,7 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 /// Gives each id with its line. In a table, the column is the one that holds the most known items.
 pub async fn read_ids(connection: &mut PgConnection, clients: &[String], path: &Path) -> Result<Vec<(u64, String)>> {
     let mut bytes = Vec::new();
-    let file: Box<dyn Read> =
-        if super::import::is_stdin(path) { Box::new(std::io::stdin()) } else { Box::new(std::fs::File::open(path)?) };
+    let file = super::open(path)?;
     encoding_rs_io::DecodeReaderBytesBuilder::new()
         .strip_bom(true)
         .build(file)

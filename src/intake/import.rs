@@ -15,6 +15,7 @@ use tokio::sync::mpsc;
 use uuid::Uuid;
 
 use super::archive::{self, Record};
+use super::webhook::Gate;
 use crate::circle::{Id, storable};
 use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
 use crate::log::{Appended, Appender};
@@ -32,6 +33,8 @@ pub struct Import {
     pub author: Id,
     /// Stated for bare notifications, which do not show it.
     pub environment: Option<Environment>,
+    /// With one, only what it admits is taken, and is recorded as signed.
+    pub gate: Option<Gate>,
     pub progress: ProgressBar,
 }
 
@@ -73,7 +76,8 @@ impl Import {
         let follower = tokio::spawn(super::booking::book(pool.clone(), behind));
 
         let appender = Appender::start(pool.clone());
-        while let Some(chunk) = chunks.recv().await {
+        while let Some(mut chunk) = chunks.recv().await {
+            import.verify(&mut chunk).await?;
             let counts = &mut counts[chunk.path];
             (counts.refused, counts.skipped) = (counts.refused + chunk.refused, counts.skipped + chunk.skipped);
             let places: Vec<_> = chunk
@@ -111,6 +115,30 @@ impl Import {
         ensure!(reader.join().is_ok(), "reading stopped early; run the import again");
         follower.await??;
         Ok(counts)
+    }
+
+    async fn verify(&self, chunk: &mut Chunk) -> Result<()> {
+        let Some(gate) = &self.gate else { return Ok(()) };
+        for (mut event, message) in
+            std::mem::take(&mut chunk.events).into_iter().zip(std::mem::take(&mut chunk.messages))
+        {
+            match gate.admit(&event.body, event.source.clone()).await {
+                Ok(_) => {
+                    event.source.trust = Trust::Signed;
+                    chunk.events.push(event);
+                    chunk.messages.push(message);
+                }
+                Err(rejection) => {
+                    chunk.refused += 1;
+                    self.complain(
+                        event.origin.file.as_deref().unwrap_or_default(),
+                        event.origin.line,
+                        &rejection.to_string(),
+                    );
+                }
+            }
+        }
+        Ok(())
     }
 
     fn complain(&self, file: &str, line: Option<u64>, cause: &str) {

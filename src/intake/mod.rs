@@ -7,8 +7,20 @@ pub mod id_list;
 pub mod import;
 pub mod retract;
 pub mod statements;
+pub mod sync;
+pub mod webhook;
+
+use std::io::Read;
+use std::path::Path;
 
 use anyhow::{Result, ensure};
+
+pub use archive::MAX_RECORD_BYTES;
+
+/// A file, or standard input for `-`.
+pub fn open(path: &Path) -> std::io::Result<Box<dyn Read>> {
+    Ok(if import::is_stdin(path) { Box::new(std::io::stdin()) } else { Box::new(std::fs::File::open(path)?) })
+}
 
 /// A reason is read by people, in reports and trails.
 const MAX_REASON_CHARS: usize = 2_000;

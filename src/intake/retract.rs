@@ -29,7 +29,7 @@ pub async fn retract(
     author: &Id,
 ) -> Result<Vec<Retracted>> {
     let reason = checked_text("reason", reason)?;
-    let source = Source { trust: Trust::Manual, batch: Uuid::new_v4(), author: author.clone() };
+    let source = Source::new(Trust::Manual, author);
     let mut tx = pool.begin().await?;
     let (mut retracted, mut events) = (Vec::new(), Vec::new());
     for name in batches {

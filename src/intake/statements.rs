@@ -8,14 +8,13 @@ use sqlx::PgPool;
 use uuid::Uuid;
 
 use crate::books::MASTER;
-use crate::circle::{Id, storable};
-use crate::event::{EventKind, NewEvent, Origin, Source, StatementOptions, Trust, digest_of};
+use crate::circle::storable;
+use crate::event::{EventKind, NewEvent, Origin, Source, StatementOptions, digest_of};
 use crate::log::{self, Appended};
 use crate::statement::{self, Format, MAX_FILE_BYTES, Options, Parsed};
 
 pub struct StatementImport<'i> {
     pub client: &'i str,
-    pub author: &'i Id,
     pub options: Options,
     /// States that the files are Circle's statements of this wallet.
     pub wallet: Option<String>,
@@ -28,8 +27,7 @@ pub struct Imported {
 }
 
 pub fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
-    let file: Box<dyn Read> =
-        if super::import::is_stdin(path) { Box::new(std::io::stdin()) } else { Box::new(std::fs::File::open(path)?) };
+    let file = super::open(path)?;
     let mut bytes = Vec::new();
     file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
@@ -37,7 +35,7 @@ pub fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
 
 impl StatementImport<'_> {
     /// The inner error is the file's own: it is not stored, since a flag may yet make it readable.
-    pub async fn import(&self, pool: &PgPool, name: &str, body: Vec<u8>, trust: Trust) -> Result<Result<Imported>> {
+    pub async fn import(&self, pool: &PgPool, name: &str, body: Vec<u8>, source: Source) -> Result<Result<Imported>> {
         let parsed = match statement::parse(&body, &self.options) {
             Ok(parsed) => parsed,
             Err(error) => return Ok(Err(anyhow!(error))),
@@ -45,7 +43,6 @@ impl StatementImport<'_> {
         let options =
             StatementOptions { parsing: self.options.clone(), wallets: self.circle_wallets(pool, &parsed).await? };
         let parsed = options.mark(parsed);
-        let source = Source { trust, batch: Uuid::new_v4(), author: self.author.clone() };
         let origin = Origin {
             file: Some(storable(name, 1_000)),
             options: Some(serde_json::to_value(options)?),

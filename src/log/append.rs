@@ -47,32 +47,56 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
             }
         }
         if head.position > start {
-            sqlx::query(
-                "UPDATE streams SET position = $2, hash = $3, recorded_at = $4, environment = $5 WHERE client = $1",
-            )
-            .bind(client)
-            .bind(head.position)
-            .bind(head.hash)
-            .bind(head.now)
-            .bind(head.environment.map(<&str>::from))
-            .execute(&mut *tx)
-            .await?;
+            head.save(tx, client).await?;
         }
     }
     rows.write(tx).await?;
     Ok(outcomes)
 }
 
-struct Stream {
-    position: i64,
-    hash: Digest,
-    environment: Option<Environment>,
+pub(super) struct Stream {
+    pub position: i64,
+    pub hash: Digest,
+    pub environment: Option<Environment>,
     /// The database's clock, but never earlier than the last event.
-    now: Time,
+    pub now: Time,
+}
+
+pub(super) fn event_row(
+    rows: &mut Rows,
+    header: &Header,
+    header_bytes: &[u8],
+    hash: &Digest,
+    salt: &[u8],
+    body: &[u8],
+) {
+    rows.row().put(header.position).put(header.recorded).put(header.batch).put(header.client.as_str());
+    rows.put(header.kind.as_str())
+        .put(header.trust.as_str())
+        .put(header.key)
+        .put(hash)
+        .put(header_bytes)
+        .put(salt)
+        .put(body);
 }
 
 impl Stream {
-    async fn lock(tx: &mut PgConnection, client: &str) -> Result<Self> {
+    pub async fn save(&self, tx: &mut PgConnection, client: &str) -> Result<()> {
+        let update = sqlx::query(
+            "UPDATE streams SET position = $2, hash = $3, recorded_at = $4, environment = $5 WHERE client = $1",
+        );
+        update
+            .bind(client)
+            .bind(self.position)
+            .bind(self.hash)
+            .bind(self.now)
+            .bind(self.environment.map(<&str>::from))
+            .execute(tx)
+            .await?;
+        Ok(())
+    }
+
+    pub async fn lock(tx: &mut PgConnection, client: &str) -> Result<Self> {
         const LOCK: &str = "SELECT position, hash, environment, greatest(clock_timestamp(), recorded_at)
                             FROM streams WHERE client = $1 FOR UPDATE";
         loop {
@@ -96,7 +120,7 @@ impl Stream {
     fn extend(&mut self, event: &NewEvent, key: Digest, salt: &Salt, rows: &mut Rows) -> Result<()> {
         self.position += 1;
         self.environment = self.environment.or(event.environment);
-        let header = serde_json::to_vec(&Header {
+        let header = Header {
             version: Header::VERSION,
             client: event.client.clone(),
             position: self.position,
@@ -109,11 +133,10 @@ impl Stream {
             origin: event.origin.clone(),
             key,
             digest: body_digest(salt, &event.body),
-        })?;
-        self.hash = chain(&self.hash, &header);
-        rows.row().put(self.position).put(self.now).put(event.source.batch).put(event.client.as_str());
-        rows.put(event.kind.as_str()).put(event.source.trust.as_str());
-        rows.put(key).put(self.hash).put(header).put(salt).put(&event.body);
+        };
+        let bytes = serde_json::to_vec(&header)?;
+        self.hash = chain(&self.hash, &bytes);
+        event_row(rows, &header, &bytes, &self.hash, salt, &event.body);
         Ok(())
     }
 }

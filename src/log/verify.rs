@@ -10,7 +10,7 @@ use crate::event::{Digest, GENESIS, Header, body_digest, chain};
 use crate::time::Time;
 
 /// Past this many, more faults in one stream tell nothing new.
-const MAX_FAULTS: usize = 100;
+pub(super) const MAX_FAULTS: usize = 100;
 
 #[derive(Clone, Debug)]
 pub struct Fault {

@@ -103,28 +103,34 @@ impl Projection<'_> {
             Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
             Act::MatchLine { .. } => self.bank_is_due().await?,
-            Act::Opening { balance, .. } => {
-                let opening = opening(position, act)?.context("an opening names no account")?;
-                let superseded = self.openings().await?.into_iter();
-                for earlier in superseded.filter(|it| {
-                    it.currency == opening.currency && it.accounts.iter().any(|a| opening.accounts.contains(a))
-                }) {
+            Act::Opening { .. } => {
+                let opening = opening(position, act, self.master().await?)?.context("an opening names no account")?;
+                let same_account = |it: &Opening| {
+                    it.balance.currency == opening.balance.currency
+                        && it.accounts.iter().any(|a| opening.accounts.contains(a))
+                };
+                for earlier in self.openings().await?.into_iter().filter(same_account) {
                     self.undo(earlier.position, step).await?;
                 }
-                let names: Vec<String> = opening.accounts.iter().map(Account::to_string).collect();
-                let balances = balances_at(self.tx, self.client, Some(opening.at), step.position).await?;
-                let held = balances
-                    .iter()
-                    .filter(|(account, currency, _)| names.contains(account) && *currency == opening.currency);
-                let difference = balance.with(balance.amount - held.map(|(.., amount)| *amount).sum());
-                let posting = opening
-                    .accounts
-                    .first()
-                    .and_then(|it| Posting::new(Rule::Opening, it.clone(), Account::Opening, difference, opening.at));
-                self.post(position, Vec::from_iter(posting), step).await?;
+                self.hold(&opening, step).await?;
             }
         }
         self.mark(position, "waiting", "done", step).await.map(drop)
+    }
+
+    /// Posts whatever makes an opening balance true.
+    pub(super) async fn hold(&mut self, opening: &Opening, step: Step) -> Result<()> {
+        let (names, balance): (Vec<String>, _) =
+            (opening.accounts.iter().map(Account::to_string).collect(), opening.balance);
+        let balances = balances_at(self.tx, self.client, Some(opening.at), step.position).await?;
+        let held =
+            balances.iter().filter(|(account, currency, _)| names.contains(account) && *currency == balance.currency);
+        let difference = balance.with(balance.amount - held.map(|(.., amount)| *amount).sum());
+        let posting = opening
+            .accounts
+            .first()
+            .and_then(|it| Posting::new(Rule::Opening, it.clone(), Account::Opening, difference, opening.at));
+        self.post(opening.position, Vec::from_iter(posting), step).await
     }
 
     async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
@@ -185,7 +191,7 @@ impl Projection<'_> {
         let positions: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
         let mut openings = Vec::new();
         for event in log::read_at(self.tx, self.client, &positions).await? {
-            openings.extend(opening(event.position, &event.written::<Action>()?.act)?);
+            openings.extend(opening(event.position, &event.written::<Action>()?.act, self.master().await?)?);
         }
         Ok(openings)
     }
@@ -230,8 +236,10 @@ pub async fn objection(connection: &mut PgConnection, client: &str, author: &str
     Ok(Some(format!("the {action} at position {of} {fault}")))
 }
 
-fn opening(position: i64, act: &Act) -> Result<Option<Opening>> {
+/// `master` is the master wallet's id, if the log names it.
+fn opening(position: i64, act: &Act, master: Option<String>) -> Result<Option<Opening>> {
     let Act::Opening { account, also, balance, at } = act else { return Ok(None) };
-    let accounts = std::iter::once(account).chain(also).map(|name| name.parse()).collect::<Result<_, _>>()?;
-    Ok(Some(Opening { position, accounts, currency: balance.currency, at: *at }))
+    let account: Account = account.parse()?;
+    let also = also.as_deref().map(str::parse).transpose()?.or_else(|| account.other_name(master.as_deref()?));
+    Ok(Some(Opening { position, accounts: std::iter::once(account).chain(also).collect(), balance: *balance, at: *at }))
 }

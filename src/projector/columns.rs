@@ -36,7 +36,8 @@ pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Resu
         rows.put(amount);
     }
     let other = match key.kind {
-        Kind::Payout | Kind::Conversion | Kind::CreditLine => resource.money(Field::ToAmount),
+        Kind::CreditLine => resource.money(Field::MinBalance),
+        Kind::Payout | Kind::Conversion => resource.money(Field::ToAmount),
         Kind::Draw | Kind::Repayment => resource.money(Field::Outstanding),
         Kind::Intent => resource.money(Field::AmountPaid),
         _ => resource.money(Field::Amount).filter(|amount| Some(*amount) != resource.booked_amount()),

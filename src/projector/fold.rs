@@ -34,10 +34,16 @@ impl<'p> Projection<'p> {
                     .ok(),
                 _ => None,
             };
+            let fact = message.fact.take();
             messages.push((step(&event), event.arrival(&message), message));
             // The other kinds read the tables, so all that came before must be written first.
-            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) {
+            if fact.is_some()
+                || !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
+            {
                 self.observe(&std::mem::take(&mut messages)).await?;
+            }
+            if let Some((fact, fetched)) = fact {
+                self.take_fact(step(&event), fact, fetched).await?;
             }
             match (event.kind, statements) {
                 (EventKind::Retraction, _) => self.retract(&event).await?,

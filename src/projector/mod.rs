@@ -21,7 +21,7 @@ use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 pub use actions::{objection, write_off_of};
 pub use check::check;
 pub use pages::Page;
-pub use store::read_entry;
+pub use store::{is_news, read_entry};
 pub use totals::balances_at;
 
 use crate::books::RULES_VERSION;

@@ -11,10 +11,11 @@ use sqlx::Row;
 use super::columns::{self, Place};
 use super::due::Due;
 use super::fold::Projection;
-use crate::books::{Account, Books, ByHand, Cause, Entry, Item, JournalRow, OpenBreak};
-use crate::circle::{Id, Key};
+use crate::books::{Account, Arrival, Books, ByHand, Cause, Entry, Item, JournalRow, OpenBreak};
+use crate::circle::{Id, Key, Observation};
 use crate::db::{Rows, probe};
 use crate::money::{Amount, Currency};
+use crate::time::Time;
 
 /// Some families in memory, and what the tables held of them when they were loaded.
 pub struct Work {
@@ -193,6 +194,31 @@ impl Projection<'_> {
         .await?;
         Ok(())
     }
+}
+
+/// Whether the books, as far as they have got, would learn anything from these observations.
+pub async fn is_news(connection: &mut sqlx::PgConnection, client: &str, observations: &[Observation]) -> Result<bool> {
+    const STORED: &str = concat!(
+        "SELECT found.* FROM unnest($2::text[]) AS wanted (id), LATERAL ",
+        probe!("kind, id, state", "resources", "id = wanted.id"),
+        " AS found"
+    );
+    let ids: Vec<&str> = observations.iter().map(|observation| observation.key.id.as_str()).collect();
+    let rows: Vec<(String, String, Vec<u8>)> =
+        sqlx::query_as(STORED).bind(client).bind(ids).fetch_all(connection).await?;
+    for observation in observations {
+        let key = &observation.key;
+        let Some((.., state)) = rows.iter().find(|(kind, id, _)| kind == key.kind.as_str() && *id == key.id) else {
+            return Ok(true);
+        };
+        let known = read_entry(key, state)?.resource;
+        let mut merged = known.clone();
+        merged.absorb(observation, Arrival { sent: None, recorded: Time::MAX });
+        if merged != known {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 pub fn read_entry(key: &Key, state: &[u8]) -> Result<Entry> {

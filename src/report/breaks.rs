@@ -8,7 +8,7 @@ use sqlx::Row;
 use super::clock::{self, Deadlines};
 use super::trail::{self, Line, Trail};
 use super::{Layout, Snapshot, Table, cells};
-use crate::books::{BreakKind, Finding, break_id};
+use crate::books::{BreakKind, Finding, MASTER, break_id};
 use crate::money::{Amount, Currency, Money};
 use crate::time::{DAY, Time};
 
@@ -85,7 +85,12 @@ pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, h
             });
         }
         let mut derived = clock::breaks(snapshot, &client, deadlines, now).await?;
-        let standing = found.iter().chain(&derived).filter(|it| it.cleared.is_none()).map(|it| it.id.clone()).collect();
+        let standing = found
+            .iter()
+            .chain(&derived)
+            .filter(|it| it.cleared.is_none())
+            .map(|it| (it.id.clone(), it.finding.money.map(|money| money.amount)))
+            .unzip();
         derived.append(&mut stale_write_offs(snapshot, &client, standing, now).await?);
         add_states(snapshot, &client, &mut derived).await?;
         all.extend(found.into_iter().chain(derived));
@@ -101,16 +106,16 @@ pub(super) fn money(amount: Option<Amount>, currency: Option<Currency>) -> Optio
 async fn stale_write_offs(
     snapshot: &mut Snapshot,
     client: &str,
-    standing: Vec<String>,
+    (ids, amounts): (Vec<String>, Vec<Option<Amount>>),
     now: Time,
 ) -> Result<Vec<Break>> {
     let rows: Vec<(i64, String, String, Amount, Currency, Time)> = sqlx::query_as(
         "SELECT position, break, subject, amount, currency, recorded_at FROM reporting.actions
-         WHERE client = $1 AND action = 'write-off' AND state = 'done' AND break <> ALL ($2) AND recorded_at <= $3",
+         WHERE client = $1 AND action = 'write-off' AND state = 'done' AND recorded_at <= $3
+           AND NOT EXISTS (SELECT FROM unnest($2::text[], $4::numeric[]) AS standing (id, now) WHERE id = break AND now = amount)",
     )
     .bind(client)
-    .bind(standing)
-    .bind(now)
+    .bind(ids).bind(now).bind(amounts)
     .fetch_all(&mut *snapshot.tx)
     .await?;
     let stale = |(position, written_off, subject, amount, currency, since): (
@@ -123,8 +128,8 @@ async fn stale_write_offs(
     )| {
         let money = Money::new(amount, currency);
         let explanation = format!(
-            "{money} was written off for break {written_off} on {subject}. That break has since cleared, so the money now \
-             counts twice. Undo the write-off with `tieout breaks reopen {written_off}`."
+            "{money} was written off for break {written_off} on {subject}. That break has since cleared or changed, so \
+             money now counts twice. Undo the write-off with `tieout breaks reopen {written_off}`."
         );
         let finding = Finding { kind: BreakKind::StaleWriteOff, money: Some(money), since, explanation };
         Break::new(client, "action", position.to_string(), None, finding)
@@ -148,14 +153,30 @@ async fn add_states(snapshot: &mut Snapshot, client: &str, breaks: &mut [Break])
     Ok(())
 }
 
-/// Splits off the breaks that are about the time before their client's first cut-over.
+/// Splits off the breaks that are about the time before their wallet's cut-over. What is still owed,
+/// and a difference from Circle that the opening balance did not mend, are never only about the past.
 pub async fn hide_before_cut_over(snapshot: &mut Snapshot, breaks: &mut Vec<Break>) -> Result<usize> {
-    let cut_overs =
-        "SELECT client, min(effective_at) FROM actions WHERE action = 'opening' AND state = 'done' GROUP BY client";
-    let cut_overs: BTreeMap<String, Time> =
-        sqlx::query_as(cut_overs).fetch_all(&mut *snapshot.tx).await?.into_iter().collect();
+    let cut_overs = "SELECT client, substring(subject FROM '^assets:(?:wallet|unsettled):(.*)'), effective_at
+                     FROM actions WHERE action = 'opening' AND state = 'done'";
+    let cut_overs: Vec<(String, Option<String>, Time)> = sqlx::query_as(cut_overs).fetch_all(&mut *snapshot.tx).await?;
     let count = breaks.len();
-    breaks.retain(|it| cut_overs.get(&it.client).is_none_or(|cut_over| it.finding.since > *cut_over));
+    breaks.retain(|it| {
+        let named = |wallet: &Option<String>| {
+            Some(snapshot.wallets.wallet(&it.client, wallet.as_ref()?).to_owned()).filter(|id| id != MASTER)
+        };
+        let covers = |wallet: &Option<String>| {
+            named(&it.wallet).is_none_or(|own| wallet.is_some() && named(wallet).is_none_or(|id| id == own))
+        };
+        let cut_over = cut_overs
+            .iter()
+            .filter(|(client, wallet, _)| *client == it.client && covers(wallet))
+            .map(|(.., at)| *at)
+            .min();
+        matches!(
+            it.finding.kind,
+            BreakKind::BalanceMismatch | BreakKind::PastDue | BreakKind::FeedSilent | BreakKind::StaleWriteOff
+        ) || cut_over.is_none_or(|cut_over| it.finding.since > cut_over)
+    });
     Ok(count - breaks.len())
 }
 

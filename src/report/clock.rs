@@ -114,6 +114,7 @@ async fn overdue(snapshot: &mut Snapshot, client: &str, before: Time, days: usiz
 /// A ledger that is fed only by files has no feed to fall silent.
 async fn feed_silent(snapshot: &mut Snapshot, client: &str, least_hours: i64, now: Time) -> Result<Option<Break>> {
     let live = "SELECT recorded_at, trust = 'signed' FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
+                AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL)
                 ORDER BY position DESC LIMIT $3";
     let heard: Vec<(Time, bool)> =
         sqlx::query_as(live).bind(client).bind(now).bind(USUAL_SAMPLE).fetch_all(&mut *snapshot.tx).await?;

@@ -55,7 +55,7 @@ pub fn generate(company: &mut Company) {
             ItemKind::Reversal(payment) => {
                 let reversal = json!({
                     "id": company.item_id(index), "paymentId": company.item_id(payment), "amount": usd(item.totals[1]),
-                    "fees": usd(item.totals[2]), "reason": "insufficient_funds", "createDate": date(item.at), "updateDate": null,
+                    "fees": usd(item.totals[2]), "reason": "insufficient_funds", "description": "Returned", "createDate": date(item.at), "updateDate": null,
                 });
                 company.notify(item.at, ("payments", "reversal"), &reversal, json!({"status": "confirmed"}));
             }
@@ -141,7 +141,7 @@ fn chargeback(company: &mut Company, index: usize, payment: usize) {
         let mut history = Vec::new();
         for item in items.iter().filter(|item| item.at <= now) {
             let amount = usd(item.totals[0] + item.totals[1]);
-            let entry = |kind: &str, at, fee| json!({"type": kind, "chargebackAmount": amount, "fee": usd(fee), "createDate": date(at)});
+            let entry = |kind: &str, at, fee| json!({"type": kind, "chargebackAmount": amount, "fee": usd(fee), "description": kind, "createDate": date(at)});
             let won = item.totals[0] > 0;
             history.extend(won.then(|| entry("Representment", item.at.plus(-6 * DAY), 0)));
             let mut entry = entry(if won { "Chargeback Reversal" } else { "1st Chargeback" }, item.at, item.totals[3]);

@@ -158,6 +158,35 @@ fn an_opening_balance_holds_through_a_backfill_and_hides_earlier_breaks() {
 }
 
 #[test]
+fn an_opening_balance_hides_nothing_that_is_still_wrong() {
+    let ledger =
+        Ledger::with(&[case("refund-without-original"), case("managed-payments-credit")[..2].to_vec()].concat());
+    let opening =
+        |wallet: &str| format!("opening --account assets:wallet:{wallet} --at 2026-03-20 --amount 5000 --reason start");
+    ledger.refuses(&opening("1000"), "--master-wallet");
+    ledger.ok(&format!("{} --master-wallet 9", opening("9")));
+    assert_eq!(ledger.balances("--master-wallet 9")["assets:wallet:9 USD"], "5000.00");
+    assert_eq!(ledger.pick("breaks --kind orphan,past_due", "kind"), ["orphan", "past_due"]);
+}
+
+#[test]
+fn a_write_off_is_stale_once_its_amount_is_no_longer_in_question() {
+    let (ledger, id) = with_lost_payment();
+    ledger.ok(&format!("breaks write-off {id} --reason lost"));
+    arrives(&ledger, "p4a", "5.00", "0.45");
+    assert_eq!(ledger.pick("breaks --kind settlement_mismatch,stale_write_off", "amount"), ["19.42", "23.97"]);
+
+    let mut refund = case("refund-without-original");
+    let ledger = Ledger::with(&refund);
+    ledger.ok(&format!("breaks write-off {} --reason lost", ledger.pick("breaks --kind orphan", "id")[0]));
+    refund[0]["payment"]["status"] = json!("failed");
+    ledger.import(&refund);
+    let stale = ledger.pick("breaks --kind stale_write_off", "id").remove(0);
+    ledger.ok(&format!("breaks reopen {stale} --reason failed"));
+    assert!(ledger.balances("").is_empty());
+}
+
+#[test]
 fn people_match_and_unmatch_items() {
     let ledger = Ledger::with(&case("two-days-tie-alike"));
     let state = || {

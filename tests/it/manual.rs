@@ -55,8 +55,10 @@ fn the_auditor_s_query_passes_a_sound_log_and_names_a_changed_event() {
 #[test]
 fn every_line_of_the_example_settings_is_a_setting() {
     let (ledger, example) = (Ledger::with(&case("transfers")), page("tieout.example.toml"));
-    let settings =
-        example.lines().filter_map(|line| line.strip_prefix('#')).filter(|line| line.starts_with(char::is_alphabetic));
+    let settings = example
+        .lines()
+        .filter_map(|line| line.strip_prefix('#'))
+        .filter(|line| line.starts_with(|c: char| c.is_alphabetic() || c == '['));
     ledger.write("tieout.toml", settings.collect::<Vec<_>>().join("\n"));
     ledger.refuses("balances", "no events of the client `c60d2d5b");
 }

@@ -12,6 +12,7 @@ mod wrappers;
 use std::io::Read;
 
 use crate::event::{Message, NewEvent, Source};
+pub(super) use scan::record_length;
 use window::Window;
 
 /// SNS allows 256 KiB, which escaping can multiply by six.
@@ -63,7 +64,7 @@ pub fn read(
     match (!is_json).then(|| csv::Dialect::of(start, source)).flatten() {
         Some(dialect) => csv::read(&mut archive, dialect),
         None if is_json || memchr::memchr_iter(b'{', start).any(holds_record) => records::read(&mut archive),
-        None => return Err("it is neither JSON nor a table with a column of JSON notifications"),
+        None => return Err("it holds no notification: it is not JSON, and if it is a table, no row has one"),
     }
     if let Some(error) = archive.window.error.take() {
         archive.give(archive.window.line, Err(format!("the file cannot be read past here: {error}")));

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 
 use super::Spell;
-use crate::books::{Account, BreakKind, Finding, MASTER};
+use crate::books::{Account, BreakKind, Finding, MASTER, Step};
+use crate::circle::api::Fact;
 use crate::money::{Amount, Currency, Money};
 use crate::projector::fold::Projection;
 use crate::time::{DAY, MICROSECOND, Time};
@@ -26,6 +27,42 @@ type Report = (i64, Time, Amount, Amount, String);
 const MAX_TRACED: usize = 800;
 
 impl Projection<'_> {
+    pub(in crate::projector) async fn take_fact(&mut self, step: Step, fact: Fact, fetched: Time) -> Result<()> {
+        let (wallet, mut available) = match fact {
+            Fact::Balances(wallet, available) => (wallet, available),
+            Fact::MasterWallet(wallet) => {
+                let insert = sqlx::query("INSERT INTO master_wallets VALUES ($1, $2, $3)");
+                insert.bind(self.client).bind(step.position).bind(wallet.as_str()).execute(&mut *self.tx).await?;
+                // What was booked under `master` now counts towards that wallet's opening balance.
+                for opening in self.openings().await? {
+                    self.hold(&opening, step).await?;
+                }
+                return Ok(());
+            }
+        };
+        let wallet = wallet.map(String::from).or(self.master().await?).unwrap_or(MASTER.to_owned());
+        // Circle leaves out a currency of which the wallet has none.
+        let ours = sqlx::query_scalar(
+            "SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = ANY ($2) ORDER BY 1",
+        );
+        let ours: Vec<Currency> =
+            ours.bind(self.client).bind(self.accounts_of(&wallet).await?).fetch_all(&mut *self.tx).await?;
+        for currency in ours {
+            if available.iter().all(|money| money.currency != currency) {
+                available.push(Money::new(Amount::ZERO, currency));
+            }
+        }
+        let report =
+            |money| Reported { wallet: wallet.clone(), money, before: fetched.floor(MICROSECOND), source: "api" };
+        self.report_balances(step.position, available.into_iter().map(report).collect()).await
+    }
+
+    pub(in crate::projector) async fn master(&mut self) -> Result<Option<String>> {
+        let named =
+            sqlx::query_scalar("SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1");
+        Ok(named.bind(self.client).fetch_optional(&mut *self.tx).await?)
+    }
+
     /// Stores Circle's figures beside ours as they are at this position, which is their history.
     pub(in crate::projector) async fn report_balances(&mut self, position: i64, reports: Vec<Reported>) -> Result<()> {
         for (Reported { wallet, money, before, source }, number) in reports.into_iter().zip(1..) {
@@ -47,11 +84,7 @@ impl Projection<'_> {
     /// Our accounts for the wallet that Circle means. `master` counts if this is the master wallet,
     /// or if nothing names that and Circle reports on no other.
     async fn accounts_of(&mut self, wallet: &str) -> Result<Vec<String>> {
-        let master: Option<String> =
-            sqlx::query_scalar("SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1")
-                .bind(self.client)
-                .fetch_optional(&mut *self.tx)
-                .await?;
+        let master = self.master().await?;
         let others = "SELECT EXISTS (SELECT FROM reported_balances WHERE client = $1 AND wallet NOT IN ($2, $3))";
         let others: bool =
             sqlx::query_scalar(others).bind(self.client).bind(wallet).bind(MASTER).fetch_one(&mut *self.tx).await?;

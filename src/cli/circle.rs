@@ -1,0 +1,166 @@
+//! The commands that call Circle's API: `sync` and `subscriptions`.
+
+use anyhow::{Context as _, Result, bail, ensure};
+use indicatif::ProgressBar;
+use reqwest::Method;
+
+use super::context::progress_bar;
+use super::settings::Settings;
+use super::{Context, Status};
+use crate::circle::api;
+use crate::event::NO_CLIENT;
+use crate::intake::sync::{self, Circle, Failure, escaped};
+use crate::report::{Layout, Output, Table, cells};
+use crate::sns::Environment;
+
+fn connect(settings: &Settings) -> Result<Circle> {
+    Circle::from_environment(&settings.circle_url)?
+        .context("set CIRCLE_API_KEY, or CIRCLE_API_KEY_FILE, to a key from Circle's console")
+}
+
+impl Context<'_> {
+    pub fn sync<'s>(
+        &'s self,
+        circle: &'s Circle,
+        client: &'s str,
+        full: bool,
+        progress: ProgressBar,
+    ) -> sync::Sync<'s> {
+        let (pool, author, environment) = (&self.database.pool, &self.settings.author, self.settings.environment());
+        sync::Sync { circle, pool, client, author, environment, full, progress }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Sync {
+    /// Read the whole history again, not only what is new or still open
+    #[arg(long)]
+    full: bool,
+}
+
+impl Sync {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let circle = connect(context.settings)?;
+        let known = !context.settings.clients.is_empty()
+            || context.snapshot_of(&[]).await?.clients().iter().any(|client| client != NO_CLIENT);
+        ensure!(known, "Circle's replies do not say whose they are, so give your client id with --client");
+        let client = context.sole_client().await?;
+        let sync = context.sync(&circle, &client, self.full, progress_bar("{spinner} Syncing {msg}"));
+        let parts = sync.run().await?.context("another sync of this client is running")?;
+        drop(sync);
+
+        let mut table = Table::new(&["part", "outcome", "calls", "resources", "stored", "detail"]);
+        for part in &parts {
+            let outcome = match part.failure {
+                None => "read",
+                Some(Failure::Lacking(_)) => "not on this account",
+                Some(_) => "failed",
+            };
+            table.rows.push(cells![
+                part.name.as_str(),
+                outcome,
+                part.calls,
+                part.resources,
+                part.stored,
+                part.failure.as_ref().map(ToString::to_string)
+            ]);
+        }
+        let failed = parts.iter().any(|part| matches!(part.failure, Some(Failure::Refused(_))));
+        let nothing = parts.iter().all(|part| part.resources + part.stored == 0)
+            && parts.iter().filter(|part| part.failure.is_none()).count() <= 1;
+        let mut snapshot = context.snapshot_of(&[]).await?;
+        let mut output = context.output(Layout::default(), table)?;
+        output.notes.extend(failed.then(|| "Some of it failed. The next sync tries that again.".to_owned()));
+        output.notes.extend(
+            nothing.then(|| "Circle gave nothing at all. Check the key's rights, and --circle-url.".to_owned()),
+        );
+        output.notes.extend(context.caution(&mut snapshot).await?);
+        output.finish(&snapshot.heads)?;
+        Ok(Status::attention_if(failed || nothing))
+    }
+}
+
+#[derive(clap::Subcommand)]
+pub enum Subscriptions {
+    /// Have Circle deliver to a URL. Start `tieout serve` there first
+    Add {
+        /// The public HTTPS address, ending in /webhooks/circle
+        url: String,
+    },
+    /// Show Circle's subscriptions
+    List,
+    /// Stop a subscription's deliveries
+    Remove { id: String },
+}
+
+impl Subscriptions {
+    pub async fn run(&self, settings: &Settings) -> Result<Status> {
+        let circle = connect(settings)?;
+        let list = async || {
+            let reply = circle.get(api::SUBSCRIPTIONS, "").await?;
+            api::read_subscriptions(&String::from_utf8_lossy(&reply.body))
+                .context("Circle's list of subscriptions cannot be read")
+        };
+        let (cap, lapse) =
+            if settings.environment() == Environment::Sandbox { (3, "30 days") } else { (1, "72 hours") };
+        let is_pending = |statuses: &[String]| statuses.iter().any(|status| status == "pending");
+        match self {
+            Self::List => {}
+            Self::Add { url } => {
+                ensure!(
+                    url.starts_with("https://") && url.len() <= 2_000,
+                    "Circle delivers only to a public https:// address"
+                );
+                let held = list().await?;
+                let active: Vec<_> =
+                    held.iter().filter(|(.., statuses)| statuses.iter().any(|status| status != "deleted")).collect();
+                if !active.iter().any(|(_, endpoint, _)| endpoint == url)
+                    && let Err(failure) =
+                        circle.call(Method::POST, api::SUBSCRIPTIONS, "", Some(&api::subscription_request(url))).await
+                {
+                    ensure!(
+                        active.len() < cap,
+                        "{failure}. Circle allows {cap} in {}, and {} already has one. If that is your own application, have it \
+                         relay each delivery to tieout, or use `tieout sync` alone",
+                        settings.environment(),
+                        active[0].1
+                    );
+                    bail!(
+                        "{failure}. Circle checks the address with a HEAD request, so `tieout serve` must be reachable there"
+                    );
+                }
+            }
+            Self::Remove { id } => {
+                let held = list().await?;
+                let (.., statuses) = held
+                    .iter()
+                    .find(|(held, ..)| held == id)
+                    .with_context(|| format!("Circle has no subscription {id}"))?;
+                ensure!(
+                    !is_pending(statuses),
+                    "Circle cannot remove a subscription that is pending in any region, because SNS cannot. Let its endpoint \
+                     confirm it, or wait {lapse} for it to lapse"
+                );
+                circle.call(Method::DELETE, &format!("{}/{}", api::SUBSCRIPTIONS, escaped(id)), "", None).await?;
+            }
+        }
+        let (held, mut table) = (list().await?, Table::new(&["id", "endpoint", "status"]));
+        let waiting = held.iter().any(|(.., statuses)| is_pending(statuses));
+        table.rows.extend(held.into_iter().map(|(id, endpoint, statuses)| cells![id, endpoint, statuses.join(", ")]));
+        let mut output = Output::of(
+            settings.format,
+            settings.zone,
+            Layout { empty: "No subscriptions.", ..Layout::default() },
+            table,
+        )?;
+        output.notes.push(format!(
+            "Circle allows {cap} in {}. Each has a status for each of Circle's regions.",
+            settings.environment()
+        ));
+        output.notes.extend(waiting.then(|| {
+            format!("A pending one is confirmed by its endpoint. It cannot be removed, and lapses after {lapse}.")
+        }));
+        output.finish(&[])?;
+        Ok(Status::Done)
+    }
+}

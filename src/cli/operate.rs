@@ -1,0 +1,90 @@
+//! `backup`, `restore` and `token`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, ensure};
+use sqlx::postgres::PgArguments;
+
+use super::{Context, Status};
+use crate::intake::import::is_stdin;
+use crate::log;
+use crate::report::{Layout, Table, cells};
+use crate::web::tokens;
+
+#[derive(clap::Args)]
+pub struct Backup {
+    /// The file to write, or - for standard output. It holds customers' data
+    #[arg(value_name = "FILE")]
+    path: PathBuf,
+}
+
+impl Backup {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let (pool, clients) = (&context.database.pool, &context.settings.clients);
+        if is_stdin(&self.path) {
+            return log::backup(pool, clients, std::io::stdout()).await.map(|_| Status::Done);
+        }
+        // Written beside its place and renamed, so that a failed backup never replaces a good one.
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file =
+            tempfile::NamedTempFile::new_in(folder).with_context(|| format!("cannot write in {}", folder.display()))?;
+        let heads = log::backup(pool, clients, file.as_file()).await?;
+        ensure!(!heads.is_empty(), "the log is empty, so no backup was made; is this the right database?");
+        file.as_file().sync_all()?;
+        file.persist(&self.path).with_context(|| format!("cannot write {}", self.path.display()))?;
+        std::fs::File::open(folder)?.sync_all()?;
+        let mut table = Table::new(&["client", "events"]);
+        table.rows.extend(heads.iter().map(|head| cells![head.client.as_str(), head.position]));
+        context.output(Layout::default(), table)?.finish(&heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Restore {
+    /// A file from `tieout backup`, or - for standard input
+    #[arg(value_name = "FILE")]
+    path: PathBuf,
+}
+
+impl Restore {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let restored = async { log::restore(&context.database.pool, crate::intake::open(&self.path)?).await };
+        let gained = restored.await.with_context(|| format!("nothing was restored from {}", self.path.display()))?;
+        let snapshot = context.snapshot_of(&[]).await?;
+        let mut table = Table::new(&["client", "restored"]);
+        table.rows.extend(gained.into_iter().map(|(client, count)| cells![client, count]));
+        context.output(Layout::default(), table)?.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Subcommand)]
+pub enum Token {
+    /// Make a token and print it, once
+    Create {
+        name: String,
+        #[arg(long, value_parser = ["viewer", "operator"])]
+        role: String,
+    },
+    /// Show the tokens' names
+    List,
+    /// Make a token stop working
+    Revoke { name: String },
+}
+
+impl Token {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let pool = &context.database.pool;
+        match self {
+            Self::Create { name, role } => println!("{}", tokens::create(pool, &name, &role).await?),
+            Self::Revoke { name } => tokens::revoke(pool, &name).await?,
+            Self::List => {
+                let all = "SELECT name, role, created_at, revoked_at FROM tokens ORDER BY created_at";
+                let table = context.snapshot_of(&[]).await?.table(all, PgArguments::default()).await?;
+                context.output(Layout { empty: "No tokens.", ..Layout::default() }, table)?.finish(&[])?;
+            }
+        }
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,87 @@
+//! What Prometheus scrapes. No label holds anything from a message.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+use strum::VariantNames;
+
+use super::Service;
+use crate::books::BreakKind;
+use crate::report::{Snapshot, breaks};
+use crate::time::Time;
+
+type Labels = Vec<(&'static str, String)>;
+
+pub struct Metrics {
+    deliveries: Family<Labels, Counter>,
+    latency: Histogram,
+    syncs: Family<Labels, Counter>,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        // From 1 ms to past the 15 s that SNS waits.
+        Self {
+            deliveries: Family::default(),
+            latency: Histogram::new(exponential_buckets(0.001, 2.0, 15)),
+            syncs: Family::default(),
+        }
+    }
+
+    pub fn delivery(&self, outcome: &str, took: Duration) {
+        self.deliveries.get_or_create(&vec![("outcome", outcome.to_owned())]).inc();
+        self.latency.observe(took.as_secs_f64());
+    }
+
+    pub fn sync(&self, outcome: &str) {
+        self.syncs.get_or_create(&vec![("outcome", outcome.to_owned())]).inc();
+    }
+}
+
+/// The counters are this server's own. The gauges are read from the database, so all servers agree on them.
+pub async fn render(service: &Service) -> Result<String> {
+    let [lag, silence, open]: [Family<Labels, Gauge>; 3] = Default::default();
+    let streams: Vec<(String, i64, Option<i64>)> = sqlx::query_as(
+        "SELECT client, s.position - coalesce(c.position, 0), (
+            SELECT extract(epoch FROM now() - recorded_at)::bigint FROM events e WHERE e.client = s.client AND trust = 'signed'
+            ORDER BY position DESC LIMIT 1)
+         FROM streams s LEFT JOIN checkpoints c USING (client) WHERE client = ANY ($1)",
+    )
+    .bind(&service.clients)
+    .fetch_all(&service.pool)
+    .await?;
+    for (client, behind, age) in streams {
+        let labels = vec![("client", client)];
+        lag.get_or_create(&labels).set(behind);
+        age.map(|age| silence.get_or_create(&labels).set(age));
+    }
+    let mut snapshot = Snapshot::take(&service.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
+    snapshot.heads.retain(|head| service.clients.contains(&head.client));
+    let mut all = breaks::breaks(&mut snapshot, &service.deadlines, Time::now(), false).await?;
+    breaks::hide_before_cut_over(&mut snapshot, &mut all).await?;
+    for client in &service.clients {
+        for kind in BreakKind::VARIANTS {
+            let count = all
+                .iter()
+                .filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind && it.needs_attention())
+                .count();
+            open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
+        }
+    }
+
+    let (metrics, mut registry) = (&service.metrics, Registry::with_prefix("tieout"));
+    registry.register("deliveries", "Deliveries to the webhook, by outcome", metrics.deliveries.clone());
+    registry.register("delivery_seconds", "Time from a delivery's headers to its answer", metrics.latency.clone());
+    registry.register("syncs", "Scheduled syncs, by outcome", metrics.syncs.clone());
+    registry.register("projector_lag_events", "Events in the log that are not yet in the books", lag);
+    registry.register("last_delivery_age_seconds", "Time since the last signed delivery", silence);
+    registry.register("open_breaks", "Breaks that need attention", open);
+    let mut text = String::new();
+    prometheus_client::encoding::text::encode(&mut text, &registry)?;
+    Ok(text)
+}

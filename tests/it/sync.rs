@@ -1,0 +1,174 @@
+//! `sync` and `subscriptions`, against a mock of Circle's API.
+
+use std::net::SocketAddr;
+
+use serde_json::{Value, json};
+use tieout::internals::{Company, ItemKind, Order, Plan, Time, WALLET};
+
+use crate::circle_mock::{Circle, KEY, departure};
+use crate::generated::{small, tracked, truth};
+use crate::harness::{Ledger, Ran, finish, pick, shared, usd};
+use crate::sns_mock::{Server, eventually};
+
+/// Its story ends with yesterday.
+fn recent(seed: u64) -> Company {
+    Company::generate(Plan { start: Time::now().date() - chrono::Days::new(32), ..small(seed) })
+}
+
+fn run(ledger: &Ledger, circle: SocketAddr, line: &str) -> Ran {
+    let ran = finish(ledger.command(&format!("{line} --circle-url http://{circle}")).env("CIRCLE_API_KEY", KEY));
+    assert!(!ran.stdout.contains(KEY) && !ran.stderr.contains(KEY), "{ran:?}");
+    ran
+}
+
+fn sync(ledger: &Ledger, circle: SocketAddr, flags: &str) -> Vec<Value> {
+    let ran = run(ledger, circle, &format!("sync --format json {flags}"));
+    assert_eq!(ran.code, 0, "{ran:?}");
+    serde_json::from_str::<Value>(&ran.stdout).unwrap()["rows"].as_array().unwrap().clone()
+}
+
+#[test]
+fn a_sync_heals_a_tenth_of_the_webhooks_lost() {
+    let (mut company, ledger) = (recent(8), Ledger::new());
+    let (address, circle) = Circle::of(&company).start(&ledger);
+    let mut rng = fastrand::Rng::with_seed(8);
+    // No endpoint lists conversions, so a lost one could only be noticed, not healed.
+    company.notices.retain(|notice| rng.u8(0..10) > 0 || notice.key == "conversion");
+    ledger.import_company(&company, Order::Lifelike(8));
+    assert_ne!(tracked(&ledger, ""), truth(&company, Time::MAX));
+
+    let parts = pick(&sync(&ledger, address, "--sandbox"), "part outcome");
+    assert!(parts.contains(&"/v1/transfers not on this account".to_owned()), "{parts:?}");
+    assert_eq!(tracked(&ledger, ""), truth(&company, Time::MAX));
+    // Circle lists a settlement's payments, refunds and cancels, but not its ACH reversals.
+    let expected = (0..company.batches.settlements.len()).map(|number| {
+        let has_reversal = company
+            .batches
+            .items
+            .iter()
+            .any(|item| item.settlement == Some(number) && matches!(item.kind, ItemKind::Reversal(_)));
+        if has_reversal { "inferred" } else { "stated" }
+    });
+    assert_eq!(ledger.pick("list settlements", "match"), expected.collect::<Vec<_>>());
+    assert_eq!(ledger.rows("breaks"), Vec::<Value>::new());
+    assert_eq!(ledger.pick("list credit-lines", "limit min_balance"), ["100000.00 5000.00"]);
+    assert_eq!(ledger.rows("list statements").len(), 7);
+
+    // The next one asks only for recent days, and stores only the balances.
+    circle.lock().unwrap().asked.clear();
+    let mut again = sync(&ledger, address, "--sandbox");
+    again.retain(|part| part["stored"] != 0);
+    assert_eq!(pick(&again, "part"), ["/v1/businessAccount/balances"]);
+    let asked = circle.lock().unwrap().asked.clone();
+    assert!(asked.iter().all(|request| !request.contains("/v1/payments?") || request.contains("from=")), "{asked:?}");
+    ledger.ok("verify");
+    assert!(
+        ledger
+            .rows(&format!("sql \"SELECT 1 FROM tieout.events WHERE position('{KEY}'::bytea IN header || body) > 0\""))
+            .is_empty()
+    );
+
+    let Some(folder) = shared("data/circle-openapi") else { return };
+    let spec: Value = serde_json::from_slice(&std::fs::read(folder.join("circle-apis-1.8.0.json")).unwrap()).unwrap();
+    let mut checked = std::collections::BTreeSet::new();
+    for (path, reply) in &circle.lock().unwrap().replies {
+        let schema = &spec["paths"][path]["get"]["responses"]["200"]["content"]["application/json"]["schema"];
+        if schema.is_object() {
+            assert_eq!(departure(&spec, schema, reply), None, "{path}");
+            assert!(departure(&spec, schema, &json!({"data": 1})).is_some(), "{path}");
+            checked.insert(path.clone());
+        }
+    }
+    assert_eq!(checked.len(), 11, "{checked:?}");
+}
+
+#[test]
+fn a_first_sync_that_is_cut_off_goes_on_from_its_page() {
+    let (company, ledger) = (recent(9), Ledger::new());
+    let (address, circle) = Circle { revoked_after: Some(6), faulty: false, ..Circle::of(&company) }.start(&ledger);
+    assert!(run(&ledger, address, "sync").stderr.contains("--client"));
+    let client = format!("--client {}", company.client);
+    let ran = run(&ledger, address, &format!("sync {client}"));
+    assert!(ran.code == 2 && ran.stderr.contains("refused the API key"), "{ran:?}");
+    let cut_at = circle.lock().unwrap().asked.pop().unwrap();
+    assert!(cut_at.contains("/v1/payments?") && cut_at.contains("pageAfter"), "{cut_at}");
+
+    *circle.lock().unwrap() = Circle { faulty: false, ..Circle::of(&company) };
+    sync(&ledger, address, &client);
+    assert_eq!(circle.lock().unwrap().asked.iter().find(|request| request.contains("/v1/payments?")), Some(&cut_at));
+    assert_eq!(ledger.rows("list payments").len() + ledger.rows("list refunds --with amount").len(), {
+        let circle = circle.lock().unwrap();
+        circle.lists["/v1/payments"].len() + circle.lists["/v1/reversals"].len()
+    });
+    // All but the conversions is there, and Circle's balance shows that they are not.
+    assert_eq!(
+        ledger.pick("breaks", "kind resource").iter().filter(|it| **it != format!("balance_mismatch {WALLET}")).count(),
+        0
+    );
+    assert_eq!(ledger.rows("breaks").len(), 2);
+}
+
+#[test]
+fn what_is_still_open_is_read_again_however_old() {
+    let (company, ledger) = (recent(10), Ledger::new());
+    let mut now = Circle { faulty: false, ..Circle::of(&company) };
+    let oldest =
+        now.lists.get_mut("/v1/payouts").unwrap().iter_mut().rfind(|payout| payout["status"] == "complete").unwrap();
+    let (complete, id) = (oldest.clone(), oldest["id"].clone());
+    (oldest["status"], oldest["updateDate"]) = (json!("pending"), oldest["createDate"].clone());
+    // Managed Payments shows a repayment only in a draw's detail.
+    let draw = json!({"id": "d1", "status": "disbursed", "amount": usd("800.00"), "outstanding": usd("300.00"), "createDate": company.plan.start});
+    now.lists.insert("/v1/managedPayments/credit/lines/l1/transfers".to_owned(), vec![draw]);
+    now.fixed.insert(
+        "/v1/managedPayments/credit/lines".to_owned(),
+        json!({"id": "l1", "limit": usd("900.00"), "usage": {"used": "300.00"}}),
+    );
+    let (address, circle) = now.start(&ledger);
+    sync(&ledger, address, &format!("--client {}", company.client));
+    assert_eq!(ledger.pick("breaks --kind stuck", "resource"), [id.as_str().unwrap()]);
+    assert!(ledger.pick("list credit-lines", "id principal available").contains(&"l1 300.00 600.00".to_owned()));
+
+    *circle
+        .lock()
+        .unwrap()
+        .lists
+        .get_mut("/v1/payouts")
+        .unwrap()
+        .iter_mut()
+        .find(|payout| payout["id"] == id)
+        .unwrap() = complete;
+    sync(&ledger, address, "");
+    assert!(ledger.rows("breaks --kind stuck,credit_mismatch").is_empty());
+}
+
+#[test]
+fn an_opening_balance_takes_in_the_master_wallet_once_a_sync_names_it() {
+    let (company, ledger) = (recent(11), Ledger::new());
+    let (address, _) = Circle { faulty: false, ..Circle::of(&company) }.start(&ledger);
+    let (account, day) = (format!("assets:wallet:{WALLET}"), company.plan.start + chrono::Days::new(20));
+    ledger
+        .ok(&format!("opening --client {} --account {account} --at {day} --amount 123 --reason start", company.client));
+    // The server syncs by itself, since it has a key.
+    let mut command = ledger.command(&format!("serve --client {} --circle-url http://{address}", company.client));
+    let server = Server::start(command.env("CIRCLE_API_KEY", KEY));
+    eventually("the server has synced", || server.log.lock().unwrap().contains("synced"));
+    assert!(!ledger.rows("list credit-draws").is_empty() && !server.log.lock().unwrap().contains(KEY));
+    assert_eq!(ledger.balances(&format!("--as-of {day}"))[&format!("{account} USD")], "123.00");
+}
+
+#[test]
+fn subscriptions_explain_circle_s_caps_and_pending_ones() {
+    let ledger = Ledger::new();
+    let (address, circle) = Circle::default().start(&ledger);
+    let says = |line: &str, code: i32, expected: &str| {
+        let ran = run(&ledger, address, &format!("subscriptions {line}"));
+        assert!(ran.code == code && (ran.stdout.clone() + &ran.stderr).contains(expected), "{ran:?}");
+    };
+    says("add http://example.com/", 2, "https://");
+    says("add https://example.com/webhooks/circle", 0, "confirmed, pending");
+    says("add https://example.com/other", 2, "Circle allows 1 in production");
+    says("remove sub-1", 2, "pending in any region");
+    circle.lock().unwrap().subscriptions[0]["subscriptionDetails"][1]["status"] = json!("confirmed");
+    says("remove sub-1", 0, "No subscriptions");
+    ledger.refuses("subscriptions list", "set CIRCLE_API_KEY");
+}
