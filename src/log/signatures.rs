@@ -28,9 +28,8 @@ pub async fn verify_signatures(connection: &mut PgConnection, client: &str) -> R
     let check = |object: &json::Object<'_>| {
         let envelope = Envelope::of(object).ok_or(Refusal::Unsigned)?;
         let candidates = known.get(&*envelope.certificate_url()?).into_iter().flatten();
-        candidates.fold(Err(Refusal::UnknownCertificate), |verdict, certificate| {
-            verdict.or_else(|_| envelope.verify(certificate))
-        })
+        let verdicts = candidates.map(|certificate| envelope.verify(certificate));
+        verdicts.reduce(Result::or).unwrap_or(Err(Refusal::UnknownCertificate))
     };
     let signed = "SELECT position, body FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification' ORDER BY position";
     let mut rows = sqlx::query_as::<_, (i64, Option<Vec<u8>>)>(signed).bind(client).fetch(connection);
