@@ -15,6 +15,8 @@ pub const BALANCES: [&str; 2] = ["/v1/businessAccount/balances", "/v1/balances"]
 pub const MINT_LINE: &str = "/v1/credit";
 pub const MANAGED_LINES: &str = "/v1/managedPayments/credit/lines";
 pub const PAYMENTS: &str = "/v1/payments";
+/// Without `walletId` it lists only the master wallet's.
+pub const DEPOSITS: &str = "/v1/businessAccount/deposits";
 pub const REPORTS: &str = "/v1/reports";
 pub const SUBSCRIPTIONS: &str = "/v1/notifications/subscriptions";
 
@@ -31,7 +33,7 @@ pub const LISTS: &[(&str, Kind, bool)] = &[
     ("/v1/returns", Kind::Return, false),
     ("/v1/transfers", Kind::Transfer, true),
     ("/v1/businessAccount/transfers", Kind::Transfer, true),
-    ("/v1/businessAccount/deposits", Kind::Deposit, false),
+    (DEPOSITS, Kind::Deposit, false),
     ("/v1/credit/transfers", Kind::Draw, true),
     ("/v1/credit/fees", Kind::CreditFee, false),
     ("/v1/credit/repayments", Kind::Repayment, false),

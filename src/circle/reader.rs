@@ -6,7 +6,7 @@ use smol_str::SmolStr;
 
 use super::observation::{Field, Id, Observation, Status, Value};
 use crate::json::{Json, Object};
-use crate::money::{Amount, Money};
+use crate::money::{Amount, Currency, Money};
 use crate::time::Time;
 
 /// Ids are indexed, and Postgres limits the size of an index entry. Circle's have about 40 bytes.
@@ -64,13 +64,21 @@ pub fn money_value(name: &str, value: Json<'_>) -> Result<Option<Money>, Problem
         return Err(problem(name, value, "is not an amount with a currency"));
     };
     let Some(number) = money.get("amount") else { return Ok(None) };
+    let amount = amount(name, number)?;
+    let code = money.get("currency").ok_or_else(|| problem(name, number, "has no currency"))?;
+    Ok(Some(Money::new(amount, currency(name, code)?)))
+}
+
+fn amount(name: &str, number: Json<'_>) -> Result<Amount, Problem> {
     let amount: Amount = number.text().unwrap_or_default().trim().parse().map_err(|e| problem(name, number, e))?;
     if amount.is_negative() {
         return Err(problem(name, number, "is negative"));
     }
-    let code = money.get("currency").ok_or_else(|| problem(name, number, "has no currency"))?;
-    let currency = code.text().unwrap_or_default().trim().parse().map_err(|error| problem(name, code, error))?;
-    Ok(Some(Money::new(amount, currency)))
+    Ok(amount)
+}
+
+fn currency(name: &str, code: Json<'_>) -> Result<Currency, Problem> {
+    code.text().unwrap_or_default().trim().parse().map_err(|error| problem(name, code, error))
 }
 
 pub fn list<'a>(object: &Object<'a>, name: &str) -> Result<Vec<Json<'a>>, Problem> {
@@ -107,6 +115,17 @@ impl<'a> Reader<'_, 'a> {
 
     pub fn money(&mut self, field: Field, names: &[&str]) -> Result<(), Problem> {
         self.each(field, names, |object, name| Ok(money(object, name)?.map(Value::Money)))
+    }
+
+    /// Managed Payments gives a credit line's amounts bare. They are in dollars unless it says otherwise.
+    pub fn money_or_amount(&mut self, field: Field, names: &[&str]) -> Result<(), Problem> {
+        self.each(field, names, |object, name| match object.get(name).filter(|value| value.object().is_none()) {
+            Some(bare) => {
+                let currency = object.get("currency").map_or(Ok(Currency::USD), |code| currency(name, code))?;
+                Ok(Some(Value::Money(Money::new(amount(name, bare)?, currency))))
+            }
+            None => Ok(money(object, name)?.map(Value::Money)),
+        })
     }
 
     pub fn time(&mut self, field: Field, names: &[&str]) -> Result<(), Problem> {

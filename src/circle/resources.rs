@@ -42,8 +42,8 @@ pub fn read(r: &mut Reader<'_, '_>) -> Done {
         Kind::CreditFee | Kind::Repayment => fee_or_repayment(r),
         Kind::Card | Kind::WireAccount | Kind::AchAccount | Kind::Recipient | Kind::Entity => instrument(r),
         Kind::CreditLine => {
-            r.money(Field::Amount, &["limit"])?;
-            r.money(Field::MinBalance, &["minBalance"])
+            r.money_or_amount(Field::Amount, &["limit"])?;
+            r.money_or_amount(Field::MinBalance, &["minBalance"])
         }
         Kind::Message => Ok(()),
     }

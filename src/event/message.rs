@@ -29,7 +29,8 @@ pub fn notification(object: &Object<'_>, bytes: &[u8], source: Source) -> (NewEv
     let (key, environment, body) = match envelope {
         Some(envelope) => (
             digest_of(&[b"notification", envelope.identity().as_bytes(), envelope.message.as_bytes()]),
-            envelope.environment(),
+            // Confirmations share one stream, and a trial in the sandbox must not shut production out of it.
+            envelope.environment().filter(|_| envelope.confirmation().is_none()),
             blank_unsubscribe_url(bytes),
         ),
         None => (digest_of(&[b"notification", b"", object.source().as_bytes()]), None, bytes.to_vec()),

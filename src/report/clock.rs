@@ -111,28 +111,38 @@ async fn overdue(snapshot: &mut Snapshot, client: &str, before: Time, days: usiz
     Ok(rows.into_iter().map(overdue).collect())
 }
 
+/// When the subscription was cancelled, if that was in this client's time and nothing has been delivered since.
+async fn unsubscribed(snapshot: &mut Snapshot, client: &str, now: Time) -> Result<Option<Time>> {
+    // The stream is one that no report is about, so its projection may lag; the log itself is read.
+    let latest = sqlx::query_scalar(
+        "SELECT max(recorded_at) FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification'
+         AND recorded_at <= $2 AND position('\"UnsubscribeConfirmation\"'::bytea IN body) > 0",
+    );
+    let latest: Option<Time> = latest.bind(NO_CLIENT).bind(now).fetch_one(&mut *snapshot.tx).await?;
+    let Some(at) = latest else { return Ok(None) };
+    let stands = sqlx::query_scalar(
+        "SELECT coalesce(max(recorded_at) <= $2, false) FROM (
+            (SELECT recorded_at FROM events WHERE client = $1 ORDER BY position LIMIT 1) UNION ALL
+            (SELECT recorded_at FROM events WHERE client = $1 AND trust = 'signed' AND recorded_at <= $3 ORDER BY position DESC LIMIT 1)
+         ) AS first_and_last_delivered",
+    );
+    let stands: bool = stands.bind(client).bind(at).bind(now).fetch_one(&mut *snapshot.tx).await?;
+    Ok(stands.then_some(at))
+}
+
 /// A ledger that is fed only by files has no feed to fall silent.
 async fn feed_silent(snapshot: &mut Snapshot, client: &str, least_hours: i64, now: Time) -> Result<Option<Break>> {
-    let live = "SELECT recorded_at, trust = 'signed' FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
+    let live = "SELECT recorded_at FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
                 AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL)
                 ORDER BY position DESC LIMIT $3";
-    let heard: Vec<(Time, bool)> =
-        sqlx::query_as(live).bind(client).bind(now).bind(USUAL_SAMPLE).fetch_all(&mut *snapshot.tx).await?;
-    let (Some((last, _)), Some((first, _)), false) = (heard.first(), heard.last(), client == NO_CLIENT) else {
+    let heard: Vec<Time> =
+        sqlx::query_scalar(live).bind(client).bind(now).bind(USUAL_SAMPLE).fetch_all(&mut *snapshot.tx).await?;
+    let (Some(last), Some(first), false) = (heard.first(), heard.last(), client == NO_CLIENT) else {
         return Ok(None);
     };
 
-    // The stream is one that no report is about, so its projection may lag; the log itself is read.
-    let unsubscribed: Option<Time> = sqlx::query_scalar(
-        "SELECT max(recorded_at) FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification'
-         AND recorded_at BETWEEN $2 AND $3 AND position('\"UnsubscribeConfirmation\"'::bytea IN body) > 0",
-    )
-    .bind(NO_CLIENT)
-    .bind(heard.iter().find(|(_, signed)| *signed).map(|(at, _)| *at))
-    .bind(now)
-    .fetch_one(&mut *snapshot.tx)
-    .await?;
-    let longest_gap = heard.windows(2).map(|pair| pair[0].0.since(pair[1].0)).max().unwrap_or(0);
+    let unsubscribed = unsubscribed(snapshot, client, now).await?;
+    let longest_gap = heard.windows(2).map(|pair| pair[0].since(pair[1])).max().unwrap_or(0);
     // A young feed has not shown its quiet hours yet, unless it is so busy that it has none.
     let young = last.since(*first) < 7 * DAY && (heard.len() as i64) < USUAL_SAMPLE;
     let allowed = longest_gap.saturating_mul(2).max(least_hours * HOUR).max(if young { 3 * DAY } else { 0 });

@@ -115,10 +115,11 @@ async fn receive(service: &Service, body: Body) -> Result<Answer, Answer> {
         }
         Err(Rejection::Unavailable(error)) => Err(unavailable("unavailable", &format!("{error:#}"))),
         Err(Rejection::Refused(refusal)) => {
-            let status = if matches!(refusal, Refusal::Malformed | Refusal::Unsigned) {
-                StatusCode::BAD_REQUEST
-            } else {
-                StatusCode::FORBIDDEN
+            let status = match refusal {
+                Refusal::Malformed | Refusal::Unsigned => StatusCode::BAD_REQUEST,
+                // The message may be authentic, and SNS's answer about its certificate a passing fault.
+                Refusal::UnknownCertificate => StatusCode::SERVICE_UNAVAILABLE,
+                _ => StatusCode::FORBIDDEN,
             };
             Err((status, refusal.into(), refusal.to_string()))
         }

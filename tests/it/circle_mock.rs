@@ -193,7 +193,9 @@ impl Circle {
     fn page(&self, path: &str, query: &str, links: &mut Vec<String>) -> Value {
         let asked: BTreeMap<String, String> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
         let wanted = |resource: &&Value| {
-            asked.get("from").is_none_or(|from| created(resource) >= from.parse().unwrap())
+            (!path.ends_with("/deposits")
+                || resource["destination"]["id"] == asked.get("walletId").map_or(WALLET, String::as_str))
+                && asked.get("from").is_none_or(|from| created(resource) >= from.parse().unwrap())
                 && asked.get("settlementId").is_none_or(|id| self.settlement_of.get(text(&resource["id"])) == Some(id))
         };
         let all: Vec<&Value> = self.lists[path].iter().filter(wanted).collect();

@@ -148,7 +148,7 @@ fn what_is_not_authentic_and_ours_is_refused_counted_and_never_stored() {
         (with(json!({})).replace("5.00", "9.00"), "403 bad_signature"),
         (with(json!({"MessageId": "a\nSubject\nb"})), "400 malformed"),
         (with(json!({"Timestamp": "1974-01-01T00:00:00.000Z"})), "403 expired_certificate"),
-        (certificate("https://sns.us-west-2.amazonaws.com/other.pem"), "403 unknown_certificate"),
+        (certificate("https://sns.us-west-2.amazonaws.com/other.pem"), "503 unknown_certificate"),
         (certificate("https://sns.us-west-2.amazonaws.com/down.pem"), "503 unavailable"),
     ] {
         assert_eq!(deliver(&ledger.runtime, &server, &body), expected);
@@ -179,6 +179,19 @@ fn a_subscription_is_confirmed_and_an_unsubscription_raises_an_alarm() {
     assert_eq!(deliver(&ledger.runtime, &server, confirmation("UnsubscribeConfirmation", TOPIC)), "200 unsubscribed");
     assert_eq!(confirmed(), 1);
     assert!(ledger.pick("breaks --kind feed_silent", "explanation")[0].contains("subscription was cancelled"));
+}
+
+#[test]
+fn a_trial_in_the_sandbox_does_not_hinder_production() {
+    let ledger = Ledger::new();
+    let (sns, sandbox) = (sns(&ledger, None).0, TOPIC.replace("prod_", "sandbox_"));
+    let (trial, live) = (serve(&ledger, sns, "--sandbox"), serve(&ledger, sns, ""));
+    let post = |server: &Server, body: Value| deliver(&ledger.runtime, server, body);
+    assert_eq!(post(&trial, confirmation("SubscriptionConfirmation", &sandbox)), "200 subscribed");
+    assert_eq!(post(&trial, confirmation("UnsubscribeConfirmation", &sandbox)), "200 unsubscribed");
+    assert_eq!(post(&live, confirmation("SubscriptionConfirmation", TOPIC)), "200 subscribed");
+    assert_eq!(post(&live, signed(&sale("p1"), json!({}))), "200 stored");
+    assert!(ledger.rows("breaks --kind feed_silent").is_empty());
 }
 
 #[test]

@@ -121,7 +121,7 @@ fn what_is_still_open_is_read_again_however_old() {
     now.lists.insert("/v1/managedPayments/credit/lines/l1/transfers".to_owned(), vec![draw]);
     now.fixed.insert(
         "/v1/managedPayments/credit/lines".to_owned(),
-        json!({"id": "l1", "limit": usd("900.00"), "usage": {"used": "300.00"}}),
+        json!({"id": "l1", "limit": "900.00", "usage": {"used": "300.00"}}),
     );
     let (address, circle) = now.start(&ledger);
     sync(&ledger, address, &format!("--client {}", company.client));
@@ -139,6 +139,38 @@ fn what_is_still_open_is_read_again_however_old() {
         .unwrap() = complete;
     sync(&ledger, address, "");
     assert!(ledger.rows("breaks --kind stuck,credit_mismatch").is_empty());
+}
+
+#[test]
+fn another_wallet_s_deposit_and_a_late_failure_are_found() {
+    let (company, ledger) = (recent(12), Ledger::new());
+    let mut now = Circle { faulty: false, ..Circle::of(&company) };
+    let (at, wallet) = (format!("{}T00:00:00Z", company.plan.start), json!({"type": "wallet", "id": "77"}));
+    let mut add = |list: &str, id: &str, mut resource: Value| {
+        let common = json!({"id": id, "createDate": at, "updateDate": at});
+        resource.as_object_mut().unwrap().extend(common.as_object().unwrap().clone());
+        now.lists.get_mut(list).unwrap().push(resource);
+    };
+    add("/v1/payouts", "o77", json!({"sourceWalletId": "77", "amount": usd("10.00"), "status": "complete"}));
+    add(
+        "/v1/businessAccount/deposits",
+        "d77",
+        json!({"destination": wallet, "amount": usd("25.00"), "status": "complete"}),
+    );
+    let payment = json!({"type": "payment", "merchantWalletId": "88", "amount": usd("7.00"), "status": "confirmed", "source": {"type": "ach", "id": "a"}});
+    add("/v1/payments", "p88", payment);
+    let (address, circle) = now.start(&ledger);
+    sync(&ledger, address, &format!("--client {}", company.client));
+    assert_eq!(ledger.balances("")["assets:wallet:77 USD"], "15.00");
+    let is_unsettled = || ledger.pick("list unsettled", "id").contains(&"p88".to_owned());
+    assert!(is_unsettled());
+
+    let mut now = circle.lock().unwrap();
+    let payment = now.lists.get_mut("/v1/payments").unwrap().last_mut().unwrap();
+    (payment["status"], payment["updateDate"]) = (json!("failed"), json!(Time::now().to_string()));
+    drop(now);
+    sync(&ledger, address, "");
+    assert!(!is_unsettled());
 }
 
 #[test]

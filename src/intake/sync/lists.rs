@@ -13,6 +13,10 @@ const OVERLAP: i64 = 3 * DAY;
 /// How far back, and how many, open resources are read one by one.
 const OPEN_FOR: i64 = 200 * DAY;
 const MAX_OPEN: i64 = 1_000;
+/// What is confirmed can fail until it settles. A busy account has too many to read each time, so they are drawn by lot.
+const MAX_UNSETTLED: i64 = 200;
+/// After this many settlements in a row whose members Circle will not give, the rest are not asked for.
+const MAX_FAILURES: u32 = 3;
 const PAGE_SIZE: &str = "pageSize=50";
 
 /// Where the reading of one list has got to.
@@ -25,13 +29,16 @@ struct Cursor {
 }
 
 impl Run<'_> {
-    pub(super) async fn list(&mut self, path: &str, kind: Kind, has_detail: bool) -> Result<()> {
-        self.begin(path);
+    /// `list` is a path, and perhaps a query that narrows it.
+    pub(super) async fn list(&mut self, list: &str, kind: Kind, has_detail: bool) -> Result<()> {
+        self.begin(list);
+        let (path, filter) =
+            list.split_once('?').map_or((list, String::new()), |(path, filter)| (path, format!("&{filter}")));
         let mut read = HashSet::new();
-        let mut cursor = self.cursor(path).await?;
+        let mut cursor = self.cursor(list).await?;
         if let Some((began, next)) = cursor.unfinished.take() {
             // If Circle no longer takes the bookmark, the whole reading below makes up for it.
-            if self.pages(path, path, next, began, &mut read).await? {
+            if self.pages(list, path, next, began, &mut read).await? {
                 cursor.done = Some(began);
             }
             self.tally(|part| part.failure = None);
@@ -41,7 +48,7 @@ impl Run<'_> {
         let from = cursor.done.map(|done| done.plus(-OVERLAP).min(oldest_open.unwrap_or(Time::MAX)).floor(DAY));
         let query =
             from.map_or(PAGE_SIZE.to_owned(), |from| format!("{PAGE_SIZE}&from={}", escaped(&from.to_string())));
-        if !self.pages(path, path, query, Time::now(), &mut read).await? {
+        if !self.pages(list, path, query + &filter, Time::now(), &mut read).await? {
             return Ok(());
         }
         self.catch_up().await?;
@@ -75,6 +82,8 @@ impl Run<'_> {
                     WHERE b.client = $1 AND b.cleared IS NULL AND b.since > $3 AND CASE WHEN b.kind = 'orphan' THEN r.original_kind ELSE r.kind END = ANY ($2)
                 UNION ALL SELECT i.stated, i.at FROM reconciliation_breaks b JOIN items i ON (i.client, i.id, i.kind) = (b.client, b.resource, b.resource_kind)
                     WHERE b.client = $1 AND b.kind = 'settlement_missing' AND b.cleared IS NULL AND i.stated IS NOT NULL AND 'settlement' = ANY ($2)
+                UNION ALL (SELECT id, at FROM placed_items WHERE client = $1 AND kind = ANY ($2) AND 'payment' = ANY ($2) AND settlement IS NULL
+                    AND at BETWEEN now() - interval '45 days' AND now() - interval '3 days' ORDER BY random() LIMIT $5)
              ) AS open GROUP BY id ORDER BY 2 DESC LIMIT $4",
         );
         Ok(query
@@ -82,23 +91,28 @@ impl Run<'_> {
             .bind(kinds)
             .bind(Time::now().plus(-OPEN_FOR))
             .bind(MAX_OPEN)
+            .bind(MAX_UNSETTLED)
             .fetch_all(self.sync.pool)
             .await?)
     }
 
-    /// Each settlement's members are asked for once, and again while it is young and does not tie.
+    /// Each settlement's members are asked for once, and again while it is young and they are not all stated.
     pub(super) async fn settlement_members(&mut self) -> Result<()> {
         self.begin("each settlement's members");
         self.catch_up().await?;
         let due = sqlx::query_scalar(
             "SELECT s.id FROM reporting.settlements s LEFT JOIN sync_cursors c ON (c.client, c.list) = (s.client, 'settlement ' || s.id)
-             WHERE s.client = $1 AND s.match <> 'stated' AND ($2 OR c.done IS NULL OR s.match = 'unmatched' AND c.done < s.created_at + interval '7 days')
+             WHERE s.client = $1 AND s.match <> 'stated' AND ($2 OR c.done IS NULL OR c.done < s.created_at + interval '7 days'
+                AND (s.match = 'unmatched' OR c.done < now() - interval '6 hours'))
              ORDER BY s.created_at DESC",
         );
         let due: Vec<String> = due.bind(self.sync.client).bind(self.sync.full).fetch_all(self.sync.pool).await?;
+        let mut failures = 0;
         for id in due {
             let (list, query) = (format!("settlement {id}"), format!("{PAGE_SIZE}&settlementId={}", escaped(&id)));
-            if !self.pages(&list, api::PAYMENTS, query, Time::now(), &mut HashSet::new()).await? {
+            let is_read = self.pages(&list, api::PAYMENTS, query, Time::now(), &mut HashSet::new()).await?;
+            failures = if is_read { 0 } else { failures + 1 };
+            if failures == MAX_FAILURES {
                 break;
             }
         }
@@ -114,15 +128,20 @@ impl Run<'_> {
         began: Time,
         read: &mut HashSet<Id>,
     ) -> Result<bool> {
-        // A link that dropped the filter would put every older payment in this settlement.
-        let filter = query.split('&').find(|part| part.starts_with("settlementId=")).map(str::to_owned);
+        // A link that dropped the filter would put every older payment in this settlement, or skip a wallet's deposits.
+        let filter = query
+            .split('&')
+            .find(|part| part.starts_with("settlementId=") || part.starts_with("walletId="))
+            .map(str::to_owned);
         let mut asked = HashSet::new();
         loop {
             let Some(reply) = self.note(self.sync.circle.get(path, &query).await)? else { return Ok(false) };
             let ids = self.keep(path, &query, reply.body).await?;
             let mut next = reply.next.filter(|_| !ids.is_empty());
-            if let Some((next, filter)) =
-                next.as_mut().zip(filter.as_ref()).filter(|(next, _)| !next.contains("settlementId="))
+            if let Some((next, filter)) = next
+                .as_mut()
+                .zip(filter.as_ref())
+                .filter(|(next, filter)| !next.contains(filter.split('=').next().unwrap_or_default()))
             {
                 next.extend(["&", filter]);
             }

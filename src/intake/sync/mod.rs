@@ -23,7 +23,7 @@ use crate::projector;
 use crate::sns::Environment;
 use crate::time::Time;
 
-/// Wallets beside the master whose balances are compared. A marketplace can have thousands.
+/// Wallets beside the master whose balances and deposits are read. A marketplace can have thousands.
 const MAX_WALLETS: i64 = 50;
 /// How many past days' statements one sync asks for.
 const STATEMENT_DAYS: u64 = 7;
@@ -74,6 +74,9 @@ impl Sync<'_> {
         run.balances().await?;
         for &(path, kind, has_detail) in api::LISTS {
             run.list(path, kind, has_detail).await?;
+        }
+        for wallet in run.other_wallets().await? {
+            run.list(&format!("{}?walletId={}", api::DEPOSITS, escaped(&wallet)), Kind::Deposit, false).await?;
         }
         run.settlement_members().await?;
         run.single(api::MINT_LINE).await?;
@@ -157,6 +160,13 @@ impl Run<'_> {
         if self.read(business, "").await?.is_none() {
             return self.single(plain).await.map(drop);
         }
+        for wallet in self.other_wallets().await? {
+            self.read_if_there(business, &format!("walletId={}", escaped(&wallet))).await?;
+        }
+        Ok(())
+    }
+
+    async fn other_wallets(&self) -> Result<Vec<String>> {
         self.catch_up().await?;
         // Without the master's own id, another wallet could not be told from it.
         let others = sqlx::query_scalar(
@@ -164,12 +174,7 @@ impl Run<'_> {
              AND substr(account, 15) NOT IN ($2, (SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1))
              ORDER BY 1 LIMIT $3",
         );
-        let others: Vec<String> =
-            others.bind(self.sync.client).bind(MASTER).bind(MAX_WALLETS).fetch_all(self.sync.pool).await?;
-        for wallet in others {
-            self.read_if_there(business, &format!("walletId={}", escaped(&wallet))).await?;
-        }
-        Ok(())
+        Ok(others.bind(self.sync.client).bind(MASTER).bind(MAX_WALLETS).fetch_all(self.sync.pool).await?)
     }
 
     /// For one thing among many, where Circle's not having it is no failure of the part.

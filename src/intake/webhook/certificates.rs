@@ -19,6 +19,8 @@ const MAX_REPLY_BYTES: usize = 64 << 10;
 const FETCH_TIME: Duration = Duration::from_secs(5);
 /// AWS uses a few in a year.
 const MAX_HELD: usize = 1_000;
+/// Fewer than the server's deliveries at once, so that made-up names cannot shut out authentic messages.
+const MAX_WAITING: usize = 64;
 
 pub struct Certificates {
     folder: Option<PathBuf>,
@@ -29,6 +31,7 @@ pub struct Certificates {
     held: RwLock<HashMap<String, Arc<Certificate>>>,
     /// One look-up at a time, so that made-up names cannot turn us into a flood of requests.
     looking: tokio::sync::Mutex<()>,
+    waiting: tokio::sync::Semaphore,
 }
 
 impl Certificates {
@@ -38,7 +41,8 @@ impl Certificates {
                 .with_context(|| format!("cannot read the certificates in {}", folder.display()))?;
         }
         let http = crate::http::client(FETCH_TIME, stand_in.is_some())?;
-        Ok(Self { folder, stand_in, pool, http, held: RwLock::default(), looking: tokio::sync::Mutex::default() })
+        let (looking, waiting) = (tokio::sync::Mutex::default(), tokio::sync::Semaphore::new(MAX_WAITING));
+        Ok(Self { folder, stand_in, pool, http, held: RwLock::default(), looking, waiting })
     }
 
     /// Requests a URL that has passed the rules. No redirect is followed.
@@ -62,6 +66,7 @@ impl Certificates {
         if let Some(certificate) = held() {
             return Ok(certificate);
         }
+        let _place = self.waiting.try_acquire().context("too many deliveries are waiting for a certificate")?;
         let _only_one = self.looking.lock().await;
         if let Some(certificate) = held() {
             return Ok(certificate);
