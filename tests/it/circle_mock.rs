@@ -45,6 +45,8 @@ pub struct Circle {
     /// After this many requests, the key stops working.
     pub revoked_after: Option<usize>,
     pub faulty: bool,
+    /// A request whose query holds this is always refused.
+    pub refused: Option<String>,
 }
 
 impl Circle {
@@ -135,6 +137,9 @@ impl Circle {
         let given = head.headers.get(header::AUTHORIZATION).map_or("", |value| value.to_str().unwrap());
         if given != format!("Bearer {KEY}") || self.revoked_after.is_some_and(|count| self.asked.len() > count) {
             return error(StatusCode::UNAUTHORIZED, &format!("Invalid credentials: {given}"));
+        }
+        if self.refused.as_ref().is_some_and(|part| query.contains(part)) {
+            return error(StatusCode::BAD_REQUEST, "Invalid entity");
         }
         match self.asked.len() % 29 {
             5 | 6 if self.faulty => {

@@ -44,6 +44,7 @@ fn sns(ledger: &Ledger, behind: Option<SocketAddr>) -> (SocketAddr, Arc<Mutex<Ve
                 (status, body)
             }
             ("", _) => (StatusCode::OK, String::new()),
+            ("stalls.pem", _) => std::future::pending().await,
             ("down.pem", _) => (StatusCode::BAD_GATEWAY, String::new()),
             _ => (StatusCode::NOT_FOUND, String::new()),
         }
@@ -166,6 +167,20 @@ fn what_is_not_authentic_and_ours_is_refused_counted_and_never_stored() {
         log.contains("it is for another Circle client") && !log.contains("private@") && !log.contains("SECRET"),
         "{log}"
     );
+}
+
+#[test]
+fn messages_that_wait_for_a_made_up_certificate_leave_room_for_authentic_ones() {
+    let ledger = Ledger::new();
+    let server = serve(&ledger, sns(&ledger, None).0, "");
+    let authentic = |id: &str| deliver(&ledger.runtime, &server, signed(&sale(id), json!({})));
+    assert_eq!(authentic("p1"), "200 stored");
+    let junk = signed(&sale("p0"), json!({"SigningCertURL": "https://sns.us-west-2.amazonaws.com/stalls.pem"}));
+    for _ in 0..300 {
+        ledger.runtime.spawn(http().post(server.webhook()).body(junk.to_string()).send());
+    }
+    eventually("the surplus is turned away", || server.log.lock().unwrap().contains("waiting for a certificate"));
+    assert_eq!(authentic("p2"), "200 stored");
 }
 
 #[test]

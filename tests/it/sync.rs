@@ -8,7 +8,7 @@ use tieout::internals::{Company, ItemKind, Order, Plan, Time, WALLET};
 use crate::circle_mock::{Circle, KEY, departure};
 use crate::generated::{small, tracked, truth};
 use crate::harness::{Ledger, Ran, finish, pick, shared, usd};
-use crate::sns_mock::{Server, eventually};
+use crate::sns_mock::{CERTIFICATE, SIGNER, Server, TOPIC, confirmation, deliver, eventually};
 
 /// Its story ends with yesterday.
 fn recent(seed: u64) -> Company {
@@ -171,6 +171,28 @@ fn another_wallet_s_deposit_and_a_late_failure_are_found() {
     drop(now);
     sync(&ledger, address, "");
     assert!(!is_unsettled());
+}
+
+#[test]
+fn a_settlement_whose_members_are_refused_does_not_hold_up_older_ones() {
+    let (company, ledger) = (recent(13), Ledger::new());
+    let newest = company.plan.id("settlement", company.batches.settlements.len() - 1);
+    let (address, _) = Circle { faulty: false, refused: Some(newest), ..Circle::of(&company) }.start(&ledger);
+    let ran = run(&ledger, address, &format!("sync --client {}", company.client));
+    assert!(ran.code == 1 && (ran.stdout.clone() + &ran.stderr).contains("Invalid entity"), "{ran:?}");
+    let matches = ledger.pick("list settlements", "match");
+    assert!(matches.contains(&"stated".to_owned()) && matches.last().unwrap() != "stated", "{matches:?}");
+}
+
+#[test]
+fn an_unsubscription_raises_an_alarm_on_a_ledger_that_has_only_synced() {
+    let (company, ledger) = (recent(14), Ledger::new());
+    let (address, _) = Circle { faulty: false, ..Circle::of(&company) }.start(&ledger);
+    sync(&ledger, address, &format!("--client {}", company.client));
+    ledger.write(&format!("certs/{CERTIFICATE}"), &SIGNER.pem);
+    let server = Server::start(&mut ledger.command(&format!("serve --client {} --sns-certs certs", company.client)));
+    assert_eq!(deliver(&ledger.runtime, &server, confirmation("UnsubscribeConfirmation", TOPIC)), "200 unsubscribed");
+    assert_eq!(ledger.pick("breaks --kind feed_silent", "resource"), [company.client.as_str()]);
 }
 
 #[test]
