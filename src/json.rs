@@ -30,20 +30,7 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
 
 /// Calls `read` with the object that `text` holds. Any trailing commas become spaces first.
 pub fn with_object<T>(text: &str, read: impl FnOnce(&Object<'_>) -> T) -> Result<T, serde_json::Error> {
-    match Object::parse(text) {
-        Ok(object) => Ok(read(&object)),
-        Err(error) => match without_trailing_commas(text) {
-            Some(mended) => Object::parse(&mended).map(|object| read(&object)),
-            None => Err(error),
-        },
-    }
-}
-
-/// An object's text as `Object::parse` takes it, for a caller that cannot use `with_object`.
-pub fn well_formed(text: &str) -> Result<Cow<'_, str>, serde_json::Error> {
-    Object::parse(text)
-        .map(|_| Cow::Borrowed(text))
-        .or_else(|error| without_trailing_commas(text).map(Cow::Owned).ok_or(error))
+    Object::parse_leniently(text, &mut String::new()).map(|object| read(&object))
 }
 
 fn without_trailing_commas(text: &str) -> Option<String> {
@@ -91,6 +78,14 @@ pub fn string_end(bytes: &[u8], start: usize) -> Result<usize, Unclosed> {
 impl<'a> Object<'a> {
     pub fn parse(source: &'a str) -> Result<Self, serde_json::Error> {
         serde_json::from_str(source).map(|Members(members)| Self { source, members })
+    }
+
+    /// Any trailing commas become spaces first, in a copy that `mended` then holds.
+    pub fn parse_leniently(source: &'a str, mended: &'a mut String) -> Result<Self, serde_json::Error> {
+        Self::parse(source).or_else(|error| {
+            *mended = without_trailing_commas(source).ok_or(error)?;
+            Self::parse(mended)
+        })
     }
 
     pub fn source(&self) -> &'a str {
@@ -143,6 +138,11 @@ impl<'a> Json<'a> {
     pub fn array(self) -> Option<Vec<Json<'a>>> {
         let values: Vec<&RawValue> = self.0.starts_with('[').then(|| serde_json::from_str(self.0).ok())??;
         Some(values.into_iter().map(|value| Json(value.get())).collect())
+    }
+
+    /// An array's elements, or else the value alone.
+    pub fn one_or_many(self) -> Vec<Self> {
+        self.array().unwrap_or_else(|| vec![self])
     }
 
     /// The JSON document that it is, or that it holds as a string.

@@ -141,6 +141,12 @@ pub struct Figures {
     pub explains: Option<(Id, Vec<Money>)>,
 }
 
+impl Figures {
+    pub fn money(&self) -> Option<Money> {
+        Some(Money::new(self.amount?, self.currency?))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Remark {
@@ -173,7 +179,7 @@ impl Outcome {
 
     /// Two causes of one break share it: the first gives the amount, and both are explained.
     pub fn raise(&mut self, kind: BreakKind, money: Option<Money>, since: Time, explanation: String) {
-        let money = money.or(self.figures.currency.zip(self.figures.amount).map(|(c, a)| Money::new(a, c)));
+        let money = money.or(self.figures.money());
         let finding = Finding { kind, money, since, explanation };
         match self.findings.iter_mut().find(|held| held.kind == kind) {
             Some(held) if held.explanation.contains(&finding.explanation) || held.explanation.len() > 1_000 => {}

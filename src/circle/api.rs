@@ -70,7 +70,7 @@ pub fn read_reply(path: &str, query: &str, body: &str) -> (Reading, Option<Fact>
         let Some(kind) = kind_at(path) else {
             return fact(path, query, &data.object().ok_or("its `data` is not an object")?);
         };
-        for object in data.array().unwrap_or_else(|| vec![data]).into_iter().filter_map(Json::object) {
+        for object in data.one_or_many().into_iter().filter_map(Json::object) {
             let Some(at) = reading.resource(kind, &object, None, 0) else { continue };
             if let Some(settlement) = parameter(query, "settlementId") {
                 reading.observations[at].fill(Field::Settlement, Value::Text(settlement));
@@ -111,9 +111,7 @@ pub fn read_subscriptions(body: &str) -> Option<Vec<(String, String, Vec<String>
             details.into_iter().filter_map(|detail| Some(reader::word(&detail.object()?, "status")?.into())).collect();
         Some((object.text("id")?.into_owned(), object.text("endpoint")?.into_owned(), statuses))
     };
-    let all = |data: Json<'_>| {
-        data.array().unwrap_or_else(|| vec![data]).into_iter().map(|it| subscription(it.object()?)).collect()
-    };
+    let all = |data: Json<'_>| data.one_or_many().into_iter().map(|it| subscription(it.object()?)).collect();
     json::with_object(body, |reply| all(reply.get("data")?)).ok()?
 }
 

@@ -130,7 +130,7 @@ impl Reading {
         };
         for (name, kind) in children {
             let Some(value) = object.get(name) else { continue };
-            for child in value.array().unwrap_or_else(|| vec![value]).into_iter().filter_map(Json::object) {
+            for child in value.one_or_many().into_iter().filter_map(Json::object) {
                 if child.any(&["id", "amount"]).is_some() {
                     self.resource(*kind, &child, Some(key), depth);
                 }

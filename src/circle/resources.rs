@@ -212,7 +212,7 @@ fn transfer(r: &mut Reader<'_, '_>) -> Done {
     source(r, Field::Wallet)?;
     destination(r, Field::ToWallet)?;
     let mut fees = Vec::new();
-    for fee in r.from.get("fees").map(|fees| fees.array().unwrap_or_else(|| vec![fees])).unwrap_or_default() {
+    for fee in r.from.get("fees").map(Json::one_or_many).unwrap_or_default() {
         fees.extend(reader::money_value("fees", fee)?);
     }
     // An empty list is absent, or it would compete with the later notification that brings the fees.

@@ -93,9 +93,7 @@ impl Context<'_> {
                 "The log is empty. Add notifications with `tieout import`, or try `tieout demo`.".to_owned(),
             ));
         }
-        let mut all = self.breaks(snapshot, Time::now(), false).await?;
-        breaks::hide_before_cut_over(snapshot, &mut all).await?;
-        Ok(match all.iter().filter(|it| it.needs_attention()).count() {
+        Ok(match breaks::needing_attention(snapshot, &self.settings.deadlines).await?.len() {
             0 => None,
             1 => Some("1 break is open and may affect the figures: see `tieout breaks`.".to_owned()),
             open => Some(format!("{open} breaks are open and may affect the figures: see `tieout breaks`.")),

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::context::progress_bar;
 use super::{Context, Status};
 use crate::intake::import::Counts;
-use crate::intake::{import, retract};
+use crate::intake::{check_readable, import, retract};
 use crate::report::{Layout, Table, cells};
 use crate::sns::Environment;
 
@@ -24,11 +24,9 @@ pub struct Import {
 impl Import {
     /// Before anything is opened, so that a mistyped command does nothing at all.
     pub fn check_paths(&self) -> Result<()> {
-        let (stdin, files): (Vec<_>, Vec<_>) = self.paths.iter().partition(|path| import::is_stdin(path));
-        ensure!(stdin.len() <= 1, "standard input (-) can be read only once");
-        files
-            .into_iter()
-            .try_for_each(|path| path.metadata().map(drop).with_context(|| format!("cannot read {}", path.display())))
+        let stdin = self.paths.iter().filter(|path| import::is_stdin(path)).count();
+        ensure!(stdin <= 1, "standard input (-) can be read only once");
+        check_readable(&self.paths)
     }
 
     pub async fn append(&self, context: &Context<'_>) -> Result<Vec<Counts>> {

@@ -1,9 +1,10 @@
 //! `verify` and `rebuild`.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::context::event_progress;
 use super::{Context, Status};
+use crate::db;
 use crate::event::Digest;
 use crate::log::{self, Fault};
 use crate::projector;
@@ -25,10 +26,9 @@ impl Verify {
         let (pool, clients) = (&context.database.pool, &context.settings.clients);
         let mut table = Table::new(&["client", "position", "problem"]);
         let (mut notes, mut signed) = (Vec::new(), 0);
-        let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+        let mut tx = db::begin_reading(pool).await?;
         let heads = log::heads(&mut tx, clients).await?;
-        let named = clients.iter().find(|client| heads.iter().all(|head| head.client != **client));
-        ensure!(named.is_none(), "the log has no events of the client `{}`", named.cloned().unwrap_or_default());
+        log::check_named(clients, &heads)?;
         for client in log::headless(&mut tx, clients).await? {
             table.rows.push(cells![client, None::<i64>, "its events are there, but the stream's head was removed"]);
         }

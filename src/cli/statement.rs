@@ -2,14 +2,32 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 
 use super::{Context, Status};
 use crate::event::{Source, Trust};
+use crate::intake::check_readable;
 use crate::intake::statements::{StatementImport, read_file};
 use crate::money::{Amount, Currency};
 use crate::report::{Layout, Table, cells, printable};
 use crate::statement::{DateOrder, DecimalMark, Options};
+
+const COLUMNS: [&str; 14] = [
+    "file",
+    "format",
+    "of",
+    "account",
+    "first_day",
+    "last_day",
+    "currency",
+    "lines",
+    "credits",
+    "debits",
+    "opening",
+    "closing",
+    "outcome",
+    "batch",
+];
 
 #[derive(clap::Subcommand)]
 pub enum Statement {
@@ -62,44 +80,25 @@ fn separator(text: &str) -> Result<char, &'static str> {
 
 impl Statement {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let Self::Import(Import { files, wallet, date_order, decimal, currency, account, separator, encoding, .. }) =
-            &self;
-        let Self::Import(Import { date_column, amount_column, debit_column, credit_column, .. }) = &self;
-        files.iter().filter(|path| !crate::intake::import::is_stdin(path)).try_for_each(|path| {
-            path.metadata().map(drop).with_context(|| format!("cannot read {}", path.display()))
-        })?;
+        let Self::Import(given) = self;
+        check_readable(&given.files)?;
         let options = Options {
-            date_order: *date_order,
-            decimal: *decimal,
-            currency: *currency,
-            account: account.clone(),
-            separator: *separator,
-            encoding: encoding.clone(),
-            date_column: date_column.clone(),
-            amount_column: amount_column.clone(),
-            debit_column: debit_column.clone(),
-            credit_column: credit_column.clone(),
+            date_order: given.date_order,
+            decimal: given.decimal,
+            currency: given.currency,
+            account: given.account,
+            separator: given.separator,
+            encoding: given.encoding,
+            date_column: given.date_column,
+            amount_column: given.amount_column,
+            debit_column: given.debit_column,
+            credit_column: given.credit_column,
         };
         let client = context.sole_client().await?;
-        let import = StatementImport { client: &client, options, wallet: wallet.clone() };
-        let mut table = Table::new(&[
-            "file",
-            "format",
-            "of",
-            "account",
-            "first_day",
-            "last_day",
-            "currency",
-            "lines",
-            "credits",
-            "debits",
-            "opening",
-            "closing",
-            "outcome",
-            "batch",
-        ]);
+        let import = StatementImport { client: &client, options, wallet: given.wallet };
+        let mut table = Table::new(&COLUMNS);
         let mut refused = 0;
-        for path in files {
+        for path in &given.files {
             let name = path.display().to_string();
             let imported = match read_file(path) {
                 Ok(body) => {
@@ -149,19 +148,7 @@ impl Statement {
         }
         let mut snapshot = context.snapshot_of(&[]).await?;
         snapshot.heads.retain(|head| head.client == client);
-        let columns = vec![
-            "file",
-            "of",
-            "account",
-            "first_day",
-            "last_day",
-            "currency",
-            "lines",
-            "credits",
-            "debits",
-            "closing",
-            "outcome",
-        ];
+        let columns = COLUMNS.into_iter().filter(|name| !matches!(*name, "format" | "opening" | "batch")).collect();
         let mut output = context.output(Layout { columns, empty: "No statements.", ..Layout::default() }, table)?;
         output.notes.extend(context.caution(&mut snapshot).await?);
         output.finish(&snapshot.heads)?;

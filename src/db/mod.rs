@@ -41,6 +41,11 @@ pub(crate) use probe;
 
 pub type Tx = Transaction<'static, Postgres>;
 
+/// A transaction that sees one moment and writes nothing.
+pub async fn begin_reading(pool: &PgPool) -> Result<Tx> {
+    Ok(pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?)
+}
+
 #[derive(Clone, Debug)]
 pub enum Location {
     Url(String),

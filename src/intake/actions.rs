@@ -38,10 +38,7 @@ pub async fn record(pool: &PgPool, actor: &Actor, acts: Vec<(String, Act)>) -> R
     }
     let outcomes = log::append(&mut tx, &events).await?;
     tx.commit().await?;
-    Ok(outcomes
-        .into_iter()
-        .map(|outcome| if let Appended::At(position, _) = outcome { Some(position) } else { None })
-        .collect())
+    Ok(outcomes.into_iter().map(Appended::position).collect())
 }
 
 /// Fails if the action does not fit the books as they are. Says whether it would change a balance.

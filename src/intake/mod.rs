@@ -11,15 +11,21 @@ pub mod sync;
 pub mod webhook;
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 pub use archive::MAX_RECORD_BYTES;
 
 /// A file, or standard input for `-`.
 pub fn open(path: &Path) -> std::io::Result<Box<dyn Read>> {
     Ok(if import::is_stdin(path) { Box::new(std::io::stdin()) } else { Box::new(std::fs::File::open(path)?) })
+}
+
+/// Fails on the first path that is not there.
+pub fn check_readable(paths: &[PathBuf]) -> Result<()> {
+    let mut files = paths.iter().filter(|path| !import::is_stdin(path));
+    files.try_for_each(|path| path.metadata().map(drop).with_context(|| format!("cannot read {}", path.display())))
 }
 
 /// A reason is read by people, in reports and trails.

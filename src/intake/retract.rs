@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::checked_text;
 use crate::circle::Id;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
-use crate::log::{self, Appended};
+use crate::log;
 
 /// The shortest start of a batch id that is taken for the whole.
 const MIN_PREFIX: usize = 8;
@@ -63,9 +63,7 @@ pub async fn retract(
         }
     }
     for (retracted, outcome) in retracted.iter_mut().zip(log::append(&mut tx, &events).await?) {
-        if let Appended::At(position, _) = outcome {
-            retracted.position = Some(position);
-        }
+        retracted.position = outcome.position();
     }
     tx.commit().await?;
     Ok(retracted)

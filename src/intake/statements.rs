@@ -58,10 +58,8 @@ impl StatementImport<'_> {
             key,
             body,
         };
-        let mut tx = pool.begin().await?;
-        let outcome = log::append(&mut tx, &[event]).await?;
-        tx.commit().await?;
-        let stored = if let [Appended::At(position, _)] = outcome[..] { Some((position, batch)) } else { None };
+        let position = log::commit(pool, &[event]).await?.pop().and_then(Appended::position);
+        let stored = position.map(|position| (position, batch));
         Ok(Ok(Imported { parsed, stored }))
     }
 

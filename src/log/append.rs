@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use foldhash::{HashMap, HashSet};
-use sqlx::PgConnection;
+use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
 use super::retracted_batches;
@@ -20,6 +20,21 @@ pub enum Appended {
     Repeat,
     /// Not stored: its stream holds events of this other environment.
     WrongEnvironment(Environment),
+}
+
+impl Appended {
+    /// `None` if it was not stored.
+    pub fn position(self) -> Option<i64> {
+        if let Self::At(position, _) = self { Some(position) } else { None }
+    }
+}
+
+/// Appends in a transaction of its own.
+pub async fn commit(pool: &PgPool, events: &[NewEvent]) -> Result<Vec<Appended>> {
+    let mut tx = pool.begin().await?;
+    let outcomes = append(&mut tx, events).await?;
+    tx.commit().await?;
+    Ok(outcomes)
 }
 
 /// Appends in order, and says what became of each. The caller commits.

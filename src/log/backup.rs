@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::io::{BufRead, Read, Write};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use futures_util::TryStreamExt;
@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 
 use super::append::{Stream, event_row};
-use super::{Head, heads};
-use crate::db::Rows;
+use super::{Head, check_named, heads};
+use crate::db::{self, Rows};
 use crate::event::{Digest, GENESIS, Header, NO_CLIENT, body_digest, chain};
 
 /// Room for the largest statement, in base64.
@@ -39,14 +39,12 @@ struct Line {
 
 /// Writes the streams as they are at one moment, and fails rather than save a damaged log.
 pub async fn backup(pool: &PgPool, clients: &[String], out: impl Write) -> Result<Vec<Head>> {
-    let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+    let mut tx = db::begin_reading(pool).await?;
     // The certificates that a client's events need are in the stream of no client.
     let with_certificates: Vec<String> =
         clients.iter().cloned().chain(clients.first().map(|_| NO_CLIENT.to_owned())).collect();
     let heads = heads(&mut tx, &with_certificates).await?;
-    if let Some(unknown) = clients.iter().find(|client| heads.iter().all(|head| head.client != **client)) {
-        bail!("the log has no events of the client `{unknown}`");
-    }
+    check_named(clients, &heads)?;
     let mut out = std::io::BufWriter::new(flate2::write::GzEncoder::new(out, flate2::Compression::fast()));
     let listed = heads.iter().map(|head| (head.client.clone(), (head.position, hex::encode(head.hash)))).collect();
     writeln!(out, "{}", serde_json::to_string(&Manifest { tieout_backup: 1, heads: listed })?)?;

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, anyhow};
 use sqlx::PgPool;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Appended, append};
+use super::{Appended, commit};
 use crate::event::NewEvent;
 
 /// A group stops growing here, which bounds its memory and how long it holds a stream's lock.
@@ -57,11 +57,4 @@ async fn serve(pool: PgPool, mut requests: mpsc::Receiver<Request>) {
             let _ = reply.send(answer);
         }
     }
-}
-
-async fn commit(pool: &PgPool, events: &[NewEvent]) -> Result<Vec<Appended>> {
-    let mut tx = pool.begin().await?;
-    let outcomes = append(&mut tx, events).await?;
-    tx.commit().await?;
-    Ok(outcomes)
 }

@@ -1,6 +1,6 @@
 //! Reading events back.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
@@ -28,6 +28,14 @@ pub async fn heads(connection: &mut PgConnection, clients: &[String]) -> Result<
     .fetch_all(connection)
     .await?;
     Ok(rows.into_iter().map(|(client, position, hash)| Head { client, position, hash }).collect())
+}
+
+/// A named client without a head is an error, since a mistyped one would pass for an empty log.
+pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
+    match clients.iter().find(|client| heads.iter().all(|head| head.client != **client)) {
+        Some(unknown) => bail!("the log has no events of the client `{unknown}`"),
+        None => Ok(()),
+    }
 }
 
 /// Whether appending this event would be a repeat.

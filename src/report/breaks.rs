@@ -99,6 +99,14 @@ pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, h
     Ok(all)
 }
 
+/// The queue as it is now: what needs attention, and is not from before a cut-over.
+pub async fn needing_attention(snapshot: &mut Snapshot, deadlines: &Deadlines) -> Result<Vec<Break>> {
+    let mut all = breaks(snapshot, deadlines, Time::now(), false).await?;
+    all.retain(Break::needs_attention);
+    hide_before_cut_over(snapshot, &mut all).await?;
+    Ok(all)
+}
+
 pub(super) fn money(amount: Option<Amount>, currency: Option<Currency>) -> Option<Money> {
     amount.zip(currency).map(|(amount, currency)| Money::new(amount, currency))
 }

@@ -8,9 +8,9 @@ use sqlx::{AssertSqlSafe, Column, Executor, PgPool, SqlSafeStr, Statement};
 
 use super::wallets::{WalletSettings, Wallets};
 use super::{Cell, Table};
-use crate::db::Tx;
+use crate::db::{self, Tx};
 use crate::event::Digest;
-use crate::log::Head;
+use crate::log::{self, Head};
 
 pub struct Snapshot {
     pub tx: Tx,
@@ -21,9 +21,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// A client that has no events is an error, since a mistyped one would show as empty books.
     pub async fn take(pool: &PgPool, clients: &[String], wallets: WalletSettings, zone: Tz) -> Result<Self> {
-        let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+        let mut tx = db::begin_reading(pool).await?;
         let rows: Vec<(String, i64, Option<Digest>, Option<String>)> = sqlx::query_as(
             "SELECT client, c.position, e.hash, (SELECT wallet FROM master_wallets w WHERE w.client = c.client ORDER BY position DESC LIMIT 1)
              FROM checkpoints c LEFT JOIN events e USING (client, position) WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY client",
@@ -31,9 +30,6 @@ impl Snapshot {
         .bind(clients)
         .fetch_all(&mut *tx)
         .await?;
-        if let Some(unknown) = clients.iter().find(|client| rows.iter().all(|(known, ..)| known != *client)) {
-            bail!("the log has no events of the client `{unknown}`");
-        }
         let synced = rows.iter().filter_map(|(client, _, _, master)| Some((client.clone(), master.clone()?))).collect();
         let mut heads = Vec::new();
         for (client, position, hash, _) in rows {
@@ -42,6 +38,7 @@ impl Snapshot {
             };
             heads.push(Head { client, position, hash });
         }
+        log::check_named(clients, &heads)?;
         Ok(Self { tx, heads, wallets: Wallets::new(wallets, synced), zone })
     }
 

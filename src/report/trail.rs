@@ -202,11 +202,7 @@ impl Story<'_> {
                     time: row.try_get("created_at")?,
                     status: row.try_get("status")?,
                     original: entry.link.key().map(|original| original.id.to_string()),
-                    money: entry
-                        .figures
-                        .currency
-                        .zip(entry.figures.amount)
-                        .map(|(currency, amount)| Money::new(amount, currency)),
+                    money: entry.figures.money(),
                     detail: self.particulars(&entry, row.try_get("remark")?),
                     ..about(&key)
                 };

@@ -13,7 +13,6 @@ use strum::VariantNames;
 use super::Service;
 use crate::books::BreakKind;
 use crate::report::{Snapshot, breaks};
-use crate::time::Time;
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -62,14 +61,10 @@ pub async fn render(service: &Service) -> Result<String> {
     }
     let mut snapshot = Snapshot::take(&service.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
     snapshot.heads.retain(|head| service.clients.contains(&head.client));
-    let mut all = breaks::breaks(&mut snapshot, &service.deadlines, Time::now(), false).await?;
-    breaks::hide_before_cut_over(&mut snapshot, &mut all).await?;
+    let all = breaks::needing_attention(&mut snapshot, &service.deadlines).await?;
     for client in &service.clients {
         for kind in BreakKind::VARIANTS {
-            let count = all
-                .iter()
-                .filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind && it.needs_attention())
-                .count();
+            let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind).count();
             open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
         }
     }

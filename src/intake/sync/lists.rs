@@ -43,8 +43,9 @@ impl Run<'_> {
             }
             self.tally(|part| part.failure = None);
         }
-        let open = self.open(kind).await?;
-        let oldest_open = open.iter().filter(|_| !has_detail).map(|(_, created)| *created).min();
+        // What cannot be read one by one is read by starting the list far enough back.
+        let oldest_open =
+            if has_detail { None } else { self.open(kind).await?.iter().map(|(_, created)| *created).min() };
         let from = cursor.done.map(|done| done.plus(-OVERLAP).min(oldest_open.unwrap_or(Time::MAX)).floor(DAY));
         let query =
             from.map_or(PAGE_SIZE.to_owned(), |from| format!("{PAGE_SIZE}&from={}", escaped(&from.to_string())));
@@ -52,12 +53,11 @@ impl Run<'_> {
             return Ok(());
         }
         self.catch_up().await?;
+        if !has_detail {
+            return Ok(());
+        }
         // A draw's entry in the list leaves out what is outstanding.
-        for (id, _) in self
-            .open(kind)
-            .await?
-            .iter()
-            .filter(|(id, _)| has_detail && (kind == Kind::Draw || !read.contains(id.as_str())))
+        for (id, _) in self.open(kind).await?.iter().filter(|(id, _)| kind == Kind::Draw || !read.contains(id.as_str()))
         {
             self.read_if_there(&format!("{path}/{}", escaped(id)), "").await?;
         }

@@ -52,7 +52,7 @@ impl Gate {
     /// Returns only once the delivery is on disk, and any subscription is confirmed.
     pub async fn receive(&self, body: &[u8]) -> Result<Received, Rejection> {
         let source = Source::new(Trust::Signed, "sns");
-        let (event, topic, subscribe) = self.admit(body, source).await?;
+        let (event, confirmation, subscribe) = self.admit(body, source).await?;
         let outcome = self.appender.append(vec![event]).await?;
         if let [Appended::WrongEnvironment(held)] = outcome[..] {
             return Err(anyhow!("the log holds {held} events of this client; is --sandbox right?").into());
@@ -63,7 +63,7 @@ impl Gate {
                 (status, _) if status.is_success() => Ok(Received::Subscribed),
                 (status, _) => Err(anyhow!("SNS answered {status} to the confirmation").into()),
             },
-            None if topic == Some("UnsubscribeConfirmation") => Ok(Received::Unsubscribed),
+            None if confirmation == Some("UnsubscribeConfirmation") => Ok(Received::Unsubscribed),
             None => Ok(if outcome == [Appended::Repeat] { Received::Repeat } else { Received::Stored }),
         }
     }
@@ -77,9 +77,8 @@ impl Gate {
     ) -> Result<(NewEvent, Option<&'static str>, Option<SnsUrl>), Rejection> {
         let body = body.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(body);
         super::archive::record_length(body.trim_ascii_start()).map_err(|_| Refusal::Malformed)?;
-        let text = json::decode(body);
-        let text = json::well_formed(&text).map_err(|_| Refusal::Malformed)?;
-        let object = json::Object::parse(&text).map_err(|_| Refusal::Malformed)?;
+        let (text, mut mended) = (json::decode(body), String::new());
+        let object = json::Object::parse_leniently(&text, &mut mended).map_err(|_| Refusal::Malformed)?;
         let envelope = Envelope::of(&object).ok_or(if crate::circle::is_notification(&object) {
             Refusal::Unsigned
         } else {
