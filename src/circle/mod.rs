@@ -3,9 +3,11 @@
 pub mod api;
 mod notification;
 mod observation;
+mod personal;
 mod reader;
 mod resources;
 
 pub use notification::{Reading, is_notification, read_notification};
 pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
+pub use personal::{ERASED, Person};
 pub use reader::{MAX_ID_BYTES, storable};

@@ -93,7 +93,7 @@ impl Context<'_> {
                 "The log is empty. Add notifications with `tieout import`, or try `tieout demo`.".to_owned(),
             ));
         }
-        Ok(match breaks::needing_attention(snapshot, &self.settings.deadlines).await?.len() {
+        Ok(match breaks::needing_attention(snapshot, &self.settings.deadlines, Time::now()).await?.len() {
             0 => None,
             1 => Some("1 break is open and may affect the figures: see `tieout breaks`.".to_owned()),
             open => Some(format!("{open} breaks are open and may affect the figures: see `tieout breaks`.")),

@@ -6,6 +6,7 @@ mod breaks;
 mod circle;
 mod context;
 mod demo;
+mod erase;
 mod import;
 mod maintain;
 mod operate;
@@ -74,6 +75,8 @@ enum Command {
     Undo(actions::Decide),
     /// Take an imported batch out of the books; the log keeps it
     Retract(import::Retract),
+    /// Remove a person's email, phone, name and address from the log. The books do not move
+    Erase(erase::Erase),
     /// Receive Circle's webhooks, keep the books up to date, and sync on a schedule
     Serve(serve::Serve),
     /// Read Circle's API into the log: the history, and whatever webhooks were lost
@@ -205,6 +208,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Reject(decide) => decide.run(context, |of| Act::Reject { of }).await,
         Command::Undo(decide) => decide.run(context, |of| Act::Undo { of }).await,
         Command::Retract(retract) => retract.run(context).await,
+        Command::Erase(erase) => erase.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,
         Command::Serve(serve) => serve.run(context).await,

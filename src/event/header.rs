@@ -26,6 +26,9 @@ pub enum EventKind {
     Statement,
     Action,
     Retraction,
+    Erasure,
+    Report,
+    Close,
 }
 
 impl EventKind {

@@ -3,18 +3,22 @@
 //! `docs/log-format.md` specifies the format. Every later release must open it.
 
 mod action;
+mod erasure;
 mod header;
 mod message;
 mod retraction;
+mod sign_off;
 mod statement;
 
 use anyhow::{Context, Result};
 use uuid::Uuid;
 
 pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
+pub use erasure::{Erasure, Replaced};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
 pub use message::{Message, api_reply, notification, read_message};
 pub use retraction::Retraction;
+pub use sign_off::{Close, DayLine, Report, Signed};
 pub use statement::{StatementOptions, read_statement};
 
 use crate::books::Arrival;

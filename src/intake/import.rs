@@ -99,6 +99,8 @@ impl Import {
                             message,
                         ));
                     }
+                    // What is in hand is not what was stored, so the projector reads this one from the log.
+                    Appended::Redacted(_) => counts.new += 1,
                     Appended::Repeat => counts.repeated += 1,
                     Appended::WrongEnvironment(held) => {
                         counts.refused += 1;

@@ -3,6 +3,7 @@
 pub mod actions;
 mod archive;
 mod booking;
+pub mod erase;
 pub mod id_list;
 pub mod import;
 pub mod retract;
@@ -32,7 +33,7 @@ pub fn check_readable(paths: &[PathBuf]) -> Result<()> {
 const MAX_REASON_CHARS: usize = 2_000;
 
 /// Checks free text that a person gives, before it is stored for ever.
-fn checked_text(what: &str, text: &str) -> Result<String> {
+pub fn checked_text(what: &str, text: &str) -> Result<String> {
     let text = text.trim();
     ensure!(!text.is_empty(), "the {what} is empty");
     ensure!(text.chars().count() <= MAX_REASON_CHARS, "the {what} is longer than {MAX_REASON_CHARS} characters");

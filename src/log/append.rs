@@ -7,9 +7,10 @@ use foldhash::{HashMap, HashSet};
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
+use super::erasure::{Forgotten, Replacement, erasure, new_salt};
 use super::retracted_batches;
 use crate::db::{Rows, probe};
-use crate::event::{Digest, Header, NewEvent, Salt, Trust, body_digest, chain, digest_of};
+use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use crate::sns::Environment;
 use crate::time::Time;
 
@@ -17,6 +18,8 @@ use crate::time::Time;
 pub enum Appended {
     /// Its position, and the time recorded for it.
     At(i64, Time),
+    /// Stored at this position, without the details of a person who had been erased.
+    Redacted(i64),
     Repeat,
     /// Not stored: its stream holds events of this other environment.
     WrongEnvironment(Environment),
@@ -25,7 +28,7 @@ pub enum Appended {
 impl Appended {
     /// `None` if it was not stored.
     pub fn position(self) -> Option<i64> {
-        if let Self::At(position, _) = self { Some(position) } else { None }
+        if let Self::At(position, _) | Self::Redacted(position) = self { Some(position) } else { None }
     }
 }
 
@@ -52,13 +55,19 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
         let mut head = Stream::lock(tx, client).await?;
         let start = head.position;
         let mut taken = HashSet::default();
+        let forgotten = match head.last_erasure {
+            Some(last) => Some(Forgotten::of(tx, client, last).await?),
+            None => None,
+        };
         for (at, key) in unclaimed_keys(tx, client, events, members).await? {
             let event = &events[at];
             if let Some(held) = head.environment.filter(|held| event.environment.is_some_and(|new| new != *held)) {
                 outcomes[at] = Appended::WrongEnvironment(held);
             } else if taken.insert((key, event.source.trust)) {
-                head.extend(event, key, &salts[at], &mut rows)?;
-                outcomes[at] = Appended::At(head.position, head.now);
+                outcomes[at] = match forgotten.as_ref().and_then(|forgotten| forgotten.redact(event)) {
+                    Some(redacted) => head.extend_redacted(event, key, &salts[at], redacted, &mut rows)?,
+                    None => head.extend(event, key, &salts[at], None, &mut rows)?,
+                };
             }
         }
         if head.position > start {
@@ -69,12 +78,18 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
     Ok(outcomes)
 }
 
+/// Holds off every other append to the stream until the caller commits.
+pub async fn lock(tx: &mut PgConnection, client: &str) -> Result<()> {
+    Stream::lock(tx, client).await.map(drop)
+}
+
 pub(super) struct Stream {
     pub position: i64,
     pub hash: Digest,
     pub environment: Option<Environment>,
     /// The database's clock, but never earlier than the last event.
     pub now: Time,
+    pub last_erasure: Option<i64>,
 }
 
 pub(super) fn event_row(
@@ -98,7 +113,7 @@ pub(super) fn event_row(
 impl Stream {
     pub async fn save(&self, tx: &mut PgConnection, client: &str) -> Result<()> {
         let update = sqlx::query(
-            "UPDATE streams SET position = $2, hash = $3, recorded_at = $4, environment = $5 WHERE client = $1",
+            "UPDATE streams SET position = $2, hash = $3, recorded_at = $4, environment = $5, last_erasure = $6 WHERE client = $1",
         );
         update
             .bind(client)
@@ -106,23 +121,25 @@ impl Stream {
             .bind(self.hash)
             .bind(self.now)
             .bind(self.environment.map(<&str>::from))
+            .bind(self.last_erasure)
             .execute(tx)
             .await?;
         Ok(())
     }
 
     pub async fn lock(tx: &mut PgConnection, client: &str) -> Result<Self> {
-        const LOCK: &str = "SELECT position, hash, environment, greatest(clock_timestamp(), recorded_at)
+        const LOCK: &str = "SELECT position, hash, environment, greatest(clock_timestamp(), recorded_at), last_erasure
                             FROM streams WHERE client = $1 FOR UPDATE";
         loop {
-            let head: Option<(i64, Digest, Option<String>, Time)> =
-                sqlx::query_as(LOCK).bind(client).fetch_optional(&mut *tx).await?;
-            if let Some((position, hash, environment, now)) = head {
+            type Row = (i64, Digest, Option<String>, Time, Option<i64>);
+            let head: Option<Row> = sqlx::query_as(LOCK).bind(client).fetch_optional(&mut *tx).await?;
+            if let Some((position, hash, environment, now, last_erasure)) = head {
                 return Ok(Self {
                     position,
                     hash,
                     environment: environment.map(|name| name.parse()).transpose()?,
                     now,
+                    last_erasure,
                 });
             }
             sqlx::query("INSERT INTO streams (client) VALUES ($1) ON CONFLICT DO NOTHING")
@@ -132,7 +149,32 @@ impl Stream {
         }
     }
 
-    fn extend(&mut self, event: &NewEvent, key: Digest, salt: &Salt, rows: &mut Rows) -> Result<()> {
+    /// The original never reaches the database: its header does, with the replacement and an erasure.
+    fn extend_redacted(
+        &mut self,
+        event: &NewEvent,
+        key: Digest,
+        salt: &Salt,
+        body: Vec<u8>,
+        rows: &mut Rows,
+    ) -> Result<Appended> {
+        let replacement = Replacement::new(self.position + 1, body)?;
+        self.extend(event, key, salt, Some(&replacement), rows)?;
+        let (source, reason) =
+            (Source::new(Trust::Manual, "tieout"), "It is about a person who was erased before it came.");
+        let erasure = erasure(&event.client, source, reason, Vec::new(), std::slice::from_ref(&replacement))?;
+        self.extend(&erasure, erasure.key, &new_salt()?, None, rows)?;
+        Ok(Appended::Redacted(replacement.position))
+    }
+
+    fn extend(
+        &mut self,
+        event: &NewEvent,
+        key: Digest,
+        salt: &Salt,
+        instead: Option<&Replacement>,
+        rows: &mut Rows,
+    ) -> Result<Appended> {
         self.position += 1;
         self.environment = self.environment.or(event.environment);
         let header = Header {
@@ -151,8 +193,12 @@ impl Stream {
         };
         let bytes = serde_json::to_vec(&header)?;
         self.hash = chain(&self.hash, &bytes);
-        event_row(rows, &header, &bytes, &self.hash, salt, &event.body);
-        Ok(())
+        let (salt, body) = instead.map_or((salt, &event.body), |it| (&it.salt, &it.body));
+        event_row(rows, &header, &bytes, &self.hash, salt, body);
+        if event.kind == EventKind::Erasure {
+            self.last_erasure = Some(self.position);
+        }
+        Ok(Appended::At(self.position, self.now))
     }
 }
 

@@ -13,9 +13,10 @@ use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 
 use super::append::{Stream, event_row};
+use super::erasure::{Bodies, Replacement};
 use super::{Head, check_named, heads};
 use crate::db::{self, Rows};
-use crate::event::{Digest, GENESIS, Header, NO_CLIENT, body_digest, chain};
+use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
 
 /// Room for the largest statement, in base64.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -52,17 +53,16 @@ pub async fn backup(pool: &PgPool, clients: &[String], out: impl Write) -> Resul
         let events =
             "SELECT header, coalesce(salt, ''), coalesce(body, '') FROM events WHERE client = $1 ORDER BY position";
         let mut rows = sqlx::query_as::<_, (Vec<u8>, Vec<u8>, Vec<u8>)>(events).bind(&head.client).fetch(&mut *tx);
-        let (mut hash, mut sound) = (GENESIS, true);
+        let (mut hash, mut sound, mut bodies) = (GENESIS, true, Bodies::default());
         while let Some((header, salt, body)) = rows.try_next().await? {
             hash = chain(&hash, &header);
-            sound &= serde_json::from_slice::<Header>(&header)
-                .is_ok_and(|header| header.digest == body_digest(&salt, &body));
+            sound &= serde_json::from_slice::<Header>(&header).map(|header| bodies.see(&header, &salt, &body)).is_ok();
             let line =
                 Line { header: String::from_utf8_lossy(&header).into_owned(), salt, body: STANDARD.encode(body) };
             writeln!(out, "{}", serde_json::to_string(&line)?)?;
         }
         ensure!(
-            sound && hash == head.hash,
+            sound && hash == head.hash && bodies.unsound().next().is_none(),
             "the log of {} is damaged, so no backup was made; run `tieout verify`",
             head.client
         );
@@ -90,16 +90,21 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
     for (client, (last, last_hash)) in manifest.heads {
         let mut stream = Stream::lock(&mut tx, &client).await?;
         let (held, mut hash, mut rows, mut bytes) = (stream.position, GENESIS, Rows::new("events"), 0);
+        let (mut bodies, mut erased_since) = (Bodies::default(), Vec::new());
         for position in 1..=last {
             let damaged = || format!("it is cut short or damaged at position {position} of {client}");
             next(&mut line).with_context(damaged)?;
             let Line { header: text, salt, body } = serde_json::from_slice(&line).with_context(damaged)?;
             let (header, body): (Header, _) =
                 (serde_json::from_str(&text).with_context(damaged)?, STANDARD.decode(body).with_context(damaged)?);
-            ensure!(
-                header.client == client && header.position == position && header.digest == body_digest(&salt, &body),
-                damaged()
-            );
+            ensure!(header.client == client && header.position == position, damaged());
+            if !bodies.see(&header, &salt, &body) && position <= held && held < last {
+                erased_since.push(Replacement {
+                    position,
+                    salt: salt[..].try_into().with_context(damaged)?,
+                    body: body.clone(),
+                });
+            }
             hash = chain(&hash, text.as_bytes());
             if position == held.min(last) {
                 ensure!(
@@ -113,6 +118,7 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
                     hash,
                     environment: stream.environment.or(header.environment),
                     now: header.recorded,
+                    last_erasure: (header.kind == EventKind::Erasure).then_some(position).or(stream.last_erasure),
                 };
                 bytes += line.len();
             }
@@ -125,7 +131,13 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
             hex::encode(hash) == last_hash,
             "the events of {client} do not give the hash that it lists: a header was changed"
         );
+        if let Some(position) = bodies.unsound().next() {
+            anyhow::bail!("it is damaged at position {position} of {client}");
+        }
         rows.write(&mut tx).await?;
+        for replacement in erased_since {
+            replacement.store(&mut tx, &client).await?;
+        }
         if last > held {
             stream.save(&mut tx, &client).await?;
         }

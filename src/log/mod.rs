@@ -2,14 +2,18 @@
 
 mod append;
 mod backup;
+mod erasure;
 mod group;
 mod read;
 mod signatures;
 mod verify;
+mod written;
 
-pub use append::{Appended, append, commit};
+pub use append::{Appended, append, commit, lock};
 pub use backup::{backup, restore};
+pub use erasure::{Replacement, erase, erased};
 pub use group::Appender;
 pub use read::{Head, check_named, heads, holds, read_at, read_batch, read_from, retracted_batches};
 pub use signatures::{certificates, verify_signatures};
 pub use verify::{Fault, headless, verify_chain};
+pub use written::written;

@@ -19,7 +19,8 @@ pub async fn certificates(connection: &mut PgConnection) -> Result<Vec<(String, 
     Ok(stored.into_iter().filter_map(|(header, pem)| Some((url(&header)?, pem?))).collect())
 }
 
-/// Gives how many signatures hold, and a fault for each of the first hundred that do not.
+/// Gives how many signatures hold, and a fault for each of the first hundred that do not. What AWS
+/// signed of an erased body is gone, so those are passed over.
 pub async fn verify_signatures(connection: &mut PgConnection, client: &str) -> Result<(i64, Vec<Fault>)> {
     let mut known: HashMap<String, Vec<Certificate>> = HashMap::new();
     for (url, pem) in certificates(connection).await? {
@@ -31,10 +32,14 @@ pub async fn verify_signatures(connection: &mut PgConnection, client: &str) -> R
         let verdicts = candidates.map(|certificate| envelope.verify(certificate));
         verdicts.reduce(Result::or).unwrap_or(Err(Refusal::UnknownCertificate))
     };
+    let erased = super::erased(connection, client).await?;
     let signed = "SELECT position, body FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification' ORDER BY position";
     let mut rows = sqlx::query_as::<_, (i64, Option<Vec<u8>>)>(signed).bind(client).fetch(connection);
     let (mut sound, mut faults) = (0, Vec::new());
     while let Some((position, body)) = rows.try_next().await? {
+        if erased.contains_key(&position) {
+            continue;
+        }
         match json::with_object(&json::decode(&body.unwrap_or_default()), check).unwrap_or(Err(Refusal::Malformed)) {
             Ok(()) => sound += 1,
             Err(Refusal::UnknownCertificate) => {

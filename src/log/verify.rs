@@ -6,7 +6,8 @@ use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 
 use super::Head;
-use crate::event::{Digest, GENESIS, Header, body_digest, chain};
+use super::erasure::Bodies;
+use crate::event::{Digest, GENESIS, Header, chain};
 use crate::time::Time;
 
 /// Past this many, more faults in one stream tell nothing new.
@@ -35,7 +36,7 @@ pub async fn verify_chain(
     )
     .bind(&head.client)
     .fetch(connection);
-    let mut faults = Vec::new();
+    let (mut faults, mut bodies) = (Vec::new(), Bodies::default());
     let (mut last, mut previous, mut recorded) = (0, Some(GENESIS), Time::MIN);
     while let Some(row) = rows.try_next().await? {
         let (position, hash): (i64, &[u8]) = (row.try_get("position")?, row.try_get("hash")?);
@@ -50,7 +51,7 @@ pub async fn verify_chain(
                 position,
                 "the header does not give the stored hash: it, or a hash beside it, was changed",
             ));
-        } else if let Some(problem) = check(&row, &head.client, recorded)? {
+        } else if let Some(problem) = check(&row, &head.client, recorded, &mut bodies)? {
             faults.push(Fault::at(position, problem));
         } else {
             recorded = row.try_get("recorded_at")?;
@@ -58,6 +59,10 @@ pub async fn verify_chain(
         (last, previous) = (position, Digest::try_from(hash).ok());
         faults.truncate(MAX_FAULTS);
     }
+    let changed =
+        |position| Fault::at(position, "the body is not the one that the header or an erasure records: it was changed");
+    faults.extend(bodies.unsound().take(MAX_FAULTS).map(changed));
+    faults.sort_by_key(|fault| fault.position);
     if last < head.position {
         faults.push(missing(last + 1, head.position));
     } else if last > head.position || previous != Some(head.hash) {
@@ -72,14 +77,12 @@ fn missing(first: i64, last: i64) -> Fault {
 }
 
 /// Compares a row with the header that the chain vouches for.
-fn check(row: &PgRow, client: &str, not_before: Time) -> Result<Option<&'static str>> {
+fn check(row: &PgRow, client: &str, not_before: Time, bodies: &mut Bodies) -> Result<Option<&'static str>> {
     let Ok(header) = serde_json::from_slice::<Header>(row.try_get("header")?) else {
         return Ok(Some("the header cannot be read: it was changed, or a newer tieout wrote it"));
     };
     let (salt, body): (Option<&[u8]>, Option<&[u8]>) = (row.try_get("salt")?, row.try_get("body")?);
-    if salt.zip(body).is_none_or(|(salt, body)| body_digest(salt, body) != header.digest) {
-        return Ok(Some("the body is not the one that the header records: it was changed"));
-    }
+    bodies.see(&header, salt.unwrap_or_default(), body.unwrap_or_default());
     let columns_agree = header.client == client
         && header.position == row.try_get::<i64, _>("position")?
         && header.kind.as_str() == row.try_get::<&str, _>("kind")?

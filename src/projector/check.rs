@@ -3,7 +3,7 @@
 use anyhow::Result;
 use sqlx::{AssertSqlSafe, PgPool};
 
-use super::{Progress, TABLES, replay};
+use super::{Progress, TABLES, shadow};
 use crate::log::Fault;
 
 /// How many differing rows of one table are named.
@@ -16,11 +16,7 @@ pub async fn check(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resul
     let (position, reconciled): (i64, i64) = checkpoint.fetch_optional(&mut *tx).await?.unwrap_or_default();
     // Beside a busy server the matches may be a moment behind the books, and then cannot be compared.
     let compared = TABLES.iter().take_while(|(table, _)| reconciled == position || *table != "match_due");
-    for table in TABLES.iter().map(|(table, _)| table).chain(&["checkpoints"]) {
-        let shadow = format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING ALL)");
-        sqlx::raw_sql(AssertSqlSafe(shadow)).execute(&mut *tx).await?;
-    }
-    if let Err(error) = replay(pool, &mut tx, client, position, &|done| progress(done, position.unsigned_abs())).await {
+    if let Err(error) = shadow(pool, &mut tx, client, position, progress).await {
         if error.is::<sqlx::Error>() {
             return Err(error);
         }

@@ -8,7 +8,9 @@ mod check;
 mod columns;
 mod due;
 mod fold;
+mod forget;
 mod pages;
+mod past;
 mod reconcile;
 mod retract;
 mod statements;
@@ -20,7 +22,9 @@ use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 pub use actions::{objection, write_off_of};
 pub use check::check;
+pub use forget::forget;
 pub use pages::Page;
+pub use past::shadow;
 pub use store::{is_news, read_entry};
 pub use totals::balances_at;
 
@@ -94,7 +98,8 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
             let mut tx = pool.begin_with(BEGIN_PAGE).await?;
             let (rules, mut position) = lock(&mut tx, &client).await?;
             if rules < RULES_VERSION {
-                eprintln!("The accounting rules have changed. Rebuilding the books of {client} from the log.");
+                let cause = if rules == 0 { "A person was erased" } else { "The accounting rules have changed" };
+                eprintln!("{cause}. Rebuilding the books of {client} from the log.");
                 position = replay(pool, &mut tx, &client, head.max(position), &progress).await?;
             } else if position < head {
                 // Another projector may have taken the pages that were read ahead.

@@ -9,8 +9,9 @@ use super::clock::{self, Deadlines};
 use super::trail::{self, Line, Trail};
 use super::{Layout, Snapshot, Table, cells};
 use crate::books::{BreakKind, Finding, MASTER, break_id};
+use crate::event::BreakRef;
 use crate::money::{Amount, Currency, Money};
-use crate::time::{DAY, Time};
+use crate::time::{DAY, MINUTE, Time};
 
 #[derive(Clone, Debug)]
 pub struct Break {
@@ -49,6 +50,12 @@ impl Break {
         matches!(self.state.as_str(), "open" | "awaiting_approval")
     }
 
+    /// As an action or a sign-off records it.
+    pub fn reference(&self) -> BreakRef {
+        let (kind, resource) = (self.finding.kind.to_string(), self.resource.clone());
+        BreakRef { id: self.id.clone(), kind, resource, money: self.finding.money }
+    }
+
     pub fn age_days(&self, now: Time) -> i64 {
         now.since(self.finding.since).max(0) / DAY
     }
@@ -60,8 +67,7 @@ pub const STATES: [&str; 5] = ["open", "awaiting_approval", "accepted", "written
 pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, history: bool) -> Result<Vec<Break>> {
     let mut all = Vec::new();
     for client in snapshot.clients() {
-        let stored =
-            sqlx::query("SELECT * FROM reporting.breaks WHERE client = $1 AND ($2 OR cleared_position IS NULL)");
+        let stored = sqlx::query("SELECT * FROM spells WHERE client = $1 AND ($2 OR cleared_position IS NULL)");
         let mut found = Vec::new();
         for row in stored.bind(&client).bind(history).fetch_all(&mut *snapshot.tx).await? {
             let finding = Finding {
@@ -99,10 +105,10 @@ pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, h
     Ok(all)
 }
 
-/// The queue as it is now: what needs attention, and is not from before a cut-over.
-pub async fn needing_attention(snapshot: &mut Snapshot, deadlines: &Deadlines) -> Result<Vec<Break>> {
-    let mut all = breaks(snapshot, deadlines, Time::now(), false).await?;
-    all.retain(Break::needs_attention);
+/// The queue at a time: what needs attention, and is not from before a cut-over.
+pub async fn needing_attention(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time) -> Result<Vec<Break>> {
+    let (mut all, is_past) = (breaks(snapshot, deadlines, now, false).await?, now < Time::now().plus(-MINUTE));
+    all.retain(|it| it.needs_attention() && (!is_past || it.finding.since <= now));
     hide_before_cut_over(snapshot, &mut all).await?;
     Ok(all)
 }
@@ -118,9 +124,9 @@ async fn stale_write_offs(
     now: Time,
 ) -> Result<Vec<Break>> {
     let rows: Vec<(i64, String, String, Amount, Currency, Time)> = sqlx::query_as(
-        "SELECT position, break, subject, amount, currency, recorded_at FROM reporting.actions
+        "SELECT position, break_id, subject, amount, currency, recorded_at FROM actions JOIN events USING (client, position)
          WHERE client = $1 AND action = 'write-off' AND state = 'done' AND recorded_at <= $3
-           AND NOT EXISTS (SELECT FROM unnest($2::text[], $4::numeric[]) AS standing (id, now) WHERE id = break AND now = amount)",
+           AND NOT EXISTS (SELECT FROM unnest($2::text[], $4::numeric[]) AS standing (id, now) WHERE id = break_id AND now = amount)",
     )
     .bind(client)
     .bind(ids).bind(now).bind(amounts)
@@ -147,8 +153,9 @@ async fn stale_write_offs(
 
 async fn add_states(snapshot: &mut Snapshot, client: &str, breaks: &mut [Break]) -> Result<()> {
     let states: Vec<(String, Option<String>)> = sqlx::query_as(
-        "SELECT break_state($1, id, amount, 0), break_assignee($1, id)
-         FROM unnest($2::text[], $3::numeric[]) WITH ORDINALITY AS derived (id, amount, place) ORDER BY place",
+        "SELECT break_state(said, said_amount, said_at, amount, 0), assignee
+         FROM unnest($2::text[], $3::numeric[]) WITH ORDINALITY AS derived (id, amount, place)
+         LEFT JOIN (SELECT * FROM worked_breaks WHERE client = $1) AS worked USING (id) ORDER BY place",
     )
     .bind(client)
     .bind(breaks.iter().map(|it| it.id.as_str()).collect::<Vec<_>>())
@@ -237,12 +244,16 @@ pub fn table(breaks: &[Break], now: Time) -> Table {
 const AGE_BANDS: [(i64, &str); 5] =
     [(2, "0-2 days"), (7, "3-7 days"), (30, "8-30 days"), (90, "31-90 days"), (i64::MAX, "over 90 days")];
 
+pub fn age_band(days: i64) -> (i64, &'static str) {
+    AGE_BANDS.into_iter().find(|(oldest, _)| days <= *oldest).unwrap_or_default()
+}
+
 /// Counts and amounts by age band. Amounts are added without their signs, so that two breaks never cancel.
 pub fn by_age(breaks: &[Break], now: Time) -> Table {
     type Band = (Option<Currency>, (i64, &'static str));
     let mut bands: BTreeMap<Band, (i64, Amount)> = BTreeMap::new();
     for it in breaks {
-        let band = AGE_BANDS.into_iter().find(|(oldest, _)| it.age_days(now) <= *oldest).unwrap_or_default();
+        let band = age_band(it.age_days(now));
         let (count, amount) = bands.entry((it.finding.currency(), band)).or_default();
         (*count, *amount) =
             (*count + 1, *amount + it.finding.money.map(|money| money.amount.abs()).unwrap_or_default());

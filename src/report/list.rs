@@ -55,6 +55,9 @@ pub const VIEWS: &[View] = &[
     by("recorded_at", "first_position", dated("batches", "id recorded_at kind trust events author file retracted_by", &[])),
     by("recorded_at", "position", dated("actions", "position recorded_at action state author break subject assignee currency amount reason", &[])),
     by("since", "since, id, opened_position", dated("breaks", "id kind resource currency amount since state assignee", &[])),
+    by("date", "date, position", dated("reports", "date timezone verdict breaks known_at headline", &[])),
+    by("date", "date, channel", dated("report-sends", "date channel state attempts sent_at next_at error", &[])),
+    by("cut_off", "position", dated("closes", "month timezone recorded_at author breaks known_at reason", &[])),
 ];
 
 #[derive(Clone, Debug, Default)]

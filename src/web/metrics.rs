@@ -61,7 +61,7 @@ pub async fn render(service: &Service) -> Result<String> {
     }
     let mut snapshot = Snapshot::take(&service.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
     snapshot.heads.retain(|head| service.clients.contains(&head.client));
-    let all = breaks::needing_attention(&mut snapshot, &service.deadlines).await?;
+    let all = breaks::needing_attention(&mut snapshot, &service.deadlines, crate::time::Time::now()).await?;
     for client in &service.clients {
         for kind in BreakKind::VARIANTS {
             let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind).count();

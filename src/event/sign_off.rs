@@ -1,0 +1,58 @@
+//! Figures that someone relied on: a nightly report's, and a month's close. No rebuild changes them.
+
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use super::BreakRef;
+use crate::money::{Amount, Currency};
+use crate::time::Time;
+
+/// The books at one instant, as they were known at one position.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Signed {
+    pub version: u32,
+    pub zone: String,
+    /// The last instant that counts.
+    pub end: Time,
+    pub position: i64,
+    pub hash: String,
+    pub rules: i32,
+    /// Account, currency and balance, with accounts named as the journal names them.
+    pub balances: Vec<(String, Currency, Amount)>,
+    /// Those that were open.
+    pub breaks: Vec<BreakRef>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Report {
+    pub date: NaiveDate,
+    #[serde(flatten)]
+    pub books: Signed,
+    pub verdict: String,
+    pub headline: String,
+    /// A few sentences that sum it up.
+    pub summary: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Close {
+    /// As YYYY-MM.
+    pub month: String,
+    #[serde(flatten)]
+    pub books: Signed,
+    pub reason: Option<String>,
+    /// All that moved since the close before, which is what the general ledger is given.
+    pub lines: Vec<DayLine>,
+}
+
+/// What one day added to one account, debit-positive.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DayLine {
+    pub day: NaiveDate,
+    pub account: String,
+    pub currency: Currency,
+    pub amount: Amount,
+    /// It belongs to a month that was already closed, and is dated the first day of this one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub prior_period: bool,
+}

@@ -1,0 +1,22 @@
+//! Reading the rare events whose bodies we wrote: erasures, reports and closes.
+
+use anyhow::{Context, Result};
+use serde::de::DeserializeOwned;
+use sqlx::PgConnection;
+
+use crate::event::EventKind;
+
+/// All those of one kind, oldest first, each with its position.
+pub async fn written<T: DeserializeOwned>(
+    connection: &mut PgConnection,
+    client: &str,
+    kind: EventKind,
+) -> Result<Vec<(i64, T)>> {
+    let all = sqlx::query_as("SELECT position, body FROM events WHERE client = $1 AND kind = $2 ORDER BY position + 0");
+    let all: Vec<(i64, Vec<u8>)> = all.bind(client).bind(kind.as_str()).fetch_all(connection).await?;
+    let read = |(position, body): (i64, Vec<u8>)| {
+        let damaged = || format!("the {kind} at position {position} is not as tieout wrote it; run `tieout verify`");
+        Ok((position, serde_json::from_slice(&body).with_context(damaged)?))
+    };
+    all.into_iter().map(read).collect()
+}
