@@ -192,7 +192,12 @@ impl Serialize for Amount {
 impl<'de> Deserialize<'de> for Amount {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         if deserializer.is_human_readable() {
-            String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+            // We wrote it, and a total may be larger or longer than any amount from outside.
+            let text = String::deserialize(deserializer)?;
+            let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+            let units = format!("{whole}{fraction:0<width$}", width = DECIMALS as usize).parse().ok();
+            let units = units.filter(|_| fraction.len() <= DECIMALS as usize);
+            units.map(Self).ok_or_else(|| serde::de::Error::custom(MoneyError::NotANumber))
         } else {
             i128::deserialize(deserializer).map(Self)
         }

@@ -6,17 +6,19 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::settings::Settings;
 use crate::circle::MAX_ID_BYTES;
 use crate::db::Database;
+use crate::desk::Desk;
 use crate::event::NO_CLIENT;
 use crate::intake::webhook::{Certificates, Gate};
 use crate::log::Appender;
 use crate::projector;
 use crate::report::breaks::{self, Break};
-use crate::report::{Layout, Output, Snapshot, Table, printable};
+use crate::report::{KnownAt, Layout, Output, Snapshot, Table, printable};
 use crate::time::Time;
 
 pub struct Context<'c> {
     pub database: &'c Database,
     pub settings: &'c Settings,
+    pub desk: Desk,
 }
 
 /// A bar on standard error. It is drawn only at a terminal, and goes when it is dropped.
@@ -43,8 +45,23 @@ impl Context<'_> {
     }
 
     pub async fn snapshot_of(&self, clients: &[String]) -> Result<Snapshot> {
-        projector::catch_up(&self.database.pool, clients, &event_progress("Booking")).await?;
-        Snapshot::take(&self.database.pool, clients, self.settings.wallets.clone(), self.settings.zone).await
+        self.desk.snapshot(clients, &event_progress("Booking")).await
+    }
+
+    /// The clients to report on, one by one. The stream of no client counts only if it has postings.
+    pub async fn clients_with_books(&self, known_at: Option<KnownAt>) -> Result<Vec<String>> {
+        let mut snapshot = self.snapshot().await?;
+        let (mut clients, posted) =
+            (snapshot.clients(), sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1)"));
+        if clients.len() > 1 && !posted.bind(NO_CLIENT).fetch_one(&mut *snapshot.tx).await? {
+            clients.retain(|client| client != NO_CLIENT);
+        }
+        let by_position = matches!(known_at, Some(KnownAt::Position(_)));
+        ensure!(
+            clients.len() < 2 || !by_position,
+            "each client's log has its own positions, so name one with --client"
+        );
+        Ok(clients)
     }
 
     /// The one client that a command is for: the one named, or else the only one in the log.

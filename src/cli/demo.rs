@@ -68,7 +68,7 @@ impl Demo {
         }
         let flag = match &context.settings.location {
             Location::Folder(folder) => {
-                format!("export TIEOUT_DATA_DIR='{}'", folder.display().to_string().replace('\'', "'\\''"))
+                format!("export TIEOUT_DATA_DIR={}", crate::report::quoted(&folder.display().to_string()))
             }
             Location::Url(_) => "export DATABASE_URL=…".to_owned(),
         };

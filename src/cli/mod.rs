@@ -7,10 +7,13 @@ mod circle;
 mod context;
 mod demo;
 mod erase;
+mod export;
 mod import;
 mod maintain;
+mod nightly;
 mod operate;
 mod read;
+mod report;
 mod serve;
 mod settings;
 mod statement;
@@ -56,6 +59,14 @@ enum Command {
     Sql(read::Sql),
     /// Show what does not add up, and act on it
     Breaks(breaks::Breaks),
+    /// The nightly report, and reports for any period
+    #[command(subcommand)]
+    Report(report::Report),
+    /// Fix a month's figures. Late events then go to the next, as prior-period adjustments
+    Close(report::Close),
+    /// Journals for a general ledger, the notifications, or evidence for an auditor
+    #[command(subcommand)]
+    Export(export::Export),
     /// Bank statements, and Circle's own
     #[command(subcommand)]
     Statement(statement::Statement),
@@ -147,6 +158,9 @@ fn describe(error: &anyhow::Error) -> String {
 async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
     let named_a_database = given.data_dir.is_some() || given.database_url.is_some();
     let mut settings = given.resolve()?;
+    if settings.format == crate::report::Format::Xlsx && !matches!(command, Command::Serve(_) | Command::Export(_)) {
+        crate::report::xlsx::refuse_terminal()?;
+    }
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let mut hang_up = signal(SignalKind::hangup())?;
     let mut database = None;
@@ -160,6 +174,10 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
                 std::io::Write::write_all(&mut std::io::stdout(), &script)?;
                 return Ok(Status::Done);
             }
+            Command::Export(export::Export::Mapping) => {
+                std::io::Write::write_all(&mut std::io::stdout(), crate::export::STARTER.as_bytes())?;
+                return Ok(Status::Done);
+            }
             Command::Subscriptions(subscriptions) => return subscriptions.run(&settings).await,
             Command::Serve(_) => serve::check(&settings)?,
             Command::Import(import) => import.check_paths()?,
@@ -168,7 +186,7 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
         }
         let database = database.insert(Database::open(&settings.location).await?);
         serving.set(is_server);
-        dispatch(command, &Context { database, settings: &settings }).await
+        dispatch(command, &Context { database, settings: &settings, desk: settings.desk(database.pool.clone()) }).await
     };
     // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
     let signalled = async {
@@ -209,6 +227,9 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Undo(decide) => decide.run(context, |of| Act::Undo { of }).await,
         Command::Retract(retract) => retract.run(context).await,
         Command::Erase(erase) => erase.run(context).await,
+        Command::Report(report) => report.run(context).await,
+        Command::Close(close) => close.run(context).await,
+        Command::Export(export) => export.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,
         Command::Serve(serve) => serve.run(context).await,

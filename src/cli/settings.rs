@@ -7,10 +7,12 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use super::nightly::Readers;
 use super::serve::Serve;
 use crate::books::Calendar;
 use crate::circle::{Id, MAX_ID_BYTES, api};
 use crate::db::Location;
+use crate::desk::Desk;
 use crate::report::{Deadlines, Format, WalletSettings};
 use crate::sns::{Environment, circle_topics};
 
@@ -109,6 +111,8 @@ pub struct Given {
     circle_url: Option<String>,
     #[arg(skip)]
     serve: Serve,
+    #[arg(skip)]
+    report: Readers,
 }
 
 /// TOML has dates of its own, and people quote them too.
@@ -137,8 +141,9 @@ pub struct Settings {
     pub sns_certs: Option<PathBuf>,
     pub topics: Vec<String>,
     pub circle_url: String,
-    /// What the file says of `serve`.
+    /// What the file says of `serve`, and of the nightly report's readers.
     pub serve: Serve,
+    pub report: Readers,
 }
 
 fn environment(sandbox: bool) -> Environment {
@@ -146,6 +151,18 @@ fn environment(sandbox: bool) -> Environment {
 }
 
 impl Settings {
+    pub fn desk(&self, pool: sqlx::PgPool) -> Desk {
+        let (wallets, deadlines) = (self.wallets.clone(), self.deadlines.clone());
+        Desk {
+            pool,
+            wallets,
+            zone: self.zone,
+            deadlines,
+            require_approval: self.require_approval,
+            catching_up: Default::default(),
+        }
+    }
+
     pub fn environment(&self) -> Environment {
         environment(self.sandbox)
     }
@@ -204,11 +221,12 @@ impl Given {
             (1..=MAX_ID_BYTES).contains(&author.len()) && !author.contains(char::is_control),
             "the author must be 1 to {MAX_ID_BYTES} bytes on one line"
         );
+        let usual = Deadlines::default();
         let deadlines = Deadlines {
             calendar: Calendar { holidays: either(self.holidays, file.holidays).into_iter().collect() },
-            settle_days: self.settle_days.or(file.settle_days).unwrap_or(5),
-            stuck_days: self.stuck_days.or(file.stuck_days).unwrap_or(3),
-            silent_hours: self.silent_hours.or(file.silent_hours).unwrap_or(6).into(),
+            settle_days: self.settle_days.or(file.settle_days).unwrap_or(usual.settle_days),
+            stuck_days: self.stuck_days.or(file.stuck_days).unwrap_or(usual.stuck_days),
+            silent_hours: self.silent_hours.or(file.silent_hours).map_or(usual.silent_hours, Into::into),
         };
         ensure!(
             deadlines.settle_days.max(deadlines.stuck_days) <= MAX_DEADLINE_DAYS,
@@ -224,6 +242,7 @@ impl Given {
                 .or(file.circle_url)
                 .unwrap_or(if sandbox { api::SANDBOX_URL } else { api::PRODUCTION_URL }.to_owned()),
             serve: file.serve,
+            report: file.report,
             location,
             data_dir,
             clients: either(self.client, file.client),

@@ -16,4 +16,4 @@ pub use group::Appender;
 pub use read::{Head, check_named, heads, holds, read_at, read_batch, read_from, retracted_batches};
 pub use signatures::{certificates, verify_signatures};
 pub use verify::{Fault, headless, verify_chain};
-pub use written::written;
+pub use written::{position_of, written};

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use serde::de::DeserializeOwned;
 use sqlx::PgConnection;
 
-use crate::event::EventKind;
+use crate::event::{EventKind, NewEvent};
 
 /// All those of one kind, oldest first, each with its position.
 pub async fn written<T: DeserializeOwned>(
@@ -19,4 +19,15 @@ pub async fn written<T: DeserializeOwned>(
         Ok((position, serde_json::from_slice(&body).with_context(damaged)?))
     };
     all.into_iter().map(read).collect()
+}
+
+/// Where the log holds an event with this one's repeat key, if it does.
+pub async fn position_of(connection: &mut PgConnection, event: &NewEvent) -> Result<Option<i64>> {
+    let query = sqlx::query_scalar("SELECT position FROM events WHERE client = $1 AND key = $2 AND trust = $3");
+    Ok(query
+        .bind(event.client.as_str())
+        .bind(event.key)
+        .bind(event.source.trust.as_str())
+        .fetch_optional(connection)
+        .await?)
 }

@@ -36,6 +36,11 @@ pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
     Ok(())
 }
 
+/// Where an account's root stands on a balance sheet.
+pub fn sheet_order(account: &str) -> Option<usize> {
+    Account::ROOTS.iter().position(|root| account.starts_with(root))
+}
+
 /// Debit-positive, in the order of a balance sheet within each client and currency.
 pub async fn balances(snapshot: &mut Snapshot, as_of: Option<Time>, with_zeros: bool) -> Result<Table> {
     let mut table = Table::new(&["client", "account", "currency", "balance"]);
@@ -43,8 +48,7 @@ pub async fn balances(snapshot: &mut Snapshot, as_of: Option<Time>, with_zeros: 
         let mut folded: BTreeMap<(Currency, Option<usize>, String), Amount> = BTreeMap::new();
         for (account, currency, amount) in balances_at(&mut snapshot.tx, &head.client, as_of, head.position).await? {
             let account = snapshot.wallets.account(&head.client, &account);
-            let root = Account::ROOTS.iter().position(|root| account.starts_with(root));
-            let balance = folded.entry((currency, root, account)).or_default();
+            let balance = folded.entry((currency, sheet_order(&account), account)).or_default();
             *balance = balance.checked_add(amount).context("a balance is too large to show")?;
         }
         let shown = folded.into_iter().filter(|(_, balance)| with_zeros || !balance.is_zero());

@@ -30,10 +30,28 @@ impl Table {
         Self { columns: columns.iter().map(|&name| name.to_owned()).collect(), rows: Vec::new() }
     }
 
+    /// A row's cell, or null if there is no such column.
+    pub fn get<'r>(&self, row: &'r [Cell], column: &str) -> &'r Cell {
+        self.columns.iter().position(|name| name == column).and_then(|at| row.get(at)).unwrap_or(&Cell::Null)
+    }
+
     /// A row's cell as it would stand in a sentence.
     pub fn show(&self, row: &[Cell], column: &str) -> String {
-        let cell = self.columns.iter().position(|name| name == column).and_then(|at| row.get(at));
-        cell.map(|cell| cell.for_people(chrono_tz::Tz::UTC)).unwrap_or_default()
+        self.get(row, column).for_people(chrono_tz::Tz::UTC)
+    }
+
+    pub fn without(&self, column: &str) -> Self {
+        let mut table = self.clone();
+        if let Some(at) = self.columns.iter().position(|name| name == column) {
+            table.columns.remove(at);
+            table.rows.iter_mut().for_each(|row| drop(row.remove(at)));
+        }
+        table
+    }
+
+    /// Whether the row is one of a roll-forward's balances, which stand out from its movements.
+    pub fn is_subtotal(&self, row: &[Cell]) -> bool {
+        matches!(self.get(row, "category").text(), Some("Opening balance" | "Closing balance" | "Difference"))
     }
 }
 

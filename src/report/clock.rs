@@ -20,6 +20,12 @@ pub struct Deadlines {
     pub silent_hours: i64,
 }
 
+impl Default for Deadlines {
+    fn default() -> Self {
+        Self { calendar: Calendar::default(), settle_days: 5, stuck_days: 3, silent_hours: 6 }
+    }
+}
+
 /// How many deliveries show what is usual for a feed.
 const USUAL_SAMPLE: i64 = 2_000;
 

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Result};
-use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone};
+use chrono::{DateTime, Datelike, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone};
 use chrono_tz::Tz;
 
 use crate::time::{MICROSECOND, Time};
@@ -59,6 +59,53 @@ impl Moment {
             Self::Day(day) => Ok(Self::Day(day + TimeDelta::days(1)).start(zone)?.plus(-MICROSECOND)),
             _ => self.start(zone),
         }
+    }
+}
+
+/// A calendar month, by its first day.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Month(NaiveDate);
+
+impl Month {
+    pub fn of(day: NaiveDate) -> Self {
+        Self(day.with_day(1).unwrap_or(day))
+    }
+
+    pub fn first_day(self) -> NaiveDate {
+        self.0
+    }
+
+    pub fn last_day(self) -> NaiveDate {
+        self.next().0 - TimeDelta::days(1)
+    }
+
+    pub fn next(self) -> Self {
+        Self(self.0 + Months::new(1))
+    }
+
+    pub fn previous(self) -> Self {
+        Self(self.0 - Months::new(1))
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("write a month like 2026-03, between 1970 and 2200")]
+pub struct MonthError;
+
+impl FromStr for Month {
+    type Err = MonthError;
+
+    fn from_str(text: &str) -> Result<Self, MonthError> {
+        match format!("{}-01", text.trim()).parse() {
+            Ok(Moment::Day(day)) => Ok(Self(day)),
+            _ => Err(MonthError),
+        }
+    }
+}
+
+impl std::fmt::Display for Month {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.format("%Y-%m").fmt(f)
     }
 }
 

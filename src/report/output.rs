@@ -1,4 +1,4 @@
-//! Rows to standard output, as a table, JSON or CSV. JSON and CSV are streamed.
+//! Rows as a table, JSON, CSV or a workbook. JSON and CSV are streamed.
 
 use std::io::{BufWriter, Stdout, Write};
 
@@ -7,16 +7,18 @@ use chrono::SecondsFormat;
 use chrono_tz::Tz;
 use serde_json::{Map, Value, json};
 
+use super::xlsx::Book;
 use super::{Cell, Table, text};
 use crate::log::Head;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     #[default]
     Table,
     Json,
     Csv,
+    Xlsx,
 }
 
 /// How a table is made fit for a person. JSON and CSV always have every column.
@@ -33,11 +35,12 @@ pub struct Layout {
     pub empty: &'static str,
 }
 
-pub struct Output {
+pub struct Output<W: Write = Stdout> {
     format: Format,
     zone: Tz,
     layout: Layout,
-    out: BufWriter<Stdout>,
+    out: BufWriter<W>,
+    book: Option<Box<Book>>,
     table: Table,
     written: u64,
     /// Members of the JSON object beside `rows`.
@@ -47,18 +50,46 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn start(format: Format, zone: Tz, layout: Layout, columns: Vec<String>) -> Result<Self> {
-        let (out, table) = (BufWriter::new(std::io::stdout()), Table { columns, rows: Vec::new() });
-        let mut output = Self { format, zone, layout, out, table, written: 0, extra: Map::new(), notes: Vec::new() };
-        if format == Format::Csv {
-            output.csv_row(&output.table.columns.iter().map(|name| name.as_str().into()).collect::<Vec<_>>())?;
-        }
-        Ok(output)
+    /// To standard output. More rows may follow the table's own.
+    pub fn of(format: Format, zone: Tz, layout: Layout, table: Table) -> Result<Self> {
+        Self::to(std::io::stdout(), format, zone, layout, table)
     }
 
-    pub fn of(format: Format, zone: Tz, layout: Layout, table: Table) -> Result<Self> {
-        let mut output = Self::start(format, zone, layout, table.columns)?;
-        table.rows.into_iter().try_for_each(|row| output.row(row))?;
+    pub fn start(format: Format, zone: Tz, layout: Layout, columns: Vec<String>) -> Result<Self> {
+        Self::of(format, zone, layout, Table { columns, rows: Vec::new() })
+    }
+
+    /// Ends the output, with the log positions that it reflects.
+    pub fn finish(self, heads: &[Head]) -> Result<()> {
+        let notes = if self.format == Format::Table { Vec::new() } else { self.notes.clone() };
+        self.end(heads)?;
+        notes.iter().for_each(|note| eprintln!("{}", text::printable(note)));
+        Ok(())
+    }
+}
+
+pub fn csv(table: &Table, zone: Tz) -> Result<Vec<u8>> {
+    let heading = Table { columns: table.columns.clone(), rows: Vec::new() };
+    let mut output = Output::to(Vec::new(), Format::Csv, zone, Layout::default(), heading)?;
+    table.rows.iter().try_for_each(|row| output.csv_row(row))?;
+    output.end(&[])
+}
+
+impl<W: Write> Output<W> {
+    pub fn to(out: W, format: Format, zone: Tz, layout: Layout, Table { columns, rows }: Table) -> Result<Self> {
+        let (out, table) = (BufWriter::new(out), Table { columns, rows: Vec::new() });
+        let mut output =
+            Self { format, zone, layout, out, book: None, table, written: 0, extra: Map::new(), notes: Vec::new() };
+        match format {
+            Format::Csv => {
+                output.csv_row(&output.table.columns.iter().map(|name| name.as_str().into()).collect::<Vec<_>>())?
+            }
+            Format::Xlsx => {
+                output.book.insert(Box::new(Book::new(zone))).sheet("Rows", output.table.columns.clone())?
+            }
+            Format::Table | Format::Json => {}
+        }
+        rows.into_iter().try_for_each(|row| output.row(row))?;
         Ok(output)
     }
 
@@ -66,6 +97,7 @@ impl Output {
         match self.format {
             Format::Table => self.table.rows.push(row),
             Format::Csv => self.csv_row(&row)?,
+            Format::Xlsx => self.book.iter_mut().try_for_each(|book| book.row(&row, false))?,
             Format::Json => {
                 self.out.write_all(if self.written == 0 { b"{\"rows\": [\n  {" } else { b",\n  {" })?;
                 for (at, (name, cell)) in self.table.columns.iter().zip(row).enumerate() {
@@ -95,14 +127,22 @@ impl Output {
         Ok(writeln!(self.out)?)
     }
 
-    /// Ends the output, with the log positions that it reflects.
-    pub fn finish(mut self, heads: &[Head]) -> Result<()> {
+    /// Gives the writer back. The notes are in it only for a table or a workbook.
+    pub fn end(mut self, heads: &[Head]) -> Result<W> {
         match self.format {
             Format::Table => {
                 text::table(&mut self.out, &self.table, &self.layout, self.zone)?;
                 text::foot(&mut self.out, &std::mem::take(&mut self.notes), heads)?;
             }
             Format::Csv => {}
+            Format::Xlsx => {
+                let title = Some(self.layout.title.clone()).filter(|title| !title.is_empty());
+                let notes: Vec<String> = title.into_iter().chain(std::mem::take(&mut self.notes)).collect();
+                self.book
+                    .take()
+                    .into_iter()
+                    .try_for_each(|book| anyhow::Ok(self.out.write_all(&book.finish(&notes, heads)?)?))?;
+            }
             Format::Json => {
                 self.out.write_all(if self.written == 0 { b"{\"rows\": []" } else { b"\n]" })?;
                 let by_client =
@@ -116,8 +156,7 @@ impl Output {
             }
         }
         self.out.flush()?;
-        self.notes.iter().for_each(|note| eprintln!("{}", text::printable(note)));
-        Ok(())
+        Ok(self.out.into_inner().map_err(std::io::IntoInnerError::into_error)?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The projections at one moment, and the log positions that they reflect.
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use chrono_tz::Tz;
 use futures_util::TryStreamExt;
 use sqlx::postgres::PgArguments;
@@ -11,6 +11,7 @@ use super::{Cell, Table};
 use crate::db::{self, Tx};
 use crate::event::Digest;
 use crate::log::{self, Head};
+use crate::projector::{self, Progress};
 
 pub struct Snapshot {
     pub tx: Tx,
@@ -40,6 +41,31 @@ impl Snapshot {
         }
         log::check_named(clients, &heads)?;
         Ok(Self { tx, heads, wallets: Wallets::new(wallets, synced), zone })
+    }
+
+    /// For a snapshot of one client whose head was moved back: makes its matches and breaks those of
+    /// that position too, by projecting the log again up to there.
+    pub async fn replayed(mut self, pool: &PgPool, progress: Progress<'_>) -> Result<Self> {
+        let Head { client, position, .. } = self.heads.first().cloned().context("there is no client to report on")?;
+        let moved = "SELECT EXISTS (SELECT FROM events WHERE client = $1 AND position > $2 AND kind NOT IN ('report', 'close'))";
+        if !sqlx::query_scalar(moved).bind(&client).bind(position).fetch_one(&mut *self.tx).await? {
+            return Ok(self);
+        }
+        self.tx.rollback().await?;
+        self.tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
+        projector::shadow(pool, &mut self.tx, &client, position, progress).await?;
+        sqlx::raw_sql("ANALYZE pg_temp.journal, pg_temp.items, pg_temp.resources, pg_temp.matches")
+            .execute(&mut *self.tx)
+            .await?;
+        let master =
+            sqlx::query_scalar("SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1");
+        self.wallets.name_master(&client, master.bind(&client).fetch_optional(&mut *self.tx).await?);
+        Ok(self)
+    }
+
+    pub fn head(&self, client: &str) -> Result<Head> {
+        let head = self.heads.iter().find(|head| head.client == client);
+        head.cloned().with_context(|| format!("the log has no events of the client `{client}`"))
     }
 
     pub fn clients(&self) -> Vec<String> {

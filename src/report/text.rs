@@ -29,6 +29,12 @@ pub fn printable(text: &str) -> String {
         .collect()
 }
 
+/// A word of a command, as a shell must be given it.
+pub fn quoted(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_/.,=:+".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', "'\\''")) }
+}
+
 pub fn table(out: &mut impl Write, table: &Table, layout: &Layout, zone: Tz) -> Result<()> {
     if !layout.title.is_empty() {
         writeln!(out, "{}\n", printable(&layout.title))?;
@@ -38,13 +44,7 @@ pub fn table(out: &mut impl Write, table: &Table, layout: &Layout, zone: Tz) -> 
     }
     let index = |name: &str| table.columns.iter().position(|column| column == name);
     let prose = layout.prose.and_then(index);
-    let mut shown: Vec<usize> = (0..table.columns.len()).collect();
-    if !layout.columns.is_empty() {
-        let several_clients = |at: &usize| table.rows.iter().any(|row| row[*at] != table.rows[0][*at]);
-        let chosen = layout.columns.iter().filter_map(|name| index(name));
-        let said = chosen.filter(|at| table.rows.iter().any(|row| row[*at] != Cell::Null));
-        shown = index("client").filter(several_clients).into_iter().chain(said).collect();
-    }
+    let mut shown = shown(table, layout);
     shown.retain(|at| Some(*at) != prose);
 
     let totals = totals(table, layout, &shown)?;
@@ -70,6 +70,18 @@ pub fn table(out: &mut impl Write, table: &Table, layout: &Layout, zone: Tz) -> 
         writeln!(out, "{}", line(&|column| column.pad(&column.text(&row[column.at]))))?;
     }
     Ok(())
+}
+
+/// The layout's columns that say something, after the client if there are several.
+pub(super) fn shown(table: &Table, layout: &Layout) -> Vec<usize> {
+    if layout.columns.is_empty() {
+        return (0..table.columns.len()).collect();
+    }
+    let index = |name: &str| table.columns.iter().position(|column| column == name);
+    let several_clients = |at: &usize| table.rows.iter().any(|row| row[*at] != table.rows[0][*at]);
+    let chosen = layout.columns.iter().filter_map(|name| index(name));
+    let said = chosen.filter(|at| table.rows.iter().any(|row| row[*at] != Cell::Null));
+    index("client").filter(several_clients).into_iter().chain(said).collect()
 }
 
 /// Prints a table in parts, each with the rows whose `type` it names and a layout of its own.
@@ -100,7 +112,7 @@ pub fn print_sections(
 }
 
 /// One row for each currency, since currencies are never added together.
-fn totals(table: &Table, layout: &Layout, shown: &[usize]) -> Result<Vec<Vec<Cell>>> {
+pub(super) fn totals(table: &Table, layout: &Layout, shown: &[usize]) -> Result<Vec<Vec<Cell>>> {
     let Some(currency) = table.columns.iter().position(|name| name == "currency").filter(|_| !layout.totals.is_empty())
     else {
         return Ok(Vec::new());
@@ -181,16 +193,11 @@ pub fn foot(out: &mut impl Write, notes: &[String], heads: &[Head]) -> Result<()
     for line in notes.iter().flat_map(|note| wrap(note)) {
         writeln!(out, "{line}")?;
     }
-    for head in heads {
-        writeln!(
-            out,
-            "Client {} at position {}, hash {}",
-            printable(&head.client),
-            head.position,
-            hex::encode(head.hash)
-        )?;
-    }
-    Ok(())
+    heads.iter().try_for_each(|head| Ok(writeln!(out, "{}", position(head))?))
+}
+
+pub(super) fn position(head: &Head) -> String {
+    format!("Client {} at position {}, hash {}", printable(&head.client), head.position, hex::encode(head.hash))
 }
 
 #[cfg(test)]

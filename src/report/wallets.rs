@@ -23,6 +23,12 @@ impl Wallets {
         Self { settings, synced }
     }
 
+    /// As Circle did, or unnames it. A setting for the client still comes first.
+    pub fn name_master(&mut self, client: &str, wallet: Option<String>) {
+        self.synced.remove(client);
+        self.synced.extend(wallet.map(|wallet| (client.to_owned(), wallet)));
+    }
+
     /// The real id of the client's master wallet, else `master`.
     pub fn master(&self, client: &str) -> &str {
         let named = self.settings.master.iter().find_map(|setting| setting.strip_prefix(client)?.strip_prefix('='));

@@ -88,17 +88,24 @@ impl<'a> Envelope<'_, 'a> {
         Ok(text)
     }
 
-    /// The certificate is judged at the message's own time, so that an old event verifies for ever.
-    pub fn verify(&self, certificate: &Certificate) -> Result<(), Refusal> {
-        let key = match self.object.text("SignatureVersion").as_deref() {
-            Some("1") => &certificate.keys[0],
-            Some("2") => &certificate.keys[1],
+    /// The name of the digest, the text that was signed, and the signature.
+    pub fn signed_parts(&self) -> Result<(&'static str, String, Vec<u8>), Refusal> {
+        let digest = match self.object.text("SignatureVersion").as_deref() {
+            Some("1") => "sha1",
+            Some("2") => "sha256",
             _ => return Err(Refusal::Malformed),
         };
         let signature = self.object.text("Signature").ok_or(Refusal::Unsigned)?;
         let signature =
             base64::engine::general_purpose::STANDARD.decode(&*signature).map_err(|_| Refusal::BadSignature)?;
-        key.verify_sig(self.signed_text()?.as_bytes(), &signature).map_err(|_| Refusal::BadSignature)?;
+        Ok((digest, self.signed_text()?, signature))
+    }
+
+    /// The certificate is judged at the message's own time, so that an old event verifies for ever.
+    pub fn verify(&self, certificate: &Certificate) -> Result<(), Refusal> {
+        let (digest, text, signature) = self.signed_parts()?;
+        let key = &certificate.keys[usize::from(digest == "sha256")];
+        key.verify_sig(text.as_bytes(), &signature).map_err(|_| Refusal::BadSignature)?;
         let sent = self.timestamp().ok_or(Refusal::Malformed)?.since(Time::MIN) / SECOND;
         certificate.valid.contains(&sent).then_some(()).ok_or(Refusal::ExpiredCertificate)
     }

@@ -1,0 +1,214 @@
+//! `export`.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+
+use super::report::When;
+use super::{Context, Status};
+use crate::desk::SILENT;
+use crate::export::journals::{self, By, Target};
+use crate::export::plain_text::{self, Dialect};
+use crate::export::{Draft, Mapping, events, evidence};
+use crate::money::Currency;
+use crate::report::{Format, Layout, Moment, Output, printable};
+use crate::statement::DateOrder;
+use crate::time::Time;
+
+const USUAL_MAPPING: &str = "accounts.toml";
+
+#[derive(clap::Subcommand)]
+pub enum Export {
+    /// The whole journal for hledger, with balance assertions
+    Hledger(PlainText),
+    /// The whole journal for beancount, with balance assertions
+    Beancount(PlainText),
+    /// Summary journals for QuickBooks Online, as CSV
+    Quickbooks(Journals),
+    /// Summary manual journals for Xero, as CSV
+    Xero(Journals),
+    /// Summary journals for NetSuite, as CSV
+    Netsuite(Journals),
+    /// An account mapping to start from: save it as accounts.toml
+    Mapping,
+    /// The notifications, in a file that `import` reads. Dates are those on which they were recorded
+    Events(Events),
+    /// A zip for an auditor: trails, signed messages and postings of some items, or of a random sample
+    Evidence(Evidence),
+}
+
+#[derive(clap::Args)]
+pub struct Events {
+    #[command(flatten)]
+    when: When,
+    /// The file to write [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct PlainText {
+    #[command(flatten)]
+    common: Events,
+    /// Leave out declarations and opening balances, to follow the export of the period before
+    #[arg(long)]
+    no_opening: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Journals {
+    #[command(flatten)]
+    common: Events,
+    /// Your account mapping [default: ./accounts.toml]
+    #[arg(long, env = "TIEOUT_MAPPING", value_name = "FILE")]
+    mapping: Option<PathBuf>,
+    /// One journal for each day, or each month
+    #[arg(long, default_value = "month")]
+    by: By,
+    /// Only this currency
+    #[arg(long)]
+    currency: Option<Currency>,
+    /// Round to cents, with what is left over on the account mapped as `rounding`
+    #[arg(long)]
+    round: bool,
+    /// How dates are written [default: mdy, and ymd for Xero]
+    #[arg(long, value_name = "dmy|mdy|ymd")]
+    date_order: Option<DateOrder>,
+}
+
+#[derive(clap::Args)]
+pub struct Evidence {
+    /// Any id that `show` takes
+    #[arg(value_name = "ID", required_unless_present = "sample")]
+    ids: Vec<String>,
+    /// Draw this many at random from the period
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=evidence::MAX_ITEMS as i64))]
+    sample: Option<u16>,
+    /// Any text. The same seed draws the same sample, so let the auditor choose it [default: a random one]
+    #[arg(long, requires = "sample")]
+    seed: Option<String>,
+    /// Only this kind, such as payment or payout; repeat it for several
+    #[arg(long, value_delimiter = ',')]
+    kind: Vec<crate::circle::Kind>,
+    #[command(flatten)]
+    when: When,
+    /// The zip to write
+    #[arg(long, value_name = "FILE", default_value = "evidence.zip")]
+    out: PathBuf,
+}
+
+/// Runs `write` on the file, or else on standard output.
+async fn to<T>(out: Option<&Path>, write: impl AsyncFnOnce(&mut &mut (dyn Write + Send)) -> Result<T>) -> Result<T> {
+    let Some(path) = out else {
+        let mut out = BufWriter::new(std::io::stdout());
+        let written = write(&mut (&mut out as _)).await?;
+        return Ok(out.flush().map(|()| written)?);
+    };
+    let mut draft = Draft::new(path)?;
+    let written = write(&mut (&mut draft.out as _)).await?;
+    draft.keep().map(|()| written)
+}
+
+impl Export {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        match self {
+            Self::Hledger(given) => given.run(context, Dialect::Hledger).await,
+            Self::Beancount(given) => given.run(context, Dialect::Beancount).await,
+            Self::Quickbooks(given) => given.run(context, Target::QuickBooks).await,
+            Self::Xero(given) => given.run(context, Target::Xero).await,
+            Self::Netsuite(given) => given.run(context, Target::NetSuite).await,
+            Self::Events(given) => given.run(context).await,
+            Self::Evidence(given) => given.run(context).await,
+            // It needs no database, and has already run.
+            Self::Mapping => Ok(()),
+        }
+        .map(|()| Status::Done)
+    }
+}
+
+impl PlainText {
+    async fn run(self, context: &Context<'_>, dialect: Dialect) -> Result<()> {
+        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let period = self.common.when.period(&mut snapshot, &head).await?;
+        let write = async |out: &mut &mut (dyn Write + Send)| {
+            plain_text::write(&mut snapshot, &head, &period, dialect, !self.no_opening, out).await
+        };
+        to(self.common.out.as_deref(), write).await?;
+        context.caution(&mut snapshot).await.map(|caution| caution.iter().for_each(|caution| eprintln!("{caution}")))
+    }
+}
+
+impl Journals {
+    async fn run(self, context: &Context<'_>, target: Target) -> Result<()> {
+        let usual = Some(PathBuf::from(USUAL_MAPPING)).filter(|path| path.exists());
+        let mapping = self.mapping.or(usual).map_or(Ok(Mapping::default()), |path| Mapping::read(&path))?;
+        let day = |moment| match moment {
+            None => Ok(None),
+            Some(Moment::Day(day)) => Ok(Some(day)),
+            Some(_) => bail!("a journal covers whole days, so give dates such as 2026-03-31"),
+        };
+        let (from, until) = self.common.when.ends();
+        let date_format = self.date_order.map(|order| match order {
+            DateOrder::Dmy => "%d/%m/%Y",
+            DateOrder::Mdy => "%m/%d/%Y",
+            DateOrder::Ymd => "%F",
+        });
+        let Self { by, currency, round, .. } = self;
+        let options = journals::Options {
+            target,
+            mapping: &mapping,
+            by,
+            days: (day(from)?, day(until)?),
+            currency,
+            round,
+            date_format,
+        };
+        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (table, mut notes) = journals::journals(&mut snapshot, &head, &options).await?;
+        notes.extend(context.caution(&mut snapshot).await?);
+        let format = Some(context.settings.format).filter(|format| *format != Format::Table).unwrap_or(Format::Csv);
+        let write = async |out: &mut &mut (dyn Write + Send)| {
+            Output::to(out, format, snapshot.zone, Layout::default(), table)?.end(&[head]).map(drop)
+        };
+        to(self.common.out.as_deref(), write).await?;
+        notes.iter().for_each(|note| eprintln!("{}", printable(note)));
+        Ok(())
+    }
+}
+
+impl Events {
+    async fn run(self, context: &Context<'_>) -> Result<()> {
+        let (mut snapshot, (from, until)) = (context.snapshot().await?, self.when.ends());
+        let span = (
+            from.map_or(Ok(Time::MIN), |from| from.start(snapshot.zone))?,
+            until.map_or(Ok(Time::MAX), |to| to.end(snapshot.zone))?,
+        );
+        let (written, others) =
+            to(self.out.as_deref(), async |out| events::write(&mut snapshot, span, out).await).await?;
+        eprintln!("{written} notifications.");
+        if others > 0 {
+            eprintln!(
+                "{others} API replies, statements and actions are left out, so books made from this file may differ. `tieout backup` keeps everything."
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Evidence {
+    async fn run(self, context: &Context<'_>) -> Result<()> {
+        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (seed, (from, to)) = (self.seed.unwrap_or_else(|| fastrand::u32(..).to_string()), self.when.ends());
+        let (sample, kinds) =
+            (self.sample.map(|size| (size.into(), seed.clone())), self.kind.iter().map(ToString::to_string).collect());
+        let selection = evidence::Selection { ids: self.ids, sample, from, to, kinds };
+        let mut draft = Draft::new(&self.out)?;
+        let items = evidence::write(&mut snapshot, &head, &context.desk.deadlines, &selection, &mut draft.out).await?;
+        draft.keep()?;
+        let mut output = context.output(Layout::default(), items)?;
+        output.notes.extend(self.sample.map(|_| format!("Drawn with the seed {seed}.")));
+        output.notes.push(format!("Wrote {}; start at its README.html. It holds customers' data.", self.out.display()));
+        output.finish(&[head])
+    }
+}

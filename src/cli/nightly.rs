@@ -1,0 +1,125 @@
+//! `report nightly`, and the settings that it shares with `serve`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result, bail, ensure};
+use chrono::Days;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::context::event_progress;
+use super::{Context, Status};
+use crate::desk::send::Channels;
+use crate::export::file_name;
+use crate::report::figures::tie_out::Verdict;
+use crate::report::{Format, KnownAt, Layout, Moment, Table};
+use crate::time::Time;
+
+/// Each is also a key under `[report]` in the settings file.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Readers {
+    /// Mail each nightly report to this address; repeat it for several
+    #[arg(long, env = "TIEOUT_MAIL_TO", value_name = "ADDRESS", value_delimiter = ',')]
+    mail_to: Vec<String>,
+    /// The mail's sender
+    #[arg(long, env = "TIEOUT_MAIL_FROM", value_name = "ADDRESS")]
+    mail_from: Option<String>,
+    /// The mail server, as smtps://user:password@host or smtp://user:password@host:587?tls=required
+    #[arg(long, env = "TIEOUT_SMTP_URL", value_name = "URL", hide_env_values = true)]
+    smtp_url: Option<String>,
+    /// Post each nightly report's summary to this Slack-style webhook
+    #[arg(long, env = "TIEOUT_CHAT_URL", value_name = "URL", hide_env_values = true)]
+    chat_url: Option<String>,
+}
+
+impl Readers {
+    pub fn channels(&self, file: &Self) -> Result<Channels> {
+        let [smtp, from, chat] =
+            [(&self.smtp_url, &file.smtp_url), (&self.mail_from, &file.mail_from), (&self.chat_url, &file.chat_url)]
+                .map(|(given, filed)| given.as_deref().or(filed.as_deref()).filter(|value| !value.is_empty()));
+        Channels::new(smtp, from, if self.mail_to.is_empty() { &file.mail_to } else { &self.mail_to }, chat)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Nightly {
+    /// The day [default: yesterday]
+    #[arg(long, value_name = "D")]
+    date: Option<Moment>,
+    /// The folder for its files [default: ./nightly-D]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Reproduce the report as of this log position or time. Nothing is recorded
+    #[arg(long, value_name = "T|POSITION")]
+    known_at: Option<KnownAt>,
+    /// Leave its figures out of the log, so that the next report is not measured against it
+    #[arg(long)]
+    no_record: bool,
+    /// Send it by mail and chat, unless these figures were sent already
+    #[arg(long, conflicts_with_all = ["known_at", "no_record"])]
+    send: bool,
+    /// Exit with status 1 unless it ties to Circle and no break is open
+    #[arg(long)]
+    fail_on_breaks: bool,
+    #[command(flatten)]
+    readers: Readers,
+}
+
+impl Nightly {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let (settings, desk) = (context.settings, &context.desk);
+        let date = match self.date {
+            None => Time::now().utc().with_timezone(&settings.zone).date_naive() - Days::new(1),
+            Some(Moment::Day(date)) => date,
+            Some(_) => bail!("--date takes a day, such as 2026-03-31"),
+        };
+        let channels = if self.send { self.readers.channels(&settings.report)? } else { Channels::default() };
+        ensure!(
+            !self.send || !channels.names().is_empty(),
+            "there is nobody to send it to: give --mail-to, or TIEOUT_CHAT_URL"
+        );
+        let (clients, out) =
+            (context.clients_with_books(self.known_at).await?, self.out.unwrap_or(format!("nightly-{date}").into()));
+        ensure!(!clients.is_empty(), "the log is empty, so there is nothing to report; is this the right database?");
+
+        let (mut rows, mut heads, mut notes, mut reports, mut attention) =
+            (Table::default(), Vec::new(), Vec::new(), Vec::new(), false);
+        for client in &clients {
+            let pack = desk.nightly(client, date, self.known_at, &event_progress("Replaying")).await?;
+            let folder = if clients.len() > 1 { out.join(file_name(client)) } else { out.clone() };
+            pack.save(&folder)?;
+            let (report, page) =
+                (&pack.report, folder.join(&pack.files.first().context("the report has no page")?.name));
+            notes.extend([format!("{}.", report.record.headline), report.record.summary.join(" ")]);
+            notes.push(format!("Open {}. The workbook and the CSV files are beside it.", page.display()));
+            let mut position = None;
+            if self.send || report.is_whole_day && self.known_at.is_none() && !self.no_record {
+                let position = *position.insert(desk.keep(&pack, &settings.author).await?);
+                channels.queue(&desk.pool, client, date, position, true).await?;
+                let failures = channels.send_due(&desk.pool, client).await?;
+                attention |= !failures.is_empty();
+                notes.extend(failures);
+            }
+            attention |=
+                self.fail_on_breaks && (report.verdict != Verdict::Ties || !report.record.books.breaks.is_empty());
+            let record = &report.record;
+            reports.push(json!({
+                "client": client, "date": date, "verdict": record.verdict, "headline": record.headline, "page": page,
+                "recorded_position": position, "command": report.command,
+            }));
+            let roll_forward = &report.sections.first().context("the report has no figures")?.summary;
+            rows.columns.clone_from(&roll_forward.columns);
+            rows.rows.extend_from_slice(&roll_forward.rows);
+            heads.push(report.head.clone());
+        }
+        let rows = if settings.format == Format::Table && clients.len() == 1 { rows.without("client") } else { rows };
+        let title = format!("Balance report for {date} ({})", settings.zone);
+        let mut output =
+            context.output(Layout { title, empty: "No wallet holds or moved anything.", ..Layout::default() }, rows)?;
+        output.extra.insert("reports".to_owned(), reports.into());
+        output.notes = notes;
+        output.finish(&heads)?;
+        Ok(Status::attention_if(attention))
+    }
+}

@@ -1,0 +1,212 @@
+//! `report` and `close`.
+
+use anyhow::{Result, bail, ensure};
+
+use super::context::event_progress;
+use super::nightly::Nightly;
+use super::{Context, Status};
+use crate::desk::close::Closing;
+use crate::log::Head;
+use crate::report::figures::{self, Detail, Named, Section};
+use crate::report::period::{Cut, Period};
+use crate::report::{Format, KnownAt, Layout, Moment, Month, Snapshot, balances, breaks, xlsx};
+use crate::time::Time;
+
+#[derive(clap::Subcommand)]
+pub enum Report {
+    /// One day's balance report: a page, a workbook and CSV files
+    Nightly(Nightly),
+    /// Each wallet from opening to closing, by category
+    RollForward(Figures),
+    /// Fees, by what they were charged on
+    Fees(Figures),
+    /// Settlements, and what each paid for
+    #[command(alias = "settlements")]
+    Settlement(Figures),
+    /// Unsettled and in-flight money by age, at the period's end
+    #[command(alias = "aging")]
+    Ageing(Figures),
+    /// What is owed on the credit line at the period's end
+    Credit(Figures),
+    /// Every account's opening balance, debits, credits and closing balance
+    TrialBalance(Figures),
+    /// Which figures moved between two log positions, and because of which events
+    Changes(Changes),
+}
+
+#[derive(Default, clap::Args)]
+pub struct When {
+    /// From this time, or the start of this date [default: the start of the books]
+    #[arg(long, value_name = "T")]
+    pub from: Option<Moment>,
+    /// Up to this time, or the end of this date [default: all that is booked]
+    #[arg(long, alias = "as-of", value_name = "T")]
+    pub to: Option<Moment>,
+    /// A month as the general ledger has it: fixed once closed, with late events as prior-period adjustments
+    #[arg(long, value_name = "YYYY-MM", conflicts_with_all = ["from", "to"])]
+    pub month: Option<Month>,
+    /// One day
+    #[arg(long, value_name = "D", conflicts_with_all = ["from", "to", "month"])]
+    date: Option<Moment>,
+}
+
+impl When {
+    pub fn ends(&self) -> (Option<Moment>, Option<Moment>) {
+        match self.month {
+            Some(month) => (Some(Moment::Day(month.first_day())), Some(Moment::Day(month.last_day()))),
+            None => (self.from.or(self.date), self.to.or(self.date)),
+        }
+    }
+
+    pub async fn period(&self, snapshot: &mut Snapshot, head: &Head) -> Result<Period> {
+        match self.month {
+            Some(month) => Period::month(snapshot, head, month).await,
+            None => Period::between(snapshot, head, self.ends().0, self.ends().1).await,
+        }
+    }
+}
+
+#[derive(Default, clap::Args)]
+pub struct Figures {
+    #[command(flatten)]
+    when: When,
+    /// Count only what the log held at this time or position
+    #[arg(long, value_name = "T|POSITION")]
+    known_at: Option<KnownAt>,
+    /// Print the items that add up to the summary, in its place. A workbook always has both
+    #[arg(long)]
+    items: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Changes {
+    /// The earlier log position, or a time
+    #[arg(long, aliases = ["since", "from-position"], value_name = "POSITION|T")]
+    from: KnownAt,
+    /// The later one [default: the head]
+    #[arg(long, aliases = ["known-at", "to-position"], value_name = "POSITION|T")]
+    to: Option<KnownAt>,
+    /// Only postings dated up to this time, or to the end of this date
+    #[arg(long, value_name = "T")]
+    as_of: Option<Moment>,
+    /// Print only each account's figure before and after, without the events
+    #[arg(long)]
+    summary: bool,
+}
+
+impl Report {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        match self {
+            Self::Nightly(nightly) => nightly.run(context).await,
+            Self::RollForward(figures) => figures.run(context, Named::RollForward).await,
+            Self::Fees(figures) => figures.run(context, Named::Fees).await,
+            Self::Settlement(figures) => figures.run(context, Named::Settlement).await,
+            Self::Ageing(figures) => figures.run(context, Named::Ageing).await,
+            Self::Credit(figures) => figures.run(context, Named::Credit).await,
+            Self::TrialBalance(figures) => figures.run(context, Named::TrialBalance).await,
+            Self::Changes(changes) => changes.run(context).await,
+        }
+    }
+}
+
+impl Figures {
+    async fn run(self, context: &Context<'_>, report: Named) -> Result<Status> {
+        let detail =
+            if self.items || context.settings.format == Format::Xlsx { Detail::Items } else { Detail::Summary };
+        let (mut whole, mut heads, mut notes) = (Section::default(), Vec::new(), Vec::new());
+        for client in context.clients_with_books(self.known_at).await? {
+            let request = figures::Request { report, month: self.when.month, ends: self.when.ends(), detail };
+            let (section, head, about) =
+                context.desk.figures(&client, request, self.known_at, &event_progress("Replaying")).await?;
+            whole.append(section);
+            heads.push(head);
+            notes.extend(Some(about).filter(|about| !notes.contains(about)));
+        }
+        notes.extend(context.caution(&mut context.snapshot().await?).await?);
+        print(context, whole, self.items, notes, &heads)
+    }
+}
+
+fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String>, heads: &[Head]) -> Result<Status> {
+    if context.settings.format == Format::Xlsx {
+        xlsx::print(&section.workbook(context.settings.zone, &notes, heads)?)?;
+        return Ok(Status::Done);
+    }
+    let (Section { title, empty, totals, .. }, table) =
+        (&section, if items { &section.items } else { &section.summary });
+    let layout = Layout { title: (*title).to_owned(), totals, empty, ..Layout::default() };
+    let is_for_people = context.settings.format == Format::Table && heads.len() == 1;
+    let mut output = context.output(layout, if is_for_people { table.without("client") } else { table.clone() })?;
+    output.notes = notes;
+    output.finish(heads)?;
+    Ok(Status::Done)
+}
+
+impl Changes {
+    async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let client = context.sole_client().await?;
+        let mut snapshot = context.snapshot_of(std::slice::from_ref(&client)).await?;
+        let end = self.as_of.map_or(Ok(Time::MAX), |as_of| as_of.end(snapshot.zone))?;
+        let (latest, mut cuts) = (snapshot.heads.clone(), Vec::new());
+        for known_at in [Some(self.from), self.to] {
+            snapshot.heads.clone_from(&latest);
+            if let Some(known_at) = known_at {
+                balances::rewind(&mut snapshot, known_at).await?;
+            }
+            let position = snapshot.head(&client)?.position;
+            cuts.push(Cut::at(&mut snapshot, &client, end, position).await?);
+        }
+        let Ok([from, to]) = <[Cut; 2]>::try_from(cuts) else { bail!("there are not two positions") };
+        ensure!(from.position <= to.position, "--from is later than --to");
+        let notes = vec![format!("From position {} to position {}.", from.position, to.position)];
+        let period = Period::new(&client, from, to, snapshot.zone);
+        let section = figures::changes(&mut snapshot, &period, Detail::Items).await?;
+        if context.settings.format == Format::Table && !self.summary && !section.summary.rows.is_empty() {
+            let layout = Layout { title: "Figures that moved".to_owned(), ..Layout::default() };
+            context.output(layout, section.summary.without("client"))?.finish(&[])?;
+            println!();
+        }
+        let title = if self.summary { "Figures that moved" } else { "Because of these events" };
+        print(context, Section { title, ..section }, !self.summary, notes, &snapshot.heads)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Close {
+    #[arg(value_name = "YYYY-MM")]
+    month: Month,
+    /// Why it may close though breaks are open; it is kept in the log with your name
+    #[arg(long)]
+    reason: Option<String>,
+}
+
+impl Close {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let (client, month) = (context.sole_client().await?, self.month);
+        let closing = context.desk.close(&client, month, &context.settings.author, self.reason.as_deref()).await?;
+        let (Closing::Closed(open) | Closing::NeedsReason(open)) = &closing;
+        let is_refused = matches!(closing, Closing::NeedsReason(_));
+        if is_refused || context.settings.format == Format::Table && !open.is_empty() {
+            let layout = Layout { title: format!("Open breaks that may bear on {month}"), ..breaks::layout() };
+            context.output(layout, breaks::table(open, Time::now()))?.finish(&[])?;
+            eprintln!();
+        }
+        ensure!(
+            !is_refused,
+            "{month} is not closed. Resolve those {} breaks, or close it all the same with --reason",
+            open.len()
+        );
+        let request = figures::Request {
+            report: Named::TrialBalance,
+            month: Some(month),
+            ends: (None, None),
+            detail: Detail::Summary,
+        };
+        let (section, head, about) = context.desk.figures(&client, request, None, crate::desk::SILENT).await?;
+        let next = format!(
+            "Post it with `tieout export quickbooks --month {month}`, or xero or netsuite. Late events now go to {}.",
+            month.next()
+        );
+        print(context, section, false, vec![about, next], &[head])
+    }
+}

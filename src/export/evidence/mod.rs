@@ -1,0 +1,189 @@
+//! Audit evidence: a zip that an auditor can check without tieout.
+
+mod page;
+mod sample;
+
+use std::collections::BTreeSet;
+use std::io::{Seek, Write};
+
+use anyhow::{Result, ensure};
+use futures_util::TryStreamExt;
+use sha2::{Digest as _, Sha256};
+use sqlx::Row;
+
+pub use sample::Selection;
+
+use super::file_name;
+use crate::circle::{Key, Kind};
+use crate::event::{GENESIS, Header};
+use crate::log::{self, Head};
+use crate::report::{Cell, Deadlines, Snapshot, Table, cells, csv, trail};
+use crate::sns::{Certificate, Envelope};
+use crate::{json, projector};
+
+/// Enough for any audit sample.
+pub const MAX_ITEMS: usize = 1_000;
+/// The shell takes some minutes to follow a chain this long. A longer one is left to `verify --anchor`.
+const MAX_CHAIN: i64 = 100_000;
+
+struct Archive<W: Write + Seek> {
+    zip: zip::ZipWriter<W>,
+    sums: String,
+}
+
+impl<W: Write + Seek> Archive<W> {
+    fn add(&mut self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        self.zip.start_file(name, zip::write::SimpleFileOptions::default())?;
+        self.sums += &format!("{}  {name}\n", hex::encode(Sha256::digest(&content)));
+        Ok(self.zip.write_all(content.as_ref())?)
+    }
+}
+
+/// The snapshot is of this one client. Gives a row for each item.
+pub async fn write(
+    snapshot: &mut Snapshot,
+    head: &Head,
+    deadlines: &Deadlines,
+    selection: &Selection,
+    out: impl Write + Seek,
+) -> Result<Table> {
+    let (mut archive, zone) = (Archive { zip: zip::ZipWriter::new(out), sums: String::new() }, snapshot.zone);
+    let population = sample::population(snapshot, &head.client, selection).await?;
+    ensure!(population.chosen.len() <= MAX_ITEMS, "evidence is for at most {MAX_ITEMS} items at a time");
+    archive.add("population-totals.csv", csv(&population.totals, zone)?)?;
+    if let Some(all) = &population.all {
+        archive.add("population.csv", csv(all, zone)?)?;
+    }
+
+    let breaks = crate::report::breaks::breaks(snapshot, deadlines, crate::time::Time::now(), true).await?;
+    let (mut items, mut positions) =
+        (Table::new(&["id", "folder", "postings", "bank_lines", "events"]), BTreeSet::new());
+    for (id, number) in population.chosen.iter().zip(1..) {
+        let mut trail = trail::trail(snapshot, id).await?;
+        crate::report::breaks::add_to_trail(snapshot, &mut trail, id, breaks.clone()).await?;
+        ensure!(!trail.table.rows.is_empty(), "nothing has the id `{id}`; `tieout find` looks for parts of ids");
+        let (table, folder) = (&trail.table, format!("items/{number:03}-{}", file_name(id)));
+        let only = |column, value| Table {
+            rows: table.rows.iter().filter(|row| table.get(row, column).text() == Some(value)).cloned().collect(),
+            ..table.clone()
+        };
+        let (postings, bank_lines) = (only("type", "posting"), only("kind", "statement_line"));
+        let mut events: BTreeSet<i64> = trail.events.iter().map(|(_, event)| event.position).collect();
+        events.extend(
+            only("type", "action")
+                .rows
+                .iter()
+                .filter_map(|row| if let Cell::Count(at) = table.get(row, "position") { Some(*at) } else { None }),
+        );
+        for row in &only("type", "match").rows {
+            events.extend(settlement_events(snapshot, &head.client, table.get(row, "original").text(), &trail).await?);
+        }
+        for (name, table) in [("trail", table), ("postings", &postings), ("bank-lines", &bank_lines)] {
+            archive.add(&format!("{folder}/{name}.csv"), csv(table, zone)?)?;
+        }
+        let listed = events.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ");
+        items.rows.push(cells![id.as_str(), folder, postings.rows.len() as i64, bank_lines.rows.len() as i64, listed]);
+        positions.append(&mut events);
+    }
+
+    let events = add_events(&mut archive, snapshot, &head.client, &mut positions).await?;
+    let first = positions.first().copied().filter(|first| head.position - first < MAX_CHAIN);
+    if let Some(first) = first {
+        let headers =
+            "SELECT position, header FROM events WHERE client = $1 AND position BETWEEN $2 AND $3 ORDER BY position";
+        let mut headers = sqlx::query_as::<_, (i64, Vec<u8>)>(headers)
+            .bind(&head.client)
+            .bind(first)
+            .bind(head.position)
+            .fetch(&mut *snapshot.tx);
+        let mut chain = Vec::new();
+        while let Some((position, header)) = headers.try_next().await? {
+            chain.extend([format!("{position} ").as_bytes(), &header, b"\n"].concat());
+        }
+        archive.add("chain.txt", chain)?;
+    }
+    archive.add("items.csv", csv(&items, zone)?)?;
+    archive.add("events.csv", csv(&events, zone)?)?;
+    archive.add("README.html", page::page(head, zone, &population, &items, &events, first)?)?;
+    let sums = archive.sums.clone();
+    archive.add("SHA256SUMS", sums)?;
+    archive.zip.finish()?.flush()?;
+    Ok(items)
+}
+
+/// The events that observed a settlement which the trail names but does not hold.
+async fn settlement_events(
+    snapshot: &mut Snapshot,
+    client: &str,
+    id: Option<&str>,
+    trail: &trail::Trail,
+) -> Result<Vec<i64>> {
+    let Some(id) = id.filter(|id| !trail.members.contains(&(client.to_owned(), (*id).to_owned()))) else {
+        return Ok(Vec::new());
+    };
+    let state = sqlx::query_scalar("SELECT state FROM resources WHERE client = $1 AND id = $2 AND kind = 'settlement'");
+    let state: Option<Vec<u8>> = state.bind(client).bind(id).fetch_optional(&mut *snapshot.tx).await?;
+    let key = Key { kind: Kind::Settlement, id: id.into() };
+    state.map_or(Ok(Vec::new()), |state| Ok(projector::read_entry(&key, &state)?.events))
+}
+
+/// A folder for each event. One that was erased brings its erasure along.
+async fn add_events(
+    archive: &mut Archive<impl Write + Seek>,
+    snapshot: &mut Snapshot,
+    client: &str,
+    positions: &mut BTreeSet<i64>,
+) -> Result<Table> {
+    let erased = log::erased(&mut snapshot.tx, client).await?;
+    positions.extend(
+        erased.iter().filter(|(position, _)| positions.contains(position)).map(|(_, by)| *by).collect::<Vec<_>>(),
+    );
+    let certificates = log::certificates(&mut snapshot.tx).await?;
+    let mut table = Table::new(&["position", "recorded_at", "kind", "trust", "signature", "certificate", "hash"]);
+    for &position in positions.iter() {
+        let event = "SELECT header, salt, body, hash, (SELECT hash FROM events WHERE client = $1 AND position = $2 - 1) FROM events WHERE client = $1 AND position = $2";
+        let event = sqlx::query(event).bind(client).bind(position).fetch_one(&mut *snapshot.tx).await?;
+        let [header, salt, body, hash]: [&[u8]; 4] =
+            [event.try_get(0)?, event.try_get(1)?, event.try_get(2)?, event.try_get(3)?];
+        let (previous, hash) = (event.try_get::<Option<&[u8]>, _>(4)?.unwrap_or(&GENESIS), hex::encode(hash));
+        let mut add = |name: &str, content: &[u8]| archive.add(&format!("events/{position}/{name}"), content);
+        for (name, content) in [
+            ("header.json", header),
+            ("salt", salt),
+            ("body.json", body),
+            ("previous", previous),
+            ("hash.txt", hash.as_bytes()),
+        ] {
+            add(name, content)?;
+        }
+        let signed = json::with_object(&json::decode(body), |object| {
+            let envelope = Envelope::of(object)?;
+            let url = envelope.certificate_url().ok()?;
+            let signs = |pem: &Vec<u8>| {
+                Certificate::from_pem(pem.clone()).is_some_and(|certificate| envelope.verify(&certificate).is_ok())
+            };
+            Some((
+                certificates.iter().find(|(stored, pem)| *stored == url && signs(pem))?,
+                envelope.signed_parts().ok()?,
+            ))
+        });
+        let Header { recorded, kind, trust, .. } = serde_json::from_slice(header)?;
+        let (signature, url) = match (erased.get(&position), signed.ok().flatten()) {
+            (Some(by), _) => add("erased-by.txt", by.to_string().as_bytes()).map(|()| ("erased", None))?,
+            (None, Some(((url, pem), (digest, text, signature)))) => {
+                add("certificate.pem", pem)?;
+                add("signed.txt", text.as_bytes())?;
+                add(&format!("signature.{digest}"), &signature).map(|()| ("AWS", Some(url.as_str())))?
+            }
+            (None, None) => {
+                ensure!(
+                    trust != crate::event::Trust::Signed,
+                    "the signature of the event at position {position} does not hold; run `tieout verify`"
+                );
+                ("none", None)
+            }
+        };
+        table.rows.push(cells![position, recorded, kind.as_str(), trust.as_str(), signature, url, hash]);
+    }
+    Ok(table)
+}

@@ -1,0 +1,92 @@
+//! The page that tells an auditor what is in the zip, and how to check it.
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use maud::html;
+
+use super::sample::Population;
+use crate::log::Head;
+use crate::report::html::{Grid, document};
+use crate::report::{Layout, Table, printable};
+
+const FILES: &str = "sha256sum --quiet -c SHA256SUMS && echo 'files: OK' || echo 'files: FAILED'";
+
+const BODIES: &str = r#"for e in events/*; do
+  set -- $(cat $e/salt $e/body.json | sha256sum)
+  record=$e/header.json
+  if [ -f $e/erased-by.txt ]; then record=events/$(cat $e/erased-by.txt)/body.json; fi
+  case $(cat $record) in *"\"digest\":\"$1\""*) echo "$e body: OK" ;; *) echo "$e body: FAILED" ;; esac
+  set -- $(cat $e/previous $e/header.json | sha256sum)
+  [ $1 = $(cat $e/hash.txt) ] && echo "$e hash: OK" || echo "$e hash: FAILED"
+done"#;
+
+const SIGNATURES: &str = r#"for s in events/*/signature.*; do
+  [ -f $s ] || continue
+  e=${s%/*}
+  openssl x509 -in $e/certificate.pem -pubkey -noout > key.pem
+  openssl dgst -${s##*.} -verify key.pem -signature $s $e/signed.txt > /dev/null && echo "$e signature: OK" || echo "$e signature: FAILED"
+done"#;
+
+fn chain(first: i64, head: &str) -> String {
+    format!(
+        r#"cat events/{first}/previous > link
+while read -r position header; do
+  if [ -d events/$position ]; then header=$(cat events/$position/header.json); fi
+  {{ cat link; printf %s "$header"; }} > next
+  openssl dgst -sha256 -binary next > link
+done < chain.txt
+set -- $(sha256sum next)
+[ $1 = {head} ] && echo 'chain: OK' || echo 'chain: FAILED'"#
+    )
+}
+
+/// `first` is where `chain.txt` starts, if the zip has one.
+pub fn page(
+    head: &Head,
+    zone: Tz,
+    population: &Population,
+    items: &Table,
+    events: &Table,
+    first: Option<i64>,
+) -> Result<String> {
+    let (hash, every) = (hex::encode(head.hash), Layout::default());
+    let brief = Layout { columns: vec!["position", "recorded_at", "kind", "trust", "signature"], ..Layout::default() };
+    let signed = events.rows.iter().filter(|row| events.get(row, "signature").text() == Some("AWS")).count();
+    let body = html! {
+        main.paper {
+            h1 { "Audit evidence" }
+            p.quiet { "Circle client " (printable(&head.client)) " · log position " (head.position) " · times in " (zone.name()) }
+            h2 { "The population" }
+            p { (population.method) }
+            (Grid::new(&population.totals, &every, zone).render()?)
+            h2 { "The items" }
+            p { "Each folder has the item's trail, its postings and its bank lines. The events behind it are under events/, by log position." }
+            (Grid::new(items, &every, zone).render()?)
+            h2 { "Checking it" }
+            p { "Run these in the unpacked folder, in any POSIX shell. Every line that they print should end in OK." }
+            h3 { "1. No file was damaged on its way to you" }
+            pre { (FILES) }
+            h3 { "2. Each message is the one that the log recorded" }
+            p { "A header holds a digest of the salt and the message. A message from which a person was erased is vouched for by the erasure." }
+            pre { (BODIES) }
+            h3 { "3. Amazon signed it for Circle" }
+            p {
+                (signed) " of these " (events.rows.len()) " events carry a signature. The others came from a file, Circle's API or a person, or were erased, and are "
+                "only as good as that source. What was signed is signed.txt: compare its amounts with the postings, and see that its TopicArn is in Circle's AWS "
+                "account, 908968368384. Compare certificate.pem with the one at its amazonaws.com address in events.csv."
+            }
+            pre { (SIGNATURES) }
+            h3 { "4. Each has its place in the chain" }
+            p { "The log's head hash is " code { (hash) } ". Hold it against one that you got by another way, such as a nightly report's foot." }
+            @if let Some(first) = first {
+                p { "chain.txt has every header from the first of these events to the head. Headers hold no customer data." }
+                pre { (chain(first, &hash)) }
+            } @else {
+                p { "The chain from these events to the head is too long to include. " code { "tieout verify --anchor HASH" } " shows that the log holds each hash in events.csv." }
+            }
+            h2 { "The events" }
+            (Grid::new(events, &brief, zone).render()?)
+        }
+    };
+    Ok(document("Audit evidence", body))
+}

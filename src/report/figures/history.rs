@@ -1,0 +1,72 @@
+//! What the wallets held, and what was unsettled, at the end of each of the last thirty days.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use chrono::{Days, NaiveDate};
+use chrono_tz::Tz;
+
+use crate::books::Account;
+use crate::log::Head;
+use crate::money::{Amount, Currency};
+use crate::report::period::{Cut, Period};
+use crate::report::{Moment, Snapshot, Table, cells};
+
+const DAYS: usize = 30;
+
+pub struct History {
+    pub days: Vec<NaiveDate>,
+    /// For each day, what was in the wallets and what was unsettled.
+    pub currencies: BTreeMap<Currency, Vec<[Amount; 2]>>,
+}
+
+/// In UTC it reads only the daily totals, so no posting may lie past the head.
+pub async fn history(snapshot: &mut Snapshot, head: &Head, last: NaiveDate, zone: Tz) -> Result<History> {
+    let (client, before) = (head.client.as_str(), last - Days::new(DAYS as u64));
+    let from = Cut::at(snapshot, client, Moment::Day(before).end(zone)?, head.position).await?;
+    let mut changes: Vec<(NaiveDate, String, Currency, Amount)> = from
+        .balances
+        .iter()
+        .map(|((account, currency), amount)| (before, account.clone(), *currency, *amount))
+        .collect();
+    if zone == Tz::UTC {
+        let totals =
+            "SELECT day, account, currency, change FROM daily_totals WHERE client = $1 AND day > $2 AND day <= $3";
+        changes.extend(sqlx::query_as(totals).bind(client).bind(before).bind(last).fetch_all(&mut *snapshot.tx).await?);
+    } else {
+        let to = Cut::at(snapshot, client, Moment::Day(last).end(zone)?, head.position).await?;
+        let lines = Period::new(client, from, to, zone).day_lines(snapshot).await?;
+        changes.extend(lines.into_iter().map(|line| (line.day, line.account, line.currency, line.amount)));
+    }
+    let mut history = History { days: before.iter_days().skip(1).take(DAYS).collect(), currencies: BTreeMap::new() };
+    for (day, account, currency, change) in changes {
+        let series = match snapshot.wallets.account(client, &account).parse() {
+            Ok(Account::Wallet(_)) => 0,
+            Ok(Account::Unsettled(_)) => 1,
+            _ => continue,
+        };
+        let balances = history.currencies.entry(currency).or_insert_with(|| vec![[Amount::ZERO; 2]; DAYS]);
+        balances
+            .iter_mut()
+            .zip(&history.days)
+            .filter(|(_, of)| **of >= day)
+            .for_each(|(balance, _)| balance[series] += change);
+    }
+    history.currencies.retain(|_, days| days.iter().flatten().any(|amount| !amount.is_zero()));
+    Ok(history)
+}
+
+impl History {
+    pub fn table(&self, client: &str) -> Table {
+        let mut table = Table::new(&["client", "currency", "day", "in_wallets", "unsettled"]);
+        for (currency, balances) in &self.currencies {
+            table.rows.extend(
+                self.days
+                    .iter()
+                    .zip(balances)
+                    .map(|(day, [held, unsettled])| cells![client, *currency, *day, *held, *unsettled]),
+            );
+        }
+        table
+    }
+}

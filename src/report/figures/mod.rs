@@ -1,0 +1,140 @@
+//! The controller's reports. Each is a summary, and the items that add up to it.
+
+mod ageing;
+mod changes;
+mod credit;
+mod fees;
+mod history;
+mod roll_forward;
+mod settlements;
+pub mod tie_out;
+mod trial_balance;
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+
+pub use ageing::{in_flight, unsettled};
+pub use changes::changes;
+pub use credit::credit;
+pub use fees::fees;
+pub use history::{History, history};
+pub use roll_forward::roll_forward;
+pub use settlements::settlements;
+pub use trial_balance::trial_balance;
+
+use super::xlsx::Book;
+use super::{Cell, Moment, Month, Table, html};
+use crate::log::Head;
+use crate::money::Amount;
+
+#[derive(Clone, Debug, Default)]
+pub struct Section {
+    /// Its name in files and sheets.
+    pub name: &'static str,
+    pub title: &'static str,
+    /// What to say when it has no rows.
+    pub empty: &'static str,
+    pub summary: Table,
+    /// It has no rows unless they were asked for.
+    pub items: Table,
+    /// The columns, of either table, that add up for each currency.
+    pub totals: &'static [&'static str],
+}
+
+impl Section {
+    /// Adds the rows of another, whose columns are the same.
+    pub fn append(&mut self, mut other: Self) {
+        other.summary.rows.splice(0..0, std::mem::take(&mut self.summary.rows));
+        other.items.rows.splice(0..0, std::mem::take(&mut self.items.rows));
+        *self = other;
+    }
+
+    pub fn workbook(&self, zone: chrono_tz::Tz, notes: &[String], heads: &[Head]) -> Result<Vec<u8>> {
+        let mut book = Book::new(zone);
+        book.table(&html::heading(if self.name.is_empty() { "summary" } else { self.name }), &self.summary)?;
+        if !self.items.rows.is_empty() {
+            book.table("Items", &self.items)?;
+        }
+        book.finish(notes, heads)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Named {
+    RollForward,
+    Fees,
+    Settlement,
+    Ageing,
+    Credit,
+    TrialBalance,
+}
+
+#[derive(Clone, Copy)]
+pub struct Request {
+    pub report: Named,
+    /// A month of the general ledger, or else the first and last moments.
+    pub month: Option<Month>,
+    pub ends: (Option<Moment>, Option<Moment>),
+    pub detail: Detail,
+}
+
+/// Whether a report keeps its items, which for a long period are many.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Summary,
+    Items,
+}
+
+/// A summary line: its labels, how many items it has, and their sums.
+pub struct Group<const N: usize> {
+    pub labels: Vec<Cell>,
+    pub count: i64,
+    pub sums: [Amount; N],
+}
+
+/// Takes items one by one and sums them into groups, which are ordered by `K`.
+pub struct Tally<K, const N: usize> {
+    pub groups: BTreeMap<K, Group<N>>,
+    pub items: Table,
+    summary: Table,
+    detail: Detail,
+}
+
+impl<K: Ord, const N: usize> Tally<K, N> {
+    /// An item has its group's `labels`, then its own `particulars`, then its `amounts`.
+    pub fn new(labels: &[&str], particulars: &[&str], amounts: [&str; N], detail: Detail) -> Self {
+        let (summary, items) = ([labels, &["count"], &amounts].concat(), [labels, particulars, &amounts].concat());
+        Self { groups: BTreeMap::new(), items: Table::new(&items), summary: Table::new(&summary), detail }
+    }
+
+    pub fn add(&mut self, key: K, labels: Vec<Cell>, particulars: Vec<Cell>, amounts: [Amount; N]) -> Result<()> {
+        if self.detail == Detail::Items {
+            self.items.rows.push(labels.iter().cloned().chain(particulars).chain(amounts.map(Cell::from)).collect());
+        }
+        let group = self.groups.entry(key).or_insert(Group { labels, count: 0, sums: [Amount::ZERO; N] });
+        group.count += 1;
+        for (sum, amount) in group.sums.iter_mut().zip(amounts) {
+            *sum = sum.checked_add(amount).context("a total is too large to show")?;
+        }
+        Ok(())
+    }
+
+    /// Fills a section with one summary line for each group.
+    pub fn finish(mut self, section: Section) -> Section {
+        self.summary.rows.extend(self.groups.into_values().map(Group::cells));
+        Section { summary: self.summary, items: self.items, ..section }
+    }
+}
+
+impl<const N: usize> Group<N> {
+    pub fn cells(self) -> Vec<Cell> {
+        self.labels.into_iter().chain([self.count.into()]).chain(self.sums.map(Cell::from)).collect()
+    }
+}
+
+/// A report that does not add up is never shown.
+fn not_adding_up(account: &str) -> String {
+    format!("the journal and the daily totals disagree on {account}; run `tieout verify`, then `tieout rebuild`")
+}

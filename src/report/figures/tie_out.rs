@@ -1,0 +1,178 @@
+//! The verdict: each wallet against Circle's own figure, and how fresh the feed is.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use chrono_tz::Tz;
+
+use crate::books::{Account, MASTER};
+use crate::log::Head;
+use crate::money::{Amount, Currency, Money};
+use crate::report::period::Cut;
+use crate::report::{Snapshot, Table, cells};
+use crate::time::{DAY, HOUR, MICROSECOND, Time};
+
+#[derive(Clone, Debug)]
+pub struct Tie {
+    pub wallet: String,
+    pub currency: Currency,
+    pub balance: Amount,
+    pub circle: Option<Figure>,
+}
+
+/// Circle's figure, and ours at the same instant.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    pub at: Time,
+    pub source: String,
+    pub theirs: Amount,
+    pub ours: Amount,
+}
+
+impl Tie {
+    pub fn account(&self) -> String {
+        Account::Wallet(self.wallet.as_str().into()).to_string()
+    }
+}
+
+impl Figure {
+    pub fn difference(&self) -> Amount {
+        self.theirs - self.ours
+    }
+
+    /// Nothing if it is of the very instant asked about.
+    pub fn when(&self, end: Time, zone: Tz) -> String {
+        if self.at == end { String::new() } else { format!("at {}", on_the_wall(self.at.plus(MICROSECOND), zone)) }
+    }
+}
+
+pub fn on_the_wall(time: Time, zone: Tz) -> String {
+    time.utc().with_timezone(&zone).format("%F %R %Z").to_string()
+}
+
+/// If nothing names the master wallet and Circle reports on only one, that is the one. Matching assumes the same.
+pub async fn name_master(snapshot: &mut Snapshot, client: &str) -> Result<()> {
+    let reported =
+        sqlx::query_scalar("SELECT DISTINCT wallet FROM reported_balances WHERE client = $1 AND wallet <> $2");
+    let reported: Vec<String> = reported.bind(client).bind(MASTER).fetch_all(&mut *snapshot.tx).await?;
+    if let ([only], MASTER) = (reported.as_slice(), snapshot.wallets.master(client)) {
+        snapshot.wallets.name_master(client, Some(only.clone()));
+    }
+    Ok(())
+}
+
+/// Each wallet's balance at the cut, with the figure of Circle's that is nearest: later than `after`,
+/// and less than a day past the cut.
+pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut) -> Result<Vec<Tie>> {
+    let figures: Vec<(String, Currency, Time, Amount, String)> = sqlx::query_as(
+        "SELECT DISTINCT ON (named, currency) CASE wallet WHEN $6 THEN $7 ELSE wallet END AS named, currency, before, amount, source
+         FROM reported_balances WHERE client = $1 AND before > $2 AND before < $4 AND position <= $5
+         ORDER BY named, currency, greatest(before - $3, $3 - before), position DESC, number DESC",
+    )
+    .bind(client)
+    .bind(after.plus(MICROSECOND))
+    .bind(cut.end.plus(MICROSECOND))
+    .bind(cut.end.plus(DAY))
+    .bind(cut.position)
+    .bind(MASTER)
+    .bind(snapshot.wallets.master(client).to_owned())
+    .fetch_all(&mut *snapshot.tx)
+    .await?;
+    let mut ties = BTreeMap::new();
+    for ((account, currency), balance) in cut.shown(snapshot, client)? {
+        if let Ok(Account::Wallet(wallet)) = account.parse() {
+            ties.insert((currency, wallet.to_string()), Tie { wallet: wallet.into(), currency, balance, circle: None });
+        }
+    }
+    let mut known = BTreeMap::from([(cut.end, cut.shown(snapshot, client)?)]);
+    for (wallet, currency, before, theirs, source) in figures {
+        let (at, fresh) =
+            (before.plus(-MICROSECOND), Tie { wallet: wallet.clone(), currency, balance: Amount::ZERO, circle: None });
+        let account = fresh.account();
+        if snapshot.wallets.account(client, &account) != account {
+            continue;
+        }
+        if !known.contains_key(&at) {
+            known.insert(at, Cut::at(snapshot, client, at, cut.position).await?.shown(snapshot, client)?);
+        }
+        let ours = known.get(&at).and_then(|balances| balances.get(&(account, currency))).copied().unwrap_or_default();
+        ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, theirs, ours });
+    }
+    Ok(ties.into_values().collect())
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Verdict {
+    Ties,
+    PartlyCompared,
+    NotCompared,
+    Differs,
+}
+
+/// The verdict, and a sentence that says it. Differences in two wallets never cancel.
+pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
+    let differences = ties.iter().filter_map(|tie| {
+        let difference = Some(tie.circle.as_ref()?.difference()).filter(|difference| !difference.is_zero())?;
+        let (money, way) =
+            (Money::new(difference.abs(), tie.currency), if difference.is_positive() { "more" } else { "less" });
+        Some(format!("{money} {way} in wallet {}", tie.wallet))
+    });
+    let differences: Vec<String> = differences.collect();
+    let compared = ties.iter().filter(|tie| tie.circle.is_some()).count();
+    if !differences.is_empty() {
+        (Verdict::Differs, format!("Does not tie: Circle has {}", differences.join(", and ")))
+    } else if compared == 0 {
+        (Verdict::NotCompared, "Not compared with Circle".to_owned())
+    } else if compared < ties.len() {
+        let all = ties.len();
+        (
+            Verdict::PartlyCompared,
+            format!("Ties to Circle on {compared} of {all} balances; {} not compared", all - compared),
+        )
+    } else {
+        (Verdict::Ties, "Ties to Circle".to_owned())
+    }
+}
+
+pub fn table(client: &str, ties: &[Tie]) -> Table {
+    let columns =
+        ["client", "wallet", "currency", "balance", "result", "compared_at", "source", "ours", "circle", "difference"];
+    let row = |tie: &Tie| {
+        let figure = tie.circle.as_ref();
+        let result = figure.map_or("not compared", |it| if it.difference().is_zero() { "ties" } else { "differs" });
+        let (at, source) = figure.map(|it| (it.at, it.source.as_str())).unzip();
+        let [ours, theirs, difference] =
+            [|it: &Figure| it.ours, |it: &Figure| it.theirs, Figure::difference].map(|part| figure.map(part));
+        cells![client, tie.wallet.as_str(), tie.currency, tie.balance, result, at, source, ours, theirs, difference]
+    };
+    Table { rows: ties.iter().map(row).collect(), ..Table::new(&columns) }
+}
+
+/// When Circle was last heard from, against `end`, which is called `then`.
+pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: &str) -> Result<String> {
+    let (heard, posted): (Option<Time>, Option<Time>) = sqlx::query_as(
+        "SELECT (SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND trust IN ('signed', 'api')
+                 AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL) ORDER BY position DESC LIMIT 1),
+                (SELECT max(effective_at) FROM journal WHERE client = $1 AND position <= $2 AND kind <> 'action')",
+    )
+    .bind(&head.client)
+    .bind(head.position)
+    .fetch_one(&mut *snapshot.tx)
+    .await?;
+    let say = |time: Time| {
+        let gap = match end.since(time) / HOUR {
+            _ if time > end => format!("after {then}"),
+            0 => format!("less than an hour before {then}"),
+            1 => format!("an hour before {then}"),
+            hours @ ..48 => format!("{hours} hours before {then}"),
+            hours => format!("{} days before {then}", hours / 24),
+        };
+        format!("{}, {gap}", on_the_wall(time, snapshot.zone))
+    };
+    Ok(match (heard, posted) {
+        (Some(heard), _) => format!("Circle was last heard from at {}.", say(heard)),
+        (None, Some(posted)) => format!("There is no live feed. The imported files reach {}.", say(posted)),
+        (None, None) => "There is no live feed, and nothing of Circle's has been booked.".to_owned(),
+    })
+}

@@ -1,0 +1,199 @@
+//! The nightly report: one client's day, as it was known at one log position.
+
+mod breaks;
+mod files;
+mod page;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+
+pub use files::File;
+pub use page::{cards, charts, roll_forward_tables};
+
+use super::figures::tie_out::{self, Verdict};
+use super::figures::{self, Detail, History, Section};
+use super::period::{Balances, Cut, Period};
+use super::{Deadlines, Moment, Snapshot, Table};
+use crate::books::RULES_VERSION;
+use crate::event::{self, BreakRef, Digest, Signed, digest_of};
+use crate::log::Head;
+use crate::money::{Amount, Currency, Money};
+use crate::time::Time;
+
+pub struct Nightly {
+    pub head: Head,
+    pub zone: Tz,
+    pub verdict: Verdict,
+    /// What the log keeps of it.
+    pub record: event::Report,
+    /// The same for two reports of one day that give the same figures.
+    pub figures: Digest,
+    pub is_whole_day: bool,
+    pub balances: Balances,
+    pub ties: Table,
+    pub sections: Vec<Section>,
+    pub history: History,
+    /// What its changes and its new breaks are counted from.
+    pub since: String,
+    /// The command that makes it again.
+    pub command: String,
+}
+
+/// What a sign-off records of the books at a cut.
+pub fn signed(head: &Head, cut: &Cut, zone: Tz, breaks: Vec<BreakRef>) -> Signed {
+    let balances = cut.balances.iter().filter(|(_, amount)| !amount.is_zero());
+    Signed {
+        version: 1,
+        zone: zone.name().to_owned(),
+        end: cut.end,
+        position: head.position,
+        hash: hex::encode(head.hash),
+        rules: RULES_VERSION,
+        balances: balances.map(|((account, currency), amount)| (account.clone(), *currency, *amount)).collect(),
+        breaks,
+    }
+}
+
+fn digest(report: &event::Report) -> Result<Digest> {
+    let Signed { end, balances, breaks, .. } = &report.books;
+    Ok(digest_of(&[&serde_json::to_vec(&(end, balances, breaks, &report.headline))?]))
+}
+
+/// The snapshot must be of this one client, with its matches as they were at its head.
+/// `flags` are those of the settings that shape it.
+pub async fn nightly(
+    snapshot: &mut Snapshot,
+    head: Head,
+    date: NaiveDate,
+    deadlines: &Deadlines,
+    flags: &str,
+) -> Result<Nightly> {
+    let (client, zone, day) = (head.client.as_str(), snapshot.zone, Some(Moment::Day(date)));
+    tie_out::name_master(snapshot, client).await?;
+    let period = Period::between(snapshot, &head, day, day).await?;
+    let (clock, balances) = (period.clock(), period.to.shown(snapshot, client)?);
+    let is_whole_day = clock == period.to.end;
+    let ties = tie_out::ties(snapshot, client, period.from.end, &period.to).await?;
+    let (verdict, headline) = tie_out::verdict(&ties);
+    let open = super::breaks::needing_attention(snapshot, deadlines, clock).await?;
+    let books = signed(&head, &period.to, zone, open.iter().map(super::breaks::Break::reference).collect());
+    let mut record =
+        event::Report { date, books, verdict: <&str>::from(verdict).to_owned(), headline, summary: Vec::new() };
+    let figures = digest(&record)?;
+
+    let last = last_report(snapshot, &head, period.to.end, figures).await?;
+    let (since, earlier) = match &last {
+        Some(last) => {
+            let from = Cut::signed(snapshot, client, &last.books).await?;
+            let since = format!("Since the report for {}, made at position {}.", last.date, from.position);
+            let to = Cut::at(snapshot, client, from.end, head.position).await?;
+            (since, Period::new(client, from, to, zone))
+        }
+        None => (
+            "No earlier report is in the log.".to_owned(),
+            Period::new(client, period.from.clone(), period.from.clone(), zone),
+        ),
+    };
+    let changes = figures::changes(snapshot, &earlier, Detail::Items).await?;
+    let (breaks, counts) = breaks::breaks(snapshot, &period, deadlines, &open, last.as_ref()).await?;
+
+    let held = sums(&balances, "assets:wallet:").iter().map(Money::to_string).collect::<Vec<_>>().join(", ");
+    let compared = ties
+        .iter()
+        .filter_map(|tie| Some(tie.circle.as_ref()?.when(period.to.end, zone)))
+        .find(|when| !when.is_empty());
+    record.summary = [
+        (!is_whole_day).then(|| "The day is not over, so these figures are provisional.".to_owned()),
+        (verdict == Verdict::NotCompared)
+            .then(|| "Circle gave no balance for this day: sync, or import its statement.".to_owned()),
+        compared.map(|when| format!("Circle gave no figure for the day's end, so the books were compared {when}.")),
+        Some(
+            tie_out::freshness(snapshot, &head, clock, if is_whole_day { "the day's end" } else { "this report" })
+                .await?,
+        ),
+        Some(format!("The wallets hold {}. {counts}", if held.is_empty() { "nothing" } else { &held })),
+        (!changes.summary.rows.is_empty())
+            .then(|| "Late events changed figures that were already reported.".to_owned()),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+
+    let sections = vec![
+        figures::roll_forward(snapshot, &period, &ties, Detail::Items).await?,
+        figures::unsettled(snapshot, &period, Detail::Items).await?,
+        figures::in_flight(snapshot, &period, Detail::Items).await?,
+        figures::settlements(snapshot, &period, Detail::Items).await?,
+        figures::credit(snapshot, &period, Detail::Items).await?,
+        breaks,
+        changes,
+    ];
+    let history = figures::history(snapshot, &head, date, zone).await?;
+    let command = format!(
+        "tieout report nightly --date {date} --client {} --known-at {} {flags}",
+        super::quoted(client),
+        head.position
+    );
+    let ties = tie_out::table(client, &ties);
+    Ok(Nightly {
+        head,
+        zone,
+        verdict,
+        record,
+        figures,
+        is_whole_day,
+        balances,
+        ties,
+        sections,
+        history,
+        since,
+        command,
+    })
+}
+
+/// The latest report of this day or an earlier one, other than one with these very figures.
+async fn last_report(
+    snapshot: &mut Snapshot,
+    head: &Head,
+    end: Time,
+    figures: Digest,
+) -> Result<Option<event::Report>> {
+    let latest = "SELECT body FROM (
+                      SELECT position, body, (convert_from(body, 'UTF8')::json ->> 'end')::timestamptz AS until FROM events
+                      WHERE client = $1 AND kind = 'report' AND position <= $2 OFFSET 0) AS reports
+                  WHERE until <= $3 ORDER BY until DESC, position DESC LIMIT 2";
+    let latest: Vec<Vec<u8>> = sqlx::query_scalar(latest)
+        .bind(&head.client)
+        .bind(head.position)
+        .bind(end)
+        .fetch_all(&mut *snapshot.tx)
+        .await?;
+    for body in latest {
+        let report = serde_json::from_slice(&body)?;
+        if digest(&report)? != figures {
+            return Ok(Some(report));
+        }
+    }
+    Ok(None)
+}
+
+/// The sum, in each currency, of the accounts that start so.
+fn sums(balances: &Balances, prefix: &str) -> Vec<Money> {
+    let mut sums = std::collections::BTreeMap::<Currency, Amount>::new();
+    for ((_, currency), amount) in balances.iter().filter(|((account, _), _)| account.starts_with(prefix)) {
+        *sums.entry(*currency).or_default() += *amount;
+    }
+    sums.into_iter().map(|(currency, amount)| Money::new(amount, currency)).collect()
+}
+
+impl Nightly {
+    pub fn title(&self) -> String {
+        format!("Balance report for {}", self.record.date.format("%A, %-d %B %Y"))
+    }
+
+    fn foot(&self) -> String {
+        let Signed { position, hash, rules, .. } = &self.record.books;
+        format!("Log position {position}, head hash {hash}, rules version {rules}.")
+    }
+}

@@ -1,0 +1,121 @@
+//! The report as one page, for a screen and for paper.
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use maud::{Markup, html};
+
+use super::{Nightly, sums};
+use crate::books::Account;
+use crate::report::chart::chart;
+use crate::report::figures::{History, Section};
+use crate::report::html::{self, Grid, Links};
+use crate::report::period::Balances;
+use crate::report::{Layout, Table, printable};
+
+/// The page stays small enough to mail. The workbook and the CSV files have every item.
+const MAX_ITEMS: usize = 200;
+
+/// Where the money is. `link` gives the address of the accounts that start so, if they have one.
+pub fn cards(
+    balances: &Balances,
+    (breaks, queue): (usize, Option<&str>),
+    link: &dyn Fn(&str) -> Option<String>,
+) -> Markup {
+    let places = [
+        ("In wallets", "assets:wallet:"),
+        ("Unsettled", "assets:unsettled:"),
+        ("In flight", "assets:in-flight:"),
+        ("Owed", "liabilities:"),
+    ];
+    let linked = |href: Option<String>, text: String| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
+    html! {
+        dl.cards {
+            @for (name, prefix) in places {
+                div.card {
+                    dt { (name) }
+                    @let sums = sums(balances, prefix);
+                    @for money in &sums {
+                        @let amount = if name == "Owed" { -money.amount } else { money.amount };
+                        dd { (linked(link(prefix), amount.grouped())) " " small { (money.currency) } }
+                    }
+                    @if sums.is_empty() { dd.quiet { "0.00" } }
+                }
+            }
+            div.card { dt { "Open breaks" } dd { (linked(queue.map(str::to_owned), breaks.to_string())) } }
+        }
+    }
+}
+
+pub fn charts(history: &History) -> Markup {
+    html! {
+        @for (currency, days) in history.currencies.iter().rev() {
+            @let series = |at: usize| days.iter().map(|day| day[at]).collect();
+            (chart(*currency, &history.days, &[("In wallets", series(0)), ("Unsettled", series(1))]))
+        }
+        @if history.currencies.is_empty() { p.empty { "The wallets held nothing in these days." } }
+    }
+}
+
+/// A table for each account and currency.
+pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Result<Markup> {
+    let layout = Layout { columns: vec!["category", "count", "gross", "fees", "net"], ..Layout::default() };
+    let name = |row: &Vec<_>| (summary.show(row, "account"), summary.show(row, "currency"));
+    let mut tables = Vec::new();
+    for rows in summary.rows.chunk_by(|a, b| name(a) == name(b)) {
+        let (account, currency) = name(&rows[0]);
+        let title = match account.parse() {
+            Ok(Account::Wallet(wallet)) => format!("Wallet {wallet}"),
+            Ok(Account::Unsettled(wallet)) => format!("Unsettled, for wallet {wallet}"),
+            _ => account,
+        };
+        let table = Table { columns: summary.columns.clone(), rows: rows.to_vec() };
+        tables.push(html! { div.account { h3 { (title) " · " (currency) } (Grid { links, ..Grid::new(&table, &layout, zone) }.render()?) } });
+    }
+    Ok(html! { @for table in tables { (table) } })
+}
+
+impl Nightly {
+    pub fn page(&self) -> Result<String> {
+        let ties = Layout { empty: "No wallet holds anything.", ..Layout::default() };
+        let body = html! {
+            main.paper {
+                h1 { (self.title()) }
+                p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
+                (html::verdict(self.verdict, &self.record.headline, html! { @for line in &self.record.summary { p { (line) } } }))
+                (cards(&self.balances, (self.record.books.breaks.len(), None), &|_| None))
+                h2 { "Against Circle" }
+                (Grid::new(&self.ties, &ties, self.zone).render()?)
+                h2 { "The last 30 days" }
+                (charts(&self.history))
+                @for section in &self.sections { (self.section(section)?) }
+                footer { p { (self.foot()) } p { "To reproduce it: " code { (self.command) } } }
+            }
+        };
+        Ok(html::document(&self.title(), body))
+    }
+
+    fn section(&self, section: &Section) -> Result<Markup> {
+        let Section { name, title, empty, summary, items, totals } = section;
+        let layout = Layout { totals, empty, ..Layout::default() };
+        let (is_compared, is_queue) = (matches!(*name, "breaks" | "changes"), *name == "breaks");
+        let mut itemised = layout.clone();
+        if is_queue {
+            itemised.columns = vec!["breaks", "kind", "explanation", "age_days", "state", "currency", "amount"];
+        }
+        Ok(html! {
+            h2 { (title) }
+            @if is_compared { p.quiet { (self.since) } }
+            @if *name == "roll-forward" && !summary.rows.is_empty() {
+                (roll_forward_tables(summary, self.zone, &|_, _| None)?)
+            } @else {
+                (Grid::new(summary, &layout, self.zone).render()?)
+            }
+            @if !items.rows.is_empty() {
+                details open[is_queue] {
+                    summary { (items.rows.len()) @if items.rows.len() == 1 { " item" } @else { " items" } }
+                    (Grid { limit: MAX_ITEMS, ..Grid::new(items, &itemised, self.zone) }.render()?)
+                }
+            }
+        })
+    }
+}

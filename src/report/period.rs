@@ -1,0 +1,209 @@
+//! A period: the journal between two cuts, each an instant and a log position.
+//!
+//! Where the first cut is at an earlier position, as after a close, what was learnt since about the
+//! time before it falls into this period, marked as prior. So periods that follow on count each row once.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, ensure};
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use sqlx::postgres::PgArguments;
+
+use super::{Moment, Month, Snapshot, arguments};
+use crate::event::{Close, DayLine, EventKind, Signed};
+use crate::log::{self, Head};
+use crate::money::{Amount, Currency};
+use crate::projector::balances_at;
+use crate::time::{MICROSECOND, Time};
+
+/// By account and currency, debit-positive.
+pub type Balances = BTreeMap<(String, Currency), Amount>;
+
+#[derive(Clone, Debug)]
+pub struct Cut {
+    /// The last instant that counts.
+    pub end: Time,
+    pub position: i64,
+    /// What was signed off here, if anything was, else what the journal gives. Accounts are the journal's own.
+    pub balances: Balances,
+    /// What today's rules give, less what was signed off.
+    restated: Balances,
+}
+
+/// The instant before any posting.
+pub const BEGINNING: Time = Time::MIN.plus(-MICROSECOND);
+
+pub fn add(balances: &mut Balances, key: (String, Currency), amount: Amount) -> Result<()> {
+    let balance = balances.entry(key).or_default();
+    *balance = balance.checked_add(amount).context("a balance is too large to show")?;
+    Ok(())
+}
+
+impl Cut {
+    pub async fn at(snapshot: &mut Snapshot, client: &str, end: Time, position: i64) -> Result<Self> {
+        let balances = balances_at(&mut snapshot.tx, client, Some(end), position).await?;
+        let balances = balances.into_iter().map(|(account, currency, amount)| ((account, currency), amount)).collect();
+        Ok(Self { end, position, balances, restated: Balances::new() })
+    }
+
+    pub async fn signed(snapshot: &mut Snapshot, client: &str, signed: &Signed) -> Result<Self> {
+        let Self { end, position, balances: mut restated, .. } =
+            Self::at(snapshot, client, signed.end, signed.position).await?;
+        let mut balances = Balances::new();
+        for (account, currency, amount) in &signed.balances {
+            balances.insert((account.clone(), *currency), *amount);
+            add(&mut restated, (account.clone(), *currency), -*amount)?;
+        }
+        restated.retain(|_, amount| !amount.is_zero());
+        Ok(Self { end, position, balances, restated })
+    }
+
+    /// The balances with wallets named as the settings say, and none that is zero.
+    pub fn shown(&self, snapshot: &Snapshot, client: &str) -> Result<Balances> {
+        let mut shown = Balances::new();
+        for ((account, currency), amount) in &self.balances {
+            add(&mut shown, (snapshot.wallets.account(client, account), *currency), *amount)?;
+        }
+        shown.retain(|_, amount| !amount.is_zero());
+        Ok(shown)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Period {
+    pub client: String,
+    pub from: Cut,
+    pub to: Cut,
+    pub zone: Tz,
+    month: Option<Month>,
+    /// Once it is closed, what the close recorded for it.
+    closed: Option<Vec<DayLine>>,
+}
+
+/// Makes `sides` of a query: each of the period's postings twice, once for each of its accounts,
+/// and what a change of the rules did to figures that were signed off. It takes `$1` to `$8`.
+macro_rules! with_sides {
+    ($query:literal) => {
+        concat!(
+            "WITH sides AS (
+                SELECT position, line, effective_at, kind, id, rule, effect, account, currency, change, prior FROM (
+                    SELECT *, false AS prior FROM journal WHERE client = $1 AND effective_at > $2 AND effective_at <= $4 AND position <= $5
+                    UNION ALL
+                    SELECT *, true FROM journal WHERE client = $1 AND position > $3 AND position <= $5 AND effective_at <= $2
+                ) AS postings, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
+                UNION ALL
+                SELECT $5, 0, $2, 'rules', 'restated', 'restated', 'correction', *, true FROM unnest($6::text[], $7::text[], $8::numeric[])
+            ) ",
+            $query
+        )
+    };
+}
+pub(crate) use with_sides;
+
+impl Period {
+    pub fn new(client: &str, from: Cut, to: Cut, zone: Tz) -> Self {
+        Self { client: client.to_owned(), from, to, zone, month: None, closed: None }
+    }
+
+    /// From the start of one moment to the end of another, with all that is known at the head.
+    pub async fn between(
+        snapshot: &mut Snapshot,
+        head: &Head,
+        from: Option<Moment>,
+        to: Option<Moment>,
+    ) -> Result<Self> {
+        let zone = snapshot.zone;
+        let start = from.map_or(Ok(Time::MIN), |from| from.start(zone))?;
+        let end = to.map_or(Ok(Time::MAX), |to| to.end(zone))?;
+        ensure!(start <= end, "the period ends before it begins");
+        let from = Cut::at(snapshot, &head.client, start.plus(-MICROSECOND), head.position).await?;
+        Ok(Self::new(&head.client, from, Cut::at(snapshot, &head.client, end, head.position).await?, zone))
+    }
+
+    /// A month as the general ledger has it: from the close before, to its own if it is closed.
+    /// The first close also fixes all the months before its own.
+    pub async fn month(snapshot: &mut Snapshot, head: &Head, month: Month) -> Result<Self> {
+        let (client, closes) = (head.client.as_str(), closes(snapshot, head).await?);
+        let fixing = closes.iter().find(|close| close.month >= month.to_string());
+        let zone = fixing.map_or(Ok(snapshot.zone), |close| close.books.zone.parse())?;
+        let position = fixing.map_or(head.position, |close| close.books.position);
+        let mut cut = async |month: Month| match closes.iter().find(|close| close.month == month.to_string()) {
+            Some(close) => Cut::signed(snapshot, client, &close.books).await,
+            None => Cut::at(snapshot, client, Moment::Day(month.last_day()).end(zone)?, position).await,
+        };
+        let (from, to) = (cut(month.previous()).await?, cut(month).await?);
+        let closed =
+            fixing.map(|close| close.lines.iter().filter(|line| Month::of(line.day) == month).cloned().collect());
+        Ok(Self { month: Some(month), closed, ..Self::new(client, from, to, zone) })
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed.is_some()
+    }
+
+    /// Whether today's rules give other balances at either end than those that were signed off.
+    pub fn is_restated(&self) -> bool {
+        !self.from.restated.is_empty() || !self.to.restated.is_empty()
+    }
+
+    pub fn day(&self, time: Time) -> NaiveDate {
+        time.utc().with_timezone(&self.zone).date_naive()
+    }
+
+    pub fn first_day(&self) -> NaiveDate {
+        self.month.map_or(self.day(self.from.end.plus(MICROSECOND)), Month::first_day)
+    }
+
+    /// Its end, or now if that is sooner. Ages count to here.
+    pub fn clock(&self) -> Time {
+        self.to.end.min(Time::now())
+    }
+
+    /// For a query made with `with_sides!`.
+    pub fn arguments(&self) -> Result<PgArguments> {
+        let mut restated = self.from.restated.clone();
+        for (key, amount) in &self.to.restated {
+            add(&mut restated, key.clone(), -*amount)?;
+        }
+        restated.retain(|_, amount| !amount.is_zero());
+        let (accounts, currencies): (Vec<String>, Vec<Currency>) = restated.keys().cloned().unzip();
+        let (Self { from, to, .. }, amounts) = (self, Vec::from_iter(restated.into_values()));
+        Ok(arguments![&self.client, from.end, from.position, to.end, to.position, accounts, currencies, amounts])
+    }
+
+    /// What each day added to each account. What belongs to an earlier period is dated the first day.
+    pub async fn day_lines(&self, snapshot: &mut Snapshot) -> Result<Vec<DayLine>> {
+        if let Some(lines) = &self.closed {
+            return Ok(lines.clone());
+        }
+        // Every zone's days begin on a quarter of an hour, so the database need not know the zone.
+        const QUARTERS: &str = with_sides!(
+            "SELECT date_bin('15 minutes', effective_at, 'epoch'), prior, account, currency, sum(change) FROM sides GROUP BY 1, 2, 3, 4"
+        );
+        let rows: Vec<(Time, bool, String, Currency, Amount)> =
+            sqlx::query_as_with(QUARTERS, self.arguments()?).fetch_all(&mut *snapshot.tx).await?;
+        // After a close in a zone further east, the first hours still belong to the month that follows.
+        let first_day = self.first_day();
+        let mut days: BTreeMap<(NaiveDate, bool), Balances> = BTreeMap::new();
+        for (at, prior, account, currency, change) in rows {
+            add(days.entry((self.day(at).max(first_day), prior)).or_default(), (account, currency), change)?;
+        }
+        let lines = days.into_iter().flat_map(|((day, prior_period), changes)| {
+            changes.into_iter().map(move |((account, currency), amount)| DayLine {
+                day,
+                account,
+                currency,
+                amount,
+                prior_period,
+            })
+        });
+        Ok(lines.filter(|line| !line.amount.is_zero()).collect())
+    }
+}
+
+/// The closes that the log held at the head, oldest first.
+pub async fn closes(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<Close>> {
+    let all = log::written::<Close>(&mut snapshot.tx, &head.client, EventKind::Close).await?;
+    Ok(all.into_iter().filter(|(position, _)| *position <= head.position).map(|(_, close)| close).collect())
+}
