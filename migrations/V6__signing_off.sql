@@ -62,6 +62,33 @@ FROM (TABLE tieout.breaks UNION ALL TABLE tieout.reconciliation_breaks) AS b LEF
 CREATE OR REPLACE VIEW reporting.breaks AS TABLE tieout.spells;
 DROP FUNCTION tieout.break_state(text, text, numeric, bigint), tieout.break_assignee(text, text);
 
+-- The items that no settlement in the log holds, found without reading those that one does.
+CREATE VIEW tieout.loose_items AS
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.items i WHERE stated IS NOT NULL AND NOT EXISTS (SELECT FROM tieout.matches m WHERE (m.client, m.settlement) = (i.client, i.stated))
+UNION ALL
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.items i WHERE aside AND stated IS NULL
+UNION ALL
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.held_items h JOIN tieout.items i USING (client, id, kind, entry, currency)
+WHERE h.settlement IS NULL AND i.stated IS NULL AND NOT i.aside
+UNION ALL
+SELECT gap.client, i.id, i.kind, i.entry, i.currency, i.wallet, i.at, i.credits, i.debits, i.payment_fees, i.chargeback_fees FROM (
+    SELECT client, wallet, currency, last_at AS after, lead(first_at, 1, 'infinity') OVER (PARTITION BY client, wallet, currency ORDER BY first_at) AS before
+    FROM (SELECT client, wallet, currency, first_at, last_at FROM tieout.matches WHERE match = 'inferred' AND first_at IS NOT NULL
+          UNION ALL SELECT DISTINCT client, wallet, currency, '-infinity'::timestamptz, '-infinity'::timestamptz FROM tieout.item_hours) AS spans
+) AS gap, LATERAL (
+    SELECT * FROM tieout.items i WHERE (i.client, i.wallet, i.currency) = (gap.client, gap.wallet, gap.currency) AND at > gap.after AND at < gap.before OFFSET 0
+) AS i
+WHERE i.stated IS NULL AND NOT i.aside AND NOT EXISTS (
+    SELECT FROM tieout.held_items h WHERE (h.client, h.id, h.kind, h.entry, h.currency) = (i.client, i.id, i.kind, i.entry, i.currency));
+
+CREATE OR REPLACE VIEW reporting.unsettled AS
+SELECT client, kind, id, min(at) AS booked_at, current_date - (min(at) AT TIME ZONE 'UTC')::date AS age_days, wallet, currency,
+    sum(credits - debits - payment_fees - chargeback_fees) AS net,
+    (SELECT min(settlement) FROM tieout.matches m
+     WHERE (m.client, m.wallet, m.currency, m.match) = (i.client, i.wallet, i.currency, 'unmatched')
+       AND min(i.at) BETWEEN m.first_at AND m.last_at) AS probable_settlement
+FROM tieout.loose_items i GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0;
+
 CREATE TABLE tieout.report_files (
     client   text COLLATE "C" NOT NULL,
     position bigint NOT NULL,

@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result};
 
 use super::{Context, Status};
-use crate::books::{Account, MASTER};
-use crate::event::{Act, ManualEntry};
-use crate::intake::actions::{self, Actor};
+use crate::books::Account;
+use crate::desk::Text;
+use crate::desk::actions::{AllRefused, Request};
+use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
-use crate::money::{Amount, Currency, Money};
+use crate::money::{Amount, Currency};
 use crate::report::list::View;
-use crate::report::{Moment, Snapshot, arguments, printable};
-use crate::time::{MICROSECOND, Time};
+use crate::report::{Moment, printable};
 
 #[derive(clap::Args)]
 pub struct Why {
@@ -25,57 +25,28 @@ pub struct Why {
 }
 
 impl Context<'_> {
-    /// Records the actions, and prints them as the books took them.
-    pub async fn act(&self, why: Why, acts: Vec<(String, Act)>) -> Result<Status> {
-        let (author, require_approval) = (self.settings.author.clone(), self.settings.require_approval);
-        let actor = Actor { author, reason: why.reason, request: why.request_id, require_approval };
-        let clients: Vec<String> = acts.iter().map(|(client, _)| client.clone()).collect();
-        let positions = actions::record(&self.database.pool, &actor, acts).await?;
-
-        let mut snapshot = self.snapshot().await?;
-        let theirs =
-            "WHERE (client, position) IN (SELECT * FROM unnest($1::text[], $2::bigint[])) ORDER BY client, position";
-        let table = snapshot
-            .table(&format!("SELECT * FROM reporting.actions {theirs}"), arguments![&clients, &positions])
-            .await?;
-        let postings = snapshot
-            .table(&format!("SELECT * FROM reporting.journal {theirs}, line"), arguments![&clients, &positions])
-            .await?;
-        let mut notes = Vec::from_iter(
-            positions.contains(&None).then(|| "This request was made before; nothing more was done.".to_owned()),
-        );
-        for row in &postings.rows {
-            let [at, debit, credit, amount, currency] =
-                ["effective_at", "debit", "credit", "amount", "currency"].map(|name| postings.show(row, name));
-            notes.push(format!("Posted {amount} {currency}: debit {debit}, credit {credit}, dated {at} UTC."));
-        }
-        let mut void = false;
-        for row in &table.rows {
-            match table.show(row, "state").as_str() {
-                "waiting" => notes.push(format!(
-                    "Nothing is posted until a second person runs `tieout approve {}`.",
-                    table.show(row, "position")
-                )),
-                "void" => void = true,
-                _ => {}
+    /// Makes the request, and prints its actions as the books took them. `places` say where each of its ids came from.
+    pub async fn act(&self, clients: &[String], why: Why, request: Request, places: &[String]) -> Result<Status> {
+        let complain = |refused: &[(usize, String)]| {
+            for (at, cause) in refused {
+                eprintln!("{}", printable(&format!("{}refused: {cause}", places.get(*at).map_or("", String::as_str))));
             }
-        }
-        notes.extend(
-            void.then(|| "Someone else acted first, so this did nothing. See `tieout list actions`.".to_owned()),
-        );
+        };
+        let actor = Actor { author: self.settings.author.clone(), reason: why.reason, request: why.request_id };
+        let done = self.desk.act(clients, actor, request).await;
+        let done = done
+            .inspect_err(|error| error.downcast_ref().into_iter().for_each(|AllRefused(refused)| complain(refused)))?;
+        complain(&done.refused);
         let mut output =
-            self.output(View::named("actions").map(|view| view.layout(false)).unwrap_or_default(), table)?;
-        output.notes = notes;
-        output.finish(&snapshot.heads)?;
-        Ok(Status::attention_if(void))
+            self.output(View::named("actions").map(|view| view.layout(false)).unwrap_or_default(), done.actions)?;
+        output.notes = done.notes;
+        output.finish(&done.heads)?;
+        done.warnings.iter().for_each(|warning| eprintln!("{}", printable(warning)));
+        Ok(Status::attention_if(done.is_void || !done.refused.is_empty()))
     }
 
-    /// When an entry is dated: now, unless a time or a day is given.
-    pub fn entry_time(&self, date: Option<Moment>) -> Result<Time> {
-        let now = Time::now().floor(MICROSECOND);
-        let Some(date) = date else { return Ok(now) };
-        let (start, end) = (date.start(self.settings.zone)?, date.end(self.settings.zone)?);
-        Ok(if (start..=end).contains(&now) { now } else { end })
+    async fn act_alone(&self, why: Why, request: Request) -> Result<Status> {
+        self.act(&[self.sole_client().await?], why, request, &[]).await
     }
 }
 
@@ -108,41 +79,11 @@ impl Match {
                 ids.push(id);
             }
         }
-        let placement = actions::placement(&mut snapshot.tx, &clients, &self.target, &ids, matched).await?;
         drop(snapshot);
-        for (at, cause) in &placement.refused {
-            eprintln!("{}", printable(&format!("{}refused: {cause}", places.get(*at).map_or("", String::as_str))));
-        }
-        let Some(act) = placement.act else { bail!("none of those ids can be used, so nothing was done") };
-        let status = context.act(self.why, vec![(placement.client.clone(), act)]).await?;
-
-        let verdict = "SELECT match, difference, currency FROM reporting.settlements WHERE client = $1 AND id = $2";
-        let verdict = sqlx::query_as(verdict).bind(&placement.client).bind(&self.target);
-        let verdict: Option<(String, Option<Amount>, Option<Currency>)> =
-            verdict.fetch_optional(&context.database.pool).await?;
-        if let Some((how, Some(difference), Some(currency))) = verdict {
-            let off = if difference.is_zero() {
-                String::new()
-            } else {
-                format!(", and is off by {}", Money::new(difference, currency))
-            };
-            eprintln!("The settlement is now {how}{off}.");
-        }
-        Ok(Status::attention_if(status == Status::NeedsAttention || !placement.refused.is_empty()))
+        let (target, items) = (self.target, ids);
+        let request = if matched { Request::Match { target, items } } else { Request::Unmatch { target, items } };
+        context.act(&clients, self.why, request, &places).await
     }
-}
-
-/// Says so when an account is new to the books, since that is more often a typing mistake than not.
-async fn note_if_new(snapshot: &mut Snapshot, client: &str, account: &Account) -> Result<()> {
-    let used = sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = $2)");
-    let used: bool = used.bind(client).bind(account.to_string()).fetch_one(&mut *snapshot.tx).await?;
-    if !used && matches!(account, Account::Custom(_) | Account::Wallet(_) | Account::Unsettled(_)) {
-        eprintln!(
-            "{} is a new account. If that is a mistake, `tieout undo` takes this back.",
-            printable(&account.to_string())
-        );
-    }
-    Ok(())
 }
 
 #[derive(clap::Args)]
@@ -166,16 +107,11 @@ pub struct Adjust {
 
 impl Adjust {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let client = context.sole_client().await?;
-        let mut snapshot = context.snapshot_of(&[]).await?;
-        for account in [&self.debit, &self.credit] {
-            note_if_new(&mut snapshot, &client, account).await?;
-        }
-        drop(snapshot);
-        let (debit, credit, money) =
-            (self.debit.to_string(), self.credit.to_string(), Money::new(self.amount, self.currency));
-        let entry = ManualEntry { debit, credit, money, at: context.entry_time(self.date)? };
-        context.act(self.why, vec![(client, Act::Adjust { entry })]).await
+        let (debit, credit, amount, currency) =
+            (Text(self.debit), Text(self.credit), Text(self.amount), Text(self.currency));
+        context
+            .act_alone(self.why, Request::Adjust { debit, credit, amount, currency, date: self.date.map(Text) })
+            .await
     }
 }
 
@@ -198,39 +134,9 @@ pub struct Opening {
 
 impl Opening {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let client = context.sole_client().await?;
-        let at = self.at.end(context.settings.zone)?;
-        // A later cut-over would swallow every movement until then, and hide every break.
-        ensure!(self.at.start(context.settings.zone)? <= Time::now(), "the cut-over is in the future");
-        let mut snapshot = context.snapshot_of(&[]).await?;
-        note_if_new(&mut snapshot, &client, &self.account).await?;
-        let master = snapshot.wallets.master(&client).to_owned();
-        let also = self.account.other_name(&master);
-        if let (MASTER, Account::Wallet(wallet) | Account::Unsettled(wallet)) = (master.as_str(), &self.account) {
-            let unnamed = sqlx::query_scalar::<_, bool>(
-                "SELECT EXISTS (SELECT FROM reporting.balances WHERE client = $1 AND account = $2)",
-            );
-            let unnamed =
-                unnamed.bind(&client).bind(self.account.other_name(wallet).map(|account| account.to_string()));
-            ensure!(
-                !unnamed.fetch_one(&mut *snapshot.tx).await?,
-                "some money is booked under the wallet `master`, which may be {wallet} and would then count twice; name the \
-                 master wallet with --master-wallet"
-            );
-        }
-        drop(snapshot);
-        if self.amount.is_positive() && self.account.to_string().starts_with("liabilities") {
-            eprintln!(
-                "Balances are debit-positive, so money owed is negative. If that is what you meant, state it again with a minus."
-            );
-        }
-        let (account, also) = (self.account.to_string(), also.map(|account| account.to_string()));
-        context
-            .act(
-                self.why,
-                vec![(client, Act::Opening { account, also, balance: Money::new(self.amount, self.currency), at })],
-            )
-            .await
+        let (account, amount, currency, at) =
+            (Text(self.account), Text(self.amount), Text(self.currency), Text(self.at));
+        context.act_alone(self.why, Request::Opening { account, amount, currency, at }).await
     }
 }
 
@@ -243,8 +149,7 @@ pub struct Decide {
 }
 
 impl Decide {
-    pub async fn run(self, context: &Context<'_>, act: fn(i64) -> Act) -> Result<Status> {
-        let client = context.sole_client().await?;
-        context.act(self.why, vec![(client, act(self.position))]).await
+    pub async fn run(self, context: &Context<'_>, request: fn(i64) -> Request) -> Result<Status> {
+        context.act_alone(self.why, request(self.position)).await
     }
 }

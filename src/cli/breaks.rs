@@ -6,9 +6,10 @@ use strum::VariantNames;
 
 use super::{Context, Status};
 use crate::books::BreakKind;
+use crate::desk::Text;
+use crate::desk::reading::{Queue, Queued};
 use crate::report::breaks::{self, Break, STATES};
 use crate::report::{Cell, Format, Layout, Moment};
-use crate::time::Time;
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
@@ -49,12 +50,10 @@ impl Breaks {
             return action.run(context).await;
         }
         let mut snapshot = context.snapshot().await?;
-        let as_of = self.as_of.map(|as_of| as_of.end(context.settings.zone)).transpose()?;
-        let now = as_of.unwrap_or_else(Time::now);
-        let history = self.all || self.state.iter().any(|state| state == "cleared");
-        let mut found = context.breaks(&mut snapshot, now, history).await?;
-        found.retain(|it| as_of.is_none_or(|as_of| it.finding.since <= as_of) && self.admits(it, it.age_days(now)));
-        let hidden = if self.all { 0 } else { breaks::hide_before_cut_over(&mut snapshot, &mut found).await? };
+        let (as_of, kind) = (self.as_of.map(Text), self.kind.into_iter().map(Text).collect());
+        let Self { all, state, assignee, min_age, max_age, .. } = self;
+        let queue = Queue { as_of, all, kind, state, assignee, min_age, max_age };
+        let Queued { breaks: found, now, notes: remarks } = context.desk.queue(&mut snapshot, &queue).await?;
 
         let bands = breaks::by_age(&found, now);
         let mut notes = Vec::new();
@@ -72,21 +71,8 @@ impl Breaks {
             }
             context.output(breaks::layout(), breaks::table(&found, now))?
         };
-        notes.extend((hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; --all shows them.")));
-        let is_past = as_of.is_some_and(|as_of| as_of < Time::now());
-        notes.extend(is_past.then(|| {
-            "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
-        }));
-        output.notes = notes;
+        output.notes = [notes, remarks].concat();
         output.finish(&snapshot.heads)?;
         Ok(Status::attention_if(self.fail_on_breaks && found.iter().any(Break::needs_attention)))
-    }
-
-    fn admits(&self, it: &Break, age: i64) -> bool {
-        let assignee = it.assignee.as_deref().unwrap_or("none");
-        (if self.state.is_empty() { self.all || it.needs_attention() } else { self.state.contains(&it.state) })
-            && (self.kind.is_empty() || self.kind.contains(&it.finding.kind))
-            && self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase())
-            && (i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX))).contains(&age)
     }
 }

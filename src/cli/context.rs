@@ -11,7 +11,7 @@ use crate::event::NO_CLIENT;
 use crate::intake::webhook::{Certificates, Gate};
 use crate::log::Appender;
 use crate::projector;
-use crate::report::breaks::{self, Break};
+use crate::report::breaks;
 use crate::report::{KnownAt, Layout, Output, Snapshot, Table, printable};
 use crate::time::Time;
 
@@ -97,10 +97,6 @@ impl Context<'_> {
 
     pub fn output(&self, layout: Layout, table: Table) -> Result<Output> {
         Output::of(self.settings.format, self.settings.zone, layout, table)
-    }
-
-    pub async fn breaks(&self, snapshot: &mut Snapshot, now: Time, history: bool) -> Result<Vec<Break>> {
-        breaks::breaks(snapshot, &self.settings.deadlines, now, history).await
     }
 
     /// What a reader of these figures should know before trusting them.

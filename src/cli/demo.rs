@@ -1,23 +1,35 @@
 //! `demo`: a generated quarter, in a ledger of its own.
 
+use std::io::IsTerminal;
+
 use anyhow::{Context as _, Result, ensure};
 use chrono::Days;
+use tokio::net::TcpListener;
 
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
 use crate::db::{Database, Location};
+use crate::desk::SILENT;
 use crate::event::{NO_CLIENT, Source, Trust};
 use crate::intake::statements::StatementImport;
 use crate::log;
 use crate::report::Format;
 use crate::sim::{Company, CutOff, Order, Plan};
 use crate::time::Time;
+use crate::web::{self, tokens};
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;
 
 #[derive(clap::Args)]
-pub struct Demo;
+pub struct Demo {
+    /// Serve the pages on this address, even when not at a terminal [default: 127.0.0.1:8080, or a free port]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    /// Only print, even at a terminal
+    #[arg(long, conflicts_with = "listen")]
+    no_serve: bool,
+}
 
 fn plan() -> Plan {
     let start = Time::now().date() - Days::new(DAYS.into());
@@ -76,8 +88,37 @@ impl Demo {
         for command in ["list settlements", "list payouts", "find customer7@example.com", "show ID", "verify"] {
             eprintln!("  tieout {command}");
         }
+        if self.listen.is_some() || !self.no_serve && std::io::stdout().is_terminal() {
+            serve(context, self.listen).await?;
+        }
         Ok(Status::Done)
     }
+}
+
+/// Until the command is interrupted.
+async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
+    let listener = match address {
+        Some(address) => TcpListener::bind(&address).await.with_context(|| format!("cannot listen on {address}"))?,
+        None => match TcpListener::bind(super::serve::USUAL_ADDRESS).await {
+            Ok(listener) => listener,
+            Err(_) => TcpListener::bind("127.0.0.1:0").await?,
+        },
+    };
+    let (desk, client) = (&context.desk, plan().id("client", 0));
+    let yesterday = Time::now().utc().with_timezone(&desk.zone).date_naive() - Days::new(1);
+    for date in [yesterday - Days::new(1), yesterday] {
+        desk.keep(&desk.nightly(&client, date, None, SILENT).await?, "tieout").await?;
+    }
+    tokens::revoke(&desk.pool, "demo").await?;
+    let token = tokens::create(&desk.pool, "demo", "operator", std::slice::from_ref(&client)).await?;
+    let mut service = context.service(vec![client], None)?;
+    service.takes_links = true;
+    eprintln!(
+        "\nThe pages are at this link, which signs you in. Ctrl-C stops them.\n  http://{}/sign-in?token={token}",
+        listener.local_addr()?
+    );
+    web::listen(listener, None, web::all_routes(service.into()), std::future::pending()).await;
+    Ok(())
 }
 
 async fn load(context: &Context<'_>) -> Result<()> {

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
+use super::context::event_progress;
 use super::{Context, Status};
-use crate::intake::erase::{self, Request};
-use crate::report::{Layout, Table, cells};
+use crate::intake::erase::Request;
+use crate::report::Layout;
 
 #[derive(clap::Args)]
 pub struct Erase {
@@ -24,31 +25,14 @@ pub struct Erase {
 
 impl Erase {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let (who, pool) = ([self.who, self.email].concat(), &context.database.pool);
+        let (who, clients) = ([self.who, self.email].concat(), context.snapshot().await?.clients());
         let request =
             Request { who: &who, reason: &self.reason, author: &context.settings.author, dry_run: self.dry_run };
-        let (mut table, mut notes) = (Table::new(&["client", "resources", "bodies", "left"]), Vec::new());
-        let clients = context.snapshot().await?.clients();
-        for client in clients {
-            let erased = erase::erase(pool, &client, &request).await?;
-            notes.extend(erased.left.iter().map(|(position, kind)| {
-                format!("The {kind} at position {position} of {client} still names them: statements, references and earlier erasures are never changed.")
-            }));
-            if erased.bodies + erased.left.len() > 0 {
-                table.rows.push(cells![
-                    client,
-                    erased.resources as i64,
-                    erased.bodies as i64,
-                    erased.left.len() as i64
-                ]);
-            }
-        }
-        let needs_attention = table.rows.is_empty() || !notes.is_empty();
-        let heads = context.snapshot().await?.heads;
+        let (table, mut notes) = context.desk.erase(&clients, &request, &event_progress("Rebuilding")).await?;
+        let (needs_attention, heads) = (table.rows.is_empty() || !notes.is_empty(), context.snapshot().await?.heads);
         if self.dry_run {
             notes.push("Nothing was changed.".to_owned());
         } else if !table.rows.is_empty() {
-            sqlx::raw_sql("VACUUM events, resources, actions, breaks").execute(pool).await?;
             notes.push("Backups, exports and files made before now still hold their details.".to_owned());
         }
         let mut output = context

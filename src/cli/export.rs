@@ -10,13 +10,11 @@ use super::{Context, Status};
 use crate::desk::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
-use crate::export::{Draft, Mapping, events, evidence};
+use crate::export::{Draft, Mapping, USUAL_MAPPING, events, evidence};
 use crate::money::Currency;
 use crate::report::{Format, Layout, Moment, Output, printable};
 use crate::statement::DateOrder;
 use crate::time::Time;
-
-const USUAL_MAPPING: &str = "accounts.toml";
 
 #[derive(clap::Subcommand)]
 pub enum Export {

@@ -82,12 +82,7 @@ impl Retract {
             retract::retract(&context.database.pool, &settings.clients, &self.batches, &self.reason, &settings.author)
                 .await?;
         let snapshot = context.snapshot().await?;
-        let mut table = Table::new(&["client", "batch", "events", "position", "outcome"]);
-        for it in retracted {
-            let outcome = if it.position.is_some() { "retracted" } else { "already retracted" };
-            table.rows.push(cells![it.client, it.batch.to_string(), it.events, it.position, outcome]);
-        }
-        let mut output = context.output(Layout::default(), table)?;
+        let mut output = context.output(Layout::default(), retracted)?;
         output.notes.push(
             "If a later file repeated any of these notifications, import that file again to bring them back."
                 .to_owned(),

@@ -25,7 +25,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::db::Database;
-use crate::event::Act;
+use crate::desk::actions::Request;
 use context::Context;
 
 /// A reconciliation ledger for companies that move money through Circle.
@@ -43,7 +43,7 @@ New here? Try `tieout demo`.";
 
 #[derive(Subcommand)]
 enum Command {
-    /// Load a generated quarter into a ledger of its own, and show its balances and breaks
+    /// Load a generated quarter into a ledger of its own, show its balances and breaks, and serve its pages
     Demo(demo::Demo),
     /// Add files of Circle notifications to the log; safe to repeat
     Import(import::Import),
@@ -88,14 +88,14 @@ enum Command {
     Retract(import::Retract),
     /// Remove a person's email, phone, name and address from the log. The books do not move
     Erase(erase::Erase),
-    /// Receive Circle's webhooks, keep the books up to date, and sync on a schedule
+    /// Receive Circle's webhooks, serve the pages and the API, and sync and report on a schedule
     Serve(serve::Serve),
     /// Read Circle's API into the log: the history, and whatever webhooks were lost
     Sync(circle::Sync),
     /// Circle's webhook subscriptions
     #[command(subcommand)]
     Subscriptions(circle::Subscriptions),
-    /// Tokens for /metrics
+    /// Tokens for the pages, the API and /metrics
     #[command(subcommand)]
     Token(operate::Token),
     /// Save the whole log to one file
@@ -222,9 +222,11 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Unmatch(items) => items.run(context, false).await,
         Command::Adjust(adjust) => adjust.run(context).await,
         Command::Opening(opening) => opening.run(context).await,
-        Command::Approve(decide) => decide.run(context, |of| Act::Approve { of }).await,
-        Command::Reject(decide) => decide.run(context, |of| Act::Reject { of }).await,
-        Command::Undo(decide) => decide.run(context, |of| Act::Undo { of }).await,
+        Command::Approve(decide) => {
+            decide.run(context, |at| Request::Approve { breaks: Vec::new(), position: Some(at) }).await
+        }
+        Command::Reject(decide) => decide.run(context, |position| Request::Reject { position }).await,
+        Command::Undo(decide) => decide.run(context, |position| Request::Undo { position }).await,
         Command::Retract(retract) => retract.run(context).await,
         Command::Erase(erase) => erase.run(context).await,
         Command::Report(report) => report.run(context).await,

@@ -109,8 +109,7 @@ impl Nightly {
                 "recorded_position": position, "command": report.command,
             }));
             let roll_forward = &report.sections.first().context("the report has no figures")?.summary;
-            rows.columns.clone_from(&roll_forward.columns);
-            rows.rows.extend_from_slice(&roll_forward.rows);
+            rows.append(roll_forward.clone());
             heads.push(report.head.clone());
         }
         let rows = if settings.format == Format::Table && clients.len() == 1 { rows.without("client") } else { rows };

@@ -7,8 +7,7 @@ use sqlx::postgres::PgArguments;
 
 use super::{Context, Status};
 use crate::report::list::{self, VIEWS, View};
-use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, breaks, find, trail};
-use crate::time::Time;
+use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, find, trail};
 
 #[derive(Default, clap::Args)]
 pub struct Balances {
@@ -66,6 +65,12 @@ pub struct List {
     /// Only what is in this settlement
     #[arg(long, value_name = "ID")]
     settlement: Option<String>,
+    /// Only this currency
+    #[arg(long)]
+    currency: Option<crate::money::Currency>,
+    /// For the journal: only postings to this account, or one below it
+    #[arg(long)]
+    account: Option<String>,
     /// Only rows in which these columns are neither zero nor empty
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     with: Vec<String>,
@@ -95,13 +100,15 @@ impl List {
             context.output(Layout::default(), view.describe(&mut snapshot).await?)?.finish(&[])?;
             return Ok(Status::Done);
         }
-        let Self { from, to, status, wallet, settlement, with, limit, .. } = self;
-        let columns = view.columns(&mut snapshot).await?;
-        let (sql, arguments) =
-            view.query(&snapshot, &columns, &list::Filter { from, to, status, wallet, settlement, with, limit })?;
+        let Self { from, to, status, wallet, settlement, currency, account, with, limit, .. } = self;
+        let (filter, columns) = (
+            list::Filter { from, to, status, wallet, settlement, currency, account, with, limit },
+            view.columns(&mut snapshot).await?,
+        );
+        view.query(&snapshot, "", &columns, &filter, None)?;
         let (format, zone) = (context.settings.format, context.settings.zone);
         let (mut output, mut count) = (Output::start(format, zone, view.layout(self.wide), columns)?, 0);
-        snapshot.each_row(&sql, arguments, |row| output.row(row).map(|()| count += 1)).await?;
+        view.each_row(&mut snapshot, &filter, |row| output.row(row).map(|()| count += 1)).await?;
         if format == Format::Table && count > 0 {
             let limited =
                 if limit == Some(count) { " Any totals are of these rows only, and there may be more." } else { "" };
@@ -124,10 +131,7 @@ pub struct Show {
 impl Show {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let mut trail = trail::trail(&mut snapshot, &self.id).await?;
-        let all = context.breaks(&mut snapshot, Time::now(), true).await?;
-        breaks::add_to_trail(&mut snapshot, &mut trail, self.id.trim(), all).await?;
-
+        let mut trail = context.desk.trail(&mut snapshot, &self.id).await?;
         let (found, zone) = (!trail.table.rows.is_empty(), context.settings.zone);
         if !found {
             eprintln!(
@@ -172,9 +176,7 @@ pub struct Find {
 impl Find {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let mut table = find::find(&mut snapshot, &self.text, i64::from(self.limit) + 1).await?;
-        let more = table.rows.len() > self.limit as usize;
-        table.rows.truncate(self.limit as usize);
+        let find::Found { table, more, .. } = find::find(&mut snapshot, &self.text, self.limit as usize, true).await?;
         let mut output = context.output(find::layout(), table)?;
         output
             .notes

@@ -1,4 +1,4 @@
-//! `serve`: the endpoint, with the projector and the sync's schedule beside it.
+//! `serve`: the endpoint, the pages and the API, with the projector and the schedules beside them.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -8,13 +8,15 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{Notify, Semaphore};
 use tokio::time::{sleep, timeout};
 
+use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
+use crate::desk::schedule::Schedule;
 use crate::intake::sync::{Circle, Failure};
-use crate::web::{self, Metrics, Service, Tls};
+use crate::time::Time;
+use crate::web::{self, Service, Tls};
 use crate::{db, projector};
 
 /// One for the appender, and one for certificates and `/readyz`.
@@ -26,6 +28,11 @@ const LOOK_EVERY: Duration = Duration::from_secs(1);
 /// Lets a page gather, so that booking does not compete with deliveries event by event.
 const BOOKING_PAUSE: Duration = Duration::from_millis(200);
 
+/// How often the clock and the waiting sends are looked at.
+const REPORT_PAUSE: Duration = Duration::from_secs(2);
+const REPORT_RETRY: Duration = Duration::from_secs(60);
+pub const USUAL_ADDRESS: &str = "127.0.0.1:8080";
+
 /// Each is also a key under `[serve]` in the settings file.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -33,6 +40,9 @@ pub struct Serve {
     /// The address to listen on [default: 127.0.0.1:8080]
     #[arg(long, env = "TIEOUT_LISTEN", value_name = "ADDR")]
     listen: Option<String>,
+    /// A second address, with only the webhook and the health checks: the one to expose
+    #[arg(long, env = "TIEOUT_WEBHOOK_LISTEN", value_name = "ADDR")]
+    webhook_listen: Option<String>,
     /// Speak HTTPS with this certificate chain, in PEM. Without it, put a proxy in front
     #[arg(long, env = "TIEOUT_TLS_CERT", value_name = "FILE")]
     tls_cert: Option<PathBuf>,
@@ -42,6 +52,15 @@ pub struct Serve {
     /// Minutes between syncs when CIRCLE_API_KEY is set, or 0 for none [default: 15]
     #[arg(long, env = "TIEOUT_SYNC_MINUTES", value_name = "N")]
     sync_minutes: Option<u16>,
+    /// Make the nightly report for the day before at this time in --timezone, such as 06:00
+    #[arg(long, env = "TIEOUT_REPORT_AT", value_name = "HH:MM")]
+    report_at: Option<String>,
+    /// Save each nightly report's files in this folder, as well as in the database
+    #[arg(long, env = "TIEOUT_REPORT_DIR", value_name = "DIR")]
+    report_dir: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(skip)]
+    readers: Readers,
     /// For tests: send requests meant for SNS to this loopback address, without TLS
     #[arg(long, value_name = "ADDR", value_parser = loopback, hide_short_help = true)]
     #[serde(skip)]
@@ -88,44 +107,92 @@ impl Serve {
             "an API key is one client's; with several, give --sync-minutes 0 and run `tieout sync` for each"
         );
 
-        let webhook_pool = db::pool(&context.database.options, WEBHOOK_CONNECTIONS, WEBHOOK_PATIENCE);
-        let service = Arc::new(Service {
-            gate: context.gate(&webhook_pool, self.sns_stand_in)?,
-            pool: db::pool(&context.database.options, 2, WEBHOOK_PATIENCE),
-            webhook_pool,
-            clients: settings.clients.clone(),
-            deadlines: settings.deadlines.clone(),
-            metrics: Metrics::new(),
-            deliveries: Semaphore::new(web::MAX_DELIVERIES),
-            body_memory: Semaphore::new(web::MAX_BODY_MEMORY),
-            appended: Notify::new(),
+        let (channels, folder) = (self.readers.channels(&settings.report)?, self.report_dir.or(file.report_dir));
+        let at = self.report_at.or(file.report_at).map(|text| {
+            text.parse::<chrono::NaiveTime>()
+                .ok()
+                .with_context(|| format!("--report-at takes a time such as 06:00, not `{text}`"))
         });
+        ensure!(at.is_some() || folder.is_none(), "--report-dir needs --report-at");
+        let schedule = Schedule { at: at.transpose()?, folder, channels };
+        let mut service = context.service(settings.clients.clone(), self.sns_stand_in)?;
+        service.has_tls = tls.is_some();
+        let service = Arc::new(service);
+
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-        let stop = async move {
+        let stop = futures_util::FutureExt::shared(async move {
             tokio::select! {
                 _ = interrupt.recv() => {}
                 _ = terminate.recv() => {}
             }
             tracing::info!("stopping, once the requests in flight are answered");
-        };
-        let address = self.listen.or(file.listen).unwrap_or("127.0.0.1:8080".to_owned());
-        let listener =
-            tokio::net::TcpListener::bind(&address).await.with_context(|| format!("cannot listen on {address}"))?;
-        let url =
-            format!("{}://{}/webhooks/circle", if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
-        tracing::info!(url, environment = %settings.environment(), sync = circle.is_some(), "listening");
+        });
+        let main = (self.listen.or(file.listen).unwrap_or(USUAL_ADDRESS.to_owned()), web::all_routes(service.clone()));
+        let exposed =
+            self.webhook_listen.or(file.webhook_listen).map(|address| (address, web::webhook_routes(service.clone())));
+        let (mut origins, mut listeners) = (Vec::new(), Vec::new());
+        for (address, routes) in [main].into_iter().chain(exposed) {
+            let listener =
+                tokio::net::TcpListener::bind(&address).await.with_context(|| format!("cannot listen on {address}"))?;
+            origins.push(format!("{}://{}", if tls.is_some() { "https" } else { "http" }, listener.local_addr()?));
+            listeners.push(web::listen(listener, tls.clone(), routes, stop.clone()));
+        }
+        let (pages, url) = (origins.first(), origins.last().map(|origin| format!("{origin}/webhooks/circle")));
+        tracing::info!(url, pages, environment = %settings.environment(), sync = circle.is_some(), "listening");
 
-        // The listener is a task of its own, so that booking a large page never delays a delivery.
+        // A listener is a task of its own, so that booking a large page never delays a delivery.
         tokio::select! {
-            served = tokio::spawn(web::listen(listener, tls, service.clone(), stop)) => served?,
+            served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
             () = keep_database_up(context) => {}
             () = project(context, &service) => {}
+            () = report(&service, &schedule) => {}
             () = sync(context, &service, circle, Duration::from_secs(60 * u64::from(minutes))) => {}
         }
-        let _ =
-            timeout(WEBHOOK_PATIENCE, futures_util::future::join(service.webhook_pool.close(), service.pool.close()))
-                .await;
+        let _ = timeout(
+            WEBHOOK_PATIENCE,
+            futures_util::future::join(service.webhook_pool.close(), service.desk.pool.close()),
+        )
+        .await;
         Ok(Status::Done)
+    }
+}
+
+impl Context<'_> {
+    pub fn service(&self, clients: Vec<String>, sns_stand_in: Option<SocketAddr>) -> Result<Service> {
+        let webhook_pool = db::pool(&self.database.options, WEBHOOK_CONNECTIONS, WEBHOOK_PATIENCE);
+        let desk = self.settings.desk(db::pool(&self.database.options, web::DESK_CONNECTIONS, WEBHOOK_PATIENCE));
+        Ok(Service::new(desk, clients, self.gate(&webhook_pool, sns_stand_in)?, webhook_pool))
+    }
+}
+
+async fn report(service: &Service, schedule: &Schedule) {
+    let (desk, mut done) = (&service.desk, vec![None; service.clients.len()]);
+    loop {
+        let (due, mut pause) = (schedule.due(desk, Time::now()), REPORT_PAUSE);
+        for (client, done) in service.clients.iter().zip(&mut done) {
+            let turn = async {
+                let made = match due.filter(|_| *done != due) {
+                    Some(due) => schedule.run(desk, client, due).await,
+                    None => Ok(None),
+                };
+                if let Ok(Some(dates)) = &made {
+                    dates.iter().for_each(|date| tracing::info!(client, %date, "the nightly report is made"));
+                    *done = due;
+                }
+                let failures = schedule.channels.send_due(&desk.pool, client).await?;
+                failures.iter().for_each(|reason| tracing::error!(client, reason, "a report was not sent; trying on"));
+                made
+            };
+            if let Err(error) = turn.await {
+                tracing::error!(
+                    client,
+                    reason = format!("{error:#}"),
+                    "the nightly report failed; trying again in a minute"
+                );
+                pause = REPORT_RETRY;
+            }
+        }
+        sleep(pause).await;
     }
 }
 

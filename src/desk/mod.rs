@@ -1,16 +1,23 @@
 //! What people ask of the ledger. The command line, the pages and the API all call this.
 
+pub mod actions;
+mod break_actions;
 pub mod close;
+mod erase;
 mod figures;
 pub mod nightly;
+pub mod reading;
 pub mod schedule;
 pub mod send;
+mod text;
 
 use std::sync::Arc;
 
 use anyhow::Result;
 use chrono_tz::Tz;
 use sqlx::PgPool;
+
+pub use text::Text;
 
 use crate::log::Head;
 use crate::projector::{self, Progress};
@@ -33,10 +40,21 @@ pub const SILENT: Progress<'static> = &|_, _| ();
 impl Desk {
     /// The books of these clients, or of all, once they have caught up with the log.
     pub async fn snapshot(&self, clients: &[String], progress: Progress<'_>) -> Result<Snapshot> {
+        self.snapshot_as(clients, clients, progress).await
+    }
+
+    async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
         let turn = self.catching_up.lock().await;
-        projector::catch_up(&self.pool, clients, progress).await?;
+        projector::catch_up(&self.pool, caught_up, progress).await?;
         drop(turn);
-        Snapshot::take(&self.pool, clients, self.wallets.clone(), self.zone).await
+        Snapshot::take(&self.pool, taken, self.wallets.clone(), self.zone).await
+    }
+
+    /// The books of just these clients. One with no events yet has no head, and is no error.
+    pub async fn snapshot_within(&self, clients: &[String]) -> Result<Snapshot> {
+        let mut snapshot = self.snapshot_as(clients, &[], SILENT).await?;
+        snapshot.heads.retain(|head| clients.contains(&head.client));
+        Ok(snapshot)
     }
 
     /// One client's books, matches and breaks as they were known at a position or a time, or else now.

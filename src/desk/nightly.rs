@@ -26,6 +26,7 @@ impl Desk {
         known_at: Option<KnownAt>,
         progress: Progress<'_>,
     ) -> Result<Pack> {
+        ensure!(date.to_string().parse::<Moment>().is_ok(), "{date} is not between 1970 and 2200");
         ensure!(Moment::Day(date).start(self.zone)? <= Time::now(), "{date} has not begun in {}", self.zone);
         let (mut snapshot, head) = self.snapshot_at(client, known_at, progress).await?;
         let report = nightly::nightly(&mut snapshot, head, date, &self.deadlines, &self.flags()).await?;

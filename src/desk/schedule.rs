@@ -15,16 +15,16 @@ const MAX_MISSED: u64 = 366;
 
 pub struct Schedule {
     /// The time of day, in the reports' zone, at which the day before is reported.
-    pub at: NaiveTime,
+    pub at: Option<NaiveTime>,
     pub folder: Option<PathBuf>,
     pub channels: Channels,
 }
 
 impl Schedule {
     /// The latest day whose report is due. A time that the clocks skip is due when they resume.
-    pub fn due(&self, desk: &Desk, now: Time) -> NaiveDate {
+    pub fn due(&self, desk: &Desk, now: Time) -> Option<NaiveDate> {
         let local = now.utc().with_timezone(&desk.zone);
-        local.date_naive() - Days::new(if local.time() >= self.at { 1 } else { 2 })
+        Some(local.date_naive() - Days::new(if local.time() >= self.at? { 1 } else { 2 }))
     }
 
     /// Makes the client's reports up to `due`, and gives their dates. `None` if another server is at it.

@@ -73,6 +73,9 @@ impl Channels {
 
     /// Tries each of the client's sends whose time has come, once, and says why any failed.
     pub async fn send_due(&self, pool: &PgPool, client: &str) -> Result<Vec<String>> {
+        if self.names().is_empty() {
+            return Ok(Vec::new());
+        }
         let (began, mut failures) =
             (sqlx::query_scalar::<_, crate::time::Time>("SELECT now()").fetch_one(pool).await?, Vec::new());
         loop {

@@ -17,6 +17,9 @@ pub struct Action {
     /// The setting is stored with the action, since no later setting may change a posting.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub needs_approval: bool,
+    /// For one with a request id, part of a digest of what was asked, to tell a retry from another request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub request: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, IntoStaticStr)]

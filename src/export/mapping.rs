@@ -10,6 +10,8 @@ use serde::Deserialize;
 use crate::money::Currency;
 
 pub const STARTER: &str = include_str!("accounts.toml");
+/// In the current folder.
+pub const USUAL_MAPPING: &str = "accounts.toml";
 const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Default, Deserialize)]

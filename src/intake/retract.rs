@@ -8,17 +8,10 @@ use super::checked_text;
 use crate::circle::Id;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
+use crate::report::{Table, cells};
 
 /// The shortest start of a batch id that is taken for the whole.
 const MIN_PREFIX: usize = 8;
-
-pub struct Retracted {
-    pub client: String,
-    pub batch: Uuid,
-    pub events: i64,
-    /// `None` if it had been retracted before.
-    pub position: Option<i64>,
-}
 
 /// Retracts each batch from every stream that it reached, all or none.
 pub async fn retract(
@@ -27,7 +20,7 @@ pub async fn retract(
     batches: &[String],
     reason: &str,
     author: &Id,
-) -> Result<Vec<Retracted>> {
+) -> Result<Table> {
     let reason = checked_text("reason", reason)?;
     let source = Source::new(Trust::Manual, author);
     let mut tx = pool.begin().await?;
@@ -59,12 +52,14 @@ pub async fn retract(
                 &batch.to_string(),
                 &body,
             )?);
-            retracted.push(Retracted { client, batch, events: count, position: None });
+            retracted.push((client, batch, count));
         }
     }
-    for (retracted, outcome) in retracted.iter_mut().zip(log::append(&mut tx, &events).await?) {
-        retracted.position = outcome.position();
+    let mut table = Table::new(&["client", "batch", "events", "position", "outcome"]);
+    for ((client, batch, events), outcome) in retracted.into_iter().zip(log::append(&mut tx, &events).await?) {
+        let said = if outcome.position().is_some() { "retracted" } else { "already retracted" };
+        table.rows.push(cells![client, batch.to_string(), events, outcome.position(), said]);
     }
     tx.commit().await?;
-    Ok(retracted)
+    Ok(table)
 }

@@ -5,8 +5,7 @@ use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
-use crate::db::probe;
-use crate::event::{Digest, NewEvent, Retraction, StoredEvent};
+use crate::event::{Digest, Retraction, StoredEvent};
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
 const MAX_PAGE_BYTES: i64 = 16 << 20;
@@ -36,17 +35,6 @@ pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
         Some(unknown) => bail!("the log has no events of the client `{unknown}`"),
         None => Ok(()),
     }
-}
-
-/// Whether appending this event would be a repeat.
-pub async fn holds(connection: &mut PgConnection, event: &NewEvent) -> Result<bool> {
-    let query = sqlx::query_scalar(concat!("SELECT EXISTS ", probe!("1", "events", "key = $2 AND trust = $3")));
-    Ok(query
-        .bind(event.client.as_str())
-        .bind(event.key)
-        .bind(event.source.trust.as_str())
-        .fetch_one(connection)
-        .await?)
 }
 
 /// Selects a page of events, given a condition. The sizes are added up apart from the bodies, which

@@ -19,19 +19,36 @@ pub async fn certificates(connection: &mut PgConnection) -> Result<Vec<(String, 
     Ok(stored.into_iter().filter_map(|(header, pem)| Some((url(&header)?, pem?))).collect())
 }
 
+/// The log's certificates, by URL.
+pub struct Signers(HashMap<String, Vec<Certificate>>);
+
+impl Signers {
+    pub async fn read(connection: &mut PgConnection) -> Result<Self> {
+        let mut known: HashMap<String, Vec<Certificate>> = HashMap::new();
+        for (url, pem) in certificates(connection).await? {
+            known.entry(url).or_default().extend(Certificate::from_pem(pem));
+        }
+        Ok(Self(known))
+    }
+
+    /// Gives the URL and the certificate by which a body's signature holds.
+    pub fn check(&self, body: &[u8]) -> Result<(&str, &Certificate), Refusal> {
+        let check = |object: &json::Object<'_>| {
+            let envelope = Envelope::of(object).ok_or(Refusal::Unsigned)?;
+            let (url, candidates) =
+                self.0.get_key_value(&*envelope.certificate_url()?).ok_or(Refusal::UnknownCertificate)?;
+            let verdicts =
+                candidates.iter().map(|certificate| envelope.verify(certificate).map(|()| (url.as_str(), certificate)));
+            verdicts.reduce(Result::or).unwrap_or(Err(Refusal::UnknownCertificate))
+        };
+        json::with_object(&json::decode(body), check).unwrap_or(Err(Refusal::Malformed))
+    }
+}
+
 /// Gives how many signatures hold, and a fault for each of the first hundred that do not. What AWS
 /// signed of an erased body is gone, so those are passed over.
 pub async fn verify_signatures(connection: &mut PgConnection, client: &str) -> Result<(i64, Vec<Fault>)> {
-    let mut known: HashMap<String, Vec<Certificate>> = HashMap::new();
-    for (url, pem) in certificates(connection).await? {
-        known.entry(url).or_default().extend(Certificate::from_pem(pem));
-    }
-    let check = |object: &json::Object<'_>| {
-        let envelope = Envelope::of(object).ok_or(Refusal::Unsigned)?;
-        let candidates = known.get(&*envelope.certificate_url()?).into_iter().flatten();
-        let verdicts = candidates.map(|certificate| envelope.verify(certificate));
-        verdicts.reduce(Result::or).unwrap_or(Err(Refusal::UnknownCertificate))
-    };
+    let signers = Signers::read(connection).await?;
     let erased = super::erased(connection, client).await?;
     let signed = "SELECT position, body FROM events WHERE client = $1 AND trust = 'signed' AND kind = 'notification' ORDER BY position";
     let mut rows = sqlx::query_as::<_, (i64, Option<Vec<u8>>)>(signed).bind(client).fetch(connection);
@@ -40,8 +57,8 @@ pub async fn verify_signatures(connection: &mut PgConnection, client: &str) -> R
         if erased.contains_key(&position) {
             continue;
         }
-        match json::with_object(&json::decode(&body.unwrap_or_default()), check).unwrap_or(Err(Refusal::Malformed)) {
-            Ok(()) => sound += 1,
+        match signers.check(&body.unwrap_or_default()) {
+            Ok(_) => sound += 1,
             Err(Refusal::UnknownCertificate) => {
                 faults.push(Fault::at(position, "it is recorded as signed, but its certificate is not in the log"))
             }

@@ -36,6 +36,11 @@ pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
     Ok(())
 }
 
+/// Circle's own two currencies come first.
+pub fn currency_order(currency: Currency) -> (usize, Currency) {
+    (["USD", "EUR"].iter().position(|code| *code == currency.as_str()).unwrap_or(2), currency)
+}
+
 /// Where an account's root stands on a balance sheet.
 pub fn sheet_order(account: &str) -> Option<usize> {
     Account::ROOTS.iter().position(|root| account.starts_with(root))

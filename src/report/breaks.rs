@@ -1,12 +1,12 @@
 //! The queue: stored breaks, and those that can only be worked out on reading.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use sqlx::Row;
 
 use super::clock::{self, Deadlines};
-use super::trail::{self, Line, Trail};
+use super::paging::{self, Page};
 use super::{Layout, Snapshot, Table, cells};
 use crate::books::{BreakKind, Finding, MASTER, break_id};
 use crate::event::BreakRef;
@@ -248,6 +248,15 @@ pub fn age_band(days: i64) -> (i64, &'static str) {
     AGE_BANDS.into_iter().find(|(oldest, _)| days <= *oldest).unwrap_or_default()
 }
 
+/// The least and the most days of a band.
+pub fn ages_of(band: &str) -> Option<(i64, Option<i64>)> {
+    let at = AGE_BANDS.iter().position(|(_, name)| *name == band)?;
+    Some((
+        at.checked_sub(1).map_or(0, |before| AGE_BANDS[before].0 + 1),
+        Some(AGE_BANDS[at].0).filter(|most| *most < i64::MAX),
+    ))
+}
+
 /// Counts and amounts by age band. Amounts are added without their signs, so that two breaks never cancel.
 pub fn by_age(breaks: &[Break], now: Time) -> Table {
     type Band = (Option<Currency>, (i64, &'static str));
@@ -266,60 +275,31 @@ pub fn by_age(breaks: &[Break], now: Time) -> Table {
     table
 }
 
-/// Adds to a trail the breaks of its members, what people did about them, and what that posted.
-pub async fn add_to_trail(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: Vec<Break>) -> Result<()> {
-    for client in snapshot.clients() {
-        let about = |id: &str| id == name || trail.members.contains(&(client.clone(), id.to_owned()));
-        let breaks: Vec<&Break> =
-            breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
-        let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
-        let subjects: Vec<&str> =
-            trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
-        let actions = sqlx::query(
-            "WITH direct AS (SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3)))
-             TABLE direct UNION SELECT * FROM reporting.actions
-             WHERE client = $1 AND position IN (SELECT unnest(ARRAY[decided_position, undone_position]) FROM direct) ORDER BY position",
-        );
-        let actions =
-            actions.bind(&client).bind(Vec::from_iter(ids)).bind(subjects).fetch_all(&mut *snapshot.tx).await?;
-        let (mut lines, mut positions) = (Vec::new(), Vec::new());
-        for row in actions {
-            let text = |name| row.try_get::<Option<String>, _>(name);
-            let to = text("assignee")?.map(|assignee| format!(" to {assignee}")).unwrap_or_default();
-            let (action, author, reason): (String, &str, &str) =
-                (row.try_get("action")?, row.try_get("author")?, row.try_get("reason")?);
-            positions.push(row.try_get::<i64, _>("position")?);
-            lines.push(Line {
-                kind_of_row: "action",
-                time: row.try_get("recorded_at")?,
-                position: row.try_get("position")?,
-                id: text("break")?.or(text("subject")?).unwrap_or_default(),
-                status: text("state")?,
-                detail: format!("{action}{to} by {author}: {reason}"),
-                kind: action,
-                ..Line::default()
-            });
-        }
-        let postings = sqlx::query(
-            "SELECT * FROM journal WHERE client = $1 AND position = ANY ($2) AND kind = 'action' ORDER BY position, line",
-        );
-        for row in postings.bind(&client).bind(positions).fetch_all(&mut *snapshot.tx).await? {
-            lines.push(trail::posting(snapshot, &client, &row)?);
-        }
-        lines.sort_by_key(|line| line.position);
-        lines.extend(breaks.into_iter().map(|it| Line {
-            kind_of_row: "break",
-            time: Some(it.finding.since),
-            position: it.opened,
-            kind: it.finding.kind.to_string(),
-            id: it.id.clone(),
-            status: Some(it.state.clone()),
-            original: Some(it.resource.clone()),
-            money: it.finding.money,
-            detail: it.finding.explanation.clone(),
-            ..Line::default()
-        }));
-        trail.table.rows.extend(lines.into_iter().map(|line| line.cells(&client)));
+#[derive(Clone, Copy)]
+pub enum Order {
+    Age,
+    Amount,
+    Kind,
+}
+
+/// Sorts them, and keeps one page. Gives the cursor of the next, if there is one.
+pub fn page(breaks: &mut Vec<Break>, order: Order, page: &Page<'_>) -> Result<Option<String>> {
+    let key = |it: &Break| {
+        let first = match order {
+            Order::Age => String::new(),
+            Order::Amount => format!("{:040}", it.finding.money.map_or(0, |money| money.amount.abs().units())),
+            Order::Kind => it.finding.kind.to_string(),
+        };
+        vec![first, format!("{:020} {} {:020}", it.finding.since.nanos(), it.id, it.opened.unwrap_or(0))]
+    };
+    breaks.sort_by_cached_key(key);
+    if page.newest_first {
+        breaks.reverse();
     }
-    Ok(())
+    if let Some(after) = page.after.map(|text| paging::read_cursor(text, 2)).transpose()? {
+        breaks.retain(|it| if page.newest_first { key(it) < after } else { key(it) > after });
+    }
+    let has_more = breaks.len() > page.size;
+    breaks.truncate(page.size);
+    Ok(breaks.last().filter(|_| has_more).map(|last| paging::cursor(&key(last))))
 }

@@ -40,6 +40,12 @@ impl Table {
         self.get(row, column).for_people(chrono_tz::Tz::UTC)
     }
 
+    /// Adds the rows of a table with the same columns, or takes its columns too if there are none yet.
+    pub fn append(&mut self, mut other: Self) {
+        self.columns = other.columns;
+        self.rows.append(&mut other.rows);
+    }
+
     pub fn without(&self, column: &str) -> Self {
         let mut table = self.clone();
         if let Some(at) = self.columns.iter().position(|name| name == column) {

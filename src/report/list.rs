@@ -3,14 +3,16 @@
 use anyhow::{Context, Result, ensure};
 use sqlx::postgres::PgArguments;
 
-use super::{Layout, Moment, Snapshot, Table, arguments};
-use crate::books::MASTER;
+use super::{Cell, Layout, Moment, Snapshot, Table, arguments};
+use crate::books::{Account, MASTER};
+use crate::money::Currency;
 use crate::time::Time;
 
 pub struct View {
     pub name: &'static str,
     /// The column that `--from` and `--to` filter on.
     time: Option<&'static str>,
+    /// The columns that put its rows in order, and tell any two apart.
     order: &'static str,
     /// The columns that a table shows, separated by spaces.
     brief: &'static str,
@@ -30,13 +32,13 @@ const FOUR_TOTALS: &[&str] = &["credits", "debits", "payment_fees", "chargeback_
 #[rustfmt::skip]
 pub const VIEWS: &[View] = &[
     dated("payments", "id created_at status note method currency amount gross fees refunded charged_back net settlement", &["gross", "fees", "refunded", "charged_back", "net"]),
-    dated("refunds", "id created_at kind status note original currency amount refunded fees settlement", &["refunded", "fees"]),
+    by("created_at", "created_at, id, kind", dated("refunds", "id created_at kind status note original currency amount refunded fees settlement", &["refunded", "fees"])),
     dated("chargebacks", "id created_at status payment currency taken given_back charged_back fees", &["taken", "given_back", "charged_back", "fees"]),
     dated("payouts", "id created_at status note method wallet currency amount sent fees returned tracking_ref", &["sent", "fees", "returned"]),
     dated("returns", "id created_at status payout currency amount returned fees reason", &["returned", "fees"]),
     dated("settlements", "id created_at wallet currency credits debits payment_fees chargeback_fees net match items difference", FOUR_TOTALS),
-    by("booked_at", "booked_at, id, kind, settlement", dated("settlement-items", "settlement kind id booked_at match currency credits debits payment_fees chargeback_fees net", FOUR_TOTALS)),
-    by("booked_at", "booked_at, id, kind", dated("unsettled", "kind id booked_at age_days wallet currency net probable_settlement", &["net"])),
+    by("booked_at", "booked_at, id, kind, settlement, currency", dated("settlement-items", "settlement kind id booked_at match currency credits debits payment_fees chargeback_fees net", FOUR_TOTALS)),
+    by("booked_at", "booked_at, id, kind, currency", dated("unsettled", "kind id booked_at age_days wallet currency net probable_settlement", &["net"])),
     dated("transfers", "id created_at status direction from_wallet to_wallet chain currency amount moved fees", &["fees"]),
     dated("deposits", "id created_at status wallet currency amount deposited fees external_ref", &["deposited", "fees"]),
     dated("conversions", "id created_at status wallet currency amount sold to_currency to_amount", &["sold"]),
@@ -45,7 +47,7 @@ pub const VIEWS: &[View] = &[
     dated("credit-draws", "id created_at status due_at currency amount drawn repaid principal fees", &["drawn", "repaid", "principal", "fees"]),
     by("booked_at", "booked_at, id", dated("credit-fees", "id booked_at draw currency amount", &["amount"])),
     dated("credit-repayments", "id created_at status method draw currency amount repaid principal fees", &["repaid", "principal", "fees"]),
-    dated("instruments", "id created_at kind status name description network last4 wallet", &[]),
+    by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
     dated("approvals", "id created_at status updated_at", &[]),
     by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
     by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched text", &["amount"])),
@@ -67,6 +69,9 @@ pub struct Filter {
     pub status: Vec<String>,
     pub wallet: Option<String>,
     pub settlement: Option<String>,
+    pub currency: Option<Currency>,
+    /// Postings to this account, or one below it.
+    pub account: Option<String>,
     /// Columns that must be neither zero nor empty.
     pub with: Vec<String>,
     pub limit: Option<i64>,
@@ -90,12 +95,79 @@ impl View {
         snapshot.columns(&format!("TABLE reporting.{}", self.relation())).await
     }
 
-    /// The query for the filtered rows. Only the view's own names are written into it.
-    pub fn query(&self, snapshot: &Snapshot, columns: &[String], filter: &Filter) -> Result<(String, PgArguments)> {
+    pub fn is_dated(&self) -> bool {
+        self.time.is_some()
+    }
+
+    pub fn key(&self) -> impl Iterator<Item = &'static str> {
+        self.order.split(", ")
+    }
+
+    /// Streams the rows that pass the filter, client by client.
+    pub async fn each_row(
+        &self,
+        snapshot: &mut Snapshot,
+        filter: &Filter,
+        mut take: impl FnMut(Vec<Cell>) -> Result<()>,
+    ) -> Result<()> {
+        let (columns, mut count) = (self.columns(snapshot).await?, 0);
+        // A filter that does not apply is an error even when there is no client.
+        self.query(snapshot, "", &columns, filter, None)?;
+        for client in snapshot.clients() {
+            let filter = Filter { limit: filter.limit.map(|limit| limit - count), ..filter.clone() };
+            let (sql, arguments) = self.query(snapshot, &client, &columns, &filter, None)?;
+            snapshot.each_row(&sql, arguments, |row| take(row).map(|()| count += 1)).await?;
+        }
+        Ok(())
+    }
+
+    /// The order of the rows, and the condition for those after the key in `$13`.
+    fn ordering(&self, backwards: bool) -> (String, String) {
+        let (mut order, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        for (column, at) in self.key().zip(1..) {
+            let (given, absent) = (format!("($13::text[])[{at}]"), "'-infinity'");
+            let (column, value) = match column {
+                // These can be null, which no comparison would pass.
+                "last_day" => {
+                    (format!("coalesce({column}, {absent})"), format!("coalesce(nullif({given}, '')::date, {absent})"))
+                }
+                "booked_at" => (
+                    format!("coalesce({column}, {absent})"),
+                    format!("coalesce(nullif({given}, '')::timestamptz, {absent})"),
+                ),
+                "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
+                "created_at" | "since" => (column.to_owned(), format!("{given}::timestamptz")),
+                "date" => (column.to_owned(), format!("{given}::date")),
+                "position" | "first_position" | "opened_position" | "number" | "line" => {
+                    (column.to_owned(), format!("{given}::bigint"))
+                }
+                _ => (column.to_owned(), given),
+            };
+            order.push(format!("{column}{}", if backwards { " DESC" } else { "" }));
+            columns.push(column);
+            values.push(value);
+        }
+        let way = if backwards { '<' } else { '>' };
+        (
+            order.join(", "),
+            format!("{} {way}= {} AND ({}) {way} ({})", columns[0], values[0], columns.join(", "), values.join(", ")),
+        )
+    }
+
+    /// The query for one client's filtered rows. Only the view's own names are written into it.
+    /// `page` is the key that they come after, and whether they run backwards.
+    pub fn query(
+        &self,
+        snapshot: &Snapshot,
+        client: &str,
+        columns: &[String],
+        filter: &Filter,
+        page: Option<(Option<&[String]>, bool)>,
+    ) -> Result<(String, PgArguments)> {
         let first_of =
             |names: &[&'static str]| names.iter().copied().find(|name| columns.iter().any(|column| column == name));
         let lacks = |what: &str, flag: &str| format!("{} have no {what}, so {flag} does not apply", self.name);
-        let mut conditions = vec!["client = ANY ($1)".to_owned()];
+        let mut conditions = vec!["client = $1".to_owned()];
 
         let zone = snapshot.zone;
         let (from, to) =
@@ -112,8 +184,8 @@ impl View {
             conditions.push(format!("{column} = ANY ($4)"));
         }
         if filter.wallet.is_some() {
-            // `$6` lists the clients whose master wallet this is.
-            let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND client = ANY ($6))");
+            // `$6` says whether this is the master wallet.
+            let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND $6)");
             let of = |column: &str| is(&format!("substring({column} FROM '^assets:(?:wallet|unsettled):(.*)')"));
             conditions.push(
                 match first_of(&["wallet", "from_wallet", "debit", "balance"])
@@ -134,6 +206,25 @@ impl View {
             );
         }
 
+        if filter.currency.is_some() {
+            first_of(&["currency"]).with_context(|| lacks("currency", "--currency"))?;
+            conditions.push("currency = $11".to_owned());
+        }
+        let mut accounts = Vec::new();
+        if let Some(account) = &filter.account {
+            first_of(&["debit"]).with_context(|| lacks("debit and credit", "--account"))?;
+            conditions.push("(debit = ANY ($12) OR credit = ANY ($12) OR starts_with(debit, $12[1] || ':') OR starts_with(credit, $12[1] || ':'))".to_owned());
+            let also =
+                account.parse::<Account>().ok().and_then(|account| account.other_name(snapshot.wallets.master(client)));
+            accounts.extend([account.clone()].into_iter().chain(also.map(|account| account.to_string())));
+            if account == "external:wallets" {
+                accounts.extend(snapshot.wallets.external_accounts());
+            }
+        }
+        let (after, backwards) = page.unwrap_or_default();
+        let (order, past_key) = self.ordering(backwards);
+        conditions.extend(after.map(|_| past_key));
+
         for wanted in &filter.with {
             let column = columns.iter().find(|column| **column == wanted.replace('-', "_"));
             let column = column.with_context(|| {
@@ -142,31 +233,31 @@ impl View {
             conditions.push(format!("\"{column}\"::text !~ '^(0(\\.0*)?|false)$'"));
         }
 
-        let clients = snapshot.clients();
-        let is_master = |client: &&String| filter.wallet.as_deref() == Some(snapshot.wallets.master(client));
-        let masters: Vec<&String> = clients.iter().filter(is_master).collect();
+        let is_master = filter.wallet.as_deref() == Some(snapshot.wallets.master(client));
         let statuses: Vec<String> = filter.status.iter().map(|status| status.to_lowercase()).collect();
         let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
         let day = |time: Time| time.utc().with_timezone(&zone).date_naive();
         let sql = format!(
-            "SELECT * FROM reporting.{} WHERE {} ORDER BY client, {} LIMIT $7",
+            "SELECT * FROM reporting.{} WHERE {} ORDER BY {order} LIMIT $7",
             self.relation(),
-            conditions.join(" AND "),
-            self.order
+            conditions.join(" AND ")
         );
         Ok((
             sql,
             arguments![
-                &clients,
+                client,
                 from,
                 to,
                 statuses,
                 &filter.wallet,
-                masters,
+                is_master,
                 filter.limit,
                 day(from),
                 day(to),
-                &filter.settlement
+                &filter.settlement,
+                filter.currency,
+                accounts,
+                after
             ],
         ))
     }

@@ -14,6 +14,7 @@ pub mod list;
 mod moment;
 pub mod nightly;
 mod output;
+pub mod paging;
 pub mod period;
 mod snapshot;
 mod text;

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::books::MASTER;
 
+/// How the names of a wallet's own accounts start.
+const OWN: [&str; 2] = ["assets:wallet:", "assets:unsettled:"];
+
 #[derive(Clone, Debug, Default)]
 pub struct WalletSettings {
     /// `ID` or `CLIENT=ID`: the real id of the wallet that the books call `master`.
@@ -36,12 +39,17 @@ impl Wallets {
         named.or_else(|| self.synced.get(client).map(String::as_str)).or_else(for_all).unwrap_or(MASTER)
     }
 
+    /// Those that are shown together as `external:wallets`.
+    pub fn external_accounts(&self) -> impl Iterator<Item = String> {
+        self.settings.external.iter().flat_map(|wallet| OWN.map(|own| format!("{own}{wallet}")))
+    }
+
     pub fn wallet<'a>(&'a self, client: &str, wallet: &'a str) -> &'a str {
         if wallet == MASTER { self.master(client) } else { wallet }
     }
 
     pub fn account(&self, client: &str, account: &str) -> String {
-        for own in ["assets:wallet:", "assets:unsettled:"] {
+        for own in OWN {
             if let Some(wallet) = account.strip_prefix(own).map(|wallet| self.wallet(client, wallet)) {
                 let is_external = self.settings.external.iter().any(|id| id == wallet);
                 return if is_external { "external:wallets".to_owned() } else { format!("{own}{wallet}") };

@@ -19,8 +19,6 @@ use tokio_rustls::rustls::crypto::aws_lc_rs;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::Service;
-
 /// Under the usual limit of 1,024 open files. More wait in the kernel's queue.
 const MAX_CONNECTIONS: usize = 900;
 /// For the TLS handshake, for a request's headers, and for an idle connection.
@@ -48,12 +46,11 @@ impl Tls {
 }
 
 /// Serves until `stop`, and then until the requests in flight are answered.
-pub async fn listen(listener: TcpListener, tls: Option<Tls>, service: Arc<Service>, stop: impl Future<Output = ()>) {
-    let (routes, graceful, room) =
-        (super::routes(service), GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+pub async fn listen(listener: TcpListener, tls: Option<Tls>, routes: axum::Router, stop: impl Future<Output = ()>) {
+    let (graceful, room) = (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
     let accept = async {
         while let Ok(place) = room.clone().acquire_owned().await {
-            let Ok((stream, _)) = listener.accept().await else {
+            let Ok((stream, peer)) = listener.accept().await else {
                 // Most likely out of files, which passes as connections close.
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
@@ -62,10 +59,10 @@ pub async fn listen(listener: TcpListener, tls: Option<Tls>, service: Arc<Servic
             let (routes, watcher, tls) = (routes.clone(), graceful.watcher(), tls.clone());
             tokio::spawn(async move {
                 match tls {
-                    None => answer(stream, routes, watcher).await,
+                    None => answer(stream, peer, routes, watcher).await,
                     Some(Tls(acceptor)) => {
                         if let Ok(Ok(stream)) = timeout(HEADER_TIME, acceptor.accept(stream)).await {
-                            answer(stream, routes, watcher).await;
+                            answer(stream, peer, routes, watcher).await;
                         }
                     }
                 }
@@ -81,9 +78,19 @@ pub async fn listen(listener: TcpListener, tls: Option<Tls>, service: Arc<Servic
     let _ = timeout(DRAIN_TIME, graceful.shutdown()).await;
 }
 
-async fn answer(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, routes: axum::Router, watcher: Watcher) {
+async fn answer(
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    peer: std::net::SocketAddr,
+    routes: axum::Router,
+    watcher: Watcher,
+) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIME).max_buf_size(MAX_HEADER_BYTES);
+    let routes = TowerToHyperService::new(routes);
+    let service = hyper::service::service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+        request.extensions_mut().insert(peer);
+        hyper::service::Service::call(&routes, request)
+    });
     // A peer that hangs up or sends nonsense is its own affair.
-    let _ = watcher.watch(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes))).await;
+    let _ = watcher.watch(http.serve_connection(TokioIo::new(stream), service)).await;
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use axum::http::header;
+use axum::response::IntoResponse;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -10,7 +11,8 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use strum::VariantNames;
 
-use super::Service;
+use super::problem::Answer;
+use super::visit::Visit;
 use crate::books::BreakKind;
 use crate::report::{Snapshot, breaks};
 
@@ -43,26 +45,30 @@ impl Metrics {
 }
 
 /// The counters are this server's own. The gauges are read from the database, so all servers agree on them.
-pub async fn render(service: &Service) -> Result<String> {
-    let [lag, silence, open]: [Family<Labels, Gauge>; 3] = Default::default();
+pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
+    let [lag, silence, open, unsent]: [Family<Labels, Gauge>; 4] = Default::default();
     let streams: Vec<(String, i64, Option<i64>)> = sqlx::query_as(
         "SELECT client, s.position - coalesce(c.position, 0), (
             SELECT extract(epoch FROM now() - recorded_at)::bigint FROM events e WHERE e.client = s.client AND trust = 'signed'
             ORDER BY position DESC LIMIT 1)
          FROM streams s LEFT JOIN checkpoints c USING (client) WHERE client = ANY ($1)",
     )
-    .bind(&service.clients)
-    .fetch_all(&service.pool)
+    .bind(&clients)
+    .fetch_all(&service.desk.pool)
     .await?;
     for (client, behind, age) in streams {
         let labels = vec![("client", client)];
         lag.get_or_create(&labels).set(behind);
         age.map(|age| silence.get_or_create(&labels).set(age));
     }
-    let mut snapshot = Snapshot::take(&service.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
-    snapshot.heads.retain(|head| service.clients.contains(&head.client));
-    let all = breaks::needing_attention(&mut snapshot, &service.deadlines, crate::time::Time::now()).await?;
-    for client in &service.clients {
+    let mut snapshot = Snapshot::take(&service.desk.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
+    snapshot.heads.retain(|head| clients.contains(&head.client));
+    let all = breaks::needing_attention(&mut snapshot, &service.desk.deadlines, crate::time::Time::now()).await?;
+    for client in &clients {
+        let failing =
+            sqlx::query_scalar("SELECT count(*) FROM reporting.report_sends WHERE client = $1 AND state = 'failing'");
+        let failing = failing.bind(client).fetch_one(&mut *snapshot.tx).await?;
+        unsent.get_or_create(&vec![("client", client.clone())]).set(failing);
         for kind in BreakKind::VARIANTS {
             let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind).count();
             open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
@@ -76,7 +82,8 @@ pub async fn render(service: &Service) -> Result<String> {
     registry.register("projector_lag_events", "Events in the log that are not yet in the books", lag);
     registry.register("last_delivery_age_seconds", "Time since the last signed delivery", silence);
     registry.register("open_breaks", "Breaks that need attention", open);
+    registry.register("failing_report_sends", "Nightly reports that could not be sent yet", unsent);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry)?;
-    Ok(text)
+    Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())
 }

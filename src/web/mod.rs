@@ -1,163 +1,88 @@
 //! The HTTP routes: parse, call, answer.
 
+mod access;
+mod api;
 mod listener;
 mod metrics;
+mod pages;
+mod problem;
+mod reply;
 pub mod tokens;
+mod visit;
+mod webhook;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::body::{Body, HttpBody};
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::http::StatusCode;
+use axum::middleware::{from_fn, from_fn_with_state};
+use axum::routing::get;
 use sqlx::PgPool;
 use tokio::sync::{Notify, Semaphore};
-use tokio::time::timeout;
 
 pub use listener::{Tls, listen};
-pub use metrics::Metrics;
 
-use crate::intake::MAX_RECORD_BYTES;
-use crate::intake::webhook::{Gate, Received, Rejection};
-use crate::report::Deadlines;
-use crate::sns::Refusal;
+use crate::desk::Desk;
+use crate::intake::webhook::Gate;
+use metrics::Metrics;
+use problem::Problem;
 
 /// Deliveries being checked and committed at once. Those that share a commit wait together.
-pub const MAX_DELIVERIES: usize = 256;
+const MAX_DELIVERIES: usize = 256;
 /// The bytes of bodies held at once, however many connections are sending.
-pub const MAX_BODY_MEMORY: usize = 128 << 20;
-/// SNS waits 15 seconds in all, and then tries again.
-const BODY_TIME: Duration = Duration::from_secs(10);
-const COMMIT_TIME: Duration = Duration::from_secs(12);
+const MAX_BODY_MEMORY: usize = 128 << 20;
+/// Pages and calls being answered at once. More wait their turn.
+const MAX_READERS: usize = 4;
+/// Two for each of those, three for the nightly report, and one for checking tokens.
+pub const DESK_CONNECTIONS: u32 = 2 * MAX_READERS as u32 + 4;
 
 pub struct Service {
-    pub gate: Gate,
-    pub pool: PgPool,
-    /// The webhook's own connections, which no report or rebuild can use up.
-    pub webhook_pool: PgPool,
+    pub desk: Desk,
     pub clients: Vec<String>,
-    pub deadlines: Deadlines,
     pub metrics: Metrics,
-    pub deliveries: Semaphore,
-    pub body_memory: Semaphore,
     /// Wakes the projector.
     pub appended: Notify,
+    /// The webhook's own connections, which no report or rebuild can use up.
+    pub webhook_pool: PgPool,
+    pub has_tls: bool,
+    /// Whether a link may sign in. It leaves the token in the browser's history, so only the demo's does.
+    pub takes_links: bool,
+    gate: Gate,
+    deliveries: Semaphore,
+    body_memory: Semaphore,
+    readers: Semaphore,
+    failures: access::Failures,
 }
 
-fn routes(service: Arc<Service>) -> Router {
-    Router::new()
-        .route("/webhooks/circle", post(deliver).head(async || StatusCode::OK))
-        .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(ready))
-        .route("/metrics", get(scrape))
-        .with_state(service)
-}
-
-/// A status, the metric's label, and the reason.
-type Answer = (StatusCode, &'static str, String);
-
-async fn deliver(State(service): State<Arc<Service>>, body: Body) -> Response {
-    let started = Instant::now();
-    let (status, outcome, reason) = receive(&service, body).await.unwrap_or_else(|answer| answer);
-    service.metrics.delivery(outcome, started.elapsed());
-    // Never the body, or anything from it: it holds customers' data and a URL that cuts the feed.
-    match outcome {
-        "stored" | "repeat" => tracing::debug!(outcome, "delivery"),
-        "subscribed" => tracing::info!("the subscription is confirmed"),
-        "unsubscribed" => {
-            tracing::error!("the subscription was cancelled, and no more will come; add it again, then sync")
-        }
-        _ if status.is_server_error() => tracing::error!(outcome, reason, "a delivery could not be taken"),
-        _ => tracing::warn!(outcome, reason, "a delivery was refused"),
-    }
-    let told = if status.is_server_error() { "try again later" } else { &reason };
-    (status, format!("{outcome}: {told}\n")).into_response()
-}
-
-async fn receive(service: &Service, body: Body) -> Result<Answer, Answer> {
-    let unavailable = |outcome, reason: &str| (StatusCode::SERVICE_UNAVAILABLE, outcome, reason.to_owned());
-    let too_large = || {
-        (
-            StatusCode::PAYLOAD_TOO_LARGE,
-            "too_large",
-            format!("the body is cut short, or larger than {MAX_RECORD_BYTES} bytes"),
-        )
-    };
-    let length = usize::try_from(body.size_hint().exact().unwrap_or(MAX_RECORD_BYTES as u64))
-        .ok()
-        .filter(|length| *length <= MAX_RECORD_BYTES);
-    let length = length.ok_or_else(too_large)?;
-    // Small bodies are bounded by the count of connections, so that stalled large ones cannot shut them out.
-    let reserved = if length > 64 << 10 { length as u32 } else { 0 };
-    let _memory = service
-        .body_memory
-        .try_acquire_many(reserved)
-        .map_err(|_| unavailable("busy", "too many large bodies at once"))?;
-    // A time-out is 503 rather than 408, because that is what makes SNS try again.
-    let body = timeout(BODY_TIME, axum::body::to_bytes(body, MAX_RECORD_BYTES))
-        .await
-        .map_err(|_| unavailable("too_slow", "the body came too slowly"))?;
-    let body = body.map_err(|_| too_large())?;
-
-    let _turn = service.deliveries.try_acquire().map_err(|_| unavailable("busy", "too many deliveries at once"))?;
-    match timeout(COMMIT_TIME, service.gate.receive(&body))
-        .await
-        .map_err(|_| unavailable("unavailable", "it was not committed in time"))?
-    {
-        Ok(received) => {
-            if received != Received::Repeat {
-                service.appended.notify_one();
-            }
-            Ok((StatusCode::OK, received.into(), "ok".to_owned()))
-        }
-        Err(Rejection::Unavailable(error)) => Err(unavailable("unavailable", &format!("{error:#}"))),
-        Err(Rejection::Refused(refusal)) => {
-            let status = match refusal {
-                Refusal::Malformed | Refusal::Unsigned => StatusCode::BAD_REQUEST,
-                // The message may be authentic, and SNS's answer about its certificate a passing fault.
-                Refusal::UnknownCertificate => StatusCode::SERVICE_UNAVAILABLE,
-                _ => StatusCode::FORBIDDEN,
-            };
-            Err((status, refusal.into(), refusal.to_string()))
+impl Service {
+    pub fn new(desk: Desk, clients: Vec<String>, gate: Gate, webhook_pool: PgPool) -> Self {
+        Self {
+            desk,
+            clients,
+            metrics: Metrics::new(),
+            appended: Notify::new(),
+            webhook_pool,
+            has_tls: false,
+            takes_links: false,
+            gate,
+            deliveries: Semaphore::new(MAX_DELIVERIES),
+            body_memory: Semaphore::new(MAX_BODY_MEMORY),
+            readers: Semaphore::new(MAX_READERS),
+            failures: access::Failures::default(),
         }
     }
 }
 
-/// Ready means that a delivery could be committed now.
-async fn ready(State(service): State<Arc<Service>>) -> (StatusCode, &'static str) {
-    let writable =
-        sqlx::query_scalar("SELECT current_setting('transaction_read_only') = 'off'").fetch_one(&service.webhook_pool);
-    match timeout(Duration::from_secs(5), writable).await {
-        Ok(Ok(true)) => (StatusCode::OK, "ready\n"),
-        _ => (StatusCode::SERVICE_UNAVAILABLE, "the database cannot be written\n"),
-    }
+/// Only what may face the internet.
+pub fn webhook_routes(service: Arc<Service>) -> Router {
+    webhook::routes().with_state(service)
 }
 
-async fn scrape(State(service): State<Arc<Service>>, headers: HeaderMap) -> Response {
-    let token = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.strip_prefix("Bearer "));
-    let scraped = async {
-        match token {
-            Some(token) if tokens::is_valid(&service.pool, token).await? => metrics::render(&service).await.map(Some),
-            _ => Ok(None),
-        }
-    };
-    match scraped.await {
-        Ok(Some(text)) => {
-            ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)
-                .into_response()
-        }
-        Ok(None) => (
-            StatusCode::UNAUTHORIZED,
-            [(header::WWW_AUTHENTICATE, "Bearer")],
-            "give a token from `tieout token create`\n",
-        )
-            .into_response(),
-        Err(error) => {
-            tracing::error!(reason = format!("{error:#}"), "the metrics cannot be read");
-            StatusCode::SERVICE_UNAVAILABLE.into_response()
-        }
-    }
+/// The guard is laid over all the rest at once, unknown paths included, so that no route can be added outside it.
+pub fn all_routes(service: Arc<Service>) -> Router {
+    let guarded = (pages::routes().merge(api::routes()).route("/metrics", get(metrics::scrape)))
+        .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such page"))
+        .layer(from_fn_with_state(service.clone(), access::guard));
+    let signing_in = Router::new().route("/sign-in", get(access::follow_link).post(access::sign_in));
+    webhook::routes().merge(guarded.merge(signing_in).layer(from_fn(problem::finish))).with_state(service)
 }

@@ -18,7 +18,7 @@ use crate::circle::{Key, Kind};
 use crate::event::{GENESIS, Header};
 use crate::log::{self, Head};
 use crate::report::{Cell, Deadlines, Snapshot, Table, cells, csv, trail};
-use crate::sns::{Certificate, Envelope};
+use crate::sns::Envelope;
 use crate::{json, projector};
 
 /// Enough for any audit sample.
@@ -49,7 +49,7 @@ pub async fn write(
 ) -> Result<Table> {
     let (mut archive, zone) = (Archive { zip: zip::ZipWriter::new(out), sums: String::new() }, snapshot.zone);
     let population = sample::population(snapshot, &head.client, selection).await?;
-    ensure!(population.chosen.len() <= MAX_ITEMS, "evidence is for at most {MAX_ITEMS} items at a time");
+    ensure!((1..=MAX_ITEMS).contains(&population.chosen.len()), "evidence is for 1 to {MAX_ITEMS} items at a time");
     archive.add("population-totals.csv", csv(&population.totals, zone)?)?;
     if let Some(all) = &population.all {
         archive.add("population.csv", csv(all, zone)?)?;
@@ -59,8 +59,7 @@ pub async fn write(
     let (mut items, mut positions) =
         (Table::new(&["id", "folder", "postings", "bank_lines", "events"]), BTreeSet::new());
     for (id, number) in population.chosen.iter().zip(1..) {
-        let mut trail = trail::trail(snapshot, id).await?;
-        crate::report::breaks::add_to_trail(snapshot, &mut trail, id, breaks.clone()).await?;
+        let trail = trail::trail(snapshot, id, &breaks).await?;
         ensure!(!trail.table.rows.is_empty(), "nothing has the id `{id}`; `tieout find` looks for parts of ids");
         let (table, folder) = (&trail.table, format!("items/{number:03}-{}", file_name(id)));
         let only = |column, value| Table {
@@ -138,7 +137,7 @@ async fn add_events(
     positions.extend(
         erased.iter().filter(|(position, _)| positions.contains(position)).map(|(_, by)| *by).collect::<Vec<_>>(),
     );
-    let certificates = log::certificates(&mut snapshot.tx).await?;
+    let signers = log::Signers::read(&mut snapshot.tx).await?;
     let mut table = Table::new(&["position", "recorded_at", "kind", "trust", "signature", "certificate", "hash"]);
     for &position in positions.iter() {
         let event = "SELECT header, salt, body, hash, (SELECT hash FROM events WHERE client = $1 AND position = $2 - 1) FROM events WHERE client = $1 AND position = $2";
@@ -156,24 +155,14 @@ async fn add_events(
         ] {
             add(name, content)?;
         }
-        let signed = json::with_object(&json::decode(body), |object| {
-            let envelope = Envelope::of(object)?;
-            let url = envelope.certificate_url().ok()?;
-            let signs = |pem: &Vec<u8>| {
-                Certificate::from_pem(pem.clone()).is_some_and(|certificate| envelope.verify(&certificate).is_ok())
-            };
-            Some((
-                certificates.iter().find(|(stored, pem)| *stored == url && signs(pem))?,
-                envelope.signed_parts().ok()?,
-            ))
-        });
+        let parts = json::with_object(&json::decode(body), |object| Envelope::of(object)?.signed_parts().ok());
         let Header { recorded, kind, trust, .. } = serde_json::from_slice(header)?;
-        let (signature, url) = match (erased.get(&position), signed.ok().flatten()) {
+        let (signature, url) = match (erased.get(&position), signers.check(body).ok().zip(parts.ok().flatten())) {
             (Some(by), _) => add("erased-by.txt", by.to_string().as_bytes()).map(|()| ("erased", None))?,
-            (None, Some(((url, pem), (digest, text, signature)))) => {
-                add("certificate.pem", pem)?;
+            (None, Some(((url, certificate), (digest, text, signature)))) => {
+                add("certificate.pem", &certificate.pem)?;
                 add("signed.txt", text.as_bytes())?;
-                add(&format!("signature.{digest}"), &signature).map(|()| ("AWS", Some(url.as_str())))?
+                add(&format!("signature.{digest}"), &signature).map(|()| ("AWS", Some(url)))?
             }
             (None, None) => {
                 ensure!(

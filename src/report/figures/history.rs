@@ -1,4 +1,4 @@
-//! What the wallets held, and what was unsettled, at the end of each of the last thirty days.
+//! Two balances at the end of each of the last days, for a chart.
 
 use std::collections::BTreeMap;
 
@@ -6,23 +6,33 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use chrono_tz::Tz;
 
-use crate::books::Account;
 use crate::log::Head;
 use crate::money::{Amount, Currency};
 use crate::report::period::{Cut, Period};
 use crate::report::{Moment, Snapshot, Table, cells};
 
-const DAYS: usize = 30;
+/// How many days, and how the accounts of each of the two series start.
+pub type Series = (usize, [&'static str; 2]);
 
+pub const WALLETS: Series = (30, ["assets:wallet:", "assets:unsettled:"]);
+pub const CREDIT: Series = (90, ["liabilities:credit:principal", "liabilities:credit:fees"]);
+
+#[derive(Default)]
 pub struct History {
     pub days: Vec<NaiveDate>,
-    /// For each day, what was in the wallets and what was unsettled.
+    /// For each day, the balance of each series.
     pub currencies: BTreeMap<Currency, Vec<[Amount; 2]>>,
 }
 
 /// In UTC it reads only the daily totals, so no posting may lie past the head.
-pub async fn history(snapshot: &mut Snapshot, head: &Head, last: NaiveDate, zone: Tz) -> Result<History> {
-    let (client, before) = (head.client.as_str(), last - Days::new(DAYS as u64));
+pub async fn history(
+    snapshot: &mut Snapshot,
+    head: &Head,
+    (count, accounts): Series,
+    last: NaiveDate,
+    zone: Tz,
+) -> Result<History> {
+    let (client, before) = (head.client.as_str(), last - Days::new(count as u64));
     let from = Cut::at(snapshot, client, Moment::Day(before).end(zone)?, head.position).await?;
     let mut changes: Vec<(NaiveDate, String, Currency, Amount)> = from
         .balances
@@ -38,14 +48,11 @@ pub async fn history(snapshot: &mut Snapshot, head: &Head, last: NaiveDate, zone
         let lines = Period::new(client, from, to, zone).day_lines(snapshot).await?;
         changes.extend(lines.into_iter().map(|line| (line.day, line.account, line.currency, line.amount)));
     }
-    let mut history = History { days: before.iter_days().skip(1).take(DAYS).collect(), currencies: BTreeMap::new() };
+    let mut history = History { days: before.iter_days().skip(1).take(count).collect(), currencies: BTreeMap::new() };
     for (day, account, currency, change) in changes {
-        let series = match snapshot.wallets.account(client, &account).parse() {
-            Ok(Account::Wallet(_)) => 0,
-            Ok(Account::Unsettled(_)) => 1,
-            _ => continue,
-        };
-        let balances = history.currencies.entry(currency).or_insert_with(|| vec![[Amount::ZERO; 2]; DAYS]);
+        let account = snapshot.wallets.account(client, &account);
+        let Some(series) = accounts.iter().position(|start| account.starts_with(start)) else { continue };
+        let balances = history.currencies.entry(currency).or_insert_with(|| vec![[Amount::ZERO; 2]; count]);
         balances
             .iter_mut()
             .zip(&history.days)
@@ -57,6 +64,7 @@ pub async fn history(snapshot: &mut Snapshot, head: &Head, last: NaiveDate, zone
 }
 
 impl History {
+    /// Of `WALLETS`.
     pub fn table(&self, client: &str) -> Table {
         let mut table = Table::new(&["client", "currency", "day", "in_wallets", "unsettled"]);
         for (currency, balances) in &self.currencies {

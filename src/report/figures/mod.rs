@@ -18,7 +18,7 @@ pub use ageing::{in_flight, unsettled};
 pub use changes::changes;
 pub use credit::credit;
 pub use fees::fees;
-pub use history::{History, history};
+pub use history::{CREDIT, History, WALLETS, history};
 pub use roll_forward::roll_forward;
 pub use settlements::settlements;
 pub use trial_balance::trial_balance;
@@ -44,10 +44,10 @@ pub struct Section {
 
 impl Section {
     /// Adds the rows of another, whose columns are the same.
-    pub fn append(&mut self, mut other: Self) {
-        other.summary.rows.splice(0..0, std::mem::take(&mut self.summary.rows));
-        other.items.rows.splice(0..0, std::mem::take(&mut self.items.rows));
-        *self = other;
+    pub fn append(&mut self, other: Self) {
+        self.summary.append(other.summary);
+        self.items.append(other.items);
+        (self.name, self.title, self.empty, self.totals) = (other.name, other.title, other.empty, other.totals);
     }
 
     pub fn workbook(&self, zone: chrono_tz::Tz, notes: &[String], heads: &[Head]) -> Result<Vec<u8>> {

@@ -9,6 +9,7 @@ use super::tie_out::Tie;
 use super::{Detail, Section, Tally, not_adding_up};
 use crate::books::Account;
 use crate::money::{Amount, Currency};
+use crate::report::balances::currency_order;
 use crate::report::period::{Period, with_sides};
 use crate::report::{Cell, Snapshot, Table, cells};
 use crate::time::Time;
@@ -58,10 +59,10 @@ const ITEMS: &str = with_sides!(
 );
 
 /// Orders a wallet's balance before its unsettled money. `None` for any other account.
-fn place(account: &str, currency: Currency) -> Option<(Currency, String, bool, String)> {
+fn place(account: &str, currency: Currency) -> Option<((usize, Currency), String, bool, String)> {
     match account.parse().ok()? {
-        Account::Wallet(wallet) => Some((currency, wallet.into(), false, account.to_owned())),
-        Account::Unsettled(wallet) => Some((currency, wallet.into(), true, account.to_owned())),
+        Account::Wallet(wallet) => Some((currency_order(currency), wallet.into(), false, account.to_owned())),
+        Account::Unsettled(wallet) => Some((currency_order(currency), wallet.into(), true, account.to_owned())),
         _ => None,
     }
 }
@@ -88,7 +89,7 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
     let places: BTreeSet<_> = held.chain(compared).chain(tally.groups.keys().map(|(place, _)| place.clone())).collect();
     let mut summary = Table::new(&[&labels[..], &["count", "gross", "fees", "net"]].concat());
     for place in places {
-        let (currency, account) = (place.0, place.3.as_str());
+        let (currency, account) = (place.0.1, place.3.as_str());
         let line = |name: &str, amount: Amount| {
             cells![client, account, currency, name, Cell::Null, Cell::Null, Cell::Null, amount]
         };

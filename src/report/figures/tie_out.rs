@@ -8,7 +8,8 @@ use chrono_tz::Tz;
 use crate::books::{Account, MASTER};
 use crate::log::Head;
 use crate::money::{Amount, Currency, Money};
-use crate::report::period::Cut;
+use crate::report::balances::currency_order;
+use crate::report::period::{BEGINNING, Cut};
 use crate::report::{Snapshot, Table, cells};
 use crate::time::{DAY, HOUR, MICROSECOND, Time};
 
@@ -61,6 +62,14 @@ pub async fn name_master(snapshot: &mut Snapshot, client: &str) -> Result<()> {
     Ok(())
 }
 
+/// The books at a time, or else all of them, against Circle's nearest figure however old that is.
+pub async fn standing(snapshot: &mut Snapshot, head: &Head, as_of: Option<Time>) -> Result<(Cut, Vec<Tie>)> {
+    name_master(snapshot, &head.client).await?;
+    let cut = Cut::at(snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
+    let ties = ties(snapshot, &head.client, BEGINNING, &cut).await?;
+    Ok((cut, ties))
+}
+
 /// Each wallet's balance at the cut, with the figure of Circle's that is nearest: later than `after`,
 /// and less than a day past the cut.
 pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut) -> Result<Vec<Tie>> {
@@ -98,7 +107,9 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut)
         let ours = known.get(&at).and_then(|balances| balances.get(&(account, currency))).copied().unwrap_or_default();
         ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, theirs, ours });
     }
-    Ok(ties.into_values().collect())
+    let mut ties: Vec<Tie> = ties.into_values().collect();
+    ties.sort_by_key(|tie| currency_order(tie.currency));
+    Ok(ties)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]

@@ -129,7 +129,7 @@ pub async fn nightly(
         breaks,
         changes,
     ];
-    let history = figures::history(snapshot, &head, date, zone).await?;
+    let history = figures::history(snapshot, &head, figures::WALLETS, date, zone).await?;
     let command = format!(
         "tieout report nightly --date {date} --client {} --known-at {} {flags}",
         super::quoted(client),
@@ -180,11 +180,11 @@ async fn last_report(
 
 /// The sum, in each currency, of the accounts that start so.
 fn sums(balances: &Balances, prefix: &str) -> Vec<Money> {
-    let mut sums = std::collections::BTreeMap::<Currency, Amount>::new();
+    let mut sums = std::collections::BTreeMap::<(usize, Currency), Amount>::new();
     for ((_, currency), amount) in balances.iter().filter(|((account, _), _)| account.starts_with(prefix)) {
-        *sums.entry(*currency).or_default() += *amount;
+        *sums.entry(super::balances::currency_order(*currency)).or_default() += *amount;
     }
-    sums.into_iter().map(|(currency, amount)| Money::new(amount, currency)).collect()
+    sums.into_iter().map(|((_, currency), amount)| Money::new(amount, currency)).collect()
 }
 
 impl Nightly {

@@ -6,6 +6,8 @@ use maud::{Markup, html};
 
 use super::{Nightly, sums};
 use crate::books::Account;
+use crate::money::Currency;
+use crate::report::balances::currency_order;
 use crate::report::chart::chart;
 use crate::report::figures::{History, Section};
 use crate::report::html::{self, Grid, Links};
@@ -19,7 +21,7 @@ const MAX_ITEMS: usize = 200;
 pub fn cards(
     balances: &Balances,
     (breaks, queue): (usize, Option<&str>),
-    link: &dyn Fn(&str) -> Option<String>,
+    link: &dyn Fn(&str, Currency) -> Option<String>,
 ) -> Markup {
     let places = [
         ("In wallets", "assets:wallet:"),
@@ -36,7 +38,7 @@ pub fn cards(
                     @let sums = sums(balances, prefix);
                     @for money in &sums {
                         @let amount = if name == "Owed" { -money.amount } else { money.amount };
-                        dd { (linked(link(prefix), amount.grouped())) " " small { (money.currency) } }
+                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), amount.grouped())) " " small { (money.currency) } }
                     }
                     @if sums.is_empty() { dd.quiet { "0.00" } }
                 }
@@ -46,13 +48,17 @@ pub fn cards(
     }
 }
 
+/// The first currency's chart is open, and the others' fold away.
 pub fn charts(history: &History) -> Markup {
+    let mut currencies: Vec<_> = history.currencies.iter().collect();
+    currencies.sort_by_key(|(currency, _)| currency_order(**currency));
     html! {
-        @for (currency, days) in history.currencies.iter().rev() {
+        @for (at, (currency, days)) in currencies.iter().enumerate() {
             @let series = |at: usize| days.iter().map(|day| day[at]).collect();
-            (chart(*currency, &history.days, &[("In wallets", series(0)), ("Unsettled", series(1))]))
+            @let chart = chart(**currency, &history.days, &[("In wallets", series(0)), ("Unsettled", series(1))]);
+            @if at == 0 { (chart) } @else { details { summary { (currency) } (chart) } }
         }
-        @if history.currencies.is_empty() { p.empty { "The wallets held nothing in these days." } }
+        @if currencies.is_empty() { p.empty { "The wallets held nothing in these days." } }
     }
 }
 
@@ -82,7 +88,7 @@ impl Nightly {
                 h1 { (self.title()) }
                 p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
                 (html::verdict(self.verdict, &self.record.headline, html! { @for line in &self.record.summary { p { (line) } } }))
-                (cards(&self.balances, (self.record.books.breaks.len(), None), &|_| None))
+                (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
                 h2 { "Against Circle" }
                 (Grid::new(&self.ties, &ties, self.zone).render()?)
                 h2 { "The last 30 days" }

@@ -1,86 +1,28 @@
 //! The audit trail of anything with an id: its family, and what happened to them in time order.
 
+mod line;
+mod matches;
+mod people;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use sqlx::Row;
 
-use super::{Cell, Layout, Snapshot, Table, cells};
-use crate::books::{Entry, Totals, status_rank};
+pub use line::{narrow, sections};
+
+use super::breaks::Break;
+use super::{Snapshot, Table};
+use crate::books::{Entry, status_rank};
 use crate::circle::{Field, Key, Kind, Observation, Status, Value};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
-use crate::money::{Amount, Currency, Money};
 use crate::projector::read_entry;
 use crate::time::Time;
+use line::{COLUMNS, Line, about, posting};
 
 /// A trail is for reading. The views list larger families whole.
 pub const MAX_FAMILY: usize = 2_000;
-
-const COLUMNS: [&str; 13] = [
-    "client", "type", "time", "position", "kind", "id", "status", "original", "debit", "credit", "currency", "amount",
-    "detail",
-];
-
-/// The parts of a trail as a person reads it: the types of row in each, and its layout.
-pub fn sections() -> [(&'static [&'static str], Layout); 3] {
-    let layout = |title: &str, columns: &'static str, prose| Layout {
-        title: title.to_owned(),
-        columns: columns.split(' ').collect(),
-        prose,
-        ..Layout::default()
-    };
-    [
-        (&["resource"], layout("Family", "kind id status original currency amount", Some("detail"))),
-        (
-            &["event", "posting", "match", "action"],
-            layout("What happened, in time order", "time position kind id detail currency amount", Some("debit")),
-        ),
-        (&["break"], layout("Breaks", "id kind status time currency amount", Some("detail"))),
-    ]
-}
-
-/// Narrows the story for a terminal: ids, which the family lists whole, are cut, and a posting's
-/// two accounts share a line of their own.
-pub fn narrow(table: &mut Table) {
-    let at = |name: &str| COLUMNS.iter().position(|column| *column == name).unwrap_or_default();
-    for row in table.rows.iter_mut().filter(|row| matches!(row[at("type")].text(), Some("event" | "posting" | "match")))
-    {
-        let is_listed = row[at("detail")].text().is_none_or(|detail| !detail.starts_with("member"))
-            && row[at("kind")].text() != Some("statement_line");
-        if let Some(id) = row[at("id")].text().filter(|id| is_listed && id.chars().count() > 16) {
-            row[at("id")] = format!("{}…", id.chars().take(12).collect::<String>()).into();
-        }
-        if let (Some(debit), Some(credit)) = (row[at("debit")].text(), row[at("credit")].text()) {
-            row[at("debit")] = format!("debit {debit}, credit {credit}").into();
-        }
-    }
-}
-
-/// One row. Rows of one time are ordered by `type`: events, then what they caused.
-#[derive(Default)]
-pub struct Line {
-    pub kind_of_row: &'static str,
-    pub time: Option<Time>,
-    pub position: Option<i64>,
-    pub kind: String,
-    pub id: String,
-    pub status: Option<String>,
-    pub original: Option<String>,
-    pub accounts: Option<(String, String)>,
-    pub money: Option<Money>,
-    pub detail: String,
-}
-
-impl Line {
-    pub fn cells(self, client: &str) -> Vec<Cell> {
-        let Self { kind_of_row, time, position, kind, id, status, original, accounts, money, detail } = self;
-        let (debit, credit) = accounts.unzip();
-        let (currency, amount) = money.map(|money| (money.currency, money.amount)).unzip();
-        let detail = Some(detail).filter(|detail| !detail.is_empty());
-        cells![client, kind_of_row, time, position, kind, id, status, original, debit, credit, currency, amount, detail]
-    }
-}
 
 pub struct Trail {
     pub table: Table,
@@ -91,7 +33,8 @@ pub struct Trail {
     pub cut_short: bool,
 }
 
-pub async fn trail(snapshot: &mut Snapshot, name: &str) -> Result<Trail> {
+/// `breaks` are all that there are, with their history.
+pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break]) -> Result<Trail> {
     let mut trail =
         Trail { table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false };
     for client in snapshot.clients() {
@@ -115,6 +58,7 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str) -> Result<Trail> {
         trail.table.rows.extend(members.into_iter().chain(lines).map(|line| line.cells(&client)));
         trail.events.extend(events.into_iter().map(|event| (client.clone(), event)));
     }
+    people::add(snapshot, &mut trail, name.trim(), breaks).await?;
     Ok(trail)
 }
 
@@ -331,141 +275,6 @@ impl Story<'_> {
         }
         Ok(())
     }
-
-    fn keys(&self) -> (Vec<&'static str>, Vec<String>) {
-        self.family.keys().map(|key| (key.kind.as_str(), key.id.to_string())).unzip()
-    }
-
-    /// The settlement that each member is in, and what a settlement that is itself a member holds.
-    async fn matches(&mut self) -> Result<()> {
-        type Placed = (String, String, String, bool, Option<Time>, Currency, Amount);
-        let (kinds, ids) = self.keys();
-        let placed: Vec<Placed> = sqlx::query_as(
-            "SELECT i.kind, i.id, i.settlement, bool_and(i.stated IS NOT NULL), s.created_at, i.currency,
-                    sum(i.credits - i.debits - i.payment_fees - i.chargeback_fees)
-             FROM placed_items i JOIN resources s ON (s.client, s.id, s.kind, s.listed) = (i.client, i.settlement, 'settlement', true)
-             WHERE i.client = $1 AND i.id = ANY ($3) AND (i.kind, i.id) IN (SELECT * FROM unnest($2::text[], $3::text[]))
-             GROUP BY 1, 2, 3, 5, 6 ORDER BY 1, 2, 3",
-        )
-        .bind(self.client)
-        .bind(kinds)
-        .bind(ids)
-        .fetch_all(&mut *self.snapshot.tx)
-        .await?;
-        for (kind, id, settlement, stated, time, currency, net) in placed {
-            let how = if stated { "stated" } else { "inferred" };
-            let (status, money, detail) =
-                (Some(how.to_owned()), Some(Money::new(net, currency)), format!("in settlement {settlement} ({how})"));
-            self.lines.push(Line {
-                kind_of_row: "match",
-                time,
-                kind,
-                id,
-                status,
-                original: Some(settlement),
-                money,
-                detail,
-                ..Line::default()
-            });
-        }
-
-        for (key, (entry, line)) in self.family.iter().filter(|(key, _)| key.kind == Kind::Settlement) {
-            let members: Vec<(String, String, String, Time, Currency, Amount)> = sqlx::query_as(
-                "SELECT kind, id, match, booked_at, currency, net FROM reporting.settlement_items
-                 WHERE client = $1 AND settlement = $2 ORDER BY booked_at, id",
-            )
-            .bind(self.client)
-            .bind(key.id.as_str())
-            .fetch_all(&mut *self.snapshot.tx)
-            .await?;
-            let totals = Totals::from_parts(
-                crate::books::SETTLEMENT_TOTALS
-                    .map(|field| entry.resource.money(field).map(|m| m.amount).unwrap_or_default()),
-            );
-            let detail = format!(
-                "{} members; credits {}, debits {}, fees {}",
-                members.len(),
-                totals.credits.grouped(),
-                totals.debits.grouped(),
-                (totals.payment_fees + totals.chargeback_fees).grouped()
-            );
-            self.lines.push(Line { kind_of_row: "match", time: line.time, detail, ..about(key) });
-            self.lines.extend(members.into_iter().map(|(kind, id, how, at, currency, net)| Line {
-                kind_of_row: "match",
-                time: Some(at),
-                kind,
-                id,
-                detail: format!("member ({how})"),
-                status: Some(how),
-                original: Some(key.id.to_string()),
-                money: Some(Money::new(net, currency)),
-                ..Line::default()
-            }));
-        }
-        Ok(())
-    }
-
-    async fn bank_lines(&mut self, name: &str) -> Result<()> {
-        type BankLine = (String, i64, chrono::NaiveDate, Option<String>, Currency, Amount, String);
-        let (kinds, ids) = self.keys();
-        let lines: Vec<BankLine> = sqlx::query_as(
-            "SELECT DISTINCT ON (l.id) l.id, l.position, l.date, m.id, l.currency, l.amount, l.text
-             FROM statement_lines l LEFT JOIN bank_matches m ON (m.client, m.line) = (l.client, l.id)
-             WHERE l.client = $1 AND l.id = ANY ($4 || ARRAY(
-                 SELECT line FROM bank_matches WHERE client = $1 AND id = ANY ($3) AND (kind, id) IN (SELECT * FROM unnest($2::text[], $3::text[]))))
-             ORDER BY l.id, l.position",
-        )
-        .bind(self.client)
-        .bind(kinds)
-        .bind(ids)
-        .bind([name])
-        .fetch_all(&mut *self.snapshot.tx)
-        .await?;
-        for (id, position, date, original, currency, amount, text) in lines {
-            // A bank gives only the day, so the line goes after that day's events.
-            let time = super::Moment::Day(date).end(self.snapshot.zone).ok();
-            let (kind, money, position) =
-                ("statement_line".to_owned(), Some(Money::new(amount, currency)), Some(position));
-            let detail = format!("on the bank statement: {}", crate::circle::storable(&text, 60));
-            self.lines.push(Line {
-                kind_of_row: "match",
-                time,
-                position,
-                kind,
-                id,
-                original,
-                money,
-                detail,
-                ..Line::default()
-            });
-        }
-        Ok(())
-    }
-}
-
-fn about(key: &Key) -> Line {
-    Line { kind: key.kind.to_string(), id: key.id.to_string(), ..Line::default() }
-}
-
-/// A row of the journal.
-pub fn posting(snapshot: &Snapshot, client: &str, row: &sqlx::postgres::PgRow) -> Result<Line> {
-    let account = |side| Ok::<_, sqlx::Error>(snapshot.wallets.account(client, row.try_get(side)?));
-    let (rule, effect) = (row.try_get::<&str, _>("rule")?.replace('_', " "), row.try_get::<&str, _>("effect")?);
-    Ok(Line {
-        kind_of_row: "posting",
-        time: row.try_get("effective_at")?,
-        position: row.try_get("position")?,
-        kind: row.try_get("kind")?,
-        id: row.try_get("id")?,
-        accounts: Some((account("debit")?, account("credit")?)),
-        money: Some(Money::new(row.try_get("amount")?, row.try_get("currency")?)),
-        detail: match effect {
-            "failure" => format!("{rule}, taken back"),
-            "correction" => format!("{rule}, corrected"),
-            _ => rule,
-        },
-        ..Line::default()
-    })
 }
 
 /// When, in the account's own time, an observation was made.

@@ -1,0 +1,163 @@
+//! Who may ask: the guard in front of every route, and signing in and out.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::{RawQuery, Request, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::IntoResponse;
+use serde::Deserialize;
+
+use super::problem::{Answer, Problem};
+use super::{Service, reply, tokens, visit};
+
+const COOKIE: &str = "tieout_session";
+const MAX_FAILURES: u32 = 10;
+const FAILURE_WINDOW: Duration = Duration::from_secs(300);
+const MAX_ADDRESSES: usize = 10_000;
+
+/// By address: when its present run of failed sign-ins began, and how many there were.
+#[derive(Default)]
+pub struct Failures(Mutex<HashMap<IpAddr, (Instant, u32)>>);
+
+impl Failures {
+    /// Counts a try before it is checked, so that many at once cannot slip past. Says whether it may go on.
+    fn count(&self, address: IpAddr) -> bool {
+        let mut failures = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        failures.retain(|_, (began, _)| began.elapsed() < FAILURE_WINDOW);
+        if failures.len() >= MAX_ADDRESSES && !failures.contains_key(&address) {
+            return false;
+        }
+        let (_, count) = failures.entry(address).or_insert((Instant::now(), 0));
+        *count = count.saturating_add(1);
+        *count <= MAX_FAILURES
+    }
+
+    fn uncount(&self, address: IpAddr) {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(address)
+            .and_modify(|(_, count)| *count = count.saturating_sub(1));
+    }
+}
+
+/// These take only a bearer token, so no other site can make a browser call them.
+pub fn is_for_programs(path: &str) -> bool {
+    path.starts_with("/api/") || path == "/metrics"
+}
+
+fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
+    headers.get(name)?.to_str().ok()
+}
+
+fn cookie(headers: &HeaderMap) -> Option<&str> {
+    let cookies = headers
+        .get_all(header::COOKIE)
+        .iter()
+        .filter_map(|value| value.to_str().ok())
+        .flat_map(|value| value.split(';'));
+    cookies.into_iter().find_map(|cookie| cookie.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+}
+
+/// Whether a browser says that one of our own pages sent this. `None` if it does not say.
+fn is_same_origin(headers: &HeaderMap) -> Option<bool> {
+    // A proxy may rewrite `Host`, but leaves the browser's own word alone.
+    let by_origin = || {
+        text(headers, header::ORIGIN)
+            .map(|origin| origin.split_once("://").is_some_and(|(_, host)| Some(host) == text(headers, header::HOST)))
+    };
+    text(headers, "sec-fetch-site").map(|site| site == "same-origin").or_else(by_origin)
+}
+
+fn foreign() -> Problem {
+    Problem::new(StatusCode::FORBIDDEN, "this was not sent from one of tieout's own pages")
+}
+
+pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, next: Next) -> Answer {
+    let (headers, path, pool) = (request.headers(), request.uri().path(), &service.desk.pool);
+    let bearer = text(headers, header::AUTHORIZATION)
+        .and_then(|value| value.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    let holder = match (bearer, cookie(headers).filter(|_| !is_for_programs(path))) {
+        (Some((_, token)), _) => tokens::holder_of_token(pool, token.trim()).await?,
+        (None, Some(cookie)) => tokens::holder_of_session(pool, cookie).await?,
+        (None, None) => None,
+    };
+    let holder = holder.ok_or(Problem::new(
+        StatusCode::UNAUTHORIZED,
+        "give a token from `tieout token create`, as `Authorization: Bearer`",
+    ))?;
+    if !request.method().is_safe() {
+        if !is_same_origin(headers).unwrap_or(bearer.is_some()) {
+            return Err(foreign());
+        }
+        if !holder.is_operator && path != "/sign-out" {
+            return Err(Problem::new(
+                StatusCode::FORBIDDEN,
+                "a viewer's token can only read; this needs an operator's",
+            ));
+        }
+    }
+    request.extensions_mut().insert(holder);
+    let _turn = service.readers.acquire().await?;
+    Ok(next.run(request).await)
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SignIn {
+    token: String,
+    back: String,
+}
+
+pub async fn sign_in(
+    State(service): State<Arc<Service>>,
+    Extension(peer): Extension<SocketAddr>,
+    headers: HeaderMap,
+    body: Body,
+) -> Answer {
+    if is_same_origin(&headers) == Some(false) {
+        return Err(foreign());
+    }
+    admit(&service, peer, &headers, &visit::read_body(body, 16 << 10).await?).await
+}
+
+pub async fn follow_link(
+    State(service): State<Arc<Service>>,
+    Extension(peer): Extension<SocketAddr>,
+    headers: HeaderMap,
+    RawQuery(query): RawQuery,
+) -> Answer {
+    let query =
+        query.filter(|_| service.takes_links).ok_or(Problem::new(StatusCode::UNAUTHORIZED, "Paste the token here."))?;
+    admit(&service, peer, &headers, query.as_bytes()).await
+}
+
+async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &[u8]) -> Answer {
+    if !service.failures.count(peer.ip()) {
+        return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "Too many sign-ins have failed. Wait five minutes."));
+    }
+    let SignIn { token, back } = serde_html_form::from_bytes(form)?;
+    let Some(session) = tokens::sign_in(&service.desk.pool, token.trim()).await? else {
+        tracing::warn!(address = %peer.ip(), "a sign-in failed");
+        return Err(Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked."));
+    };
+    service.failures.uncount(peer.ip());
+    let is_secure = service.has_tls || text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
+    let secure = if is_secure { "; Secure" } else { "" };
+    let cookie =
+        format!("{COOKIE}={session}; Path=/; Max-Age={}; HttpOnly; SameSite=Lax{secure}", tokens::SESSION_SECONDS);
+    Ok(([(header::SET_COOKIE, cookie)], reply::redirect(&back)).into_response())
+}
+
+pub async fn sign_out(State(service): State<Arc<Service>>, headers: HeaderMap) -> Answer {
+    tokens::sign_out(&service.desk.pool, cookie(&headers).unwrap_or_default()).await?;
+    Ok(([(header::SET_COOKIE, format!("{COOKIE}=; Path=/; Max-Age=0; HttpOnly; SameSite=Lax"))], reply::redirect("/"))
+        .into_response())
+}

@@ -1,0 +1,134 @@
+//! The JSON API. One table gives both its routes and its description, so the two cannot differ.
+
+pub mod openapi;
+pub mod read;
+pub mod write;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::handler::Handler;
+use axum::routing::{MethodRouter, get, post};
+use schemars::JsonSchema;
+use serde_json::Value;
+
+use super::Service;
+use super::visit::Visit;
+use crate::desk::reading::Queue;
+use crate::report::list::{VIEWS, View};
+
+pub struct Route {
+    path: String,
+    method: &'static str,
+    summary: &'static str,
+    /// Schemas of objects whose members are its query's parameters.
+    parameters: Vec<Value>,
+    /// The type and schema of what it is sent.
+    body: Option<(&'static str, Value)>,
+    reply: Reply,
+    handler: MethodRouter<Arc<Service>>,
+}
+
+enum Reply {
+    Rows,
+    /// With the columns of a view.
+    View(&'static str),
+    Other(&'static str),
+}
+
+impl Route {
+    fn get<T: 'static>(path: &str, summary: &'static str, handler: impl Handler<T, Arc<Service>>) -> Self {
+        let path = format!("/api/v1/{path}");
+        Self {
+            path,
+            method: "get",
+            summary,
+            parameters: Vec::new(),
+            body: None,
+            reply: Reply::Rows,
+            handler: get(handler),
+        }
+    }
+
+    fn post<T: 'static>(
+        path: &str,
+        summary: &'static str,
+        body: Value,
+        handler: impl Handler<T, Arc<Service>>,
+    ) -> Self {
+        Self {
+            method: "post",
+            body: Some(("application/json", body)),
+            handler: post(handler),
+            ..Self::get(path, summary, async || ())
+        }
+    }
+
+    fn taking<Parameters: JsonSchema>(mut self) -> Self {
+        self.parameters.push(openapi::schema::<Parameters>());
+        self
+    }
+
+    fn giving(self, reply: Reply) -> Self {
+        Self { reply, ..self }
+    }
+}
+
+fn table() -> Vec<Route> {
+    use openapi::schema;
+    use read::{Download, Paging};
+    let statement =
+        Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, write::statement);
+    let mut routes = vec![
+        Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
+        Route::get("balances", "Each account's balance, debit-positive", read::balances)
+            .taking::<read::Balances>()
+            .giving(Reply::View("balances")),
+        Route::get("tie-out", "Each wallet against Circle's latest figure, with a `verdict`", read::tie_out),
+        Route::get("breaks", "The queue of breaks, oldest first", read::breaks).taking::<Queue>().taking::<Paging>(),
+        Route::get("trail/{id}", "The audit trail of an id, a tracking reference or a transaction hash", read::trail),
+        Route::get("find", "Resources by email, last four digits, amount, address or part of an id", read::find)
+            .taking::<read::Find>(),
+        Route::get("events/{position}", "An event's body, as it is stored", read::event)
+            .giving(Reply::Other("application/octet-stream")),
+        Route::get("report/{name}", "A report for a period", read::report)
+            .taking::<read::Figures>()
+            .taking::<Download>(),
+        Route::get("reports/{position}/{format}", "A nightly report's files", read::report_file)
+            .giving(Reply::Other("application/octet-stream")),
+        Route::post("actions", "Take an action, with a reason", openapi::action(), write::action)
+            .giving(Reply::View("actions")),
+        Route::post("breaks/{id}/{action}", "Take an action on one break", schema::<write::OnBreak>(), write::on_break)
+            .giving(Reply::View("actions")),
+        Route::post(
+            "closes",
+            "Close a month. 409 lists the open breaks if it needs a reason",
+            schema::<write::Close>(),
+            write::close,
+        ),
+        Route::post(
+            "retractions",
+            "Take imported batches out of the books; safe to repeat",
+            schema::<write::Retract>(),
+            write::retract,
+        ),
+        Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
+        Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
+            .taking::<write::Statement>(),
+    ];
+    for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
+        let list = move |visit: Visit| read::list(visit, view as &View);
+        routes.push(
+            Route::get(view.name, "", list)
+                .taking::<read::Listing>()
+                .taking::<Paging>()
+                .taking::<Download>()
+                .giving(Reply::View(view.name)),
+        );
+    }
+    routes
+}
+
+pub fn routes() -> Router<Arc<Service>> {
+    table().into_iter().fold(Router::new(), |router, route| router.route(&route.path, route.handler))
+}

@@ -1,0 +1,227 @@
+//! The calls that add to the log. The guard has made sure that the token is an operator's.
+
+use anyhow::{Context, Result, anyhow};
+use axum::body::Body;
+use axum::extract::Path;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::desk::close::Closing;
+use crate::desk::{SILENT, Text};
+use crate::event::{Source, Trust};
+use crate::intake::statements::{Imported, StatementImport};
+use crate::intake::{erase, retract};
+use crate::money::Currency;
+use crate::report::{Month, Table, arguments, breaks, cells};
+use crate::statement::{DateOrder, DecimalMark, MAX_FILE_BYTES, Options};
+use crate::time::Time;
+use crate::web::problem::{Answer, Problem};
+use crate::web::reply;
+use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_body};
+
+pub const BREAK_ACTIONS: [&str; 6] = ["assign", "note", "accept", "write-off", "reopen", "approve"];
+
+async fn read_json<T: DeserializeOwned>(body: Body) -> Result<T, Problem> {
+    Ok(serde_json::from_slice(&read_body(body, MAX_REQUEST_BYTES).await?)
+        .map_err(|error| anyhow!("the body cannot be read: {error}"))?)
+}
+
+async fn act(visit: &Visit, headers: &HeaderMap, mut request: Map<String, Value>) -> Answer {
+    let key =
+        headers.get("idempotency-key").map(|key| key.to_str().ok().filter(|key| (1..=1_000).contains(&key.len())));
+    let key = key.map(|key| key.context("an Idempotency-Key is 1 to 1,000 ASCII characters")).transpose()?;
+    let reason = request.remove("reason");
+    let actor = visit.actor(reason.as_ref().and_then(Value::as_str).context("give a `reason`")?, key);
+    let done = visit.desk().act(&visit.clients, actor, serde_json::from_value(request.into())?).await?;
+    let refused: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
+    let mut extra =
+        json!({"repeat": done.is_repeat, "notes": ([done.notes, done.warnings].concat()), "refused": refused});
+    let status = if done.is_void { StatusCode::CONFLICT } else { StatusCode::OK };
+    if done.is_void {
+        extra["error"] = "someone else acted first, so this did nothing".into();
+    }
+    Ok((status, reply::rows(done.actions, &done.heads, extra)?).into_response())
+}
+
+pub async fn action(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
+    act(&visit, &headers, read_json(body).await?).await
+}
+
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OnBreak {
+    /// Why. It is kept in the log with the token's name.
+    reason: String,
+    /// For `assign`: a person, or `none`.
+    to: Option<String>,
+    /// For `write-off`: the account to credit, where the kind of break does not tell.
+    account: Option<String>,
+    /// For `write-off`: when it takes effect, if not now.
+    date: Option<String>,
+}
+
+pub async fn on_break(
+    visit: Visit,
+    Path((id, action)): Path<(String, String)>,
+    headers: HeaderMap,
+    body: Body,
+) -> Answer {
+    if !BREAK_ACTIONS.contains(&action.as_str()) {
+        return Err(Problem::new(StatusCode::NOT_FOUND, format!("a break's actions are {}", BREAK_ACTIONS.join(", "))));
+    }
+    let mut request: Map<String, Value> =
+        serde_json::from_value(serde_json::to_value(read_json::<OnBreak>(body).await?)?)?;
+    request.retain(|_, value| !value.is_null());
+    request.extend([("action".to_owned(), action.into()), ("breaks".to_owned(), json!([id]))]);
+    act(&visit, &headers, request).await
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Close {
+    /// As YYYY-MM.
+    pub month: Text<Month>,
+    /// Why it may close though breaks are open.
+    pub reason: Option<String>,
+}
+
+pub async fn close(visit: Visit, body: Body) -> Answer {
+    let (Close { month: Text(month), reason }, client) = (read_json(body).await?, visit.client()?);
+    let closing = visit.desk().close(client, month, &visit.holder.name, reason.as_deref()).await?;
+    let mut snapshot = visit.snapshot().await?;
+    if let Closing::NeedsReason(open) = closing {
+        let error = json!({"error": format!("{month} is not closed: these breaks are open, so it needs a `reason`")});
+        return Ok((StatusCode::CONFLICT, reply::rows(breaks::table(&open, Time::now()), &snapshot.heads, error)?)
+            .into_response());
+    }
+    let close = snapshot
+        .table("SELECT * FROM reporting.closes WHERE client = $1 AND month = $2", arguments![client, month.to_string()])
+        .await?;
+    reply::rows(close, &snapshot.heads, Value::Null)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Retract {
+    batches: Vec<String>,
+    reason: String,
+}
+
+pub async fn retract(visit: Visit, body: Body) -> Answer {
+    let Retract { batches, reason } = read_json(body).await?;
+    let retracted =
+        retract::retract(&visit.desk().pool, &visit.clients, &batches, &reason, &visit.holder.name.as_str().into())
+            .await?;
+    reply::rows(retracted, &visit.snapshot().await?.heads, Value::Null)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Erase {
+    /// Email addresses, phone numbers, full names, or ids of their payments or cards.
+    who: Vec<String>,
+    reason: String,
+    /// Only count what would be erased.
+    #[serde(default)]
+    dry_run: bool,
+}
+
+pub async fn erase(visit: Visit, body: Body) -> Answer {
+    let (Erase { who, reason, dry_run }, author) = (read_json(body).await?, visit.holder.name.as_str().into());
+    let (table, left) = visit
+        .desk()
+        .erase(&visit.clients, &erase::Request { who: &who, reason: &reason, author: &author, dry_run }, SILENT)
+        .await?;
+    reply::rows(table, &visit.snapshot().await?.heads, json!({"notes": left}))
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Statement {
+    /// The file's name, for the log.
+    pub name: Option<String>,
+    /// dmy, mdy or ymd: how dates such as 03/04/2026 are written.
+    date_order: Option<Text<DateOrder>>,
+    /// point or comma: the decimal mark in numbers such as 1.234.
+    decimal: Option<Text<DecimalMark>>,
+    /// The currency, if the file does not name it.
+    currency: Option<Text<Currency>>,
+    /// A name for the bank account, if the file gives none.
+    account: Option<String>,
+    /// The file is Circle's own statement of this wallet.
+    wallet: Option<String>,
+    /// Such as windows-1250.
+    encoding: Option<String>,
+    /// A CSV's column of dates, by name or number.
+    date_column: Option<String>,
+    /// A CSV's column of signed amounts.
+    amount_column: Option<String>,
+    /// A CSV's column of money out.
+    debit_column: Option<String>,
+    /// A CSV's column of money in.
+    credit_column: Option<String>,
+}
+
+impl Statement {
+    pub async fn import(self, visit: &Visit, file: Vec<u8>) -> Result<Imported> {
+        let Self {
+            name,
+            date_order,
+            decimal,
+            currency,
+            account,
+            wallet,
+            encoding,
+            date_column,
+            amount_column,
+            debit_column,
+            credit_column,
+        } = self;
+        let (date_order, decimal, currency) =
+            (date_order.map(|it| it.0), decimal.map(|it| it.0), currency.map(|it| it.0));
+        let options = Options {
+            date_order,
+            decimal,
+            currency,
+            account,
+            separator: None,
+            encoding,
+            date_column,
+            amount_column,
+            debit_column,
+            credit_column,
+        };
+        let (name, source) = (name.unwrap_or("upload".to_owned()), Source::new(Trust::Imported, &visit.holder.name));
+        drop(visit.snapshot().await?);
+        let imported = StatementImport { client: visit.client()?, options, wallet }
+            .import(&visit.desk().pool, &name, file, source)
+            .await?;
+        imported.map_err(|error| anyhow!("{name} was refused: {error}"))
+    }
+}
+
+pub async fn statement(visit: Visit, body: Body) -> Answer {
+    let imported =
+        visit.query.parse::<Statement>()?.import(&visit, read_body(body, MAX_FILE_BYTES).await?.into()).await?;
+    let mut table = Table::new(&["account", "from_circle", "currency", "lines", "position", "batch"]);
+    let (position, batch) = imported.stored.map(|(position, batch)| (position, batch.to_string())).unzip();
+    for it in &imported.parsed.statements {
+        table.rows.push(cells![
+            it.account.as_str(),
+            it.from_circle,
+            it.currency,
+            it.lines.len() as i64,
+            position,
+            batch.clone()
+        ]);
+    }
+    reply::rows(
+        table,
+        &visit.snapshot().await?.heads,
+        json!({"repeat": position.is_none(), "notes": imported.parsed.warnings}),
+    )
+}

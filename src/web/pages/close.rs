@@ -1,0 +1,127 @@
+//! Month end: the breaks that bear on it, the close, and the journal to post.
+
+use anyhow::anyhow;
+use axum::body::Body;
+use maud::html;
+use serde::Deserialize;
+
+use super::frame::{layout, notice};
+use crate::desk::close::Closing;
+use crate::desk::{SILENT, Text};
+use crate::export::journals::{self, By, Target};
+use crate::export::{Mapping, STARTER, USUAL_MAPPING};
+use crate::money::Currency;
+use crate::report::{Format, Month, arguments, breaks};
+use crate::time::Time;
+use crate::web::api::write::Close;
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::{Fields, Visit, read_body};
+
+const MAX_BREAKS: usize = 100;
+
+pub async fn page(visit: Visit) -> Answer {
+    let mut snapshot = visit.snapshot().await?;
+    let closes = snapshot
+        .table("SELECT * FROM reporting.closes WHERE client = $1 ORDER BY position DESC", arguments![visit.client()?])
+        .await?;
+    let last: Option<Month> = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
+    let this_month = Month::of(Time::now().utc().with_timezone(&snapshot.zone).date_naive());
+    let next = last.map_or(this_month.previous(), Month::next);
+    let (open, has_books) = (visit.desk().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
+    let mapping = std::fs::read_to_string(USUAL_MAPPING).unwrap_or(STARTER.to_owned());
+    let trial_balance = |month: &str| visit.href("/report/trial-balance", &[("month", month)]);
+    let just_closed = last
+        .filter(|_| visit.query.get("done").is_some())
+        .map(|month| format!("{month} is closed. Its journal is below."));
+    let content = html! {
+        div.title { h1 { "Month-end close" } }
+        (notice("good", just_closed.as_slice()))
+        p.quiet { "A close fixes a month's figures. Whatever arrives later for it appears once, in the next open month, as a prior-period adjustment." }
+        @if !has_books {
+            p.empty { "There is nothing to close yet." }
+        } @else if next >= this_month {
+            p.empty { (next.first_day().format("%B %Y")) " is next, once it is over." }
+        } @else {
+            h2 { (next.first_day().format("%B %Y")) " is ready to review" }
+            p { "Read its " a href=(trial_balance(&next.to_string())) { "trial balance" } @if !open.is_empty() { ", and these " (open.len()) " open breaks" } "." }
+            (visit.grid(&breaks::table(&open[..open.len().min(MAX_BREAKS)], Time::now()), &layout("id kind explanation currency amount age_days", "No open break bears on it."))?)
+            @if visit.holder.is_operator { section.panel {
+                form.row action=(visit.href("/close", &[])) method="post" {
+                    label { "Month" input type="month" name="month" value=(next) readonly[last.is_some()] required; }
+                    label.wide { @if open.is_empty() { "A remark, if any" } @else { "Why it may close with breaks open" } input name="reason" required[!open.is_empty()] maxlength="2000"; }
+                    button.primary { "Close it for good" }
+                }
+            } }
+        }
+        @if !closes.rows.is_empty() {
+            h2 { "Closed months" }
+            @let shown = layout("month recorded_at author timezone breaks known_at reason", "");
+            @let lead = |row: &[_], column: &str| (column == "month").then(|| trial_balance(&closes.show(row, "month")));
+            (crate::report::html::Grid { links: &lead, ..crate::report::html::Grid::new(&closes, &shown, snapshot.zone) }.render()?)
+        }
+        @if has_books { section.panel {
+            h2 { "The journal for your general ledger" }
+            form action="/journal" {
+                (visit.client_field())
+                div.row {
+                    label { "Month" input type="month" name="month" value=(last.unwrap_or(next)) required; }
+                    label { "For" select name="target" { option value="quickbooks" { "QuickBooks" } option value="xero" { "Xero" } option value="netsuite" { "NetSuite" } } }
+                    (visit.choice("One journal a", "by", "Month", &["day"]))
+                    label { "Only this currency" input name="currency" size="8"; }
+                    (visit.choice("Fractions of a cent", "cents", "Keep", &["round"]))
+                    button { "Download" }
+                }
+                details { summary { "Account mapping" } div.row { label.wide { "It starts from the server's accounts.toml" textarea name="mapping" rows="18" { (mapping) } } } }
+            }
+        } }
+    };
+    visit.page("Close", "Month-end close", &snapshot.heads, content)
+}
+
+pub async fn close(visit: Visit, body: Body) -> Answer {
+    let Close { month: Text(month), reason } = Fields::read(&read_body(body, 64 << 10).await?).parse()?;
+    match visit.desk().close(visit.client()?, month, &visit.holder.name, reason.as_deref()).await? {
+        Closing::Closed(_) => Ok(reply::redirect(&visit.href("/close", &[("done", "1")]))),
+        Closing::NeedsReason(open) => {
+            Err(anyhow!("{} breaks are open, so closing {month} needs a reason", open.len()).into())
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct Journal {
+    month: Text<Month>,
+    target: Text<Target>,
+    by: Option<String>,
+    currency: Option<Text<Currency>>,
+    cents: Option<String>,
+    mapping: String,
+}
+
+pub async fn journal(visit: Visit) -> Answer {
+    let Journal { month: Text(month), target: Text(target), by, currency, cents, mapping } = visit.query.parse()?;
+    let mapping = Mapping::parse(&mapping).map_err(|error| anyhow!("the mapping cannot be read at line {error}"))?;
+    let (by, days) =
+        (if by.is_some() { By::Day } else { By::Month }, (Some(month.first_day()), Some(month.last_day())));
+    let options = journals::Options {
+        target,
+        mapping: &mapping,
+        by,
+        days,
+        currency: currency.map(|it| it.0),
+        round: cents.is_some(),
+        date_format: None,
+    };
+    let (mut snapshot, head) = visit.desk().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
+    if notes.is_empty() || visit.query.get("format").is_some() {
+        return reply::download_table(&visit, &format!("journal-{month}"), (Format::Csv, "csv"), table, &[head]);
+    }
+    let content = html! {
+        div.title { h1 { "Before you post it" } a.button href=(visit.link("/journal", &visit.query.with("format", "csv"))) { "Download CSV" } }
+        (notice("warn", &notes))
+        (visit.grid(&table, &layout("", "There are no lines."))?)
+    };
+    visit.page("Close", "Before you post it", &[head], content)
+}

@@ -1,0 +1,43 @@
+//! The credit line: what is owed, when it is due, and its use over time.
+
+use maud::html;
+
+use super::frame::layout;
+use super::lists::tabs;
+use crate::report::figures::{self, Detail, History, Section};
+use crate::report::period::{Cut, Period};
+use crate::report::{chart::chart, figures::tie_out};
+use crate::time::Time;
+use crate::web::problem::Answer;
+use crate::web::visit::Visit;
+
+pub async fn page(visit: Visit) -> Answer {
+    let (mut snapshot, mut owed, mut history) = (visit.snapshot().await?, Section::default(), History::default());
+    if let Some(head) = snapshot.heads.first().cloned() {
+        tie_out::name_master(&mut snapshot, &head.client).await?;
+        let cut = Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?;
+        let period = Period::new(&head.client, cut.clone(), cut, snapshot.zone);
+        owed = figures::credit(&mut snapshot, &period, Detail::Items).await?;
+        history =
+            figures::history(&mut snapshot, &head, figures::CREDIT, Time::now().date(), chrono_tz::Tz::UTC).await?;
+    }
+    let download = |format| visit.href("/report/credit", &[("format", format)]);
+    let content = html! {
+        div.title {
+            h1 { "Credit lines" }
+            @if !snapshot.heads.is_empty() { div.row { a.button href=(download("csv")) { "Download CSV" } a.button href=(download("xlsx")) { "Download workbook" } } }
+        }
+        (tabs(&visit, "credit-lines").1)
+        (visit.grid(&owed.summary, &layout("", "Nothing is owed or reserved on a credit line."))?)
+        @if !owed.items.rows.is_empty() {
+            h2 { "Draws, by due date" }
+            (visit.grid(&owed.items, &layout("due_at kind id currency reserved principal fees past_due", ""))?)
+        }
+        @if !history.currencies.is_empty() { h2 { "Use over the last 90 days" } }
+        @for (currency, days) in &history.currencies {
+            @let owed = |at: usize| days.iter().map(|day| -day[at]).collect();
+            (chart(*currency, &history.days, &[("Principal", owed(0)), ("Fees", owed(1))]))
+        }
+    };
+    visit.page("Credit", "Credit lines", &snapshot.heads, content)
+}

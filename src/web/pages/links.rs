@@ -1,0 +1,87 @@
+//! Where things lead: a balance to its postings, a posting to its trail, and a trail to its messages.
+
+use crate::report::{Cell, Table};
+use crate::web::visit::{Fields, Visit};
+
+impl Visit {
+    pub fn link(&self, path: &str, query: &Fields) -> String {
+        let query = self
+            .clients
+            .first()
+            .filter(|_| self.allowed.len() > 1)
+            .map_or(query.clone(), |client| query.with("client", client));
+        if query.0.is_empty() { path.to_owned() } else { format!("{path}?{}", query.encoded()) }
+    }
+
+    /// Pairs with an empty value are left out.
+    pub fn href(&self, path: &str, query: &[(&str, &str)]) -> String {
+        let given = query.iter().filter(|(_, value)| !value.is_empty());
+        self.link(path, &Fields(given.map(|&(name, value)| (name.to_owned(), value.to_owned())).collect()))
+    }
+
+    /// This very page, for a form to come back to.
+    pub fn here(&self) -> String {
+        self.link(&self.path, &self.query.without(&["done"]))
+    }
+
+    pub fn trail_href(&self, id: &str) -> String {
+        self.href("/trail", &[("id", id)])
+    }
+
+    /// An account's postings, up to the date that this page is as of.
+    pub fn postings_href(&self, account: &str, currency: &str) -> String {
+        let (from, to) = (self.query.get("from"), self.query.get("as_of").or(self.query.get("to")));
+        self.href(
+            "/list/journal",
+            &[
+                ("account", account),
+                ("currency", currency),
+                ("from", from.unwrap_or_default()),
+                ("to", to.unwrap_or_default()),
+            ],
+        )
+    }
+
+    pub fn lead(&self, table: &Table, row: &[Cell], column: &str) -> Option<String> {
+        let text = |column| table.get(row, column).text();
+        let currency = text("currency").unwrap_or_default();
+        match (column, table.get(row, column)) {
+            ("id", Cell::Text(position)) if text("kind") == Some("action") => {
+                Some(self.href("/event", &[("position", position)]))
+            }
+            // A batch has no trail, and a restatement no resource.
+            ("id", _) if *table.get(row, "first_position") != Cell::Null || text("kind") == Some("rules") => None,
+            (
+                "id"
+                | "original"
+                | "payment"
+                | "payout"
+                | "intent"
+                | "draw"
+                | "line"
+                | "resource"
+                | "matched"
+                | "break"
+                | "probable_settlement",
+                Cell::Text(id),
+            ) if text("value").is_none() || column != "matched" => Some(self.trail_href(id)),
+            ("settlement", Cell::Text(ids)) => {
+                Some(self.trail_href(if *table.get(row, "taken") != Cell::Null { ids.split(' ').next()? } else { ids }))
+            }
+            ("position" | "first_position", Cell::Count(position)) => {
+                Some(self.href("/event", &[("position", &position.to_string())]))
+            }
+            ("debit" | "credit", Cell::Text(account)) => Some(self.postings_href(account, currency)),
+            ("balance" | "closing", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
+                let of_wallet =
+                    || text("wallet").map(|wallet| crate::books::Account::Wallet(wallet.into()).to_string());
+                Some(self.postings_href(&text("account").map(str::to_owned).or_else(of_wallet)?, currency))
+            }
+            ("items", Cell::Count(_)) if text("match") != Some("unmatched") => {
+                Some(self.href("/list/settlement-items", &[("settlement", text("id")?)]))
+            }
+            ("count", _) => Some(self.link(&self.path, &self.query.with("items", "true"))),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! The pages. Each is about one client, works without JavaScript, and keeps its state in its URL.
+
+mod act;
+mod close;
+mod credit;
+mod event;
+pub mod frame;
+mod links;
+mod lists;
+mod overview;
+mod queue;
+mod reports;
+mod search;
+mod statements;
+mod trail;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::routing::{get, post};
+
+use super::Service;
+
+pub fn routes() -> Router<Arc<Service>> {
+    Router::new()
+        .route("/", get(overview::page))
+        .route("/breaks", get(queue::page))
+        .route("/act", post(act::act))
+        .route("/search", get(search::page))
+        .route("/trail", get(trail::page))
+        .route("/event", get(event::page))
+        .route("/list/{view}", get(lists::page))
+        .route("/credit", get(credit::page))
+        .route("/reports", get(reports::page).post(reports::make))
+        .route("/reports/{position}/{format}", get(super::api::read::report_file))
+        .route("/report/{name}", get(reports::figures))
+        .route("/evidence", get(reports::evidence))
+        .route("/close", get(close::page).post(close::close))
+        .route("/journal", get(close::journal))
+        .route("/statements", get(statements::page).post(statements::upload))
+        .route("/sign-out", post(super::access::sign_out))
+}

@@ -1,0 +1,85 @@
+//! Where the money is, and whether anything needs a person.
+
+use maud::html;
+
+use super::frame::{layout, notice};
+use crate::desk::Text;
+use crate::desk::reading::Queue;
+use crate::report::figures::{self, tie_out};
+use crate::report::html::{Grid, verdict};
+use crate::report::{Moment, arguments, balances, breaks, nightly};
+use crate::time::Time;
+use crate::web::problem::Answer;
+use crate::web::visit::Visit;
+
+pub async fn page(visit: Visit) -> Answer {
+    let (queue, mut snapshot): (Queue, _) = (visit.query.parse()?, visit.snapshot().await?);
+    let Some(head) = snapshot.heads.first().cloned() else {
+        let content = html! {
+            div.title { h1 { "Overview" } }
+            p.empty { "Nothing has come from Circle yet. Once a webhook arrives, a sync runs or a file is imported, the balances show here." }
+        };
+        return visit.page("Overview", "Overview", &[], content);
+    };
+    let (zone, as_of) =
+        (snapshot.zone, queue.as_of.map(|Text(as_of): Text<Moment>| as_of.end(snapshot.zone)).transpose()?);
+    let (cut, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
+    let (result, headline) = tie_out::verdict(&ties);
+    let queued = visit.desk().queue(&mut snapshot, &queue).await?;
+    let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), "now").await?;
+    let last_day = as_of.unwrap_or_else(Time::now).utc().with_timezone(&zone).date_naive();
+    let history = figures::history(&mut snapshot, &head, figures::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
+    let accounts = balances::balances(&mut snapshot, as_of, false).await?;
+    let unsent = "SELECT date, channel, error FROM reporting.report_sends WHERE client = $1 AND state = 'failing' ORDER BY date DESC LIMIT 3";
+    let unsent = snapshot.table(unsent, arguments![&head.client]).await?;
+    let unsent: Vec<String> =
+        (unsent.rows.iter().map(|row| ["date", "channel", "error"].map(|column| unsent.show(row, column))))
+            .map(|[date, channel, error]| format!("The report for {date} has not gone out by {channel}: {error}."))
+            .collect();
+
+    let as_of = visit.query.get("as_of").unwrap_or_default();
+    let (ages, all_breaks) = (breaks::by_age(&queued.breaks, queued.now), visit.href("/breaks", &[("as_of", as_of)]));
+    let of_age = |row: &[_], column: &str| {
+        let (least, most) = breaks::ages_of(ages.get(row, "age").text()?).filter(|_| column == "breaks")?;
+        Some(visit.href(
+            "/breaks",
+            &[
+                ("as_of", as_of),
+                ("min_age", &least.to_string()),
+                ("max_age", &most.map(|most| most.to_string()).unwrap_or_default()),
+            ],
+        ))
+    };
+    let silent = queued.breaks.iter().find(|it| it.finding.kind == crate::books::BreakKind::FeedSilent);
+    let compared = ties.iter().filter_map(|tie| Some(tie.circle.as_ref()?.at)).min();
+    let content = html! {
+        div.title {
+            h1 { "Overview" }
+            form.row action="/" { (visit.client_field()) (visit.field("As of the end of", "as_of", "date")) button { "Show" } }
+        }
+        (notice("bad", &unsent))
+        (verdict(result, &headline, html! {
+            @match compared {
+                Some(at) => p { "Compared with Circle's figure of " (tie_out::on_the_wall(at, zone)) "." },
+                None => p { "Sync with Circle, or " a href=(visit.href("/statements", &[])) { "upload its statement" } ", to compare." },
+            }
+            p { (fresh) @if let Some(silent) = silent { " " b { (silent.finding.explanation) } } }
+        }))
+        (nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
+            Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))
+        }))
+        h2 { "Wallets" }
+        (visit.grid(&tie_out::table(&head.client, &ties), &layout("", "No wallet holds anything."))?)
+        h2 { "The last 30 days" @if zone != chrono_tz::Tz::UTC { span.quiet { ", by UTC day" } } }
+        (nightly::charts(&history))
+        div.columns {
+            div {
+                h2 { "Open breaks by age" }
+                (Grid { links: &of_age, ..Grid::new(&ages, &layout("", "No breaks."), zone) }.render()?)
+                @for note in &queued.notes { p.quiet { (note) } }
+            }
+            div { h2 { "Every account" span.quiet { ", debit-positive" } } (visit.grid(&accounts, &layout("", "Every balance is zero."))?) }
+        }
+    };
+    visit.page("Overview", "Overview", &snapshot.heads, content)
+}

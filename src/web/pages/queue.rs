@@ -1,0 +1,108 @@
+//! The queue of breaks.
+
+use std::collections::HashMap;
+
+use maud::html;
+use strum::VariantNames;
+
+use super::act;
+use super::frame::layout;
+use crate::books::BreakKind;
+use crate::report::breaks::{self, Order, STATES};
+use crate::report::html::{badge, heading};
+use crate::report::paging::Page;
+use crate::report::{arguments, printable};
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::Visit;
+
+const PAGE: usize = 100;
+
+pub async fn page(visit: Visit) -> Answer {
+    let (queue, mut snapshot) =
+        (visit.query.without(&["sort", "after", "format", "done"]).parse()?, visit.snapshot().await?);
+    let mut queued = visit.desk().queue(&mut snapshot, &queue).await?;
+    if let Some(format) = reply::download_format(&visit)? {
+        return reply::download_table(
+            &visit,
+            "breaks",
+            format,
+            breaks::table(&queued.breaks, queued.now),
+            &snapshot.heads,
+        );
+    }
+    let (order, newest_first) = match visit.query.get("sort") {
+        Some("newest") => (Order::Age, true),
+        Some("largest") => (Order::Amount, true),
+        Some("kind") => (Order::Kind, false),
+        _ => (Order::Age, false),
+    };
+    let (count, client) = (queued.breaks.len(), visit.client()?);
+    let next =
+        breaks::page(&mut queued.breaks, order, &Page { after: visit.query.get("after"), size: PAGE, newest_first })?;
+    let ids: Vec<&str> = queued.breaks.iter().map(|it| it.id.as_str()).collect();
+    let said = "SELECT DISTINCT ON (break_id) break_id, author || ' (' || action || '): ' || reason FROM actions
+                WHERE client = $1 AND break_id = ANY ($2) ORDER BY break_id, position DESC";
+    let said: Vec<(String, String)> = sqlx::query_as(said).bind(client).bind(ids).fetch_all(&mut *snapshot.tx).await?;
+    let said: HashMap<String, String> = said.into_iter().collect();
+    let waiting = "SELECT * FROM reporting.actions WHERE client = $1 AND state = 'waiting' ORDER BY position LIMIT 100";
+    let waiting = snapshot.table(waiting, arguments![client]).await?;
+    let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
+
+    let list = html! {
+        div.scroll tabindex="0" { table {
+            thead { tr {
+                @if may_act { th { input #all type="checkbox" aria-label="Choose all"; } }
+                th { "Break" } th { "What is wrong, and the evidence" } th.n { "Amount" } th.n { "Days" } th { "State" }
+            } }
+            tbody { @for it in &queued.breaks { tr {
+                @let kind = heading(it.finding.kind.into());
+                @if may_act { td { input type="checkbox" name="breaks" value=(it.id) aria-label={ "Choose " (kind) " " (it.id) }; } }
+                td { a href=(visit.trail_href(&it.id)) { b { (kind) } } br; span.id.quiet { (it.id) } }
+                td {
+                    span.prose { (printable(&it.finding.explanation)) }
+                    span.prose { a href=(visit.trail_href(&it.id)) { (heading(&it.resource_kind)) " " (printable(&it.resource)) } }
+                    @if let Some(said) = said.get(&it.id) { span.prose.quiet { (printable(said)) } }
+                }
+                td.n { @if let Some(money) = it.finding.money { (money) } }
+                td.n { (it.age_days(queued.now)) }
+                td { (badge(&it.state)) @if let Some(assignee) = &it.assignee { br; span.quiet { (printable(assignee)) } } }
+            } } }
+        } }
+    };
+    let content = html! {
+        div.title { h1 { "Breaks " span.quiet { (count) } } (visit.downloads()) }
+        (outcome)
+        form.row action="/breaks" {
+            (visit.client_field())
+            input type="hidden" name="as_of" value=[visit.query.get("as_of")];
+            (visit.choice("State", "state", "Needs attention", &STATES))
+            (visit.choice("Kind", "kind", "Any", BreakKind::VARIANTS))
+            (visit.field("Assigned to", "assignee", "text"))
+            (visit.field("Days, at least", "min_age", "number"))
+            (visit.field("Days, at most", "max_age", "number"))
+            (visit.choice("Sort", "sort", "Oldest", &["newest", "largest", "kind"]))
+            button { "Filter" }
+        }
+        @for note in &queued.notes { p.quiet { (note) } }
+        @if queued.breaks.is_empty() {
+            p.empty { @if visit.query.without(&["done", "sort"]).0.is_empty() { "Nothing needs attention." } @else { "No break fits these filters." } }
+        } @else if may_act {
+            (act::form(&visit, html! { (list) section.panel { h2 { "With the ticked breaks" } (act::break_fields()) } }))
+        } @else {
+            (list)
+        }
+        (visit.pager(next.as_deref()))
+        @if !waiting.rows.is_empty() {
+            h2 { "Waiting for a second person" }
+            (visit.grid(&waiting, &layout("position recorded_at action author break subject currency amount reason", ""))?)
+            @if may_act { section.panel { (act::form(&visit, html! { div.row {
+                label { "Position" select name="position" { @for row in &waiting.rows { option { (waiting.show(row, "position")) } } } }
+                (act::reason())
+                button.primary name="action" value="approve" { "Approve" }
+                button name="action" value="reject" { "Reject" }
+            } })) } }
+        }
+    };
+    visit.page("Breaks", "Breaks", &snapshot.heads, content)
+}

@@ -1,0 +1,155 @@
+//! Past nightly reports, reports for a period, and evidence for an auditor.
+
+use axum::body::Body;
+use axum::extract::Path;
+use maud::html;
+use serde::Deserialize;
+use strum::VariantNames;
+
+use super::frame::layout;
+use crate::circle::Kind;
+use crate::desk::{SILENT, Text};
+use crate::export::evidence::{self, Selection};
+use crate::report::figures::Named;
+use crate::report::html::{Grid, badge, heading};
+use crate::report::list::{Filter, View};
+use crate::report::paging::{self, Page};
+use crate::report::{Layout, Moment, Month, arguments, nightly};
+use crate::time::Time;
+use crate::web::api::read;
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::{Fields, Visit, read_body};
+
+const PAGE: usize = 31;
+const MAX_ITEMS: usize = 500;
+
+fn today(visit: &Visit) -> chrono::NaiveDate {
+    Time::now().utc().with_timezone(&visit.desk().zone).date_naive()
+}
+
+pub async fn page(visit: Visit) -> Answer {
+    let (mut snapshot, view) =
+        (visit.snapshot().await?, View::named("reports").ok_or(anyhow::anyhow!("there is no list of reports"))?);
+    let page = Page { after: visit.query.get("after"), size: PAGE, newest_first: true };
+    let (reports, next) = paging::page(&mut snapshot, view, &Filter::default(), &page).await?;
+    let sends =
+        "SELECT * FROM reporting.report_sends WHERE client = $1 ORDER BY state = 'sent', date DESC, channel LIMIT 10";
+    let sends = snapshot.table(sends, arguments![visit.client()?]).await?;
+    let (has_books, yesterday) = (!snapshot.heads.is_empty(), today(&visit) - chrono::Days::new(1));
+    let content = html! {
+        div.title { h1 { "Reports" } }
+        @if has_books { (tabs(&visit, "", &Fields::default().with("month", &Month::of(yesterday).to_string()))) }
+        @if reports.rows.is_empty() {
+            p.empty { "No nightly report has been made yet. The server makes them when it is started with " code { "--report-at" } "." }
+        } @else {
+            div.scroll tabindex="0" { table {
+                thead { tr { th { "Day" } th { "Verdict" } th.n { "Open breaks" } th { "Made" } th { "Files" } } }
+                tbody { @for row in &reports.rows { tr {
+                    @let file = |format| visit.href(&format!("/reports/{}/{format}", reports.show(row, "position")), &[]);
+                    td { a href=(file("html")) { (reports.show(row, "date")) } }
+                    td { span.prose { (badge(&reports.show(row, "verdict"))) " " (reports.show(row, "headline")) } }
+                    td.n { (reports.show(row, "breaks")) }
+                    td { (reports.get(row, "recorded_at").for_people(snapshot.zone)) }
+                    td { a href=(file("xlsx")) { "Workbook" } " · " a href=(file("zip")) { "CSV" } }
+                } } }
+            } }
+            (visit.pager(next.as_deref()))
+        }
+        @if !sends.rows.is_empty() { h2 { "Sending" } (visit.grid(&sends, &layout("", ""))?) }
+        @if has_books && visit.holder.is_operator { section.panel {
+            h2 { "Make a day's report now" }
+            form.row action=(visit.href("/reports", &[])) method="post" {
+                label { "Day" input type="date" name="date" value=(yesterday) max=(yesterday) required; }
+                button.primary { "Make it" }
+            }
+        } }
+        @if has_books { section.panel {
+            h2 { "Evidence for an auditor: a random sample" }
+            form.row action="/evidence" {
+                (visit.client_field())
+                (visit.field("From", "from", "date"))
+                (visit.field("To", "to", "date"))
+                (visit.choice("Of", "kind", "Everything", &["payment", "refund", "chargeback", "settlement", "payout", "transfer", "deposit"]))
+                label { "How many" input type="number" name="sample" value="25" min="1" max=(evidence::MAX_ITEMS) required; }
+                label.wide { "Seed: any text, best chosen by the auditor" input name="seed" required; }
+                button { "Download" }
+            }
+        } }
+    };
+    visit.page("Reports", "Reports", &snapshot.heads, content)
+}
+
+fn tabs(visit: &Visit, current: &str, period: &Fields) -> maud::Markup {
+    html! { nav.tabs aria-label="Reports" {
+        a href=(visit.href("/reports", &[])) aria-current=[current.is_empty().then_some("page")] { "Nightly" }
+        @for name in Named::VARIANTS {
+            a href=(visit.link(&format!("/report/{name}"), period)) aria-current=[(*name == current).then_some("page")] { (heading(name)) }
+        }
+    } }
+}
+
+#[derive(Deserialize)]
+struct Make {
+    date: chrono::NaiveDate,
+}
+
+pub async fn make(visit: Visit, body: Body) -> Answer {
+    let Make { date } = Fields::read(&read_body(body, 1 << 10).await?).parse()?;
+    let pack = visit.desk().nightly(visit.client()?, date, None, SILENT).await?;
+    let position = visit.desk().keep(&pack, &visit.holder.name).await?;
+    Ok(reply::redirect(&visit.href(&format!("/reports/{position}/html"), &[])))
+}
+
+pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
+    if reply::download_format(&visit)?.is_some() {
+        return read::report(visit, Path(name)).await;
+    }
+    let (request, items) = read::figures_request(&visit, &name)?;
+    let (section, head, about) = visit.desk().figures(visit.client()?, request, None, SILENT).await?;
+    let (layout, zone) =
+        (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.desk().zone);
+    let content = html! {
+        div.title { div { h1 { (section.title) } p.quiet { (about) } } (visit.downloads()) }
+        (tabs(&visit, &name, &visit.query.without(&["items"])))
+        div.row {
+            form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) button { "Show" } }
+            form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) button { "Show" } }
+        }
+        @if request.report == Named::RollForward && !section.summary.rows.is_empty() {
+            (nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
+        } @else {
+            (visit.grid(&section.summary, &layout)?)
+        }
+        @if items {
+            h2 { "Items" }
+            (Grid { limit: MAX_ITEMS, links: &|row, column| visit.lead(&section.items, row, column), ..Grid::new(&section.items, &layout, zone) }.render()?)
+        } @else if !section.summary.rows.is_empty() {
+            div.row { a.button href=(visit.link(&visit.path, &visit.query.with("items", "true"))) { "Show the items" } }
+        }
+    };
+    visit.page("Reports", section.title, &[head], content)
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Evidence {
+    id: Vec<String>,
+    sample: Option<usize>,
+    seed: String,
+    from: Option<Text<Moment>>,
+    to: Option<Text<Moment>>,
+    kind: Vec<Text<Kind>>,
+}
+
+pub async fn evidence(visit: Visit) -> Answer {
+    let Evidence { id, sample, seed, from, to, kind } = visit.query.parse()?;
+    let (from, to, kinds) =
+        (from.map(|it| it.0), to.map(|it| it.0), kind.iter().map(|kind| kind.0.to_string()).collect());
+    let selection = Selection { ids: id, sample: sample.map(|size| (size, seed)), from, to, kinds };
+    let ((mut snapshot, head), mut file) =
+        (visit.desk().snapshot_at(visit.client()?, None, SILENT).await?, tempfile::tempfile()?);
+    evidence::write(&mut snapshot, &head, &visit.desk().deadlines, &selection, std::io::BufWriter::new(&mut file))
+        .await?;
+    reply::download_file("evidence.zip", file)
+}

@@ -1,0 +1,114 @@
+//! Answers that the pages and the API share: rows as JSON, downloads, and redirects.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+
+use anyhow::Result;
+use axum::body::Body;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::Value;
+
+use super::problem::{Answer, Problem, policy};
+use super::visit::Visit;
+use crate::desk::nightly::kept_file;
+use crate::log::Head;
+use crate::report::list::{Filter, View};
+use crate::report::{Format, Layout, Output, Table, html, xlsx};
+
+/// What the command line prints with `--format json`, and these members beside `rows`.
+pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {
+    let mut output = Output::to(Vec::new(), Format::Json, chrono_tz::Tz::UTC, Layout::default(), table)?;
+    output.extra = if let Value::Object(extra) = extra { extra } else { Default::default() };
+    Ok(([(header::CONTENT_TYPE, "application/json")], output.end(heads)?).into_response())
+}
+
+/// Only to a path on this server.
+pub fn redirect(to: &str) -> Response {
+    let is_ours =
+        to.starts_with('/') && !to.starts_with("//") && to.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
+    (StatusCode::SEE_OTHER, [(header::LOCATION, if is_ours { to } else { "/" })]).into_response()
+}
+
+/// The name is ours, never a user's.
+pub fn download(name: &str, content: impl Into<Body>) -> Response {
+    let kind = match name.rsplit('.').next() {
+        Some("csv") => "text/csv; charset=utf-8",
+        Some("xlsx") => xlsx::CONTENT_TYPE,
+        Some("zip") => "application/zip",
+        _ => "application/octet-stream",
+    };
+    (
+        [(header::CONTENT_TYPE, kind), (header::CONTENT_DISPOSITION, &format!("attachment; filename=\"{name}\""))],
+        content.into(),
+    )
+        .into_response()
+}
+
+/// A large download is made whole on disk first, so that it neither fills memory nor ends early unnoticed.
+pub fn download_file(name: &str, mut file: File) -> Answer {
+    let length = file.stream_position()?;
+    file.rewind()?;
+    let pieces = std::iter::from_fn(move || {
+        let mut piece = Vec::new();
+        (&file).take(256 << 10).read_to_end(&mut piece).map(|read| (read > 0).then_some(piece)).transpose()
+    });
+    Ok(([(header::CONTENT_LENGTH, length)], download(name, Body::from_stream(futures_util::stream::iter(pieces))))
+        .into_response())
+}
+
+/// The format that `format=` asks a download in, with its file ending.
+pub fn download_format(visit: &Visit) -> Result<Option<(Format, &'static str)>> {
+    match visit.query.get("format") {
+        None | Some("json") => Ok(None),
+        Some("csv") => Ok(Some((Format::Csv, "csv"))),
+        Some("xlsx") => Ok(Some((Format::Xlsx, "xlsx"))),
+        Some(_) => anyhow::bail!("`format` is json, csv or xlsx"),
+    }
+}
+
+pub fn download_table(
+    visit: &Visit,
+    name: &str,
+    (format, ending): (Format, &str),
+    table: Table,
+    heads: &[Head],
+) -> Answer {
+    Ok(download(
+        &format!("{name}.{ending}"),
+        Output::to(Vec::new(), format, visit.desk().zone, Layout::default(), table)?.end(heads)?,
+    ))
+}
+
+/// All of a view's rows that pass the filter.
+pub async fn download_view(visit: &Visit, view: &View, filter: &Filter, (format, ending): (Format, &str)) -> Answer {
+    let mut snapshot = visit.snapshot().await?;
+    let heading = Table { columns: view.columns(&mut snapshot).await?, rows: Vec::new() };
+    let mut output = Output::to(tempfile::tempfile()?, format, snapshot.zone, Layout::default(), heading)?;
+    view.each_row(&mut snapshot, filter, |row| output.row(row)).await?;
+    let heads = snapshot.heads;
+    drop(snapshot.tx);
+    download_file(&format!("{}.{ending}", view.name), tokio::task::spawn_blocking(move || output.end(&heads)).await??)
+}
+
+/// A kept nightly report: its page, its workbook, or its CSV files.
+pub async fn report_file(visit: &Visit, position: i64, format: &str) -> Answer {
+    let (client, mut connection) = (visit.client()?, visit.desk().pool.acquire().await?);
+    let missing = "that report's files are not kept here; `tieout report nightly --known-at` makes them again";
+    let file = kept_file(&mut connection, client, position, format)
+        .await?
+        .ok_or(Problem::new(StatusCode::NOT_FOUND, missing))?;
+    if format != "html" {
+        let date = sqlx::query_scalar("SELECT date FROM reporting.reports WHERE client = $1 AND position = $2")
+            .bind(client)
+            .bind(position);
+        let date: chrono::NaiveDate = date.fetch_one(&mut *connection).await?;
+        return Ok(download(&format!("nightly-{date}.{format}"), file));
+    }
+    // An earlier release may have made it, with a style of its own.
+    let page = String::from_utf8(file)?;
+    let style =
+        page.split_once("<style>").and_then(|(_, rest)| rest.split_once("</style>")).map_or("", |(style, _)| style);
+    Ok(([(header::CONTENT_SECURITY_POLICY, policy(&html::source_hash(style)))], axum::response::Html(page))
+        .into_response())
+}

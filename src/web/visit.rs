@@ -1,0 +1,126 @@
+//! One request that has passed the guard: who asks, about which clients, and with what parameters.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use axum::body::{Body, Bytes};
+use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
+
+use super::Service;
+use super::problem::Problem;
+use super::tokens::Holder;
+use crate::desk::Desk;
+use crate::intake::actions::Actor;
+use crate::report::Snapshot;
+
+/// Room for the ids of a very large settlement.
+pub const MAX_REQUEST_BYTES: usize = 8 << 20;
+const BODY_TIME: Duration = Duration::from_secs(120);
+
+/// Names and values, without those that a form left empty.
+#[derive(Clone, Default)]
+pub struct Fields(pub Vec<(String, String)>);
+
+impl Fields {
+    pub fn read(encoded: &[u8]) -> Self {
+        Self(form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.trim().is_empty()).collect())
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.all(name).next()
+    }
+
+    pub fn all<'f>(&'f self, name: &str) -> impl Iterator<Item = &'f str> {
+        self.0.iter().filter(move |(given, _)| given == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn without(&self, names: &[&str]) -> Self {
+        Self(self.0.iter().filter(|(name, _)| !names.contains(&name.as_str())).cloned().collect())
+    }
+
+    pub fn with(&self, name: &str, value: &str) -> Self {
+        let mut fields = self.without(&[name]);
+        fields.0.push((name.to_owned(), value.to_owned()));
+        fields
+    }
+
+    pub fn encoded(&self) -> String {
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.0).finish()
+    }
+
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_html_form::from_str(&self.encoded()).map_err(|error| anyhow!("{error}"))
+    }
+}
+
+pub struct Visit {
+    pub service: Arc<Service>,
+    pub holder: Holder,
+    /// The server's clients that the token may see.
+    pub allowed: Vec<String>,
+    /// Those of them that the request is about. A page is about the first.
+    pub clients: Vec<String>,
+    pub path: String,
+    /// Without `client`.
+    pub query: Fields,
+}
+
+impl FromRequestParts<Arc<Service>> for Visit {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self, Problem> {
+        let holder: Holder =
+            parts.extensions.get().cloned().ok_or(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"))?;
+        let may_see = |client: &&String| holder.clients.is_empty() || holder.clients.contains(client);
+        let allowed: Vec<String> = service.clients.iter().filter(may_see).cloned().collect();
+        let (path, query) =
+            (parts.uri.path().to_owned(), Fields::read(parts.uri.query().unwrap_or_default().as_bytes()));
+        let mut clients: Vec<String> = query.all("client").map(str::to_owned).collect();
+        if allowed.is_empty() || clients.iter().any(|client| !allowed.contains(client)) {
+            return Err(Problem::new(
+                StatusCode::FORBIDDEN,
+                "this token is not for that client, or this server is not",
+            ));
+        }
+        if clients.is_empty() {
+            clients.clone_from(&allowed);
+        }
+        clients.truncate(if super::access::is_for_programs(&path) { usize::MAX } else { 1 });
+        Ok(Self { service: service.clone(), holder, allowed, clients, path, query: query.without(&["client"]) })
+    }
+}
+
+impl Visit {
+    pub fn desk(&self) -> &Desk {
+        &self.service.desk
+    }
+
+    pub async fn snapshot(&self) -> Result<Snapshot> {
+        self.desk().snapshot_within(&self.clients).await
+    }
+
+    pub fn client(&self) -> Result<&str> {
+        match self.clients.as_slice() {
+            [only] => Ok(only),
+            _ => Err(anyhow!("this is for one client; name it with `client`")),
+        }
+    }
+
+    /// A key is the token's own, so that two people's keys never meet.
+    pub fn actor(&self, reason: &str, key: Option<&str>) -> Actor {
+        let request = key.map(|key| format!("{}\n{key}", self.holder.name));
+        Actor { author: self.holder.name.as_str().into(), reason: reason.to_owned(), request }
+    }
+}
+
+pub async fn read_body(body: Body, limit: usize) -> Result<Bytes, Problem> {
+    let read = tokio::time::timeout(BODY_TIME, axum::body::to_bytes(body, limit)).await;
+    let read = read.map_err(|_| Problem::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?;
+    read.map_err(|_| {
+        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body is cut short, or larger than {limit} bytes"))
+    })
+}
