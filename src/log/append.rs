@@ -64,7 +64,11 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
             if let Some(held) = head.environment.filter(|held| event.environment.is_some_and(|new| new != *held)) {
                 outcomes[at] = Appended::WrongEnvironment(held);
             } else if taken.insert((key, event.source.trust)) {
-                outcomes[at] = match forgotten.as_ref().and_then(|forgotten| forgotten.redact(event)) {
+                let redacted = match &forgotten {
+                    Some(forgotten) => forgotten.redact(tx, event).await?,
+                    None => None,
+                };
+                outcomes[at] = match redacted {
                     Some(redacted) => head.extend_redacted(event, key, &salts[at], redacted, &mut rows)?,
                     None => head.extend(event, key, &salts[at], None, &mut rows)?,
                 };

@@ -84,6 +84,8 @@ pub async fn erased(connection: &mut PgConnection, client: &str) -> Result<BTree
 pub(super) struct Forgotten {
     people: Person,
     ids: AhoCorasick,
+    /// The positions of the erased events, by repeat key, for a message that names no resource.
+    keys: BTreeMap<Digest, i64>,
 }
 
 impl Forgotten {
@@ -95,18 +97,30 @@ impl Forgotten {
             return Ok(forgotten.clone());
         }
         let erasures = written::<Erasure>(tx, client, EventKind::Erasure).await?;
+        let positions: Vec<i64> =
+            erasures.iter().flat_map(|(_, it)| it.replaced.iter().map(|replaced| replaced.position)).collect();
+        let keys = sqlx::query_as("SELECT key, position FROM events WHERE client = $1 AND position = ANY ($2)")
+            .bind(client)
+            .bind(positions);
+        let keys = keys.fetch_all(tx).await?.into_iter().collect();
         let people =
             Person { resources: erasures.into_iter().flat_map(|(_, it)| it.resources).collect(), ..Person::default() };
         let forgotten =
-            Arc::new(Self { ids: AhoCorasick::new(people.resources.iter().map(|id| id.as_bytes()))?, people });
+            Arc::new(Self { ids: AhoCorasick::new(people.resources.iter().map(|id| id.as_bytes()))?, people, keys });
         kept().insert(client.to_owned(), (last, forgotten.clone()));
         Ok(forgotten)
     }
 
-    pub fn redact(&self, event: &NewEvent) -> Option<Vec<u8>> {
-        let is_about_them =
-            matches!(event.kind, EventKind::Notification | EventKind::Api) && self.ids.is_match(&event.body);
-        is_about_them.then(|| self.people.redact(&json::decode(&event.body))).flatten().map(String::into_bytes)
+    /// The body to store in place of the event's own, if that must not be.
+    pub async fn redact(&self, tx: &mut PgConnection, event: &NewEvent) -> Result<Option<Vec<u8>>> {
+        if !matches!(event.kind, EventKind::Notification | EventKind::Api) {
+            return Ok(None);
+        }
+        if let Some(position) = self.keys.get(&event.key) {
+            return Ok(super::read_at(tx, &event.client, &[*position]).await?.pop().map(|twin| twin.body));
+        }
+        let redacted = self.ids.is_match(&event.body).then(|| self.people.redact(&json::decode(&event.body)));
+        Ok(redacted.flatten().map(String::into_bytes))
     }
 }
 

@@ -55,6 +55,10 @@ impl Table {
         table
     }
 
+    pub fn is_number(&self, column: usize) -> bool {
+        self.rows.iter().any(|row| matches!(row[column], Cell::Amount(_) | Cell::Count(_)))
+    }
+
     /// Whether the row is one of a roll-forward's balances, which stand out from its movements.
     pub fn is_subtotal(&self, row: &[Cell]) -> bool {
         matches!(self.get(row, "category").text(), Some("Opening balance" | "Closing balance" | "Difference"))

@@ -40,9 +40,22 @@ pub fn document(title: &str, body: Markup) -> String {
 
 /// `past_due` as `Past due`.
 pub fn heading(name: &str) -> String {
-    let words = name.strip_suffix("_at").unwrap_or(name).replace(['_', '-'], " ");
+    let words = name
+        .strip_suffix("_at")
+        .unwrap_or(name)
+        .replace(['_', '-'], " ")
+        .replace("ach ", "ACH ")
+        .replace(" circle", " Circle");
     let mut letters = words.chars();
     letters.next().map(|first| first.to_uppercase().chain(letters).collect()).unwrap_or_default()
+}
+
+/// Sentences, with what stands between backticks as code.
+pub fn prose(text: &str) -> Markup {
+    let text = printable(text);
+    let parts: Vec<&str> =
+        if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
+    html! { @for (at, part) in parts.iter().enumerate() { @if at % 2 == 1 { code { (part) } } @else { (part) } } }
 }
 
 /// A status as a word and a sign, so that it never rests on colour.
@@ -95,8 +108,7 @@ impl<'g> Grid<'g> {
             !(one_client && table.columns[*at] == "client") && table.rows.iter().any(|row| row[*at] != Cell::Null)
         });
         let totals = if table.rows.len() > 1 { text::totals(table, layout, &shown)? } else { Vec::new() };
-        let is_number = |at: usize| table.rows.iter().any(|row| matches!(row[at], Cell::Amount(_) | Cell::Count(_)));
-        let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, is_number(at))).collect();
+        let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
         let more = table.rows.len().saturating_sub(limit);
         Ok(html! {
             div.scroll tabindex="0" { table {
@@ -123,11 +135,15 @@ impl<'g> Grid<'g> {
             (
                 Cell::Text(_),
                 "explanation" | "detail" | "reason" | "text" | "headline" | "error" | "event" | "description",
-            ) => html! { span.prose { (text) } },
+            ) => html! { span.prose { (prose(&text)) } },
             (Cell::Text(_), _) if text.len() >= 16 && !text.contains([' ', ':', '@']) => {
                 html! { span.id title=(text) { (text) } }
             }
             (Cell::Amount(amount), _) if amount.is_zero() => html! { span.quiet { (text) } },
+            (Cell::Amount(amount), _) if amount.scale() > 6 => {
+                let (head, tail) = text.split_at(text.len() + 4 - amount.scale() as usize);
+                html! { (head) span.tail { (tail) } }
+            }
             (Cell::Time(_), _) => html! { (text.get(..16).unwrap_or(&text)) },
             _ => html! { (text) },
         };

@@ -32,6 +32,8 @@ pub struct Book {
 struct Sheet {
     name: String,
     columns: Vec<String>,
+    /// Which of them hold numbers, where that is known beforehand.
+    numbers: Vec<bool>,
     widths: Vec<usize>,
     rows: u32,
     part: u32,
@@ -89,10 +91,13 @@ impl Book {
         worksheet.set_freeze_panes(1, 0)?.set_landscape().set_print_fit_to_pages(1, 0).set_repeat_rows(0, 0)?;
         worksheet.set_header("&L&A").set_footer("&RPage &P of &N");
         for (name, column) in sheet.columns.iter().zip(0..) {
+            let is_number = sheet.numbers.get(usize::from(column)) == Some(&true);
+            let heading =
+                if is_number { heading.clone().set_align(FormatAlign::Right).set_indent(2) } else { heading.clone() };
             worksheet.write_string_with_format(0, column, name, &heading)?;
         }
         // With room for the filter's button.
-        sheet.widths = sheet.columns.iter().map(|name| name.width() + 2).collect();
+        sheet.widths = sheet.columns.iter().map(|name| name.width() + 4).collect();
         (self.sheet, self.sheets) = (Sheet { rows: 1, ..sheet }, self.sheets + 1);
         Ok(())
     }
@@ -109,8 +114,14 @@ impl Book {
 
     pub fn row(&mut self, cells: &[Cell], bold: bool) -> Result<()> {
         if self.sheet.rows == MAX_ROWS {
-            let Sheet { name, columns, part, .. } = &self.sheet;
-            self.start(Sheet { name: name.clone(), columns: columns.clone(), part: part + 1, ..Sheet::default() })?;
+            let Sheet { name, columns, numbers, part, .. } = &self.sheet;
+            self.start(Sheet {
+                name: name.clone(),
+                columns: columns.clone(),
+                numbers: numbers.clone(),
+                part: part + 1,
+                ..Sheet::default()
+            })?;
         }
         let (worksheet, styles) =
             (self.workbook.worksheet_from_index(self.sheets - 1)?, &self.styles[usize::from(bold)]);
@@ -122,8 +133,11 @@ impl Book {
         Ok(())
     }
 
+    /// With headings for people.
     pub fn table(&mut self, name: &str, table: &Table) -> Result<()> {
-        self.sheet(name, table.columns.clone())?;
+        let columns = table.columns.iter().map(|name| super::html::heading(name)).collect();
+        let numbers = (0..table.columns.len()).map(|at| table.is_number(at)).collect();
+        self.start(Sheet { name: name.to_owned(), columns, numbers, ..Sheet::default() })?;
         table.rows.iter().try_for_each(|row| self.row(row, table.is_subtotal(row)))
     }
 
@@ -135,6 +149,10 @@ impl Book {
         for (line, row) in lines.iter().zip(0..) {
             let style = Format::new().set_text_wrap().set_align(FormatAlign::Top);
             let style = if row == 0 { style.set_bold().set_font_size(15) } else { style };
+            worksheet.set_row_height(
+                row,
+                if row == 0 { 28 } else { 18 * (line.len().min(2_000) as u32).div_ceil(110).max(1) },
+            )?;
             worksheet.write_string_with_format(row, 0, line.chars().take(MAX_CHARS).collect::<String>(), &style)?;
         }
         Ok(())

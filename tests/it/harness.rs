@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 use sqlx::AssertSqlSafe;
-use tieout::internals::{Company, Database, Location, Order};
+use tieout::internals::{Amount, Company, Database, Location, Order};
 use tokio::runtime::Runtime;
 
 pub const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
@@ -58,6 +58,36 @@ pub fn words(line: &str) -> Vec<String> {
 /// Says that a test did not run. It goes straight to stderr, which the test runner does not capture.
 pub fn skip(why: &str) {
     std::io::stderr().write_all(format!("SKIPPED: {why}\n").as_bytes()).unwrap();
+}
+
+/// An outside program on `PATH`. Without it, the test says that it was skipped.
+pub fn program(name: &str) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&path).map(|folder| folder.join(name)).find(|file| file.is_file()).or_else(|| {
+        skip(&format!("{name} is not installed"));
+        None
+    })
+}
+
+pub fn amount(value: &Value) -> Amount {
+    if value.is_null() || value == "" { Amount::ZERO } else { text(value).parse().unwrap() }
+}
+
+/// Each row as an object of text, by the headings.
+pub fn csv_rows(content: &str) -> Vec<Value> {
+    let mut reader = csv::Reader::from_reader(content.as_bytes());
+    reader.deserialize().map(|row: csv::Result<BTreeMap<String, String>>| json!(row.unwrap())).collect()
+}
+
+/// The sums of a column for each value of the `by` fields, leaving out those that are zero.
+pub fn sums(rows: &[Value], by: &str, column: &str) -> BTreeMap<String, Amount> {
+    let mut sums = BTreeMap::<String, Amount>::new();
+    pick(rows, by)
+        .into_iter()
+        .zip(rows)
+        .for_each(|(key, row)| *sums.entry(key).or_default() += amount(row.get(column).unwrap()));
+    sums.retain(|_, sum| !sum.is_zero());
+    sums
 }
 
 /// Other people's files, which are kept beside the project and not in it.
@@ -185,6 +215,10 @@ impl Ledger {
         let path = self.folder.path().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.folder.path().join(name)).unwrap()
     }
 
     pub fn import(&self, notifications: &[Value]) -> Value {

@@ -1,11 +1,17 @@
 //! The product from outside: the real binary against real PostgreSQL. One test binary, for build time.
 
+mod access;
 mod actions;
+mod api;
 mod backup;
+mod browser;
 mod cases;
 mod circle_mock;
+mod closing;
 mod crashes;
 mod database;
+mod erasing;
+mod evidence;
 mod generated;
 mod harness;
 mod import;
@@ -13,7 +19,11 @@ mod log;
 mod manual;
 mod reading;
 mod real_input;
+mod reports;
+mod sending;
 mod serve;
+mod site;
 mod sns_mock;
 mod statements;
 mod sync;
+mod workbooks;

@@ -344,7 +344,7 @@ fn moto_s_sns_subscribes_confirms_and_publishes() {
         .stdout(Stdio::null())
         .stderr(Stdio::null());
     let Ok(child) = command.spawn() else { return skip("moto_server is not installed: pip install 'moto[server]'") };
-    let _moto = Server { child, origin: String::new(), log: Arc::default() };
+    let _moto = Server { child, origin: String::new(), webhook: String::new(), log: Arc::default() };
     eventually("moto listens", || TcpStream::connect(address).is_ok());
 
     let ledger = Ledger::new();

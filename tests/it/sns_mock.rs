@@ -83,6 +83,7 @@ pub struct Server {
     pub child: Child,
     /// The scheme, host and port.
     pub origin: String,
+    pub webhook: String,
     pub log: Arc<Mutex<String>>,
 }
 
@@ -96,11 +97,11 @@ impl Server {
         let log = Arc::new(Mutex::new(String::new()));
         let kept = log.clone();
         std::thread::spawn(move || lines.for_each(|line| kept.lock().unwrap().extend([line.as_str(), "\n"])));
-        Self { child, origin: text(&first["url"]).replace("/webhooks/circle", ""), log }
+        Self { child, origin: text(&first["pages"]).to_owned(), webhook: text(&first["url"]).to_owned(), log }
     }
 
     pub fn webhook(&self) -> String {
-        format!("{}/webhooks/circle", self.origin)
+        self.webhook.clone()
     }
 }
 

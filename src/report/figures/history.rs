@@ -64,10 +64,16 @@ pub async fn history(
 }
 
 impl History {
+    pub fn in_order(&self) -> Vec<(&Currency, &Vec<[Amount; 2]>)> {
+        let mut currencies: Vec<_> = self.currencies.iter().collect();
+        currencies.sort_by_key(|(currency, _)| crate::report::balances::currency_order(**currency));
+        currencies
+    }
+
     /// Of `WALLETS`.
     pub fn table(&self, client: &str) -> Table {
         let mut table = Table::new(&["client", "currency", "day", "in_wallets", "unsettled"]);
-        for (currency, balances) in &self.currencies {
+        for (currency, balances) in self.in_order() {
             table.rows.extend(
                 self.days
                     .iter()

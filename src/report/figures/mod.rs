@@ -50,6 +50,16 @@ impl Section {
         (self.name, self.title, self.empty, self.totals) = (other.name, other.title, other.empty, other.totals);
     }
 
+    /// Leaves only the items that add up to one line of the summary.
+    pub fn keep_items_of(&mut self, line: usize) {
+        let Some(line) = self.summary.rows.get(line) else { return };
+        let labels = self.summary.columns.iter().zip(line).take_while(|(column, _)| *column != "count");
+        let labels: Vec<_> = labels
+            .filter_map(|(name, cell)| Some((self.items.columns.iter().position(|it| it == name)?, cell)))
+            .collect();
+        self.items.rows.retain(|item| labels.iter().all(|(at, cell)| item[*at] == **cell));
+    }
+
     pub fn workbook(&self, zone: chrono_tz::Tz, notes: &[String], heads: &[Head]) -> Result<Vec<u8>> {
         let mut book = Book::new(zone);
         book.table(&html::heading(if self.name.is_empty() { "summary" } else { self.name }), &self.summary)?;

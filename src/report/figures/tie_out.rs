@@ -26,6 +26,8 @@ pub struct Tie {
 pub struct Figure {
     pub at: Time,
     pub source: String,
+    /// Of the event that gave it.
+    pub position: i64,
     pub theirs: Amount,
     pub ours: Amount,
 }
@@ -73,8 +75,8 @@ pub async fn standing(snapshot: &mut Snapshot, head: &Head, as_of: Option<Time>)
 /// Each wallet's balance at the cut, with the figure of Circle's that is nearest: later than `after`,
 /// and less than a day past the cut.
 pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut) -> Result<Vec<Tie>> {
-    let figures: Vec<(String, Currency, Time, Amount, String)> = sqlx::query_as(
-        "SELECT DISTINCT ON (named, currency) CASE wallet WHEN $6 THEN $7 ELSE wallet END AS named, currency, before, amount, source
+    let figures: Vec<(String, Currency, Time, Amount, String, i64)> = sqlx::query_as(
+        "SELECT DISTINCT ON (named, currency) CASE wallet WHEN $6 THEN $7 ELSE wallet END AS named, currency, before, amount, source, position
          FROM reported_balances WHERE client = $1 AND before > $2 AND before < $4 AND position <= $5
          ORDER BY named, currency, greatest(before - $3, $3 - before), position DESC, number DESC",
     )
@@ -94,7 +96,7 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut)
         }
     }
     let mut known = BTreeMap::from([(cut.end, cut.shown(snapshot, client)?)]);
-    for (wallet, currency, before, theirs, source) in figures {
+    for (wallet, currency, before, theirs, source, position) in figures {
         let (at, fresh) =
             (before.plus(-MICROSECOND), Tie { wallet: wallet.clone(), currency, balance: Amount::ZERO, circle: None });
         let account = fresh.account();
@@ -105,7 +107,7 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut)
             known.insert(at, Cut::at(snapshot, client, at, cut.position).await?.shown(snapshot, client)?);
         }
         let ours = known.get(&at).and_then(|balances| balances.get(&(account, currency))).copied().unwrap_or_default();
-        ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, theirs, ours });
+        ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, position, theirs, ours });
     }
     let mut ties: Vec<Tie> = ties.into_values().collect();
     ties.sort_by_key(|tie| currency_order(tie.currency));
@@ -146,22 +148,47 @@ pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
     }
 }
 
+pub const SHOWN: &str = "wallet currency balance result compared_at source ours circle difference";
+
 pub fn table(client: &str, ties: &[Tie]) -> Table {
-    let columns =
-        ["client", "wallet", "currency", "balance", "result", "compared_at", "source", "ours", "circle", "difference"];
+    let columns = [
+        "client",
+        "wallet",
+        "currency",
+        "balance",
+        "result",
+        "compared_at",
+        "source",
+        "ours",
+        "circle",
+        "difference",
+        "position",
+    ];
     let row = |tie: &Tie| {
         let figure = tie.circle.as_ref();
         let result = figure.map_or("not compared", |it| if it.difference().is_zero() { "ties" } else { "differs" });
         let (at, source) = figure.map(|it| (it.at, it.source.as_str())).unzip();
         let [ours, theirs, difference] =
             [|it: &Figure| it.ours, |it: &Figure| it.theirs, Figure::difference].map(|part| figure.map(part));
-        cells![client, tie.wallet.as_str(), tie.currency, tie.balance, result, at, source, ours, theirs, difference]
+        cells![
+            client,
+            tie.wallet.as_str(),
+            tie.currency,
+            tie.balance,
+            result,
+            at,
+            source,
+            ours,
+            theirs,
+            difference,
+            figure.map(|it| it.position)
+        ]
     };
     Table { rows: ties.iter().map(row).collect(), ..Table::new(&columns) }
 }
 
-/// When Circle was last heard from, against `end`, which is called `then`.
-pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: &str) -> Result<String> {
+/// When Circle was last heard from, against `end`, which is called `then` or else is now.
+pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: Option<&str>) -> Result<String> {
     let (heard, posted): (Option<Time>, Option<Time>) = sqlx::query_as(
         "SELECT (SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND trust IN ('signed', 'api')
                  AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL) ORDER BY position DESC LIMIT 1),
@@ -172,12 +199,13 @@ pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: &s
     .fetch_one(&mut *snapshot.tx)
     .await?;
     let say = |time: Time| {
+        let before = then.map_or("ago".to_owned(), |then| format!("before {then}"));
         let gap = match end.since(time) / HOUR {
-            _ if time > end => format!("after {then}"),
-            0 => format!("less than an hour before {then}"),
-            1 => format!("an hour before {then}"),
-            hours @ ..48 => format!("{hours} hours before {then}"),
-            hours => format!("{} days before {then}", hours / 24),
+            _ if time > end => then.map_or("which is still to come".to_owned(), |then| format!("after {then}")),
+            0 => format!("less than an hour {before}"),
+            1 => format!("an hour {before}"),
+            hours @ ..48 => format!("{hours} hours {before}"),
+            hours => format!("{} days {before}", hours / 24),
         };
         format!("{}, {gap}", on_the_wall(time, snapshot.zone))
     };

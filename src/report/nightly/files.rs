@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use super::Nightly;
+use super::{Nightly, PLACES, sums};
 use crate::report::xlsx::Book;
-use crate::report::{Table, html, output};
+use crate::report::{Table, cells, html, output};
 
 pub struct File {
     pub name: String,
@@ -33,6 +33,13 @@ impl Nightly {
         ];
         let guide = [String::new(), "Each sheet of items adds up to the sheet before it.".to_owned()];
         book.page("Verdict", &[&opening[..], &self.record.summary, &guide].concat())?;
+        let mut places = Table::new(&["where", "currency", "amount"]);
+        for (place, accounts) in PLACES {
+            places
+                .rows
+                .extend(sums(&self.balances, accounts).iter().map(|money| cells![place, money.currency, money.amount]));
+        }
+        book.table("Where the money is", &places)?;
         for (name, table) in &tables {
             book.table(&html::heading(name), &table.without("client"))?;
         }

@@ -108,10 +108,7 @@ pub async fn nightly(
         (verdict == Verdict::NotCompared)
             .then(|| "Circle gave no balance for this day: sync, or import its statement.".to_owned()),
         compared.map(|when| format!("Circle gave no figure for the day's end, so the books were compared {when}.")),
-        Some(
-            tie_out::freshness(snapshot, &head, clock, if is_whole_day { "the day's end" } else { "this report" })
-                .await?,
-        ),
+        Some(tie_out::freshness(snapshot, &head, clock, is_whole_day.then_some("the day's end")).await?),
         Some(format!("The wallets hold {}. {counts}", if held.is_empty() { "nothing" } else { &held })),
         (!changes.summary.rows.is_empty())
             .then(|| "Late events changed figures that were already reported.".to_owned()),
@@ -178,11 +175,20 @@ async fn last_report(
     Ok(None)
 }
 
-/// The sum, in each currency, of the accounts that start so.
+/// Where money can be, each with how its accounts start.
+const PLACES: [(&str, &str); 4] = [
+    ("In wallets", "assets:wallet:"),
+    ("Unsettled", "assets:unsettled:"),
+    ("In flight", "assets:in-flight:"),
+    ("Owed", "liabilities:"),
+];
+
+/// The sum, in each currency, of the accounts that start so. What is owed is positive.
 fn sums(balances: &Balances, prefix: &str) -> Vec<Money> {
     let mut sums = std::collections::BTreeMap::<(usize, Currency), Amount>::new();
     for ((_, currency), amount) in balances.iter().filter(|((account, _), _)| account.starts_with(prefix)) {
-        *sums.entry(super::balances::currency_order(*currency)).or_default() += *amount;
+        *sums.entry(super::balances::currency_order(*currency)).or_default() +=
+            if prefix == "liabilities:" { -*amount } else { *amount };
     }
     sums.into_iter().map(|((_, currency), amount)| Money::new(amount, currency)).collect()
 }

@@ -4,12 +4,11 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use maud::{Markup, html};
 
-use super::{Nightly, sums};
+use super::{Nightly, PLACES, sums};
 use crate::books::Account;
 use crate::money::Currency;
-use crate::report::balances::currency_order;
 use crate::report::chart::chart;
-use crate::report::figures::{History, Section};
+use crate::report::figures::{History, Section, tie_out};
 use crate::report::html::{self, Grid, Links};
 use crate::report::period::Balances;
 use crate::report::{Layout, Table, printable};
@@ -23,22 +22,15 @@ pub fn cards(
     (breaks, queue): (usize, Option<&str>),
     link: &dyn Fn(&str, Currency) -> Option<String>,
 ) -> Markup {
-    let places = [
-        ("In wallets", "assets:wallet:"),
-        ("Unsettled", "assets:unsettled:"),
-        ("In flight", "assets:in-flight:"),
-        ("Owed", "liabilities:"),
-    ];
     let linked = |href: Option<String>, text: String| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
     html! {
         dl.cards {
-            @for (name, prefix) in places {
+            @for (name, prefix) in PLACES {
                 div.card {
                     dt { (name) }
                     @let sums = sums(balances, prefix);
                     @for money in &sums {
-                        @let amount = if name == "Owed" { -money.amount } else { money.amount };
-                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), amount.grouped())) " " small { (money.currency) } }
+                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), money.amount.grouped())) " " small { (money.currency) } }
                     }
                     @if sums.is_empty() { dd.quiet { "0.00" } }
                 }
@@ -50,8 +42,7 @@ pub fn cards(
 
 /// The first currency's chart is open, and the others' fold away.
 pub fn charts(history: &History) -> Markup {
-    let mut currencies: Vec<_> = history.currencies.iter().collect();
-    currencies.sort_by_key(|(currency, _)| currency_order(**currency));
+    let currencies = history.in_order();
     html! {
         @for (at, (currency, days)) in currencies.iter().enumerate() {
             @let series = |at: usize| days.iter().map(|day| day[at]).collect();
@@ -82,7 +73,11 @@ pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Resul
 
 impl Nightly {
     pub fn page(&self) -> Result<String> {
-        let ties = Layout { empty: "No wallet holds anything.", ..Layout::default() };
+        let ties = Layout {
+            columns: tie_out::SHOWN.split(' ').collect(),
+            empty: "No wallet holds anything.",
+            ..Layout::default()
+        };
         let body = html! {
             main.paper {
                 h1 { (self.title()) }
@@ -115,6 +110,9 @@ impl Nightly {
                 (roll_forward_tables(summary, self.zone, &|_, _| None)?)
             } @else {
                 (Grid::new(summary, &layout, self.zone).render()?)
+            }
+            @if *name == "credit" && summary.rows.iter().any(|row| summary.show(row, "limit").is_empty()) {
+                p.quiet { "Only Circle's API gives a line's limit and minimum balance. What is available, and the headroom, show after a sync." }
             }
             @if !items.rows.is_empty() {
                 details open[is_queue] {

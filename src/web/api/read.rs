@@ -174,7 +174,7 @@ pub struct Figures {
 
 /// A report as the query asks for it, and whether its items are what is wanted.
 pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, bool), Problem> {
-    let Figures { from, to, month, items } = visit.query.without(&["format"]).parse()?;
+    let Figures { from, to, month, items } = visit.query.without(&["format", "line"]).parse()?;
     let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
     if month.is_some() && (from.is_some() || to.is_some()) {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));

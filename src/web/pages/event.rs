@@ -50,6 +50,32 @@ fn text(body: &[u8], limit: usize) -> Markup {
     html! { pre { (text[..text.floor_char_boundary(limit)]) @if text.len() > limit { "…" } } }
 }
 
+/// JSON with line breaks added. Parsing and printing it again could change a number's digits.
+fn indented(json: &str) -> String {
+    let (mut text, mut depth, mut at) = (String::new(), 0usize, 0);
+    while let Some(next) = json[at..].chars().next().filter(|_| text.len() <= MAX_SHOWN_BYTES) {
+        let end = if next == '"' {
+            json::string_end(json.as_bytes(), at).unwrap_or(json.len())
+        } else {
+            at + next.len_utf8()
+        };
+        let line = |depth: usize| format!("\n{}", "  ".repeat(depth.min(20)));
+        match next {
+            '{' | '[' => depth += 1,
+            '}' | ']' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        text += &match next {
+            '{' | '[' | ',' => format!("{next}{}", line(depth)),
+            '}' | ']' => format!("{}{next}", line(depth)),
+            ':' => ": ".to_owned(),
+            _ => json[at..end].trim().to_owned(),
+        };
+        at = end;
+    }
+    if json.trim_start().starts_with('{') { text } else { json.to_owned() }
+}
+
 /// Those of the events that are at these positions, for a trail.
 pub async fn messages<'e>(
     visit: &Visit,
@@ -103,7 +129,7 @@ pub async fn page(visit: Visit) -> Answer {
         } } } }
         h2 { "What it posted" }
         (visit.grid(&postings, &layout("effective_at kind id rule effect debit credit currency amount", "Nothing."))?)
-        @if let Some(inner) = inner { h2 { "Circle's message" } (text(inner.as_bytes(), MAX_SHOWN_BYTES)) }
+        @if let Some(inner) = inner { h2 { "Circle's message" } (text(indented(&inner).as_bytes(), MAX_SHOWN_BYTES)) }
         h2 { "As stored" }
         (text(&event.body, MAX_SHOWN_BYTES))
     };

@@ -80,7 +80,11 @@ impl Visit {
             ("items", Cell::Count(_)) if text("match") != Some("unmatched") => {
                 Some(self.href("/list/settlement-items", &[("settlement", text("id")?)]))
             }
-            ("count", _) => Some(self.link(&self.path, &self.query.with("items", "true"))),
+            ("circle", Cell::Amount(_)) => self.lead(table, row, "position"),
+            ("count", _) => {
+                let line = table.rows.iter().position(|other| other == row)?.to_string();
+                Some(self.link(&self.path, &self.query.with("items", "true").with("line", &line)) + "#items")
+            }
             _ => None,
         }
     }

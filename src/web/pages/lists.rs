@@ -26,6 +26,17 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ("Journal", &["journal", "events", "actions"]),
 ];
 
+/// So that amounts are never cut off on a laptop. The downloads and the trail have these.
+const LEFT_OUT: [(&str, &str); 7] = [
+    ("payments", "note"),
+    ("payouts", "tracking_ref"),
+    ("payouts", "method"),
+    ("settlements", "wallet"),
+    ("transfers", "chain"),
+    ("transfers", "direction"),
+    ("journal", "kind"),
+];
+
 fn statuses(view: &str) -> &'static [&'static str] {
     match view {
         "payments" | "refunds" => &["pending", "action_required", "confirmed", "paid", "failed"],
@@ -68,11 +79,12 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
         (tabs(&visit, view.name), heading(view.name), !visit.query.0.is_empty());
     // A total of one page would pass for that of the list.
     let totals = if next.is_none() && page.after.is_none() { view.layout(false).totals } else { &[] };
-    let layout = Layout {
+    let mut layout = Layout {
         totals,
         empty: if is_filtered { "Nothing fits these filters." } else { "There are none yet." },
         ..view.layout(false)
     };
+    layout.columns.retain(|column| !LEFT_OUT.contains(&(view.name, column)));
     let content = html! {
         div.title { h1 { (title) } (visit.downloads()) }
         (tabs)

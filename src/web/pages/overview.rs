@@ -26,10 +26,11 @@ pub async fn page(visit: Visit) -> Answer {
     let (cut, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
     let (result, headline) = tie_out::verdict(&ties);
     let queued = visit.desk().queue(&mut snapshot, &queue).await?;
-    let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), "now").await?;
+    let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), None).await?;
     let last_day = as_of.unwrap_or_else(Time::now).utc().with_timezone(&zone).date_naive();
     let history = figures::history(&mut snapshot, &head, figures::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
-    let accounts = balances::balances(&mut snapshot, as_of, false).await?;
+    let mut accounts = balances::balances(&mut snapshot, as_of, false).await?;
+    accounts.rows.sort_by_key(|row| row[2].text().and_then(|code| code.parse().ok()).map(balances::currency_order));
     let unsent = "SELECT date, channel, error FROM reporting.report_sends WHERE client = $1 AND state = 'failing' ORDER BY date DESC LIMIT 3";
     let unsent = snapshot.table(unsent, arguments![&head.client]).await?;
     let unsent: Vec<String> =
@@ -69,7 +70,7 @@ pub async fn page(visit: Visit) -> Answer {
             Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))
         }))
         h2 { "Wallets" }
-        (visit.grid(&tie_out::table(&head.client, &ties), &layout("", "No wallet holds anything."))?)
+        (visit.grid(&tie_out::table(&head.client, &ties), &layout(tie_out::SHOWN, "No wallet holds anything."))?)
         h2 { "The last 30 days" @if zone != chrono_tz::Tz::UTC { span.quiet { ", by UTC day" } } }
         (nightly::charts(&history))
         div.columns {

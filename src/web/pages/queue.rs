@@ -9,7 +9,7 @@ use super::act;
 use super::frame::layout;
 use crate::books::BreakKind;
 use crate::report::breaks::{self, Order, STATES};
-use crate::report::html::{badge, heading};
+use crate::report::html::{badge, heading, prose};
 use crate::report::paging::Page;
 use crate::report::{arguments, printable};
 use crate::web::problem::Answer;
@@ -60,7 +60,7 @@ pub async fn page(visit: Visit) -> Answer {
                 @if may_act { td { input type="checkbox" name="breaks" value=(it.id) aria-label={ "Choose " (kind) " " (it.id) }; } }
                 td { a href=(visit.trail_href(&it.id)) { b { (kind) } } br; span.id.quiet { (it.id) } }
                 td {
-                    span.prose { (printable(&it.finding.explanation)) }
+                    span.prose { (prose(&it.finding.explanation)) }
                     span.prose { a href=(visit.trail_href(&it.id)) { (heading(&it.resource_kind)) " " (printable(&it.resource)) } }
                     @if let Some(said) = said.get(&it.id) { span.prose.quiet { (printable(said)) } }
                 }

@@ -106,12 +106,15 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         return read::report(visit, Path(name)).await;
     }
     let (request, items) = read::figures_request(&visit, &name)?;
-    let (section, head, about) = visit.desk().figures(visit.client()?, request, None, SILENT).await?;
+    let (mut section, head, about) = visit.desk().figures(visit.client()?, request, None, SILENT).await?;
+    if let Some(line) = visit.query.get("line").and_then(|line| line.parse().ok()) {
+        section.keep_items_of(line);
+    }
     let (layout, zone) =
         (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.desk().zone);
     let content = html! {
         div.title { div { h1 { (section.title) } p.quiet { (about) } } (visit.downloads()) }
-        (tabs(&visit, &name, &visit.query.without(&["items"])))
+        (tabs(&visit, &name, &visit.query.without(&["items", "line"])))
         div.row {
             form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) button { "Show" } }
             form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) button { "Show" } }
@@ -122,7 +125,7 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
             (visit.grid(&section.summary, &layout)?)
         }
         @if items {
-            h2 { "Items" }
+            h2 #items { "Items" }
             (Grid { limit: MAX_ITEMS, links: &|row, column| visit.lead(&section.items, row, column), ..Grid::new(&section.items, &layout, zone) }.render()?)
         } @else if !section.summary.rows.is_empty() {
             div.row { a.button href=(visit.link(&visit.path, &visit.query.with("items", "true"))) { "Show the items" } }

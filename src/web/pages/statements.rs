@@ -76,9 +76,13 @@ pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
     let imported = given.import(&visit, file.context("choose a file")?.into()).await?;
     let lines: usize = imported.parsed.statements.iter().map(|statement| statement.lines.len()).sum();
     let outcome = match imported.stored {
-        Some(_) => {
-            notice("good", &[format!("Imported {lines} lines. Any that does not match is now among the breaks.")])
-        }
+        Some(_) => notice(
+            "good",
+            &[format!(
+                "Imported {lines} line{}. Any that should match and does not is now among the breaks.",
+                if lines == 1 { "" } else { "s" }
+            )],
+        ),
         None => notice("plain", &["The log already has this file, so nothing was added.".to_owned()]),
     };
     listing(&visit, html! { (outcome) (notice("warn", &imported.parsed.warnings)) }).await

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use super::frame::layout;
 use super::{act, event};
-use crate::report::html::{badge, heading};
+use crate::report::html::{badge, heading, prose};
 use crate::report::{Cell, Snapshot, Table, arguments, cells, printable, trail};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
@@ -68,7 +68,7 @@ pub async fn page(visit: Visit) -> Answer {
             @let state = whole.show(row, "status");
             section.panel {
                 h2 { (heading(&whole.show(row, "kind"))) " " (whole.show(row, "amount")) " " (whole.show(row, "currency")) " " (badge(&state)) }
-                p { (whole.show(row, "detail")) }
+                p { (prose(&whole.show(row, "detail"))) }
                 @if may_act && state != "cleared" {
                     (act::form(&visit, html! { input type="hidden" name="breaks" value=(whole.show(row, "id")); (act::break_fields()) }))
                 }

@@ -1,0 +1,243 @@
+//! The nightly report and the reports for a period: they add up, follow on, and can be made again.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate, TimeZone};
+use serde_json::{Value, json};
+use tieout::internals::{Amount, Company, Order, Plan, Time};
+
+use crate::harness::{CLIENT, Ledger, amount, case, csv_rows, payment, pick, sums, text, usd};
+
+/// A nightly report's tables, by the name of their file, and its page.
+fn nightly(ledger: &Ledger, flags: &str) -> (BTreeMap<String, Vec<Value>>, String) {
+    let out = uuid::Uuid::new_v4();
+    let made = ledger.json(&format!("report nightly --out {out} {flags}"));
+    let (page, mut tables) = (text(&made["reports"][0]["page"]), BTreeMap::new());
+    for file in std::fs::read_dir(ledger.folder.path().join(out.to_string())).unwrap() {
+        let name = file.unwrap().file_name().into_string().unwrap();
+        if let Some(table) = name.strip_suffix(".csv") {
+            tables.insert(
+                table["nightly-2026-03-02-".len()..].to_owned(),
+                csv_rows(&ledger.read(&format!("{out}/{name}"))),
+            );
+        }
+    }
+    (tables, ledger.read(page))
+}
+
+fn lines(rows: &[Value], wanted: impl Fn(&str) -> bool) -> Vec<Value> {
+    rows.iter().filter(|row| wanted(text(&row["category"]))).cloned().collect()
+}
+
+fn movements(rows: &[Value]) -> Vec<Value> {
+    rows.iter().filter(|row| row["count"] != "" && !row["count"].is_null()).cloned().collect()
+}
+
+fn balance(rows: &[Value], which: &str) -> BTreeMap<String, Amount> {
+    sums(&lines(rows, |category| category == which), "account currency", "net")
+}
+
+fn with_problems(seed: u64) -> Company {
+    let mut company = Company::generate(Plan { held_per_million: 2_000, ..Plan::new(seed) });
+    company.plant_problems();
+    company
+}
+
+#[test]
+fn every_day_rolls_forward_into_the_next_and_every_summary_is_its_items() {
+    for (seed, zone) in [(1, "UTC"), (2, "America/New_York"), (3, "Asia/Kolkata")] {
+        let (ledger, company) =
+            (Ledger::new(), if seed == 3 { with_problems(seed) } else { Company::generate(Plan::new(seed)) });
+        ledger.import_company(&company, Order::Shuffled(seed));
+        let (mut yesterday, mut seen) = (None, BTreeMap::<&str, usize>::new());
+        // New York's clocks change on the 8th.
+        for day in NaiveDate::from_ymd_opt(2026, 3, 5).unwrap().iter_days().take(6) {
+            let (tables, _) = nightly(&ledger, &format!("--date {day} --timezone {zone}"));
+            let rows = &tables["roll-forward"];
+            let (opening, closing) = (balance(rows, "Opening balance"), balance(rows, "Closing balance"));
+            let opening_and_movements =
+                [lines(rows, |category| category == "Opening balance"), movements(rows)].concat();
+            assert_eq!(sums(&opening_and_movements, "account currency", "net"), closing, "{zone} {day}");
+            assert!(
+                movements(rows).iter().all(|row| amount(&row["gross"]) + amount(&row["fees"]) == amount(&row["net"]))
+            );
+            assert!(yesterday.replace(closing.clone()).is_none_or(|closed| closed == opening), "{zone} {day}");
+            if seed != 3 {
+                let midnight =
+                    zone.parse::<chrono_tz::Tz>().unwrap().from_local_datetime(&(day + Days::new(1)).into()).unwrap();
+                let mut truth = company.truth(Time::from_utc(midnight.to_utc()).unwrap());
+                truth.retain(|account, _| account.starts_with("assets:wallet:"));
+                assert_eq!(
+                    closing
+                        .clone()
+                        .into_iter()
+                        .filter(|(account, _)| account.contains(":wallet:"))
+                        .collect::<BTreeMap<_, _>>(),
+                    truth
+                );
+            }
+
+            for (name, by, items_by, columns) in [
+                ("roll-forward", "account currency category", "", "gross fees net"),
+                ("unsettled", "account currency age", "", "amount"),
+                ("in-flight", "account currency age", "", "amount"),
+                ("settlements", "id", "settlement", "credits debits fees net"),
+                ("credit", "line currency", "", "reserved principal fees past_due"),
+                ("breaks", "breaks currency", "", "amount"),
+            ] {
+                let (summary, items) = (
+                    if name == "roll-forward" { movements(rows) } else { tables[name].clone() },
+                    &tables[&format!("{name}-items")],
+                );
+                for column in columns.split(' ') {
+                    let itemised = sums(items, if items_by.is_empty() { by } else { items_by }, column);
+                    assert_eq!(sums(&summary, by, column), itemised, "{zone} {day} {name} {column}");
+                }
+                let counted = summary
+                    .iter()
+                    .map(|row| row.get("count").map(|count| text(count).parse::<usize>().unwrap()))
+                    .sum::<Option<usize>>();
+                assert!(counted.is_none_or(|counted| counted == items.len()), "{zone} {day} {name}");
+                *seen.entry(name).or_default() += items.len();
+            }
+            let mut books =
+                sums(&ledger.rows(&format!("balances --as-of {day} --timezone {zone}")), "account currency", "balance");
+            let owed = books.get("liabilities:credit:principal USD").map(|owed| -*owed);
+            assert_eq!(sums(&tables["credit"], "currency", "principal").get("USD").copied(), owed);
+            books.retain(|account, _| account.contains(":unsettled:") || account.contains(":in-flight:"));
+            assert_eq!(
+                sums(&[&tables["unsettled"][..], &tables["in-flight"]].concat(), "account currency", "amount"),
+                books
+            );
+            let today: Vec<Value> =
+                tables["last-30-days"].iter().filter(|row| row["day"] == day.to_string()).cloned().collect();
+            assert_eq!(sums(&today, "currency", "in_wallets"), sums(&tables["tie-out"], "currency", "balance"));
+        }
+        assert!(["roll-forward", "unsettled", "settlements", "credit"].iter().all(|name| seen[name] > 0), "{seen:?}");
+
+        let flags = format!("--from 2026-03-05 --to 2026-03-10 --timezone {zone}");
+        assert_eq!(Some(balance(&ledger.rows(&format!("report roll-forward {flags}")), "Closing balance")), yesterday);
+        let (trial, entries) = (
+            ledger.rows(&format!("report trial-balance {flags}")),
+            ledger.rows(&format!("report trial-balance --items {flags}")),
+        );
+        assert_eq!(sums(&trial, "currency", "debits"), sums(&trial, "currency", "credits"));
+        assert_eq!(sums(&trial, "account currency", "debits"), sums(&entries, "account currency", "debits"));
+        let charged = trial.iter().filter(|row| text(&row["account"]).starts_with("expenses:fees"));
+        let fees = sums(&ledger.rows(&format!("report fees --items {flags}")), "currency", "fees");
+        assert_eq!(fees["USD"], charged.map(|row| amount(&row["closing"]) - amount(&row["opening"])).sum());
+    }
+}
+
+#[test]
+fn a_past_report_is_made_again_figure_for_figure_after_late_events_and_a_rebuild() {
+    let (ledger, mut company) = (Ledger::new(), with_problems(4));
+    let late: Vec<_> = company
+        .notices
+        .extract_if(.., |notice| notice.label.starts_with("payment") && notice.id.starts_with('a'))
+        .collect();
+    ledger.import_company(&company, Order::Lifelike(4));
+    ledger.write("circle.xml", company.circle_statement(0..30));
+    ledger.ok("statement import circle.xml");
+    nightly(&ledger, "--date 2026-03-09 --timezone America/New_York");
+    let (tables, page) = nightly(&ledger, "--date 2026-03-10 --timezone America/New_York --settle-days 2");
+
+    company.notices = late;
+    ledger.import_company(&company, Order::Tidy);
+    ledger.ok(&format!("breaks accept {} --reason known", ledger.pick("breaks", "id")[0]));
+    ledger.ok("rebuild");
+    let (now, _) = nightly(&ledger, "--date 2026-03-10 --timezone America/New_York --settle-days 2 --no-record");
+    for name in ["roll-forward", "unsettled", "breaks-items", "changes"] {
+        assert_ne!(now[name], tables[name], "{name}");
+    }
+    let command = page.split("<code>tieout report nightly ").nth(1).unwrap().split("</code>").next().unwrap();
+    let positions = ledger.json("balances")["positions"].clone();
+    assert_eq!(nightly(&ledger, command), (tables, page.clone()));
+    assert_eq!(ledger.json("balances")["positions"], positions);
+    ledger.ok("verify");
+}
+
+#[test]
+fn the_next_report_shows_what_changed_in_days_already_reported_and_what_became_of_their_breaks() {
+    let mut refund = payment("r1", "5.00", "2026-03-02T13:00:00Z");
+    (refund["payment"]["type"], refund["payment"]["originalPaymentId"]) = (json!("refund"), json!("late"));
+    let ledger = Ledger::with(&[payment("p1", "10.00", "2026-03-02T12:00:00Z"), refund]);
+    let (first, page) = nightly(&ledger, "--date 2026-03-02");
+    assert_eq!(pick(&first["breaks-items"], "breaks kind resource"), ["New orphan r1"]);
+    assert_eq!(nightly(&ledger, "--date 2026-03-02").0, first);
+    assert_eq!(ledger.pick("list reports", "date known_at verdict"), ["2026-03-02 2 not_compared"]);
+    assert!(page.contains("Not compared with Circle") && page.contains("no live feed") && !page.contains("http"));
+
+    ledger.import(&[payment("late", "30.00", "2026-03-01T12:00:00Z"), payment("p2", "7.00", "2026-03-03T12:00:00Z")]);
+    let (second, _) = nightly(&ledger, "--date 2026-03-03");
+    assert_eq!(pick(&second["changes"], "account before change after")[0], "assets:unsettled:1000 3.00 29.00 32.00");
+    assert!(pick(&second["changes-items"], "position id").iter().all(|item| item == "4 late"));
+    assert_eq!(balance(&second["roll-forward"], "Opening balance")["assets:unsettled:1000 USD"].to_string(), "32.00");
+    assert_eq!(pick(&second["breaks-items"], "breaks resource state"), ["Cleared or resolved r1 cleared"]);
+
+    assert_eq!(
+        ledger.pick("report changes --from 2 --to 5 --summary", "account change")[0],
+        "assets:unsettled:1000 35.00"
+    );
+    assert_eq!(
+        ledger.pick("report changes --from 4", "event change")[0],
+        "imported notification of payment p2 confirmed 6.00"
+    );
+    ledger.refuses("report changes --from 5 --to 2", "later than");
+    ledger.refuses("report nightly --date 2190-01-01", "has not begun");
+}
+
+#[test]
+fn the_verdict_says_whether_it_ties_and_by_how_much_it_does_not() {
+    let (ledger, company) = (Ledger::new(), Company::generate(Plan { days: 12, ..Plan::new(5) }));
+    ledger.import_company(&company, Order::Tidy);
+    ledger.write("circle.xml", company.circle_statement(0..10));
+    ledger.ok("statement import circle.xml");
+    let verdict = |flags: &str| {
+        pick(ledger.json(&format!("report nightly {flags}"))["reports"].as_array().unwrap(), "verdict headline")
+            .remove(0)
+    };
+    let (tables, _) = nightly(&ledger, "--date 2026-02-17");
+    assert_eq!(pick(&lines(&tables["roll-forward"], |category| category == "Difference"), "net"), ["0.00"]);
+    assert!(verdict("--date 2026-02-17").starts_with("partly_compared Ties to Circle on 1 of"));
+    assert_eq!(verdict("--date 2026-02-09 --external-wallet 0042117730"), "ties Ties to Circle");
+    assert_eq!(verdict("--date 2026-02-20"), "not_compared Not compared with Circle");
+
+    ledger.ok(
+        "adjust --debit expenses:fx --credit assets:wallet:1000216185 --amount 12.34 --date 2026-02-16 --reason wrong",
+    );
+    for zone in ["UTC", "Asia/Kolkata"] {
+        assert_eq!(
+            verdict(&format!("--date 2026-02-17 --timezone {zone}")),
+            "differs Does not tie: Circle has 12.34 USD more in wallet 1000216185"
+        );
+    }
+    assert_eq!(ledger.run("report nightly --date 2026-02-17 --fail-on-breaks").code, 1);
+}
+
+#[test]
+fn an_unmatched_settlement_ages_only_its_difference() {
+    let ledger = Ledger::with(&case("settlement-with-lost-payment"));
+    assert_eq!(ledger.pick("report ageing --items", "age id amount"), ["Settlement differences s2 -23.97"]);
+    let members = ledger.rows("report settlement --items");
+    assert_eq!(sums(&members, "settlement", "net"), sums(&ledger.rows("list settlements"), "id", "net"));
+    assert!(pick(&members, "settlement kind").contains(&"s2 remainder".to_owned()));
+}
+
+#[test]
+fn the_credit_line_is_as_it_was_on_the_day() {
+    let draw = json!({"clientId": CLIENT, "notificationType": "creditTransfers", "creditTransfer": {
+        "id": "d1", "creditLineId": "line", "status": "disbursed", "amount": usd("1000.00"), "createDate": "2026-03-01T12:00:00Z",
+        "disbursedAt": "2026-03-02T12:00:00Z", "dueAt": "2026-03-09T12:00:00Z",
+    }});
+    let fee = json!({"clientId": CLIENT, "creditFee": {"id": "f1", "creditTransferId": "d1", "amount": usd("3.00"), "createDate": "2026-03-03T12:00:00Z"}});
+    let repayment = json!({"clientId": CLIENT, "creditRepayment": {
+        "id": "r1", "creditTransferId": "d1", "type": "fiat", "status": "complete", "amount": usd("403.00"), "createDate": "2026-03-05T12:00:00Z",
+    }});
+    let ledger = Ledger::with(&[draw, fee, repayment]);
+    let on =
+        |day: &str| ledger.pick(&format!("report credit --to 2026-03-{day}"), "line reserved principal fees past_due");
+    assert_eq!(on("01"), ["line 1000.00 0.00 0.00 0.00"]);
+    assert_eq!(on("04"), ["line 0.00 1000.00 3.00 0.00"]);
+    assert_eq!(on("09"), ["line 0.00 600.00 0.00 600.00"]);
+}

@@ -1,0 +1,129 @@
+//! The server's nightly report: made once, made up for, mailed, posted, and tried again.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+use axum::http::StatusCode;
+use chrono::Days;
+use serde_json::Value;
+use tieout::internals::Time;
+
+use crate::harness::{CLIENT, Ledger, payment};
+use crate::sns_mock::{Server, eventually, host};
+
+/// What a mail server and a chat service have taken. While it is down, they refuse.
+#[derive(Default)]
+struct Readers {
+    is_down: AtomicBool,
+    mails: Mutex<Vec<String>>,
+    posts: Mutex<Vec<Value>>,
+}
+
+/// Starts both on loopback, and gives the settings that name them.
+fn start(ledger: &Ledger) -> Arc<Readers> {
+    let (readers, smtp) = (Arc::new(Readers::default()), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (mail, chat, port) = (readers.clone(), readers.clone(), smtp.local_addr().unwrap().port());
+    std::thread::spawn(move || {
+        for mut stream in smtp.incoming().flatten() {
+            let (mut lines, mut envelope) =
+                (BufReader::new(stream.try_clone().unwrap()).lines().map_while(Result::ok), String::new());
+            let _ = stream.write_all(b"220 ready\r\n");
+            while let Some(line) = lines.next() {
+                envelope += &line;
+                let answer = match line.get(..4) {
+                    Some("MAIL") if mail.is_down.load(SeqCst) => "451 mailbox busy",
+                    Some("DATA") => {
+                        let _ = stream.write_all(b"354 go on\r\n");
+                        let message: Vec<String> = lines.by_ref().take_while(|line| line != ".").collect();
+                        mail.mails.lock().unwrap().push(format!("{envelope}\n{}", message.join("\n")));
+                        "250 taken"
+                    }
+                    Some("QUIT") => "221 bye",
+                    _ => "250 ok",
+                };
+                let _ = write!(stream, "{answer}\r\n");
+            }
+        }
+    });
+    let post = async move |body: String| {
+        if chat.is_down.load(SeqCst) {
+            return StatusCode::BAD_GATEWAY;
+        }
+        chat.posts.lock().unwrap().push(serde_json::from_str(&body).unwrap());
+        StatusCode::OK
+    };
+    let address = host(&ledger.runtime, axum::Router::new().route("/hook/SECRET", axum::routing::post(post)));
+    let settings = format!(
+        "[report]\nmail_from = 'tieout@example.com'\nmail_to = ['cfo@example.com', 'Ann <ann@example.com>']\n\
+         smtp_url = 'smtp://127.0.0.1:{port}'\nchat_url = 'http://{address}/hook/SECRET'"
+    );
+    ledger.write("tieout.toml", settings);
+    readers
+}
+
+#[test]
+fn two_servers_make_up_the_missed_nights_once_and_keep_trying_to_send_them() {
+    let ledger = Ledger::with(&[payment("p1", "10.00", "2026-03-02T12:00:00Z")]);
+    // A zone in which it is about noon, so that no day ends during the test.
+    let hours = 12 - i64::from(chrono::Timelike::hour(&Time::now().utc()));
+    let (zone, today) =
+        (format!("--timezone Etc/GMT{:+}", -hours), (Time::now().utc() + chrono::TimeDelta::hours(hours)).date_naive());
+    let (readers, days) = (start(&ledger), [4, 3, 2, 1].map(|ago| (today - Days::new(ago)).to_string()));
+    ledger.ok(&format!("report nightly --date {} {zone}", days[0]));
+    readers.is_down.store(true, SeqCst);
+    let serve = |at: &str| {
+        Server::start(
+            &mut ledger.command(&format!("serve --client {CLIENT} --report-at {at} --report-dir packs {zone}")),
+        )
+    };
+    let (servers, states) = ([serve("18:00"), serve("18:00")], || ledger.pick("list report-sends", "state"));
+    eventually("both nights have failed on both channels", || states() == ["failing"; 4]);
+    let errors = ledger.pick("list report-sends", "error").join(" ");
+    assert!(errors.contains("502") && errors.contains("mailbox busy") && !errors.contains("SECRET"), "{errors}");
+    assert_eq!(ledger.pick("list reports", "date"), days[..3]);
+
+    readers.is_down.store(false, SeqCst);
+    let earlier = serve("06:00");
+    eventually("every night is sent", || states() == ["sent"; 6]);
+    assert_eq!(ledger.pick("list reports", "date"), days);
+    let (mails, posts) = (readers.mails.lock().unwrap(), readers.posts.lock().unwrap());
+    for day in &days[1..] {
+        let subject = format!("tieout {day}: Not compared with Circle");
+        let of_the_day: Vec<&String> =
+            mails.iter().filter(|mail| mail.contains(&format!("Subject: {subject}"))).collect();
+        let parts = [
+            "RCPT TO:<cfo@example.com>",
+            "RCPT TO:<ann@example.com>",
+            &format!("nightly-{day}.html"),
+            &format!("nightly-{day}.xlsx"),
+        ];
+        assert!(of_the_day.len() == 1 && parts.iter().all(|part| of_the_day[0].contains(part)), "{day}");
+        assert_eq!(posts.iter().filter(|post| post["text"].as_str().unwrap().starts_with(&subject)).count(), 1);
+        assert!(ledger.read(&format!("packs/{CLIENT}/{day}/nightly-{day}.html")).contains("Roll-forward"));
+    }
+    assert!(servers.iter().chain([&earlier]).all(|server| !server.log.lock().unwrap().contains("SECRET")));
+}
+
+#[test]
+fn from_cron_a_failed_send_is_exit_status_one_and_a_sent_one_is_not_repeated() {
+    let mut hostile = payment("p1", "10.00", "2026-03-02T12:00:00Z");
+    hostile["clientId"] = "<!channel>\r\nBcc: x@example.com".into();
+    let ledger = Ledger::with(&[hostile]);
+    ledger.refuses("report nightly --send", "nobody to send it to");
+    ledger.refuses(
+        "report nightly --send --mail-to a@example.com --mail-from b@example.com --smtp-url smtp://u:p@mail.invalid",
+        "in the clear",
+    );
+    let (readers, send) = (start(&ledger), "report nightly --date 2026-03-02 --send");
+    readers.is_down.store(true, SeqCst);
+    let failed = ledger.run(send);
+    assert!(failed.code == 1 && failed.stdout.contains("was not sent by mail"), "{failed:?}");
+    readers.is_down.store(false, SeqCst);
+    ledger.ok(send);
+    ledger.ok(send);
+    let (mails, posts) = (readers.mails.lock().unwrap(), readers.posts.lock().unwrap());
+    assert_eq!((mails.len(), posts.len()), (1, 1));
+    assert!(!mails[0].contains("\nBcc") && posts[0]["text"].as_str().unwrap().contains("&lt;!channel&gt;"));
+}
