@@ -51,9 +51,12 @@ impl Restore {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let restored = async { log::restore(&context.database.pool, crate::intake::open(&self.path)?).await };
         let gained = restored.await.with_context(|| format!("nothing was restored from {}", self.path.display()))?;
+        for (client, ..) in gained.iter().filter(|(.., erased)| *erased) {
+            crate::projector::forget(&mut *context.database.pool.acquire().await?, client).await?;
+        }
         let snapshot = context.snapshot_of(&[]).await?;
         let mut table = Table::new(&["client", "restored"]);
-        table.rows.extend(gained.into_iter().map(|(client, count)| cells![client, count]));
+        table.rows.extend(gained.into_iter().map(|(client, count, _)| cells![client, count]));
         context.output(Layout::default(), table)?.finish(&snapshot.heads)?;
         Ok(Status::Done)
     }

@@ -72,8 +72,8 @@ pub async fn backup(pool: &PgPool, clients: &[String], out: impl Write) -> Resul
 }
 
 /// Loads a backup, all or nothing, checking every hash. A stream that is already there must be the
-/// same as far as both go. Gives how many events each client gained.
-pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64)>> {
+/// same as far as both go. Gives how many events each client gained, and whether they erased any that it had.
+pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64, bool)>> {
     let mut input = std::io::BufReader::new(flate2::read::MultiGzDecoder::new(input));
     let mut line = Vec::new();
     let mut next = |line: &mut Vec<u8>| {
@@ -135,13 +135,13 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
             anyhow::bail!("it is damaged at position {position} of {client}");
         }
         rows.write(&mut tx).await?;
-        for replacement in erased_since {
+        for replacement in &erased_since {
             replacement.store(&mut tx, &client).await?;
         }
         if last > held {
             stream.save(&mut tx, &client).await?;
         }
-        gained.push((client, (last - held).max(0)));
+        gained.push((client, (last - held).max(0), !erased_since.is_empty()));
     }
     ensure!(next(&mut line).is_ok_and(|read| read == 0), "it is damaged after its last event");
     tx.commit().await?;

@@ -73,7 +73,7 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
     let report = site.ledger.pick(&format!("list reports --client {CLIENT}"), "position").remove(0);
     let fill = |path: &str| {
         let query = match path.rsplit('/').next().unwrap() {
-            "search" | "find" => "q=x@",
+            "search" | "find" => "q=10.00",
             "trail" | "evidence" => "id=s2",
             "event" => "position=1",
             "journal" if path == "/journal" => "month=2026-01&target=xero&mapping=[accounts]",

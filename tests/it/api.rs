@@ -102,7 +102,7 @@ fn an_action_is_done_once_for_its_key_in_its_token_s_name_and_needs_a_second_per
             .header("idempotency-key", "k1")
             .body(body.to_string())
     };
-    let id = ledger.pick("breaks", "id").remove(0);
+    let id = ledger.pick("breaks --kind settlement_mismatch", "id").remove(0);
     let write_off = json!({"action": "write-off", "breaks": [id], "reason": "lost"});
     let at_once = ledger
         .runtime
@@ -147,7 +147,7 @@ fn a_statement_a_close_and_a_retraction_go_through_the_api() {
     );
     assert!(ledger.rows("list statement-lines").is_empty());
     let refused = site.post(&token, "/api/v1/closes", json!({"month": "2026-03"}));
-    assert_eq!((refused.status, &refused.json()["rows"][0]["kind"]), (409, &json!("settlement_mismatch")));
+    assert_eq!((refused.status, &refused.json()["rows"][1]["kind"]), (409, &json!("settlement_mismatch")));
     assert_eq!(
         site.post(&token, "/api/v1/closes", json!({"month": "2026-03", "reason": "known"})).json()["rows"][0]["author"],
         "bea"

@@ -96,7 +96,7 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
     browser.click("//input[@name='token']");
     browser.press(&format!("{token}{ENTER}"));
     let unsettled = |figure: &str| browser.find(&format!("//div[dt='Unsettled']//a[.='{figure}']"));
-    unsettled("-29.97");
+    unsettled("27.02");
     assert_eq!(browser.script("return document.cookie"), "");
 
     browser.press(&format!("/jo@example.com{ENTER}"));
@@ -118,7 +118,7 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
     browser.press(&format!("W{TAB}Circle cannot find it{ENTER}"));
     browser.find("//div[@role='status'][contains(., 'Posted 23.97 USD')]");
     browser.click("//nav//a[.='Overview']");
-    unsettled("-6.00");
+    unsettled("50.99");
     assert_eq!(ledger.pick("list actions", "action author reason"), ["write-off bea Circle cannot find it"]);
 
     browser.click("//nav//a[.='Payments']");

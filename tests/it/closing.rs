@@ -48,7 +48,7 @@ fn a_close_lists_the_breaks_first_and_goes_in_order() {
     ledger.refuses("close 2026-03 --reason again", "already closed");
     assert_eq!(
         ledger.pick("list closes", "month cut_off breaks author reason")[2],
-        "2026-03 2026-03-31T21:59:59.999999Z 1 ann Circle is looking into it"
+        "2026-03 2026-03-31T21:59:59.999999Z 2 ann Circle is looking into it"
     );
     assert_eq!(books(&ledger), before);
     Ledger::with(&case("transfers")).refuses("close 2190-01", "is not over");
@@ -144,13 +144,13 @@ fn journals_go_through_the_mapping_and_are_never_rounded_unasked() {
     );
     assert!(ledger.ok("export quickbooks").stderr.contains("fractions of a cent"));
     let expected = [
-        "TO-c594-202603-EUR 03/31/2026 Circle unsettled 5.00",
-        "TO-c594-202603-EUR 03/31/2026 4010 -5.00",
-        "TO-c594-202603-USD 03/31/2026 Circle unsettled 9.00",
-        "TO-c594-202603-USD 03/31/2026 Payment processing fees 1.00",
-        "TO-c594-202603-USD 03/31/2026 Exchange gain or loss 0.01",
-        "TO-c594-202603-USD 03/31/2026 Sales -10.00",
-        "TO-c594-202603-USD 03/31/2026 Rounding -0.01",
+        "TO-95cd-202603-EUR 03/31/2026 Circle unsettled 5.00",
+        "TO-95cd-202603-EUR 03/31/2026 4010 -5.00",
+        "TO-95cd-202603-USD 03/31/2026 Circle unsettled 9.00",
+        "TO-95cd-202603-USD 03/31/2026 Payment processing fees 1.00",
+        "TO-95cd-202603-USD 03/31/2026 Exchange gain or loss 0.01",
+        "TO-95cd-202603-USD 03/31/2026 Sales -10.00",
+        "TO-95cd-202603-USD 03/31/2026 Rounding -0.01",
     ];
     assert_eq!(pick(&journal(&ledger, "--round"), "id date account amount"), expected);
 
@@ -158,7 +158,7 @@ fn journals_go_through_the_mapping_and_are_never_rounded_unasked() {
     let xero = ledger.ok("export xero --currency EUR --by day --date-order dmy").stdout;
     assert_eq!(
         pick(&csv_rows(&xero), "*Narration *Date *AccountCode *TaxRate *Amount")[1],
-        "TO-c594-20260303-EUR Circle, 3 March 2026 03/03/2026 4010 Tax Exempt -5.00"
+        "TO-95cd-20260303-EUR Circle, 3 March 2026 03/03/2026 4010 Tax Exempt -5.00"
     );
     let netsuite = csv_rows(&ledger.ok("export netsuite").stdout);
     assert_eq!(sums(&netsuite, "Currency", "Debit"), sums(&netsuite, "Currency", "Credit"));

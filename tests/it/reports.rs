@@ -218,7 +218,10 @@ fn the_verdict_says_whether_it_ties_and_by_how_much_it_does_not() {
 #[test]
 fn an_unmatched_settlement_ages_only_its_difference() {
     let ledger = Ledger::with(&case("settlement-with-lost-payment"));
-    assert_eq!(ledger.pick("report ageing --items", "age id amount"), ["Settlement differences s2 -23.97"]);
+    assert_eq!(
+        ledger.pick("report ageing --items --to 2026-03-31", "age id amount"),
+        ["8-30 days p6 56.99", "Settlement differences s2 -23.97"]
+    );
     let members = ledger.rows("report settlement --items");
     assert_eq!(sums(&members, "settlement", "net"), sums(&ledger.rows("list settlements"), "id", "net"));
     assert!(pick(&members, "settlement kind").contains(&"s2 remainder".to_owned()));

@@ -27,7 +27,7 @@ pub struct Population {
 macro_rules! population {
     ($columns:literal, $rest:literal) => {
         concat!(
-            "SELECT ", $columns, " FROM resources WHERE client = $1 AND listed AND booked_at BETWEEN $2 AND $3 AND (cardinality($4) = 0 OR kind = ANY ($4)) ",
+            "SELECT ", $columns, " FROM resources WHERE client = $1 AND listed AND booked_at BETWEEN $2 AND $3 AND (cardinality($4::text[]) = 0 OR kind = ANY ($4)) ",
             $rest
         )
     };
