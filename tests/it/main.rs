@@ -12,6 +12,7 @@ mod crashes;
 mod database;
 mod erasing;
 mod evidence;
+mod faults;
 mod generated;
 mod harness;
 mod import;
