@@ -56,8 +56,8 @@ pub struct Books {
     changed: BTreeSet<Key>,
 }
 
-const FOLLOWERS: [Kind; 6] =
-    [Kind::Cancel, Kind::Refund, Kind::Reversal, Kind::Chargeback, Kind::Return, Kind::Repayment];
+const FOLLOWERS: [Kind; 7] =
+    [Kind::Cancel, Kind::Refund, Kind::Reversal, Kind::Chargeback, Kind::Return, Kind::Repayment, Kind::Approval];
 
 impl Books {
     /// Takes in a stored entry. The whole family of whatever an event touches must be loaded first.
@@ -182,7 +182,9 @@ impl Books {
 
     /// A fee depends on nothing but its draw, so a draw's many fees are left out.
     fn descend(&self, key: &Key, due: &mut BTreeSet<Key>) {
-        if due.insert(key.clone()) && matches!(key.kind, Kind::Payment | Kind::Refund | Kind::Payout | Kind::Draw) {
+        if due.insert(key.clone())
+            && matches!(key.kind, Kind::Payment | Kind::Refund | Kind::Payout | Kind::Draw | Kind::Transfer)
+        {
             for (child, _) in FOLLOWERS.into_iter().flat_map(|kind| self.families.children(key, kind)) {
                 self.descend(child, due);
             }

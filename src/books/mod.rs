@@ -33,7 +33,7 @@ pub use write_off::write_off;
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A
 /// binary with a higher version rebuilds the projections; one with a lower version refuses them.
-pub const RULES_VERSION: i32 = 1;
+pub const RULES_VERSION: i32 = 2;
 
 /// The wallet of a resource that names none.
 pub const MASTER: &str = "master";
