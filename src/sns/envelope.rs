@@ -83,6 +83,8 @@ pub fn blank_unsubscribe_url(bytes: &[u8]) -> Vec<u8> {
             && let Ok(end) = crate::json::string_end(bytes, start)
         {
             kept.extend_from_slice(&bytes[from..=start]);
+            // If this value is what makes the body Windows-1252, the rest must still be read as that.
+            kept.extend(str::from_utf8(&bytes[start..end]).is_err().then_some(0xff));
             from = end - 1;
         }
     }
@@ -101,5 +103,6 @@ mod tests {
         assert_eq!(blank(r#"{"UnsubscribeUrl":"u"}"#), r#"{"UnsubscribeUrl":""}"#);
         let signed = r#"{"Type":"UnsubscribeConfirmation","Message":"{\"UnsubscribeURL\":\"u\"}"}"#;
         assert_eq!(blank(signed), signed);
+        assert_eq!(blank_unsubscribe_url(b"{\"UnsubscribeURL\":\"u\xe9\"}"), b"{\"UnsubscribeURL\":\"\xff\"}");
     }
 }
