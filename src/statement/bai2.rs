@@ -280,9 +280,12 @@ impl<'a> Reader<'a> {
             let money = detail.money(units, currency)?;
             statement.lines.push(line(detail, code, money, date)?);
         }
-        for (side, is_credit, stated) in summaries {
+        let [credits, debits] = [true, false].map(|is_credit| {
             let amounts = statement.lines.iter().map(|line| line.money.amount);
-            let listed = amounts.filter(|amount| amount.is_positive() == is_credit).sum::<Amount>().abs();
+            amounts.filter(|amount| amount.is_positive() == is_credit).sum::<Amount>().abs()
+        });
+        for (side, is_credit, stated) in summaries {
+            let listed = if is_credit { credits } else { debits };
             if listed != stated.amount {
                 let (listed, difference) = (stated.with(listed), stated.with(stated.amount - listed));
                 self.warnings.push(format!(

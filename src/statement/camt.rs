@@ -2,18 +2,11 @@
 //! name, since versions differ in their namespace and hardly at all in the parts read here.
 
 use chrono::{DateTime, NaiveDate};
-use roxmltree::{Document, Node, ParsingOptions};
+use roxmltree::Node;
 
-use super::error::{ASK_THE_BANK, CUT_SHORT, Result, StatementError, quoted};
-use super::{Balance, Line, Statement, days, narrative};
+use super::error::{ASK_THE_BANK, Result, StatementError, quoted};
+use super::{Balance, Line, MAX_LINES, Statement, days, narrative, xml};
 use crate::money::{Amount, Currency, Money};
-
-/// An indented file of the largest size has about 2.5 million; the tree stays near 300 MB.
-const MAX_NODES: u32 = 4_000_000;
-/// The schema nests about 15 deep, and an envelope adds a few.
-const MAX_DEPTH: usize = 64;
-/// The schema has one per element, and the parser compares every pair.
-const MAX_ATTRIBUTES: usize = 256;
 
 const CIRCLE_NAMESPACE: &str = "urn:circle:camt053:";
 /// Parts of an entry that hold figures, codes and addresses, and would only crowd its text.
@@ -22,9 +15,14 @@ const NOT_NARRATIVE: &str = "Amt AmtDtls Avlbty BookgDt CdtDbtInd Ccy Chrgs Ctry
 
 pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
     // XML allows nothing before its declaration, but editors and mail programs put blank lines there.
-    let xml = text.trim_start();
-    let document = document(xml)?;
-    let (newlines, offset) = (memchr::memchr_iter(b'\n', text.as_bytes()).collect::<Vec<_>>(), text.len() - xml.len());
+    let source = text.trim_start();
+    let document = xml::document(source)?;
+    let count = |wanted| document.descendants().filter(|node| name(*node) == wanted).count();
+    if count("Stmt").max(count("Ntry")) > MAX_LINES {
+        return Err(StatementError::TooManyLines);
+    }
+    let (newlines, offset) =
+        (memchr::memchr_iter(b'\n', text.as_bytes()).collect::<Vec<_>>(), text.len() - source.len());
     let mut statements = Vec::new();
     for message in document.descendants().filter(|node| name(*node).starts_with("BkToCstmrStmt")) {
         let pages = find(message, "GrpHdr/MsgPgntn");
@@ -48,29 +46,6 @@ pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Stateme
         return Err(StatementError::OtherKind { kind, advice: ASK_THE_BANK });
     }
     Ok(statements)
-}
-
-fn document(xml: &str) -> Result<Document<'_>> {
-    let refuse = |problem: String| Err(StatementError::File(problem));
-    let start = xml.chars().take(16).collect::<String>().to_lowercase();
-    if ["<html", "<!doctype html", "<table"].iter().any(|tag| start.starts_with(tag)) {
-        return Err(StatementError::OtherKind { kind: "a web page", advice: ASK_THE_BANK });
-    }
-    if xml.split('<').any(|tag| tag.len() > MAX_ATTRIBUTES && tag.matches('=').count() > MAX_ATTRIBUTES) {
-        return refuse(format!("an XML element has more than {MAX_ATTRIBUTES} attributes, which no statement has"));
-    }
-    let options = ParsingOptions { allow_dtd: false, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
-    match Document::parse_with_options(xml, options) {
-        Ok(document) if document.descendants().any(|node| node.ancestors().nth(MAX_DEPTH).is_some()) => {
-            refuse(format!("the XML is nested more than {MAX_DEPTH} deep, which no statement is"))
-        }
-        Ok(document) => Ok(document),
-        Err(roxmltree::Error::DtdDetected) => refuse("the XML has a DOCTYPE, which camt.053 does not allow".into()),
-        Err(roxmltree::Error::NodesLimitReached) => {
-            refuse(format!("the XML has more than {MAX_NODES} nodes; download a shorter period"))
-        }
-        Err(error) => refuse(format!("the XML is broken ({}); {CUT_SHORT}", narrative::join([&*error.to_string()]))),
-    }
 }
 
 /// Circle need not name itself as the servicer. Its entries carry an element in its own namespace;

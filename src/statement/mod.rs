@@ -16,6 +16,7 @@ mod narrative;
 mod options;
 #[cfg(test)]
 mod tests;
+mod xml;
 
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,8 @@ use crate::money::{Amount, Currency, Money};
 pub const MAX_FILE_BYTES: usize = 32 << 20;
 /// Entries, records or rows in one file. Far below the 17 million amounts that could overflow a sum.
 pub const MAX_LINES: usize = 500_000;
+/// Lines of text, each of which may cost memory. An indented file of the largest size has about a million.
+const MAX_TEXT_LINES: usize = 2_000_000;
 /// Room for any one payment's narrative; only a batch of many payments reaches it.
 pub const MAX_TEXT_CHARS: usize = 2_000;
 /// Nobody reads more, and the rest are counted.
@@ -118,6 +121,10 @@ pub fn parse(bytes: &[u8], options: &Options) -> Result<Parsed, StatementError> 
     }
     let mut warnings = Vec::new();
     let text = decode::text(bytes, options.encoding.as_deref(), &mut warnings)?;
+    if memchr::memchr_iter(b'\n', text.as_bytes()).count() > MAX_TEXT_LINES {
+        let problem = format!("the file has more than {MAX_TEXT_LINES} lines of text; download a shorter period");
+        return Err(StatementError::File(problem));
+    }
     let format = detect(&text)?;
     let mut statements = match format {
         Format::Camt053 => camt::read(&text, &mut warnings),

@@ -76,6 +76,7 @@ fn fields(text: &str) -> Result<Vec<Field<'_>>> {
 
 fn statement(message: &[Field]) -> Result<Statement> {
     let mut statement = Statement::default();
+    let has_opening = message.iter().any(|field| field.tag.starts_with("60"));
     // Narrative belongs to the entry before it; after a balance it is about the account.
     for group in message.chunk_by(|_, next| matches!(next.tag, "86" | "NS")) {
         let Some((field, narratives)) = group.split_first() else { continue };
@@ -83,7 +84,7 @@ fn statement(message: &[Field]) -> Result<Statement> {
             |cause| Err(StatementError::value(field.number, &format!(":{}:", field.tag), field.first, cause));
         match (field.tag, statement.opening, statement.closing) {
             ("25" | "25P", None, _) => statement.account = narrative::join([field.first]),
-            ("13D" | "34F", None, _) if !message.iter().any(|field| field.tag.starts_with("60")) => {
+            ("13D" | "34F", None, _) if !has_opening => {
                 return Err(StatementError::OtherKind { kind: "an MT942 intraday report", advice: ASK_THE_BANK });
             }
             ("60" | "60F" | "60M", None, _) => statement.opening = Some(balance(field)?),

@@ -89,8 +89,12 @@ pub(super) fn detect(text: &str, options: &Options) -> Result<(Vec<Row>, Layout)
         Some(c) => u8::try_from(c).ok().filter(|b| b.is_ascii() && !b"\"\n\r".contains(b)).ok_or_else(|| {
             StatementError::File(format!("{c:?} cannot separate cells; pass --separator with one such as ;"))
         })?,
-        None => SEPARATORS.into_iter().rev().max_by_key(|&separator| fitness(text, separator, options)).unwrap_or(b','),
+        None => {
+            SEPARATORS.into_iter().try_for_each(|separator| table::check_size(text, separator))?;
+            SEPARATORS.into_iter().rev().max_by_key(|&separator| fitness(text, separator, options)).unwrap_or(b',')
+        }
     };
+    table::check_size(text, separator)?;
     let rows = table::rows(text, separator).collect::<Result<Vec<_>>>()?;
     let mut layout = find(&rows, options)?;
     layout.look_at(layout.header.and_then(|index| rows.get(index)), rows.get(layout.first_row..).unwrap_or_default());

@@ -7,6 +7,8 @@ use crate::statement::error::{CUT_SHORT, Result, StatementError};
 
 /// The widest bank exports have about 80.
 pub(super) const MAX_COLUMNS: usize = 500;
+/// Each costs memory even when it is empty. A file of the largest size has about four million.
+const MAX_CELLS: usize = 8_000_000;
 
 pub(super) struct Row {
     pub line: usize,
@@ -14,11 +16,8 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// Without padding, or the `="…"` and `'` that keep a spreadsheet from changing a value.
     pub fn cell(&self, column: usize) -> &str {
-        let cell = self.cells.get(column).unwrap_or_default().trim();
-        let formula = cell.strip_prefix("=\"").and_then(|cell| cell.strip_suffix('"'));
-        formula.or_else(|| cell.strip_prefix('\'')).unwrap_or(cell).trim()
+        self.cells.get(column).unwrap_or_default()
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &str> {
@@ -34,11 +33,28 @@ impl Row {
     }
 }
 
+/// Without padding, or the `="…"` and `'` that keep a spreadsheet from changing a value.
+fn bare(cell: &str) -> &str {
+    let cell = cell.trim();
+    let formula = cell.strip_prefix("=\"").and_then(|cell| cell.strip_suffix('"'));
+    formula.or_else(|| cell.strip_prefix('\'')).unwrap_or(cell).trim()
+}
+
 /// Excel's `sep=;` first line: the separator, and the text from that line's end.
 pub(super) fn declared_separator(text: &str) -> Option<(char, &str)> {
     let (first, rest) = text.split_at_checked(text.find('\n')?)?;
     let (key, value) = first.trim_start_matches('"').split_once('=')?;
     value.chars().next().filter(|_| key.eq_ignore_ascii_case("sep")).map(|separator| (separator, rest))
+}
+
+/// Made before any row is read, since one row can be the whole file.
+pub(super) fn check_size(text: &str, separator: u8) -> Result<()> {
+    if memchr::memchr_iter(separator, text.as_bytes()).count() > MAX_CELLS {
+        return Err(StatementError::File(format!(
+            "the file has more than {MAX_CELLS} cells; download a shorter period"
+        )));
+    }
+    Ok(())
 }
 
 /// The rows that are not blank.
@@ -62,7 +78,7 @@ pub(super) fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row
         } else if has_runaway_quote(source, separator) {
             Err(StatementError::value(line, "the row", source, format_args!("has an unclosed quote; {CUT_SHORT}")))
         } else {
-            Ok(Row { line, cells: cells.iter().collect() })
+            Ok(Row { line, cells: cells.iter().map(bare).collect() })
         })
     });
     rows.filter(|row| row.as_ref().map_or(true, |row| row.filled().next().is_some()))

@@ -1,6 +1,9 @@
 //! What banks call columns and rows, in English, German, French, Spanish, Italian and Dutch.
 //! The lists are written as [`plain`] leaves text, and split at `|`.
 
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
 use super::currency;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -147,10 +150,18 @@ pub(super) fn is_in(list: &str, plain: &str) -> bool {
 
 /// A header's role and its rank, lowest first. A currency or a remark in brackets may follow it.
 pub(super) fn role(header: &str) -> Option<(Role, usize)> {
-    let find = |name: &str| {
-        let is_named = |list: &str| list.split('|').any(|entry| letters(entry).eq(letters(name)));
-        COLUMNS.iter().zip(0..).find(|((_, list), _)| is_named(list)).map(|((role, _), rank)| (*role, rank))
-    };
+    // Every cell of the first rows is looked up, under each separator.
+    static    // Without spaces, so that `BookingDate` is `booking date`.
+ RANKS: LazyLock<BTreeMap<String, (Role, usize)>> = LazyLock::new(|| {
+        let mut ranks = BTreeMap::new();
+        for (rank, (role, list)) in COLUMNS.iter().enumerate() {
+            for entry in list.split('|') {
+                ranks.entry(entry.replace(' ', "")).or_insert((*role, rank));
+            }
+        }
+        ranks
+    });
+    let find = |name: &str| RANKS.get(&name.replace(' ', "")).copied();
     let name = plain(header);
     find(&name).or_else(|| {
         let name = plain(header.split(['(', '[']).next()?);
@@ -162,11 +173,6 @@ pub(super) fn role(header: &str) -> Option<(Role, usize)> {
         // "Amount (EUR)" is as good as "Amount", but "Amount (foreign)" is not.
         Some((role, rank + if currency::in_header(header).is_some() { 0 } else { COLUMNS.len() }))
     })
-}
-
-/// So that `BookingDate` is `booking date`.
-fn letters(plain: &str) -> impl Iterator<Item = u8> {
-    plain.bytes().filter(|&b| b != b' ')
 }
 
 /// The label that a cell starts with, and whether it holds no more than that and a date or figure.
