@@ -10,6 +10,8 @@ mod db;
 mod desk;
 mod event;
 mod export;
+#[cfg(test)]
+mod fuzz;
 mod http;
 mod intake;
 mod json;

@@ -15,6 +15,7 @@ mod evidence;
 mod faults;
 mod generated;
 mod harness;
+mod hostile;
 mod import;
 mod log;
 mod manual;

@@ -81,6 +81,16 @@ impl Dialect {
         }
         Ok(row)
     }
+
+    /// A row's length, up to any later line of it that is a good row itself. An unclosed quote in
+    /// any column, however harmless its own row looks, takes in the rows that follow.
+    fn own_length(&mut self, ahead: &[u8], length: usize, source: &Source) -> usize {
+        let mut line_starts = memchr::memchr2_iter(b'\n', b'\r', ahead[..length].trim_ascii_end()).map(|at| at + 1);
+        let is_good_row = |at: &usize| {
+            !matches!(ahead[*at], b'\n' | b'\r') && self.row(&ahead[*at..], source).is_ok_and(|row| row.is_good())
+        };
+        line_starts.find(is_good_row).unwrap_or(length)
+    }
 }
 
 /// A cell of Postgres's or MySQL's tab-separated text format, in which a backslash is doubled.
@@ -110,7 +120,7 @@ pub fn read(archive: &mut Archive<'_>, mut dialect: Dialect) {
         let line = archive.window.line;
         let ahead = archive.window.ahead();
         let row = dialect.row(ahead, archive.source);
-        let length = row.as_ref().map_or(0, |row| row.length);
+        let length = row.as_ref().map_or(0, |row| dialect.own_length(ahead, row.length, archive.source));
         let last_line = line + memchr::memchr_iter(b'\n', ahead[..length].trim_ascii_end()).count() as u64;
         let cause = match row {
             Ok(Row { filled: 0, .. }) => None,

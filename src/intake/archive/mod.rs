@@ -4,6 +4,7 @@
 //! and passed over, and reading goes on at the next good one.
 
 mod csv;
+mod gzip;
 mod records;
 mod scan;
 mod window;
@@ -72,5 +73,7 @@ pub fn read(
     Ok(())
 }
 
+#[cfg(test)]
+mod fuzz;
 #[cfg(test)]
 mod tests;

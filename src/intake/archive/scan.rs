@@ -12,8 +12,9 @@ pub fn too_large() -> String {
 /// The length of the object or string at the start of `ahead`.
 pub fn record_length(ahead: &[u8]) -> Result<usize, String> {
     if !matches!(ahead.first(), Some(b'{' | b'"')) {
-        let line = ahead.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or_default();
-        return Err(format!("`{}` is not a JSON object", String::from_utf8_lossy(&line[..line.len().min(20)])));
+        let start = &ahead[..ahead.len().min(20)];
+        let line = start.split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or_default();
+        return Err(format!("`{}` is not a JSON object", String::from_utf8_lossy(line)));
     }
     close(ahead, 0)
 }
@@ -47,6 +48,8 @@ fn close(ahead: &[u8], mut depth: u32) -> Result<usize, String> {
                 }
             }
             b'}' | b']' => (arrays, depth) = (arrays >> 1, depth.saturating_sub(1)),
+            // Else, after damage, each brace inside a long string would begin a search to that string's end.
+            b'\\' => return Err(format!("{CUT_SHORT} or malformed: `\\` stands outside a string")),
             _ if byte.is_ascii_whitespace() => continue,
             _ => {}
         }

@@ -185,3 +185,18 @@ fn other_files_are_refused_once() {
     assert_eq!(read_all("# Notes\n\nSome {text}.\n").1.len(), 1);
     assert_eq!(read_all(""), (vec![], vec![]));
 }
+
+#[test]
+fn an_unclosed_quote_in_another_column_hides_no_row() {
+    let [a, b, c] = [1, 2, 3].map(|id| quoted(&sns(id)));
+    let all = ["p1", "p2", "p3"].map(str::to_owned).to_vec();
+    assert_eq!(read_all(format!("id,payload,note\n1,{a},\"oops\n2,{b},x\n3,{c},x\n")), (all.clone(), vec![]));
+    assert_eq!(read_all(format!("id,payload,\"note\r\n1,{a},x\r\n2,{b},\"two\r\nlines\"\r\n3,{c},x\r\n")).0, all);
+}
+
+#[test]
+fn a_list_s_refusals_are_counted_and_its_notifications_kept() {
+    let (ids, refusals) = read_all(format!(r#"{{"a":1,"data":[{}{}]}}"#, "0,".repeat(150), bare(1)));
+    assert_eq!((ids, refusals.len()), (vec!["p1".to_owned()], 101));
+    assert_eq!(refusals[100], "1: 50 more of its elements are not notifications either");
+}

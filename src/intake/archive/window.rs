@@ -5,6 +5,7 @@ use std::io::{self, Cursor, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 
 use super::MAX_RECORD_BYTES;
+use super::gzip::Packed;
 
 /// S3 and Firehose can each add a layer of gzip.
 const MAX_GZIP_LAYERS: usize = 3;
@@ -25,7 +26,7 @@ impl Window {
     pub fn open(file: impl Read + 'static) -> Self {
         let mut window =
             Self { input: None, buffer: Vec::new(), at: 0, line: 1, column: 0, encoding: None, error: None };
-        match window.decoded(Box::new(file)) {
+        match window.decoded(file) {
             Ok(input) => window.input = Some(input),
             Err(error) => window.error = Some(error),
         }
@@ -35,14 +36,16 @@ impl Window {
         window
     }
 
-    fn decoded(&mut self, mut input: Box<dyn Read>) -> io::Result<Box<dyn Read>> {
+    fn decoded(&mut self, file: impl Read + 'static) -> io::Result<Box<dyn Read>> {
+        let packed = Packed::default();
+        let mut input: Box<dyn Read> = Box::new(packed.count(file));
         for _ in 0..=MAX_GZIP_LAYERS {
             let mut magic = Vec::new();
             input.by_ref().take(2).read_to_end(&mut magic)?;
             let whole = Cursor::new(magic.clone()).chain(input);
             let encoding = match magic[..] {
                 [0x1f, 0x8b] => {
-                    input = Box::new(flate2::read::MultiGzDecoder::new(whole));
+                    input = Box::new(packed.unpack(whole));
                     continue;
                 }
                 [0xff, 0xfe] | [1..=0x7f, 0] => UTF_16LE,

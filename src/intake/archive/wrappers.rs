@@ -15,46 +15,70 @@ pub const LISTS: [&str; 5] = ["Records", "Messages", "records", "data", "request
 const HOLDERS: [&str; 6] = ["Sns", "body", "Body", "content", "data", "payload"];
 /// A Lambda event of SQS messages that hold SNS envelopes has three.
 const MAX_WRAPPERS: u32 = 6;
+/// Refusals named for one record, all of which have the same line. The rest are counted.
+const MAX_REFUSALS: usize = 100;
 
 const NOT_A_NOTIFICATION: &str =
     "it is JSON, but not a notification: it has no `notificationType`, and is no SNS envelope with a `Message`";
 
+#[derive(Default)]
+struct Contents {
+    found: Vec<Found>,
+    refused: usize,
+}
+
+impl Contents {
+    fn add(&mut self, found: Found) {
+        self.refused += usize::from(found.is_err());
+        if found.is_ok() || self.refused <= MAX_REFUSALS {
+            self.found.push(found);
+        }
+    }
+
+    fn unnamed(&self) -> usize {
+        self.refused.saturating_sub(MAX_REFUSALS)
+    }
+}
+
 /// The notifications in one record. Fails if the record is not well-formed JSON.
 pub fn unwrap(record: &[u8], source: &Source) -> Result<Vec<Found>, String> {
-    let mut found = Vec::new();
+    let mut contents = Contents::default();
     if record.starts_with(b"\"") {
         let text: String = serde_json::from_slice(record).map_err(malformed)?;
-        open(text.trim().as_bytes(), source, 1, &mut found)?;
+        open(text.trim().as_bytes(), source, 1, &mut contents)?;
     } else {
-        open(record, source, 0, &mut found)?;
+        open(record, source, 0, &mut contents)?;
     }
-    Ok(found)
+    if let more @ 1.. = contents.unnamed() {
+        contents.found.push(Err(format!("{more} more of its elements are not notifications either")));
+    }
+    Ok(contents.found)
 }
 
 fn malformed(error: serde_json::Error) -> String {
     format!("malformed JSON: {}", if error.is_data() { "expected an object".to_owned() } else { json::cause(&error) })
 }
 
-fn open(bytes: &[u8], source: &Source, depth: u32, found: &mut Vec<Found>) -> Result<(), String> {
+fn open(bytes: &[u8], source: &Source, depth: u32, contents: &mut Contents) -> Result<(), String> {
     json::with_object(&json::decode(bytes), |object| {
         if Envelope::of(object).is_some() || circle::is_notification(object) {
-            found.push(Ok(notification(object, bytes, source.clone())));
+            contents.add(Ok(notification(object, bytes, source.clone())));
         } else if depth >= MAX_WRAPPERS {
-            found.push(Err(format!("it is wrapped more than {MAX_WRAPPERS} deep")));
+            contents.add(Err(format!("it is wrapped more than {MAX_WRAPPERS} deep")));
         } else {
-            look_inside(object, source, depth + 1, found);
+            look_inside(object, source, depth + 1, contents);
         }
     })
     .map_err(malformed)
 }
 
-fn look_inside(wrapper: &Object<'_>, source: &Source, depth: u32, found: &mut Vec<Found>) {
+fn look_inside(wrapper: &Object<'_>, source: &Source, depth: u32, contents: &mut Contents) {
     let known =
         (LISTS.iter().find_map(|name| wrapper.get(name)?.array())).or_else(|| Some(vec![wrapper.any(&HOLDERS)?]));
     if let Some(values) = known {
         for value in values {
-            if let Err(cause) = open_value(value, source, depth, found) {
-                found.push(Err(cause));
+            if let Err(cause) = open_value(value, source, depth, contents) {
+                contents.add(Err(cause));
             }
         }
         return;
@@ -69,18 +93,21 @@ fn look_inside(wrapper: &Object<'_>, source: &Source, depth: u32, found: &mut Ve
     }
     // A row of a table, dumped as JSON, may call its column anything.
     for (_, value) in wrapper.members() {
-        let mut inside = Vec::new();
-        if open_value(value, source, depth, &mut inside).is_ok() && inside.iter().any(Result::is_ok) {
-            return found.append(&mut inside);
+        let mut inside = Contents::default();
+        if open_value(value, source, depth, &mut inside).is_ok() && inside.found.iter().any(Result::is_ok) {
+            let unnamed = inside.unnamed();
+            inside.found.into_iter().for_each(|found| contents.add(found));
+            contents.refused += unnamed;
+            return;
         }
     }
-    found.push(Err(NOT_A_NOTIFICATION.to_owned()));
+    contents.add(Err(NOT_A_NOTIFICATION.to_owned()));
 }
 
-fn open_value(value: Json<'_>, source: &Source, depth: u32, found: &mut Vec<Found>) -> Result<(), String> {
+fn open_value(value: Json<'_>, source: &Source, depth: u32, contents: &mut Contents) -> Result<(), String> {
     let document = value.document();
     let decoded = decode_cell(document.as_bytes());
-    open(decoded.as_deref().unwrap_or(document.as_bytes()), source, depth, found)
+    open(decoded.as_deref().unwrap_or(document.as_bytes()), source, depth, contents)
 }
 
 /// A JSON object that was written in base64, or in hex as Postgres dumps a `bytea`.
