@@ -47,6 +47,10 @@ fn every_question_s_command_and_query_give_its_answer() {
 #[test]
 fn the_auditor_s_query_passes_a_sound_log_and_names_a_changed_event() {
     let (ledger, query) = (Ledger::with(&case("transfers")), sql(block(&page("docs/log-format.md"), "sql")));
+    let mut theirs = payment("p1", "5.00", "2026-03-02T12:00:00Z");
+    theirs["payment"]["metadata"] = json!({"email": "jo@example.com"});
+    ledger.import(&[theirs]);
+    ledger.ok("erase jo@example.com --reason asked");
     assert!(ledger.rows(&query).is_empty());
     ledger.tamper("UPDATE events SET body = body || ' ' WHERE position = 5");
     assert_eq!(ledger.pick(&query, "position"), ["5"]);

@@ -35,6 +35,8 @@ const DRAWS: &str = "
 
 pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     type Line = (Currency, Option<String>);
+    /// The limit, the minimum balance, and the next due date.
+    type Terms = (Option<Amount>, Option<Amount>, Option<Time>);
     type Draw = (Option<String>, Currency, String, String, Option<Time>, Amount, Amount, Amount, bool);
     let client = period.client.as_str();
     let draws = sqlx::query_as(DRAWS).bind(client).bind(period.to.end).bind(period.to.position).bind(period.clock());
@@ -45,7 +47,7 @@ pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) ->
 
     let amounts = ["reserved", "principal", "fees", "past_due"];
     let mut tally = Tally::new(&["client", "line", "currency"], &["kind", "id", "due_at"], amounts, detail);
-    let mut lines: BTreeMap<Line, (Option<Amount>, Option<Amount>, Option<Time>)> =
+    let mut lines: BTreeMap<Line, Terms> =
         terms.into_iter().map(|(currency, id, limit, least)| ((currency, Some(id)), (limit, least, None))).collect();
     for (line, currency, kind, id, due, reserved, principal, fees, is_late) in draws {
         let next_due = &mut lines.entry((currency, line.clone())).or_default().2;

@@ -1,6 +1,6 @@
 //! The verdict: each wallet against Circle's own figure, and how fresh the feed is.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 
 use anyhow::Result;
 use chrono_tz::Tz;
@@ -103,10 +103,13 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut)
         if snapshot.wallets.account(client, &account) != account {
             continue;
         }
-        if !known.contains_key(&at) {
-            known.insert(at, Cut::at(snapshot, client, at, cut.position).await?.shown(snapshot, client)?);
-        }
-        let ours = known.get(&at).and_then(|balances| balances.get(&(account, currency))).copied().unwrap_or_default();
+        let then = match known.entry(at) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(unknown) => {
+                unknown.insert(Cut::at(snapshot, client, at, cut.position).await?.shown(snapshot, client)?)
+            }
+        };
+        let ours = then.get(&(account, currency)).copied().unwrap_or_default();
         ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, position, theirs, ours });
     }
     let mut ties: Vec<Tie> = ties.into_values().collect();
