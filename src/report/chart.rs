@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use crate::money::{Amount, Currency};
 
 const WIDTH: i128 = 960;
-const LEFT: i128 = 84;
+const LEFT: i128 = 112;
 const RIGHT: i128 = WIDTH - 12;
 const TOP: i128 = 10;
 const BOTTOM: i128 = 190;

@@ -115,12 +115,12 @@ impl<'g> Grid<'g> {
                 thead { tr { @for &(at, number) in &shown { th.n[number] scope="col" { (heading(&table.columns[at])) } } } }
                 tbody {
                     @for row in table.rows.iter().take(limit) {
-                        tr.subtotal[table.is_subtotal(row)] { @for &(at, number) in &shown { td.n[number] { (self.cell(row, at)) } } }
+                        tr.subtotal[table.is_subtotal(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
                     }
                     @if more > 0 { tr { td.quiet colspan=(shown.len()) { (more) " more rows are in the workbook and the CSV files. They count in any totals." } } }
                 }
                 @if !totals.is_empty() {
-                    tfoot { @for row in &totals { tr { @for &(at, number) in &shown { td.n[number] { (row[at].for_people(self.zone)) } } } } }
+                    tfoot { @for row in &totals { tr { @for &(at, number) in &shown { td.n[number] data-label=[number.then(|| heading(&table.columns[at]))] { (row[at].for_people(self.zone)) } } } } }
                 }
             } }
         })

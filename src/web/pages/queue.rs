@@ -64,8 +64,8 @@ pub async fn page(visit: Visit) -> Answer {
                     span.prose { a href=(visit.trail_href(&it.id)) { (heading(&it.resource_kind)) " " (printable(&it.resource)) } }
                     @if let Some(said) = said.get(&it.id) { span.prose.quiet { (printable(said)) } }
                 }
-                td.n { @if let Some(money) = it.finding.money { (money) } }
-                td.n { (it.age_days(queued.now)) }
+                td.n data-label="Amount" { @if let Some(money) = it.finding.money { (money) } }
+                td.n data-label="Days" { (it.age_days(queued.now)) }
                 td { (badge(&it.state)) @if let Some(assignee) = &it.assignee { br; span.quiet { (printable(assignee)) } } }
             } } }
         } }

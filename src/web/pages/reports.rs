@@ -49,8 +49,8 @@ pub async fn page(visit: Visit) -> Answer {
                     @let file = |format| visit.href(&format!("/reports/{}/{format}", reports.show(row, "position")), &[]);
                     td { a href=(file("html")) { (reports.show(row, "date")) } }
                     td { span.prose { (badge(&reports.show(row, "verdict"))) " " (reports.show(row, "headline")) } }
-                    td.n { (reports.show(row, "breaks")) }
-                    td { (reports.get(row, "recorded_at").for_people(snapshot.zone)) }
+                    td.n data-label="Open breaks" { (reports.show(row, "breaks")) }
+                    td data-label="Made" { (reports.get(row, "recorded_at").for_people(snapshot.zone)) }
                     td { a href=(file("xlsx")) { "Workbook" } " · " a href=(file("zip")) { "CSV" } }
                 } } }
             } }
