@@ -33,8 +33,8 @@ pub mod internals {
     pub use crate::event::{EventKind, NewEvent, Source, Trust};
     pub use crate::log::{Appended, Appender};
     pub use crate::money::Amount;
-    pub use crate::projector::follow;
+    pub use crate::projector::{catch_up, follow};
     pub use crate::sim::trial::{Loss, SCENARIOS, Score};
-    pub use crate::sim::{Batches, Company, CutOff, ItemKind, Notice, Order, Plan, WALLET};
+    pub use crate::sim::{Batches, Company, CutOff, Family, ItemKind, Notice, Order, Plan, WALLET};
     pub use crate::time::{DAY, HOUR, MINUTE, Time};
 }

@@ -3,8 +3,7 @@
 use serde_json::json;
 
 use super::{Company, WALLET, date, usd};
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, MINUTE, Time};
+use crate::time::{DAY, HOUR, MINUTE};
 
 const DRAWS: (&str, &str) = ("creditTransfers", "creditTransfer");
 
@@ -21,10 +20,6 @@ pub fn generate(company: &mut Company) {
     company.notify(at.plus(30 * MINUTE), DRAWS, &lapsed, json!({"status": "expired"}));
 }
 
-fn owe(company: &mut Company, at: Time, account: &str, cents: i64) {
-    company.truly(at, format!("liabilities:credit:{account}"), "USD", Amount::from_cents(-cents));
-}
-
 fn draw(company: &mut Company, day: i64) {
     let (at, drawn) = (company.during(day), company.rng.i64(10..40) * 100_000);
     let (id, line, disbursed) = (company.plan.id("draw", day as usize), company.plan.id("line", 0), at.plus(MINUTE));
@@ -36,7 +31,7 @@ fn draw(company: &mut Company, day: i64) {
     (draw["disbursedAt"], draw["dueAt"]) = (date(disbursed), date(disbursed.plus(10 * DAY)));
     company.notify(disbursed, DRAWS, &draw, json!({"status": "disbursed", "outstandingAmount": usd(drawn)}));
     company.wallet(disbursed, drawn);
-    owe(company, disbursed, "principal", drawn);
+    company.owe(disbursed, "principal", drawn);
 
     let (mut principal, mut fees) = (drawn, 0);
     for days in 1..=7 {
@@ -47,7 +42,7 @@ fn draw(company: &mut Company, day: i64) {
             "periodStart": date(accrued.plus(-DAY)), "periodEnd": date(accrued), "createDate": date(accrued),
         });
         company.notify(accrued, ("creditFees", "creditFee"), &part, accrual);
-        owe(company, accrued, "fees", fee);
+        company.owe(accrued, "fees", fee);
         fees += fee;
         let (method, repaid) = match days {
             3 => ("crypto", principal / 4),
@@ -61,8 +56,8 @@ fn draw(company: &mut Company, day: i64) {
             "createDate": date(at), "updateDate": null,
         });
         company.notify(at, ("creditRepayments", "creditRepayment"), &part, repayment);
-        owe(company, at, "principal", -repaid);
-        owe(company, at, "fees", -fees);
+        company.owe(at, "principal", -repaid);
+        company.owe(at, "fees", -fees);
         if method == "crypto" {
             company.wallet(at, -repaid - fees);
         } else {

@@ -7,6 +7,7 @@ mod batches;
 mod cards;
 mod credit;
 mod delivery;
+mod families;
 mod statements;
 mod treasury;
 pub mod trial;
@@ -19,6 +20,7 @@ use serde_json::{Value, json};
 
 pub use batches::{Batches, Item, ItemKind};
 pub use delivery::Order;
+pub use families::Family;
 
 use crate::books::Calendar;
 use crate::money::Amount;
@@ -132,10 +134,13 @@ pub struct Company {
 }
 
 impl Company {
-    pub fn generate(plan: Plan) -> Self {
+    fn empty(plan: Plan) -> Self {
         let (client, batches, rng) = (plan.id("client", 0), Batches::generate(&plan), Rng::with_seed(!plan.seed));
-        let mut company =
-            Self { plan, client, batches, notices: Vec::new(), wires: Vec::new(), moves: Vec::new(), rng };
+        Self { plan, client, batches, notices: Vec::new(), wires: Vec::new(), moves: Vec::new(), rng }
+    }
+
+    pub fn generate(plan: Plan) -> Self {
+        let mut company = Self::empty(plan);
         cards::generate(&mut company);
         treasury::generate(&mut company);
         credit::generate(&mut company);
@@ -200,6 +205,11 @@ impl Company {
     /// A true change to the main wallet's dollars.
     fn wallet(&mut self, at: Time, cents: i64) {
         self.truly(at, format!("assets:wallet:{WALLET}"), "USD", Amount::from_cents(cents));
+    }
+
+    /// A true change to what is owed on the credit line.
+    fn owe(&mut self, at: Time, account: &str, cents: i64) {
+        self.truly(at, format!("liabilities:credit:{account}"), "USD", Amount::from_cents(-cents));
     }
 
     fn wire(&mut self, at: Time, cents: i64, text: String, item: Option<&str>) {
