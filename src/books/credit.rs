@@ -2,12 +2,12 @@
 
 use super::entry::{Outcome, total};
 use super::rules::Subject;
-use super::{Account, BreakKind, Resource, Rule};
+use super::{Account, BreakKind, Resource, Rule, Tally};
 use crate::circle::{Field, Key, Kind, Status};
 use crate::money::{Amount, Currency, Money};
 use crate::time::Time;
 
-fn accrued_at(fee: &Resource) -> Time {
+pub fn accrued_at(fee: &Resource) -> Time {
     fee.time(Field::PeriodEnd).unwrap_or(fee.created())
 }
 
@@ -45,11 +45,7 @@ fn splits<'a>(it: Subject<'a>, draw: &'a Key, currency: Currency) -> Vec<Split<'
         return Vec::new();
     }
     repayments.sort_by_key(|(at, ..)| *at);
-    let mut fees: Vec<_> = (it.families.children(draw, Kind::CreditFee))
-        .filter_map(|(_, fee)| Some((accrued_at(&fee.resource), in_currency(&fee.resource)?.amount)))
-        .collect();
-    fees.sort_unstable();
-    let mut fees = fees.into_iter().peekable();
+    let mut fees = it.families.tally(draw).into_iter().flat_map(|tally| tally.fees(currency)).peekable();
 
     let drawn = it.families.get(draw).and_then(|draw| in_currency(&draw.resource));
     let (mut principal_owed, mut fees_owed) = (drawn.map_or(Amount::ZERO, |drawn| drawn.amount), Amount::ZERO);
@@ -96,12 +92,13 @@ pub fn repayment(it: Subject<'_>, out: &mut Outcome) {
 pub fn draw(it: Subject<'_>, out: &mut Outcome) {
     let resource = it.resource;
     let Some(amount) = resource.money(Field::Amount) else { return };
-    let sum = |kind, rule| -> Amount {
-        it.children(kind).map(|child| total(&child.entry.postings, &[rule], Some(amount.currency))).sum()
+    let sum = |rule| -> Amount {
+        it.children(Kind::Repayment).map(|child| total(&child.entry.postings, &[rule], Some(amount.currency))).sum()
     };
-    let repaid = sum(Kind::Repayment, Rule::PrincipalRepaid);
-    out.figures.family_fees = sum(Kind::CreditFee, Rule::CreditFee);
-    out.figures.fees_repaid = sum(Kind::Repayment, Rule::FeesRepaid);
+    let repaid = sum(Rule::PrincipalRepaid);
+    let fees = it.families.tally(it.key).into_iter().flat_map(|tally| tally.fees(amount.currency));
+    out.figures.family_fees = fees.map(|(_, fee)| fee).sum();
+    out.figures.fees_repaid = sum(Rule::FeesRepaid);
 
     let disbursed = resource.time(Field::DisbursedAt).unwrap_or(resource.created());
     if resource.was(&[Status::Disbursed, Status::PastDue, Status::Paid]) {
@@ -191,17 +188,12 @@ fn check_repayments(it: Subject<'_>, drawn: Money, out: &mut Outcome) {
 /// Fee periods follow on from the disbursement and from each other. A gap counts once it is about
 /// as long as a period, since Circle's clocks need not agree to the second.
 fn check_fee_periods(it: Subject<'_>, out: &mut Outcome) {
-    let mut periods: Vec<_> = (it.children(Kind::CreditFee).map(|fee| fee.resource))
-        .filter_map(|fee| Some((fee.time(Field::PeriodStart)?, fee.time(Field::PeriodEnd)?, fee.money(Field::Amount))))
-        .filter(|(start, end, _)| start < end)
-        .collect();
-    periods.sort_unstable();
     let mut covered = it.resource.time(Field::DisbursedAt);
-    for (start, end, amount) in periods {
+    for ((start, end, amount), run_end) in it.families.tally(it.key).into_iter().flat_map(Tally::runs) {
         if let Some(covered) = covered.filter(|covered| start.since(*covered) >= end.since(start) / 10 * 9) {
             let explanation = format!("No fee covers {covered} to {start}. Import or sync the missing fee.");
             return out.raise(BreakKind::CreditMismatch, amount, start, explanation);
         }
-        covered = covered.max(Some(end));
+        covered = covered.max(Some(run_end));
     }
 }

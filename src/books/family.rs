@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::entry::Link;
+use super::tally::{Reach, Share, Tally, shares};
 use super::{Entry, MASTER, Resource};
 use crate::circle::{Field, Id, Key, Kind, Status};
-use crate::money::{Amount, Currency};
 
 /// Keys grouped under the id that they name.
 #[derive(Default)]
@@ -29,46 +29,133 @@ impl Index {
     }
 }
 
-/// Holds whole families: with any resource, every other that names it or that it names.
+/// Holds whole families: with any resource, every other that names it or that it names. Only a
+/// large draw's fees and a large intent's members may be missing, and then its tally stands for them.
 #[derive(Default)]
 pub struct Families {
-    entries: HashMap<Key, Entry>,
+    entries: HashMap<Key, Box<Entry>>,
     by_original: Index,
     by_intent: Index,
-    /// Running sums of what each intent's payments and refunds explain, so that one more payment
-    /// does not mean adding up all the others.
-    explained: HashMap<(Id, Kind, Currency), Amount>,
+    tallies: HashMap<Key, Tally>,
+    /// Families whose tallies were stored, and so count their stored members already.
+    counted: HashSet<Key>,
+    /// Those of them whose members are not all in hand.
+    partial: HashSet<Key>,
+    /// Those of them whose members must be, before the present event can be settled.
+    lacking: BTreeSet<Key>,
+    /// Draws whose tallies must be made again.
+    uncounted: BTreeSet<Key>,
+    /// Draws whose repayments the present event's fees bear on.
+    resplit: HashSet<Key>,
+}
+
+/// The ids under which an entry is indexed: its original's and its intent's.
+fn names(entry: &Entry) -> [Option<Id>; 2] {
+    [entry.link.key().map(|original| original.id.clone()), entry.resource.text(Field::Intent).cloned()]
 }
 
 impl Families {
-    pub fn put(&mut self, key: Key, entry: Entry) {
-        self.index(&key, &entry, true);
+    /// A stored tally comes before any of its members.
+    pub fn put_tally(&mut self, family: Key, tally: Tally) {
+        if tally.stands_for_members() {
+            self.partial.insert(family.clone());
+        }
+        self.counted.insert(family.clone());
+        self.tallies.insert(family, tally);
+    }
+
+    pub fn put(&mut self, key: Key, entry: Box<Entry>) {
+        self.index(&key, [None, None], names(&entry));
+        for (family, share) in shares(key.kind, &entry) {
+            if !self.counted.contains(&family) {
+                self.count(&family, &share, Tally::add);
+            }
+        }
         self.entries.insert(key, entry);
     }
 
-    /// Changes an entry, making it if need be, and keeps the indexes true.
+    /// Changes an entry, making it if need be, and keeps the indexes and the tallies true.
     pub fn edit<T>(&mut self, key: &Key, change: impl FnOnce(&mut Entry) -> T) -> T {
-        let mut entry = self.entries.remove(key).unwrap_or_default();
-        self.index(key, &entry, false);
-        let result = change(&mut entry);
-        self.put(key.clone(), entry);
+        let entry = self.entries.entry(key.clone()).or_default();
+        let (old_names, old_shares) = (names(entry), shares(key.kind, entry));
+        let result = change(entry);
+        let (names, shares) = (names(entry), shares(key.kind, entry));
+        self.index(key, old_names, names);
+        for (family, share) in old_shares.iter().filter(|share| !shares.contains(share)) {
+            self.count(family, share, Tally::remove);
+        }
+        for (family, share) in shares.iter().filter(|share| !old_shares.contains(share)) {
+            self.count(family, share, Tally::add);
+        }
         result
     }
 
-    fn index(&mut self, key: &Key, entry: &Entry, present: bool) {
-        self.by_original.set(entry.link.key().map(|original| &original.id), key, present);
-        self.by_intent.set(entry.resource.text(Field::Intent), key, present);
-        for (intent, amounts) in entry.figures.explains.iter() {
-            for money in amounts {
-                let sum = self.explained.entry((intent.clone(), key.kind, money.currency)).or_default();
-                *sum += if present { money.amount } else { -money.amount };
+    fn index(&mut self, key: &Key, old: [Option<Id>; 2], new: [Option<Id>; 2]) {
+        for (index, (old, new)) in [&mut self.by_original, &mut self.by_intent].into_iter().zip(old.iter().zip(&new)) {
+            if old != new {
+                index.set(old.as_ref(), key, false);
+                index.set(new.as_ref(), key, true);
             }
         }
     }
 
+    fn count(&mut self, family: &Key, share: &Share, change: fn(&mut Tally, &Share) -> Reach) {
+        let tally = self.tallies.entry(family.clone()).or_default();
+        let reach = change(tally, share);
+        if reach == Reach::Everything || !tally.stands_for_members() {
+            self.need_whole(family);
+        }
+        if reach == Reach::Everything {
+            self.uncounted.insert(family.clone());
+        }
+        if reach != Reach::Nothing {
+            self.resplit.insert(family.clone());
+        }
+    }
+
+    pub fn need_whole(&mut self, family: &Key) {
+        if self.partial.remove(family) {
+            self.lacking.insert(family.clone());
+        }
+    }
+
+    pub fn take_lacking(&mut self) -> BTreeSet<Key> {
+        std::mem::take(&mut self.lacking)
+    }
+
+    /// Makes again the tallies that could not follow a change, once the links are up to date. Gives
+    /// the draws whose repayments must be split again.
+    pub fn recount(&mut self) -> HashSet<Key> {
+        while let Some(draw) = self.uncounted.pop_first() {
+            let mut tally = Tally::default();
+            // With the repayments first, it can follow every change.
+            for (key, entry) in
+                [Kind::Repayment, Kind::CreditFee].into_iter().flat_map(|kind| self.children(&draw, kind))
+            {
+                for (_, share) in shares(key.kind, entry).iter().filter(|(family, _)| *family == draw) {
+                    tally.add(share);
+                }
+            }
+            self.tallies.insert(draw, tally);
+        }
+        std::mem::take(&mut self.resplit)
+    }
+
+    pub fn size(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn tally(&self, family: &Key) -> Option<&Tally> {
+        self.tallies.get(family)
+    }
+
+    pub fn tallies(&self) -> impl Iterator<Item = (&Key, &Tally)> {
+        self.tallies.iter()
+    }
+
     /// Even one whose observations were all retracted.
     pub fn stored(&self, key: &Key) -> Option<&Entry> {
-        self.entries.get(key)
+        self.entries.get(key).map(Box::as_ref)
     }
 
     pub fn get(&self, key: &Key) -> Option<&Entry> {
@@ -76,7 +163,8 @@ impl Families {
     }
 
     pub fn original(&self, entry: &Entry) -> Option<(&Key, &Entry)> {
-        self.entries.get_key_value(entry.link.key()?).filter(|(_, original)| !original.resource.is_empty())
+        let (key, original) = self.entries.get_key_value(entry.link.key()?)?;
+        (!original.resource.is_empty()).then_some((key, original))
     }
 
     /// The resources of one kind that follow from `key`, in the order of their ids.
@@ -92,10 +180,6 @@ impl Families {
 
     pub fn on_intent(&self, intent: &Id, kind: Kind) -> impl Iterator<Item = &Key> + use<'_> {
         self.by_intent.of_kind(intent, kind)
-    }
-
-    pub fn explained(&self, intent: &Id, kind: Kind, currency: Currency) -> Amount {
-        self.explained.get(&(intent.clone(), kind, currency)).copied().unwrap_or_default()
     }
 
     /// Its own wallet, else its original's, else its intent's, else `master`.

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use foldhash::HashSet;
 use uuid::Uuid;
 
 use super::entry::Outcome;
 use super::family::Families;
 use super::rules::work_out;
-use super::{Account, Arrival, ByHand, Effect, Entry, Item, OpenBreak, Posting, Resource, Rule};
-use crate::circle::{Field, Key, Kind, Observation};
+use super::{Account, Arrival, ByHand, Effect, Entry, Item, OpenBreak, Posting, Resource, Rule, Tally};
+use crate::circle::{Field, Id, Key, Kind, Observation};
 use crate::money::Money;
 use crate::time::Time;
 
@@ -53,16 +54,43 @@ pub struct Books {
     pub journal: Vec<JournalRow>,
     /// Breaks that have ended since then, each with the position that ended it.
     pub cleared: Vec<(Key, OpenBreak, i64)>,
-    changed: BTreeSet<Key>,
+    changed: HashSet<Key>,
+    /// What the present event has edited.
+    edits: Vec<Edit>,
+}
+
+struct Edit {
+    key: Key,
+    /// The intent that it named before, and after.
+    intents: [Option<Id>; 2],
+    /// Whether what an intent's members, or a draw's fees, read of it has changed.
+    bears_on_members: bool,
 }
 
 const FOLLOWERS: [Kind; 6] =
     [Kind::Cancel, Kind::Refund, Kind::Reversal, Kind::Chargeback, Kind::Return, Kind::Repayment];
 
 impl Books {
-    /// Takes in a stored entry. The whole family of whatever an event touches must be loaded first.
-    pub fn load(&mut self, key: Key, entry: Entry) {
-        self.families.put(key, entry);
+    /// Takes in stored entries. The whole family of whatever an event touches must be loaded first,
+    /// but for the members that a tally stands for.
+    pub fn load(&mut self, tallies: Vec<(Key, Tally)>, entries: Vec<(Key, Box<Entry>)>) {
+        tallies.into_iter().for_each(|(family, tally)| self.families.put_tally(family, tally));
+        entries.into_iter().for_each(|(key, entry)| self.families.put(key, entry));
+    }
+
+    /// The families whose tallies will not do for the present event. Their members must be loaded
+    /// before it is settled.
+    pub fn take_lacking(&mut self) -> BTreeSet<Key> {
+        self.families.take_lacking()
+    }
+
+    /// How many entries are in hand.
+    pub fn size(&self) -> usize {
+        self.families.size()
+    }
+
+    pub fn tallies(&self) -> impl Iterator<Item = (&Key, &Tally)> {
+        self.families.tallies()
     }
 
     pub fn entry(&self, key: &Key) -> Option<&Entry> {
@@ -73,34 +101,27 @@ impl Books {
         self.changed.iter().filter_map(|key| Some((key, self.entry(key)?)))
     }
 
+    /// This and the next two only edit. `settle` then works out what follows.
     pub fn observe(&mut self, observations: &[Observation], arrival: Arrival, step: Step) {
-        let mut touched = BTreeSet::new();
         for observation in observations {
-            self.change(&observation.key, &mut touched, |entry| {
+            self.change(&observation.key, |entry| {
                 entry.resource.absorb(observation, arrival);
                 if entry.events.last() != Some(&step.position) {
                     entry.events.push(step.position);
                 }
             });
         }
-        self.settle(&touched, step);
     }
 
-    /// Replaces resources with the merge of the observations that a retraction left them.
-    pub fn restate(&mut self, resources: Vec<(Key, Resource)>, step: Step) {
-        let mut touched = BTreeSet::new();
-        for (key, resource) in resources {
-            self.change(&key, &mut touched, |entry| entry.resource = resource);
-        }
-        self.settle(&touched, step);
+    /// Replaces a resource with the merge of the observations that a retraction left it.
+    pub fn restate(&mut self, key: &Key, resource: Resource) {
+        self.change(key, |entry| entry.resource = resource);
     }
 
-    pub fn place_by_hand(&mut self, key: &Key, by_hand: Option<ByHand>, step: Step) {
-        let mut touched = BTreeSet::new();
+    pub fn place_by_hand(&mut self, key: &Key, by_hand: Option<ByHand>) {
         if self.entry(key).is_some() {
-            self.change(key, &mut touched, |entry| entry.by_hand = by_hand);
+            self.change(key, |entry| entry.by_hand = by_hand);
         }
-        self.settle(&touched, step);
     }
 
     /// Appends a person's own postings.
@@ -115,38 +136,58 @@ impl Books {
         self.hold_openings(first, step);
     }
 
-    /// Edits an entry, and notes it with those whose link or wallet may depend on it from afar.
-    fn change(&mut self, key: &Key, touched: &mut BTreeSet<Key>, edit: impl FnOnce(&mut Entry)) {
-        let reach = |entry: &Entry| [Field::Intent, Field::Wallet].map(|field| entry.resource.text(field).cloned());
-        let ([old_intent, old_wallet], [intent, wallet]) = self.families.edit(key, |entry| {
-            let before = reach(entry);
+    fn change(&mut self, key: &Key, edit: impl FnOnce(&mut Entry)) {
+        let read_from_afar = |Entry { resource, .. }: &Entry| {
+            let wallet = resource.text(Field::Wallet).filter(|_| matches!(key.kind, Kind::Intent | Kind::Draw));
+            let drawn = resource.booked_amount().filter(|_| key.kind == Kind::Draw);
+            (resource.text(Field::Intent).cloned(), (wallet.cloned(), drawn))
+        };
+        let (before, after) = self.families.edit(key, |entry| {
+            let before = read_from_afar(entry);
             edit(entry);
-            (before, reach(entry))
+            (before, read_from_afar(entry))
         });
+        let bears_on_members = before.1 != after.1;
+        if bears_on_members {
+            self.families.need_whole(key);
+        }
         self.changed.insert(key.clone());
-        touched.insert(key.clone());
-        let families = &self.families;
-        match key.kind {
-            Kind::Payment | Kind::Refund => touched.extend(families.naming(&key.id, Kind::Cancel).cloned()),
-            Kind::Draw => touched.extend(families.naming(&key.id, Kind::CreditFee).cloned()),
-            Kind::Intent if wallet != old_wallet => {
-                let kinds = [Kind::Payment, Kind::Refund, Kind::Cancel, Kind::Reversal];
-                touched.extend(kinds.into_iter().flat_map(|kind| families.on_intent(&key.id, kind)).cloned());
+        self.edits.push(Edit { key: key.clone(), intents: [before.0, after.0], bears_on_members });
+    }
+
+    /// The edited resources, and those whose link or wallet may depend on them from afar.
+    fn touched(&mut self) -> BTreeSet<Key> {
+        let (families, mut touched) = (&self.families, BTreeSet::new());
+        for Edit { key, intents, bears_on_members } in self.edits.drain(..) {
+            match key.kind {
+                Kind::Payment | Kind::Refund => touched.extend(families.naming(&key.id, Kind::Cancel).cloned()),
+                Kind::Draw if bears_on_members => touched.extend(families.naming(&key.id, Kind::CreditFee).cloned()),
+                Kind::Intent if bears_on_members => {
+                    let kinds = [Kind::Payment, Kind::Refund, Kind::Cancel, Kind::Reversal];
+                    touched.extend(kinds.into_iter().flat_map(|kind| families.on_intent(&key.id, kind)).cloned());
+                }
+                _ => {}
             }
-            _ => {}
+            let has_loose = |intent: &&Id| {
+                families.tally(&Key::new(Kind::Intent, intent)).is_some_and(|it| !it.stands_for_members())
+            };
+            for intent in intents.iter().flatten().filter(|_| key.kind == Kind::Payment).filter(has_loose) {
+                let undoing =
+                    [Kind::Refund, Kind::Cancel].into_iter().flat_map(|kind| families.on_intent(intent, kind));
+                touched.extend(
+                    undoing.filter(|key| families.get(key).is_some_and(|e| !e.resource.has(Field::Original))).cloned(),
+                );
+            }
+            touched.insert(key);
         }
-        for intent in [old_intent, intent].iter().flatten().filter(|_| key.kind == Kind::Payment) {
-            let undoing = [Kind::Refund, Kind::Cancel].into_iter().flat_map(|kind| families.on_intent(intent, kind));
-            touched.extend(
-                undoing.filter(|key| families.get(key).is_some_and(|e| !e.resource.has(Field::Original))).cloned(),
-            );
-        }
+        touched
     }
 
     /// Links the touched resources anew, and works out every resource that could depend on them.
-    fn settle(&mut self, touched: &BTreeSet<Key>, step: Step) {
+    pub fn settle(&mut self, step: Step) {
+        let touched = self.touched();
         let mut starts: Vec<Key> = touched.iter().cloned().collect();
-        for key in touched {
+        for key in &touched {
             let Some(entry) = self.families.stored(key) else { continue };
             let link = self.families.link(key.kind, &entry.resource);
             if link != entry.link {
@@ -155,15 +196,19 @@ impl Books {
                 self.changed.insert(key.clone());
             }
         }
-        let mut due = BTreeSet::new();
+        let (resplit, mut due, mut draws) = (self.families.recount(), BTreeSet::new(), Vec::new());
         for start in &starts {
             let mut root = start;
             while let Some(original) = self.families.stored(root).and_then(|entry| entry.link.key()) {
                 root = original;
             }
-            self.descend(root, &mut due);
+            if start.kind == Kind::CreditFee && !resplit.contains(root) {
+                draws.push(root.clone());
+            } else {
+                self.descend(root, &mut due);
+            }
         }
-        due.extend(starts);
+        due.extend(starts.into_iter().chain(draws));
 
         // In key order, whatever follows from a resource comes before it, and intents after both.
         let (first, mut fresh) = (self.journal.len(), Vec::new());
@@ -231,6 +276,9 @@ impl Books {
             .collect();
 
         self.changed.insert(key.clone());
+        // An entry stays in memory for many pages, so room to spare adds up.
+        outcome.postings.shrink_to_fit();
+        outcome.items.shrink_to_fit();
         self.families.edit(key, |entry| {
             (entry.postings, entry.items, entry.figures, entry.breaks) =
                 (outcome.postings, outcome.items, outcome.figures, breaks);

@@ -18,6 +18,7 @@ mod payouts;
 mod posting;
 mod resource;
 mod rules;
+mod tally;
 mod transfers;
 mod write_off;
 
@@ -29,11 +30,12 @@ pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
 pub use posting::{Effect, Posting, Rule};
 pub use resource::{Arrival, Resource, rank as status_rank};
+pub use tally::Tally;
 pub use write_off::write_off;
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A
 /// binary with a higher version rebuilds the projections; one with a lower version refuses them.
-pub const RULES_VERSION: i32 = 1;
+pub const RULES_VERSION: i32 = 2;
 
 /// The wallet of a resource that names none.
 pub const MASTER: &str = "master";

@@ -199,7 +199,8 @@ pub fn intent(it: Subject<'_>, out: &mut Outcome) {
         out.fail(resource.failure());
     }
     out.figures.own_fees = out.total(&[Rule::NetworkFee]);
-    let explained = |kind, currency| it.families.explained(&it.key.id, kind, currency);
+    let tally = it.families.tally(it.key);
+    let explained = |kind, currency| tally.map_or(Amount::ZERO, |tally| tally.explained(kind, currency));
     if let Some(currency) = out.figures.currency {
         out.figures.booked = explained(Kind::Payment, currency);
         out.figures.undone = explained(Kind::Refund, currency) + explained(Kind::Cancel, currency);

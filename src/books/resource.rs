@@ -216,11 +216,6 @@ impl Resource {
         }
     }
 
-    /// The ids of the original and the intent that it names.
-    pub fn named_ids(&self) -> impl Iterator<Item = &Id> {
-        [Field::Original, Field::Intent].into_iter().filter_map(|field| self.text(field))
-    }
-
     pub fn says(&self, field: Field, words: &[&str]) -> bool {
         self.text(field).is_some_and(|text| words.contains(&text.as_str()))
     }

@@ -250,12 +250,23 @@ impl Observation {
         }
     }
 
-    /// Its own id and those of the relatives that it names.
-    pub fn ids(&self) -> impl Iterator<Item = &Id> {
-        let named = self.fields.iter().filter_map(|field| match field {
-            (Field::Original | Field::Intent, Value::Text(id)) => Some(id),
+    pub fn text(&self, field: Field) -> Option<&Id> {
+        match self.get(field)? {
+            Value::Text(text) => Some(text),
             _ => None,
-        });
-        std::iter::once(&self.key.id).chain(named)
+        }
+    }
+
+    /// About how much memory its texts and lists can come to take in the books.
+    pub fn loose_bytes(&self) -> usize {
+        // An entry of a list may make a posting and an item.
+        const LISTED: usize = 512;
+        let bytes = |(_, value): &(Field, Value)| match value {
+            Value::Text(text) => text.len(),
+            Value::Fees(fees) => fees.len() * LISTED,
+            Value::History(history) => history.len() * LISTED,
+            _ => 0,
+        };
+        self.fields.iter().map(bytes).sum()
     }
 }

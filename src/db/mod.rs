@@ -23,18 +23,10 @@ const MAX_CONNECTIONS: u32 = 4;
 /// A subquery for `LATERAL` that finds a client's (`$1`) rows by one probe of the right index.
 ///
 /// A table can grow a thousandfold between two `ANALYZE`s. `OFFSET 0` stops the planner from
-/// scanning it instead, and hiding the client stops it from believing that a new client has no rows.
+/// scanning it instead.
 macro_rules! probe {
     ($columns:literal, $table:literal, $condition:literal) => {
-        concat!(
-            "(SELECT ",
-            $columns,
-            " FROM ",
-            $table,
-            " WHERE client = (SELECT $1::text) AND ",
-            $condition,
-            " OFFSET 0)"
-        )
+        concat!("(SELECT ", $columns, " FROM ", $table, " WHERE client = $1 AND ", $condition, " OFFSET 0)")
     };
 }
 pub(crate) use probe;

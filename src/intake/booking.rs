@@ -1,34 +1,67 @@
 //! Books an import's events while the rest are still being appended, so that both cores work.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::Result;
 use sqlx::PgPool;
 use tokio::sync::mpsc;
+use tokio::time::timeout;
 
 use crate::circle::Id;
 use crate::event::{Message, StoredEvent};
-use crate::projector::{self, PAGE, Page};
+use crate::projector::{self, PAGE, Page, Sitting};
+
+/// A chunk is bounded in bytes, so this bounds a page's memory.
+const CHUNKS_A_PAGE: usize = PAGE as usize / super::import::CHUNK_EVENTS;
+/// Other commands wait for an open sitting, so an input that stalls must not keep it open.
+const MAX_IDLE: Duration = Duration::from_secs(1);
+
+type Chunk = Vec<(Id, StoredEvent, Message)>;
 
 /// Takes committed events with what they say, which saves reading and decoding them a second time.
-pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Vec<(Id, StoredEvent, Message)>>) -> Result<()> {
-    let mut open = true;
-    while open {
-        let (mut pages, mut count) = (BTreeMap::<Id, Page>::new(), 0);
-        while count < PAGE as usize {
-            let Some(events) = appended.recv().await else {
-                open = false;
-                break;
-            };
-            // A chunk is bounded in bytes, so counting it as at least half full bounds a page's memory.
-            count += events.len().max(super::import::CHUNK_EVENTS / 2);
-            events
-                .into_iter()
-                .for_each(|(client, event, message)| pages.entry(client).or_default().push((event, message)));
+pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Chunk>) -> Result<()> {
+    let (mut open, mut is_last) = (None::<Sitting>, false);
+    while !is_last {
+        let (mut chunks, mut is_idle) = (Vec::new(), false);
+        let gather = async {
+            while chunks.len() < CHUNKS_A_PAGE && !is_last {
+                match appended.recv().await {
+                    Some(chunk) => chunks.push(chunk),
+                    None => is_last = true,
+                }
+            }
+        };
+        is_idle |= timeout(MAX_IDLE, gather).await.is_err();
+        let mut pages = BTreeMap::<Id, Page>::new();
+        for (client, event, message) in chunks.into_iter().flatten() {
+            pages.entry(client).or_default().push((event, message));
         }
+        is_idle |= pages.is_empty();
         for (client, page) in pages {
-            projector::offer(&pool, &client, page).await?;
+            open = offer(&pool, open, &client, page).await?;
+        }
+        if let Some(sitting) = open.take_if(|sitting| is_last || is_idle || sitting.is_over()) {
+            sitting.commit().await?;
         }
     }
     Ok(())
+}
+
+/// Folds a page if it comes next, and otherwise has the log read as usual. Gives the sitting that is then open.
+async fn offer(pool: &PgPool, mut open: Option<Sitting>, client: &str, page: Page) -> Result<Option<Sitting>> {
+    if let Some(other) = open.take_if(|sitting| sitting.client() != client) {
+        other.commit().await?;
+    }
+    let mut sitting = match open {
+        Some(sitting) => sitting,
+        None => Sitting::open(pool, client).await?,
+    };
+    if sitting.continues_with(&page) {
+        sitting.fold(page).await?;
+        return Ok(Some(sitting));
+    }
+    sitting.commit().await?;
+    projector::follow(pool, &[client.to_owned()], PAGE, &|_, _| ()).await?;
+    Ok(None)
 }

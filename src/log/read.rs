@@ -72,13 +72,26 @@ pub async fn read_batch(
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(batch).bind(limit).fetch_all(connection).await?)
 }
 
-/// The events at these positions, in order; only the first of them if they are large.
+/// All the events at these positions, in order.
 pub async fn read_at(connection: &mut PgConnection, client: &str, positions: &[i64]) -> Result<Vec<StoredEvent>> {
     if positions.is_empty() {
         return Ok(Vec::new());
     }
-    let query = sqlx::query(page!("position = ANY ($3)"));
-    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
+    let mut positions = positions.to_vec();
+    positions.sort_unstable();
+    positions.dedup();
+    const AT: &str = concat!(
+        "SELECT found.* FROM unnest($2::bigint[]) AS wanted (at), LATERAL ",
+        probe!(
+            "position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body",
+            "events",
+            "position = wanted.at"
+        ),
+        " AS found"
+    );
+    let mut events = decode(sqlx::query(AT).bind(client).bind(positions).fetch_all(connection).await?)?;
+    events.sort_unstable_by_key(|event| event.position);
+    Ok(events)
 }
 
 pub async fn retracted_batches(connection: &mut PgConnection, client: &str) -> Result<Vec<Uuid>> {

@@ -4,7 +4,6 @@
 //! that no longer fits when its turn comes is marked `void`, and does nothing.
 
 use anyhow::{Context, Result};
-use foldhash::HashSet;
 use sqlx::PgConnection;
 
 use super::fold::{Projection, step};
@@ -134,9 +133,9 @@ impl Projection<'_> {
     }
 
     async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
-        let mut work = self.load(HashSet::default()).await?;
-        work.books.post(action, postings, step);
-        self.store(work).await
+        self.load_keys([]).await?;
+        self.work.books.post(action, postings, step);
+        self.store().await
     }
 
     /// Cancels all that an action has posted, on its own date, so that no period counts it twice.
@@ -165,24 +164,19 @@ impl Projection<'_> {
     /// would be inferred straight back.
     async fn place(&mut self, settlement: &Id, items: &[ItemRef], matched: bool, step: Step) -> Result<()> {
         let keys: Vec<Key> = items.iter().map(ItemRef::key).collect::<Result<_>>()?;
-        let mut work = self.load(keys.iter().map(|key| &key.id).chain([settlement]).cloned().collect()).await?;
-        let inside = Some(ByHand::In(settlement.clone()));
+        let (inside, settlement) = (Some(ByHand::In(settlement.clone())), Key::new(Kind::Settlement, settlement));
+        self.load_keys(keys.iter().chain([&settlement])).await?;
         for key in &keys {
-            let was_inside = work.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
-            work.books.place_by_hand(
-                key,
-                if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Aside) },
-                step,
-            );
+            let was_inside = self.work.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
+            let by_hand = if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Aside) };
+            self.work.books.place_by_hand(key, by_hand);
+            self.settle(step).await?;
         }
         if matched || keys.is_empty() {
-            work.books.place_by_hand(
-                &Key::new(Kind::Settlement, settlement),
-                (!matched).then_some(ByHand::Aside),
-                step,
-            );
+            self.work.books.place_by_hand(&settlement, (!matched).then_some(ByHand::Aside));
+            self.settle(step).await?;
         }
-        self.store(work).await
+        self.store().await
     }
 
     /// The opening balances that stand.

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::store::Stored;
+use super::work::Stored;
 use crate::books::{ByHand, Entry, Finding, Item, Remark, SETTLEMENT_TOTALS, break_id};
 use crate::circle::{Field, Id, Key, Kind, Status};
 use crate::db::Rows;

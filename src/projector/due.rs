@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 
 use super::fold::Projection;
-use super::store::Stored;
+use super::work::Stored;
 use crate::circle::{Id, Key, Kind};
 use crate::money::Currency;
 use crate::time::{Time, earliest};

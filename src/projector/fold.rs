@@ -3,7 +3,9 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use super::load::Wanted;
 use super::pages::Page;
+use super::work::Work;
 use crate::books::{Arrival, Step};
 use crate::db::Rows;
 use crate::event::{EventKind, Message, StoredEvent, read_statement};
@@ -12,6 +14,7 @@ use crate::event::{EventKind, Message, StoredEvent, read_statement};
 pub struct Projection<'p> {
     pub(super) tx: &'p mut PgConnection,
     pub(super) client: &'p str,
+    pub(super) work: &'p mut Work,
     /// The position and line of the last journal row written.
     pub(super) last_line: (i64, i32),
 }
@@ -21,10 +24,11 @@ pub fn step(event: &StoredEvent) -> Step {
 }
 
 impl<'p> Projection<'p> {
-    pub fn new(tx: &'p mut PgConnection, client: &'p str) -> Self {
-        Self { tx, client, last_line: (0, 0) }
+    pub fn new(tx: &'p mut PgConnection, client: &'p str, work: &'p mut Work) -> Self {
+        Self { tx, client, work, last_line: (0, 0) }
     }
 
+    /// The resources' rows are not written until `store`.
     pub async fn advance(&mut self, page: Page) -> Result<()> {
         let mut messages = Vec::with_capacity(page.len());
         for (event, mut message) in page {
@@ -41,6 +45,7 @@ impl<'p> Projection<'p> {
                 || !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
             {
                 self.observe(&std::mem::take(&mut messages)).await?;
+                self.store().await?;
             }
             if let Some((fact, fetched)) = fact {
                 self.take_fact(step(&event), fact, fetched).await?;
@@ -56,11 +61,16 @@ impl<'p> Projection<'p> {
     }
 
     async fn observe(&mut self, messages: &[(Step, Arrival, Message)]) -> Result<()> {
-        let observations = messages.iter().flat_map(|(.., message)| &message.observations);
-        let mut work = self.load(observations.flat_map(|observation| observation.ids()).cloned().collect()).await?;
+        let mut wanted = Wanted::default();
+        for observation in messages.iter().flat_map(|(.., message)| &message.observations) {
+            wanted.add(self.work, &observation.key, |field| observation.text(field));
+            self.work.bytes += observation.loose_bytes();
+        }
+        self.load(wanted).await?;
         let mut readings = Rows::new("readings");
         for (step, arrival, message) in messages {
-            work.books.observe(&message.observations, *arrival, *step);
+            self.work.books.observe(&message.observations, *arrival, *step);
+            self.settle(*step).await?;
             let subject = message.observations.first();
             readings
                 .row()
@@ -75,6 +85,6 @@ impl<'p> Projection<'p> {
                 .put(None::<i64>);
         }
         readings.write(self.tx).await?;
-        self.store(work).await
+        self.append_journal().await
     }
 }

@@ -1,7 +1,7 @@
 //! From the log to the tables, through `books`.
 //!
-//! Events are folded one by one in memory and written page by page, with the checkpoint in the same
-//! transaction. So a crash loses nothing, and the size of a page never shows in the result.
+//! Events are folded one by one in memory and written many pages at a time, with the checkpoint in
+//! the same transaction. So a crash loses nothing, and the size of a page never shows in the result.
 
 mod actions;
 mod check;
@@ -9,13 +9,16 @@ mod columns;
 mod due;
 mod fold;
 mod forget;
+mod load;
 mod pages;
 mod past;
 mod reconcile;
 mod retract;
+mod sitting;
 mod statements;
 mod store;
 mod totals;
+mod work;
 
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
@@ -23,17 +26,19 @@ use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 pub use actions::{objection, write_off_of};
 pub use check::check;
 pub use forget::forget;
+pub use load::{is_news, read_entry};
 pub use pages::Page;
 pub use past::shadow;
-pub use store::{is_news, read_entry};
+pub use sitting::Sitting;
 pub use totals::balances_at;
 
 use crate::books::RULES_VERSION;
 use crate::log;
 use fold::Projection;
 use pages::Pages;
+use work::Work;
 
-/// How many events share a transaction. More is faster, and costs about 10 KB of memory each.
+/// How many events are read, and have their families looked for, at once.
 pub const PAGE: i64 = 5_000;
 
 /// Every table that a rebuild empties and `verify` compares, with the columns that name a row.
@@ -41,6 +46,7 @@ pub const PAGE: i64 = 5_000;
 const TABLES: &[(&str, &str)] = &[
     ("readings", "position"),
     ("resources", "kind, id"),
+    ("tallies", "kind, id"),
     ("journal", "position, line"),
     ("daily_totals", "account, currency, day"),
     ("breaks", "kind, resource"),
@@ -58,9 +64,6 @@ const TABLES: &[(&str, &str)] = &[
     ("reconciliation_breaks", "kind, resource"),
 ];
 
-/// A page that a crash loses is simply projected again, so its commit need not wait for the disk.
-const BEGIN_PAGE: &str = "BEGIN; SET LOCAL synchronous_commit = off";
-
 /// Told how many more events have been projected, and how many were waiting in all.
 pub type Progress<'p> = &'p (dyn Fn(u64, u64) + Sync);
 
@@ -72,7 +75,7 @@ pub async fn catch_up(pool: &PgPool, clients: &[String], progress: Progress<'_>)
     for client in sqlx::query_scalar::<_, String>(unreconciled).bind(clients).fetch_all(pool).await? {
         let mut tx = pool.begin().await?;
         lock(&mut tx, &client).await?;
-        Projection::new(&mut tx, &client).reconcile().await?;
+        Projection::new(&mut tx, &client, &mut Work::default()).reconcile().await?;
         tx.commit().await?;
     }
     Ok(())
@@ -95,43 +98,29 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
     for (client, head, _) in behind {
         let mut ahead: Option<Pages> = None;
         loop {
-            let mut tx = pool.begin_with(BEGIN_PAGE).await?;
-            let (rules, mut position) = lock(&mut tx, &client).await?;
+            let mut sitting = Sitting::open(pool, &client).await?;
+            let (rules, mut position) = (sitting.rules, sitting.position);
             if rules < RULES_VERSION {
                 let cause = if rules == 0 { "A person was erased" } else { "The accounting rules have changed" };
                 eprintln!("{cause}. Rebuilding the books of {client} from the log.");
-                position = replay(pool, &mut tx, &client, head.max(position), &progress).await?;
+                position = replay(pool, &mut sitting.tx, &client, head.max(position), &progress).await?;
             } else if position < head {
                 // Another projector may have taken the pages that were read ahead.
                 let pages = ahead.take().filter(|pages| pages.after == position);
                 let pages = ahead.insert(pages.unwrap_or_else(|| Pages::start(pool, &client, position, head, page)));
-                Projection::new(&mut tx, &client).advance(pages.next().await?).await?;
-                progress((pages.after - position).unsigned_abs());
-                position = pages.after;
-                save(&mut tx, &client, position).await?;
+                while position < head && !sitting.is_over() {
+                    sitting.fold(pages.next().await?).await?;
+                    progress((pages.after - position).unsigned_abs());
+                    position = pages.after;
+                }
             }
-            tx.commit().await?;
+            sitting.commit().await?;
             if position >= head {
                 break;
             }
         }
     }
     Ok(())
-}
-
-/// Projects committed events that the caller has in hand, if they are just those that come next.
-/// If another writer or projector got in between, the log is read as usual.
-pub async fn offer(pool: &PgPool, client: &str, page: Page) -> Result<()> {
-    let mut tx = pool.begin_with(BEGIN_PAGE).await?;
-    let (rules, position) = lock(&mut tx, client).await?;
-    if rules != RULES_VERSION || page.iter().zip(position + 1..).any(|((event, _), next)| event.position != next) {
-        tx.commit().await?;
-        return follow(pool, &[client.to_owned()], PAGE, &|_, _| ()).await;
-    }
-    let reached = position + page.len() as i64;
-    Projection::new(&mut tx, client).advance(page).await?;
-    save(&mut tx, client, reached).await?;
-    Ok(tx.commit().await?)
 }
 
 /// Makes each client's projections again, in one transaction, so that readers never see a part.
@@ -194,14 +183,19 @@ async fn replay(
     head: i64,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<i64> {
+    // Started first, so that it reads while the tables are emptied.
+    let (mut pages, mut work) = (Pages::start(pool, client, 0, head, PAGE), Work::at(0));
     clear(tx, client).await?;
-    let mut pages = Pages::start(pool, client, 0, head, PAGE);
     while pages.after < head {
         let page = pages.next().await?;
         progress(page.len() as u64);
-        Projection::new(tx, client).advance(page).await?;
+        let mut projection = Projection::new(tx, client, &mut work);
+        projection.advance(page).await?;
+        if pages.after == head || projection.work.is_full() {
+            projection.store().await?;
+        }
     }
     save(tx, client, head).await?;
-    Projection::new(tx, client).reconcile().await?;
+    Projection::new(tx, client, &mut work).reconcile().await?;
     Ok(head)
 }

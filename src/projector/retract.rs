@@ -4,12 +4,15 @@ use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
 use super::fold::{Projection, step};
+use super::load::Wanted;
 use crate::books::Resource;
 use crate::circle::Key;
 use crate::event::{Retraction, StoredEvent, read_message};
 use crate::log;
 
 const PAGE: i64 = 2_000;
+/// Few enough events to hold in memory even if each is as large as a notification can be.
+const AT_ONCE: usize = 64;
 
 impl Projection<'_> {
     pub(super) async fn retract(&mut self, retraction: &StoredEvent) -> Result<()> {
@@ -50,33 +53,35 @@ impl Projection<'_> {
             drop(page);
 
             let keys: HashSet<&Key> = observed.iter().flatten().collect();
-            let work = self.load(keys.iter().map(|key| key.id.clone()).collect()).await?;
-            let positions =
-                keys.iter().filter_map(|key| work.books.entry(key)).flat_map(|entry| entry.events.clone()).collect();
+            self.load_keys(keys.iter().copied()).await?;
+            let entries = keys.iter().filter_map(|key| self.work.books.entry(key));
+            let positions = entries.flat_map(|entry| entry.events.clone()).collect();
             let remaining = self.merge_again(&keys, positions).await?;
 
             // What remains may name relatives that the retracted observations had outranked.
-            let named = remaining.values().flat_map(Resource::named_ids).chain(keys.iter().map(|key| &key.id));
-            let mut work = self.load(named.cloned().collect()).await?;
-            for keys in &observed {
-                let restated = keys.iter().map(|key| (key.clone(), remaining.get(key).cloned().unwrap_or_default()));
-                work.books.restate(restated.collect(), step(retraction));
+            let mut wanted = Wanted::default();
+            for (key, resource) in &remaining {
+                wanted.add(self.work, key, |field| resource.text(field));
             }
-            self.store(work).await?;
+            self.load(wanted).await?;
+            for keys in &observed {
+                for key in keys {
+                    self.work.books.restate(key, remaining.get(key).cloned().unwrap_or_default());
+                }
+                self.settle(step(retraction)).await?;
+            }
+            self.store().await?;
         }
     }
 
     /// Merges the observations of `keys` among those events at `positions` that still stand.
     async fn merge_again(&mut self, keys: &HashSet<&Key>, positions: Vec<i64>) -> Result<HashMap<Key, Resource>> {
         let standing = "SELECT position FROM readings WHERE client = $1 AND position = ANY ($2) AND retracted_by IS NULL ORDER BY position";
-        let mut positions: Vec<i64> =
+        let positions: Vec<i64> =
             sqlx::query_scalar(standing).bind(self.client).bind(positions).fetch_all(&mut *self.tx).await?;
         let mut merged: HashMap<Key, Resource> = HashMap::default();
-        while !positions.is_empty() {
-            let events = log::read_at(self.tx, self.client, &positions).await?;
-            let read = events.last().map_or(i64::MAX, |event| event.position);
-            positions.retain(|position| *position > read);
-            for event in &events {
+        for positions in positions.chunks(AT_ONCE) {
+            for event in &log::read_at(self.tx, self.client, positions).await? {
                 let message = read_message(event);
                 for observation in message.observations.iter().filter(|it| keys.contains(&it.key)) {
                     merged.entry(observation.key.clone()).or_default().absorb(observation, event.arrival(&message));

@@ -152,7 +152,7 @@ impl Projection<'_> {
                 SELECT count(*) FILTER (WHERE kind <> 'chargeback') + count(DISTINCT id) FILTER (WHERE kind = 'chargeback') AS items,
                     coalesce(max(position), 0) AS position, sum(credits) AS credits, sum(debits) AS debits,
                     sum(payment_fees) AS payment_fees, sum(chargeback_fees) AS chargeback_fees
-                FROM items WHERE client = (SELECT $1::text) AND stated = s.id AND currency || '' = $3) AS stated
+                FROM items WHERE client = $1 AND stated = s.id AND currency = $3) AS stated
              WHERE s.client = $1 AND s.kind = 'settlement' AND s.wallet = $2 AND s.currency = $3 ORDER BY s.created_at, s.id",
         );
         let rows = query.bind(self.client).bind(scope.wallet).bind(scope.currency).fetch_all(&mut *self.tx).await?;

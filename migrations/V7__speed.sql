@@ -1,0 +1,41 @@
+-- Fewer bytes and fewer comparisons for each event.
+
+CREATE TABLE tieout.tallies (
+    client text COLLATE "C" NOT NULL,
+    id     text COLLATE "C" NOT NULL,
+    kind   text COLLATE "C" NOT NULL,
+    state  bytea NOT NULL,
+    PRIMARY KEY (id, kind, client)
+);
+COMMENT ON TABLE tieout.tallies IS
+    'What the projector needs of a large draw''s fees or a large intent''s payments, so that it does not read them all.';
+
+-- An index that is searched for one value leads with that value, and holds the client only if it is
+-- unique. Most comparisons then end at the first column. And the planner, which takes a client that
+-- its statistics have not met to have no rows, is offered no index in which to read all of them.
+
+ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key, ADD UNIQUE (key, trust, client);
+-- The log's primary key must lead with the client, so here the planner is kept from knowing of any.
+ALTER TABLE tieout.events ALTER client SET STATISTICS 0;
+
+ALTER TABLE tieout.resources DROP CONSTRAINT resources_pkey, ADD PRIMARY KEY (id, kind, client);
+DROP INDEX tieout.resources_by_original, tieout.resources_by_intent, tieout.resources_by_reference,
+    tieout.resources_by_external, tieout.resources_by_hash, tieout.resources_by_email, tieout.resources_by_amount,
+    tieout.resources_by_instrument;
+CREATE INDEX resources_by_original ON tieout.resources (original_id, kind) WHERE original_id IS NOT NULL;
+CREATE INDEX resources_by_intent ON tieout.resources (intent_id) WHERE intent_id IS NOT NULL;
+CREATE INDEX resources_by_reference ON tieout.resources (tracking_ref) WHERE tracking_ref IS NOT NULL;
+CREATE INDEX resources_by_external ON tieout.resources (external_ref) WHERE external_ref IS NOT NULL;
+CREATE INDEX resources_by_hash ON tieout.resources (lower(transaction_hash)) WHERE transaction_hash IS NOT NULL;
+CREATE INDEX resources_by_email ON tieout.resources ((lower(email) COLLATE "C")) WHERE email IS NOT NULL;
+CREATE INDEX resources_by_amount ON tieout.resources (amount) WHERE amount IS NOT NULL;
+CREATE INDEX resources_by_instrument ON tieout.resources (coalesce(source, destination)) WHERE coalesce(source, destination) IS NOT NULL;
+
+ALTER TABLE tieout.items DROP CONSTRAINT items_pkey, ADD PRIMARY KEY (id, kind, entry, currency, client);
+DROP INDEX tieout.items_by_time, tieout.items_by_settlement;
+CREATE INDEX items_by_time ON tieout.items (wallet, currency, at);
+CREATE INDEX items_by_settlement ON tieout.items (stated) WHERE stated IS NOT NULL;
+
+ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey, ADD PRIMARY KEY (id, opened, client);
+DROP INDEX tieout.breaks_by_resource;
+CREATE INDEX breaks_by_resource ON tieout.breaks (resource);
