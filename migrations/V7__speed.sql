@@ -10,6 +10,20 @@ CREATE TABLE tieout.tallies (
 COMMENT ON TABLE tieout.tallies IS
     'What the projector needs of a large draw''s fees or a large intent''s payments, so that it does not read them all.';
 
+ALTER TABLE tieout.match_due ADD COLUMN hours timestamptz[] NOT NULL DEFAULT '{}';
+COMMENT ON TABLE tieout.match_due IS
+    'What has changed since matching last ran: the earliest item, whether a settlement or its stated members did, and the hours to sum again.';
+
+-- Compressed, a notification's row takes a quarter of a page instead of a third. The default method
+-- is too slow for that to pay, so a server without LZ4 stores bodies as they are. MAIN keeps them inline.
+DO $$
+BEGIN
+    ALTER TABLE tieout.events ALTER body SET COMPRESSION lz4, ALTER header SET COMPRESSION lz4,
+        ALTER body SET STORAGE MAIN, ALTER header SET STORAGE MAIN, ALTER client SET STORAGE MAIN,
+        ALTER key SET STORAGE MAIN, ALTER hash SET STORAGE MAIN, RESET (toast_tuple_target);
+EXCEPTION WHEN feature_not_supported THEN NULL;
+END $$;
+
 -- An index that is searched for one value leads with that value, and holds the client only if it is
 -- unique. Most comparisons then end at the first column. And the planner, which takes a client that
 -- its statistics have not met to have no rows, is offered no index in which to read all of them.
@@ -17,6 +31,8 @@ COMMENT ON TABLE tieout.tallies IS
 ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key, ADD UNIQUE (key, trust, client);
 -- The log's primary key must lead with the client, so here the planner is kept from knowing of any.
 ALTER TABLE tieout.events ALTER client SET STATISTICS 0;
+
+ALTER TABLE tieout.readings DROP CONSTRAINT readings_pkey, ADD PRIMARY KEY (position, client);
 
 ALTER TABLE tieout.resources DROP CONSTRAINT resources_pkey, ADD PRIMARY KEY (id, kind, client);
 DROP INDEX tieout.resources_by_original, tieout.resources_by_intent, tieout.resources_by_reference,

@@ -30,7 +30,7 @@ pub struct Size {
 
 /// An account of about this many notifications. A payment makes a little under three.
 pub fn plan(seed: u64, events: u32) -> Plan {
-    Plan { payments_a_day: events / 113, ..Plan::new(seed) }
+    Plan { payments_a_day: events / 107, ..Plan::new(seed) }
 }
 
 impl Size {

@@ -45,6 +45,7 @@ impl Report {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Resource {
+    #[serde(with = "heights_once")]
     fields: Vec<(Field, Height, Value)>,
     status: Option<(Height, Option<Status>)>,
     seen: Vec<Seen>,
@@ -56,6 +57,30 @@ pub struct Resource {
     first_sent: Option<Time>,
     first_recorded: Option<Time>,
     direct: bool,
+}
+
+/// Most fields come from one observation, so a height is stored only where it differs from the last.
+mod heights_once {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{Field, Height, Value};
+
+    const BEFORE_FIRST: Height = Height(0, 0, false);
+
+    pub fn serialize<S: Serializer>(fields: &[(Field, Height, Value)], serializer: S) -> Result<S::Ok, S::Error> {
+        let mut last = BEFORE_FIRST;
+        let mut if_new = |height: Height| (std::mem::replace(&mut last, height) != height).then_some(height);
+        serializer.collect_seq(fields.iter().map(|(field, height, value)| (field, if_new(*height), value)))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(Field, Height, Value)>, D::Error> {
+        let mut last = BEFORE_FIRST;
+        let restore = |(field, height, value): (Field, Option<Height>, Value)| {
+            last = height.unwrap_or(last);
+            (field, last, value)
+        };
+        Ok(Vec::deserialize(deserializer)?.into_iter().map(restore).collect())
+    }
 }
 
 const FIXED_FIGURES: [Field; 6] = [

@@ -166,3 +166,42 @@ impl Tally {
         self.runs.iter().map(|(first, end)| (*first, *end))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::HOUR;
+
+    fn at(hour: i64) -> Time {
+        Time::MIN.plus(hour * HOUR)
+    }
+
+    fn fee(start: i64, end: i64) -> Share {
+        let amount = Some(Money::new(Amount::from_cents(end), Currency::USD));
+        Share::Fee { accrued: at(end), amount, period: Some((at(start), at(end))) }
+    }
+
+    #[test]
+    fn fees_in_any_order_make_the_same_runs_and_sums() {
+        let mut fees = [fee(0, 1), fee(1, 2), fee(3, 9), fee(4, 5), fee(7, 8), fee(9, 10), fee(12, 13)];
+        for seed in 0..200 {
+            let mut tally = Tally::default();
+            fastrand::Rng::with_seed(seed).shuffle(&mut fees);
+            for share in [Share::Repayment(at(5)), Share::Repayment(at(9))].iter().chain(&fees) {
+                assert!(tally.add(share) != Reach::Everything);
+            }
+            let runs: Vec<_> = tally.runs().map(|((start, ..), end)| (start, end)).collect();
+            assert_eq!(runs, [(at(0), at(2)), (at(3), at(10)), (at(12), at(13))]);
+            let sums = [(at(5), 8), (at(9), 17), (UNREPAID, 23)].map(|(at, cents)| (at, Amount::from_cents(cents)));
+            assert_eq!(Vec::from_iter(tally.fees(Currency::USD)), sums);
+        }
+    }
+
+    #[test]
+    fn only_a_repayment_after_every_fee_can_be_followed() {
+        let mut tally = Tally::default();
+        assert!(tally.add(&fee(0, 2)) == Reach::Nothing && tally.add(&Share::Repayment(at(2))) == Reach::Nothing);
+        assert_eq!(Vec::from_iter(tally.fees(Currency::USD)), [(at(2), Amount::from_cents(2))]);
+        assert!(tally.add(&fee(0, 1)) == Reach::Repayments && tally.add(&Share::Repayment(at(1))) == Reach::Everything);
+    }
+}

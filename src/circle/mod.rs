@@ -7,7 +7,7 @@ mod personal;
 mod reader;
 mod resources;
 
-pub use notification::{Reading, is_notification, read_notification};
+pub use notification::{Reading, is_notification, read_client, read_notification};
 pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
 pub use personal::{ERASED, Person};
 pub use reader::{MAX_ID_BYTES, storable};

@@ -50,6 +50,15 @@ pub fn is_notification(object: &Object<'_>) -> bool {
         || object.get("clientId").is_some() && RESOURCE_KEYS.iter().any(|(name, _)| object.get(name).is_some())
 }
 
+/// What `read_notification` gives as the client, without reading the rest.
+pub fn read_client(message: &str) -> Option<Id> {
+    json::with_object(message, client).ok()?
+}
+
+fn client(envelope: &Object<'_>) -> Option<Id> {
+    reader::id(envelope, "clientId").ok()?
+}
+
 pub fn read_notification(message: &str) -> Reading {
     let mut reading = Reading::default();
     if let Err(error) = json::with_object(message, |envelope| reading.envelope(envelope)) {
@@ -61,7 +70,7 @@ pub fn read_notification(message: &str) -> Reading {
 
 impl Reading {
     fn envelope(&mut self, envelope: &Object<'_>) {
-        self.client = reader::id(envelope, "clientId").ok().flatten();
+        self.client = client(envelope);
         self.topic = envelope.text("notificationType").map(|topic| reader::storable(&topic, reader::MAX_ID_BYTES));
         let topic = self.topic.clone().unwrap_or_default();
         let Some((kind, outer)) = RESOURCE_KEYS.iter().find_map(|(name, kind)| Some((*kind, envelope.object(name)?)))

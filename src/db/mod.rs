@@ -111,9 +111,10 @@ impl Database {
 pub fn pool(options: &PgConnectOptions, connections: u32, patience: Duration) -> PgPool {
     // Tables go unqualified so that `verify` can shadow them with temporary ones. An acknowledged
     // event must be on disk whatever the server's default. Compiling these queries never pays, and
-    // a plan made for an empty table must not outlive it.
+    // a plan made for an empty table must not outlive it. At the default cost of a page, which is a
+    // spinning disk's, the planner would sort the whole log rather than read it by its index.
     const SESSION: &str = "SET search_path = tieout; SET jit = off; SET work_mem = '32MB'; SET timezone = 'UTC';
-        SET plan_cache_mode = force_custom_plan;
+        SET plan_cache_mode = force_custom_plan; SET random_page_cost = 1.1;
         SET default_transaction_isolation = 'read committed';
         SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
     PgPoolOptions::new()

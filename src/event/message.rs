@@ -2,7 +2,7 @@
 
 use smol_str::{SmolStr, format_smolstr};
 
-use super::{EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent, digest_of};
+use super::{Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent, digest_of};
 use crate::circle::api::{self, Fact};
 use crate::circle::{self, Field, Id, Key, Kind, MAX_ID_BYTES, Observation, Reading, Value};
 use crate::json::{self, Object};
@@ -26,20 +26,30 @@ pub struct Message {
 pub fn notification(object: &Object<'_>, bytes: &[u8], source: Source) -> (NewEvent, Message) {
     let envelope = Envelope::of(object);
     let message = Message::of(object, envelope.as_ref());
-    let (key, environment, body) = match envelope {
-        Some(envelope) => (
-            digest_of(&[b"notification", envelope.identity().as_bytes(), envelope.message.as_bytes()]),
-            // Confirmations share one stream, and a trial in the sandbox must not shut production out of it.
-            envelope.environment().filter(|_| envelope.confirmation().is_none()),
-            blank_unsubscribe_url(bytes),
-        ),
-        None => (digest_of(&[b"notification", b"", object.source().as_bytes()]), None, bytes.to_vec()),
+    let client = message.client.clone();
+    let event = match envelope {
+        Some(envelope) => enveloped(&envelope, client, bytes, source),
+        None => bare(client, digest_of(&[b"notification", b"", object.source().as_bytes()]), bytes.to_vec(), source),
     };
-    let client = message.client.clone().unwrap_or(SmolStr::new_static(NO_CLIENT));
-    (
-        NewEvent { client, kind: EventKind::Notification, source, environment, origin: Origin::default(), key, body },
-        message,
-    )
+    (event, message)
+}
+
+/// The same event for an envelope, when what it says is left for the projector to read.
+pub fn delivery(envelope: &Envelope<'_, '_>, bytes: &[u8], source: Source) -> NewEvent {
+    let client = envelope.confirmation().is_none().then(|| circle::read_client(&envelope.message)).flatten();
+    enveloped(envelope, client, bytes, source)
+}
+
+fn enveloped(envelope: &Envelope<'_, '_>, client: Option<Id>, bytes: &[u8], source: Source) -> NewEvent {
+    let key = digest_of(&[b"notification", envelope.identity().as_bytes(), envelope.message.as_bytes()]);
+    // Confirmations share one stream, and a trial in the sandbox must not shut production out of it.
+    let environment = envelope.environment().filter(|_| envelope.confirmation().is_none());
+    NewEvent { environment, ..bare(client, key, blank_unsubscribe_url(bytes), source) }
+}
+
+fn bare(client: Option<Id>, key: Digest, body: Vec<u8>, source: Source) -> NewEvent {
+    let client = client.unwrap_or(SmolStr::new_static(NO_CLIENT));
+    NewEvent { client, kind: EventKind::Notification, source, environment: None, origin: Origin::default(), key, body }
 }
 
 /// The event for a reply from Circle's API. A balance is news whenever it is fetched.

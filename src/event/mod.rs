@@ -16,7 +16,7 @@ use uuid::Uuid;
 pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
 pub use erasure::{Erasure, Replaced};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
-pub use message::{Message, api_reply, notification, read_message};
+pub use message::{Message, api_reply, delivery, notification, read_message};
 pub use retraction::Retraction;
 pub use sign_off::{Close, DayLine, Report, Signed};
 pub use statement::{StatementOptions, read_statement};

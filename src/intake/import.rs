@@ -71,8 +71,8 @@ impl Import {
             let import = import.clone();
             move || import.read_all(&batches, &sender)
         });
-        // Room for a page and a half, so that neither side waits for the other.
-        let (appended, behind) = mpsc::channel(8);
+        // Room for three pages, so that appending goes on while the books are being written.
+        let (appended, behind) = mpsc::channel(15);
         let follower = tokio::spawn(super::booking::book(pool.clone(), behind));
 
         let appender = Appender::start(pool.clone());

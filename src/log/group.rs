@@ -1,16 +1,23 @@
 //! Group commit: whatever is waiting when a transaction begins shares it, and its one fsync.
 
-use anyhow::{Context, Result, anyhow};
-use sqlx::PgPool;
-use tokio::sync::{mpsc, oneshot};
+use std::time::Duration;
 
-use super::{Appended, commit};
+use anyhow::{Context, Result, anyhow};
+use sqlx::pool::PoolConnection;
+use sqlx::{Connection, PgPool, Postgres};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, timeout_at};
+
+use super::{Appended, append};
 use crate::event::NewEvent;
 
 /// A group stops growing here, which bounds its memory and how long it holds a stream's lock.
 const MAX_GROUP_EVENTS: usize = 2_000;
 const MAX_GROUP_BYTES: usize = 8 << 20;
 const MAX_WAITING: usize = 1_024;
+/// A transaction costs as much as about twenty events. So when requests come together, a group waits
+/// this long for as many as there were last time. A lone request never waits.
+const LINGER: Duration = Duration::from_millis(4);
 
 struct Request {
     events: Vec<NewEvent>,
@@ -37,17 +44,33 @@ impl Appender {
 }
 
 async fn serve(pool: PgPool, mut requests: mpsc::Receiver<Request>) {
-    while let Some(first) = requests.recv().await {
+    let (mut connection, mut expected) = (None, 0);
+    loop {
+        // The connection is kept from group to group, since the pool tests it on its way out and in.
+        let first = match timeout_at(Instant::now() + LINGER, requests.recv()).await {
+            Ok(first) => first,
+            Err(_) => {
+                (connection, expected) = (None, 0);
+                requests.recv().await
+            }
+        };
+        let Some(first) = first else { return };
         let (mut events, mut replies, mut bytes) = (Vec::new(), Vec::new(), 0);
-        let mut next = Some(first);
+        let (mut next, deadline) = (Some(first), Instant::now() + LINGER);
         while let Some(request) = next {
             bytes += request.events.iter().map(|event| event.body.len()).sum::<usize>();
             replies.push((request.reply, request.events.len()));
             events.extend(request.events);
-            let has_room = events.len() < MAX_GROUP_EVENTS && bytes < MAX_GROUP_BYTES;
-            next = has_room.then(|| requests.try_recv().ok()).flatten();
+            next = if events.len() >= MAX_GROUP_EVENTS || bytes >= MAX_GROUP_BYTES {
+                None
+            } else if replies.len() < expected {
+                timeout_at(deadline, requests.recv()).await.ok().flatten()
+            } else {
+                requests.try_recv().ok()
+            };
         }
-        let mut outcomes = commit(&pool, &events).await.map(Vec::into_iter);
+        let mut outcomes = commit(&pool, &mut connection, &events).await.map(Vec::into_iter);
+        expected = replies.len() + requests.len();
         for (reply, count) in replies {
             let answer = match &mut outcomes {
                 Ok(outcomes) => Ok(outcomes.take(count).collect()),
@@ -57,4 +80,21 @@ async fn serve(pool: PgPool, mut requests: mpsc::Receiver<Request>) {
             let _ = reply.send(answer);
         }
     }
+}
+
+/// The connection is kept only if all went well.
+async fn commit(
+    pool: &PgPool,
+    kept: &mut Option<PoolConnection<Postgres>>,
+    events: &[NewEvent],
+) -> Result<Vec<Appended>> {
+    let mut connection = match kept.take() {
+        Some(connection) => connection,
+        None => pool.acquire().await?,
+    };
+    let mut tx = connection.begin().await?;
+    let outcomes = append(&mut tx, events).await?;
+    tx.commit().await?;
+    *kept = Some(connection);
+    Ok(outcomes)
 }

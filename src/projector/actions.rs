@@ -6,6 +6,7 @@
 use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
+use super::due::Check;
 use super::fold::{Projection, step};
 use super::totals::balances_at;
 use crate::books::{Account, ByHand, Effect, Opening, Posting, Rule, Step};
@@ -101,7 +102,7 @@ impl Projection<'_> {
             Act::Undo { of } => self.undo(*of, step).await?,
             Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { .. } => self.bank_is_due().await?,
+            Act::MatchLine { .. } => self.make_due(Check::Bank).await?,
             Act::Opening { .. } => {
                 let opening = opening(position, act, self.master().await?)?.context("an opening names no account")?;
                 let same_account = |it: &Opening| {

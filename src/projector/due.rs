@@ -1,4 +1,4 @@
-//! Notes what a page has changed that matching must look at again.
+//! Notes what the books have changed that the reconciling stage must look at again.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,35 +6,55 @@ use anyhow::Result;
 
 use super::fold::Projection;
 use super::work::Stored;
+use crate::books::Account;
 use crate::circle::{Id, Key, Kind};
 use crate::money::Currency;
-use crate::time::{Time, earliest};
+use crate::time::{HOUR, Time};
 
-/// The bank has a row in `match_due` like a wallet's, under this name for its wallet and its currency.
-pub const BANK: &str = "";
+/// A check of the whole ledger has a row in `match_due` like a wallet's, with this for its wallet
+/// and its own name for its currency.
+pub const NO_WALLET: &str = "";
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::EnumString, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Check {
+    Bank,
+    MissingSettlements,
+    Balances,
+}
 
 #[derive(Default)]
 pub struct Due {
-    /// By wallet and currency: the earliest item changed, and whether a settlement's terms did.
-    wallets: BTreeMap<(Id, Currency), (Option<Time>, bool)>,
+    /// By wallet, currency and hour, the earliest item changed. Without an hour, a settlement's terms did.
+    wallets: BTreeMap<(Id, Currency, Option<Time>), Option<Time>>,
     /// Settlements whose stated members changed.
     settlements: BTreeSet<Id>,
-    bank: bool,
+    checks: BTreeSet<Check>,
 }
 
 impl Due {
     pub fn note(&mut self, key: &Key, old: &Stored, new: &Stored) {
-        self.bank |= matches!(key.kind, Kind::Payout | Kind::Return | Kind::Deposit | Kind::Repayment);
+        match key.kind {
+            Kind::Payout | Kind::Return | Kind::Deposit | Kind::Repayment => self.checks.extend([Check::Bank]),
+            Kind::Settlement => self.checks.extend([Check::MissingSettlements]),
+            _ => {}
+        }
         for side in [old, new] {
             if let Some(currency) = side.currency.filter(|_| key.kind == Kind::Settlement) {
-                self.wallets.entry((side.wallet.clone(), currency)).or_default().1 = true;
+                self.wallets.insert((side.wallet.clone(), currency, None), None);
             }
             for item in side.items.iter().filter(|_| !old.has_items_of(new)) {
-                let (since, _) = self.wallets.entry((side.wallet.clone(), item.currency)).or_default();
-                *since = earliest(*since, Some(item.at));
+                let hour = (side.wallet.clone(), item.currency, Some(item.at.floor(HOUR)));
+                let since = self.wallets.entry(hour).or_insert(Some(item.at));
+                *since = Some(item.at).min(*since);
                 self.settlements.extend(item.stated.clone());
+                self.checks.extend(item.stated.is_some().then_some(Check::MissingSettlements));
             }
         }
+    }
+
+    pub fn note_posting_to(&mut self, account: &Account) {
+        self.checks.extend(matches!(account, Account::Wallet(_)).then_some(Check::Balances));
     }
 }
 
@@ -42,30 +62,32 @@ impl Projection<'_> {
     pub(super) async fn save_due(&mut self, due: Due) -> Result<()> {
         if !due.wallets.is_empty() {
             sqlx::query(
-                "INSERT INTO match_due AS held SELECT $1, wallet, currency, min(since), bool_or(terms) FROM (
-                    SELECT * FROM unnest($2::text[], $3::text[], $4::timestamptz[], $5::boolean[])
-                    UNION ALL SELECT wallet, currency, NULL, true FROM matches WHERE client = $1 AND settlement = ANY ($6)
-                 ) AS due (wallet, currency, since, terms) GROUP BY wallet, currency
-                 ON CONFLICT (client, wallet, currency) DO UPDATE SET since = least(held.since, excluded.since), terms = held.terms OR excluded.terms",
+                "INSERT INTO match_due AS held
+                 SELECT $1, wallet, currency, min(since), bool_or(since IS NULL), array_remove(array_agg(date_bin('1 hour', since, 'epoch')), NULL)
+                 FROM (
+                    SELECT * FROM unnest($2::text[], $3::text[], $4::timestamptz[])
+                    UNION ALL SELECT wallet, currency, NULL FROM matches WHERE client = $1 AND settlement = ANY ($5)
+                 ) AS due (wallet, currency, since) GROUP BY wallet, currency
+                 ON CONFLICT (client, wallet, currency) DO UPDATE SET since = least(held.since, excluded.since),
+                    terms = held.terms OR excluded.terms, hours = ARRAY(SELECT DISTINCT unnest(held.hours || excluded.hours))",
             )
             .bind(self.client)
-            .bind(due.wallets.keys().map(|(wallet, _)| wallet.as_str()).collect::<Vec<_>>())
-            .bind(due.wallets.keys().map(|(_, currency)| *currency).collect::<Vec<_>>())
-            .bind(due.wallets.values().map(|(since, _)| *since).collect::<Vec<_>>())
-            .bind(due.wallets.values().map(|(_, terms)| *terms).collect::<Vec<_>>())
+            .bind(due.wallets.keys().map(|(wallet, ..)| wallet.as_str()).collect::<Vec<_>>())
+            .bind(due.wallets.keys().map(|(_, currency, _)| *currency).collect::<Vec<_>>())
+            .bind(due.wallets.values().copied().collect::<Vec<_>>())
             .bind(due.settlements.iter().map(Id::as_str).collect::<Vec<_>>())
             .execute(&mut *self.tx)
             .await?;
         }
-        if due.bank {
-            self.bank_is_due().await?;
+        for check in due.checks {
+            self.make_due(check).await?;
         }
         Ok(())
     }
 
-    pub(super) async fn bank_is_due(&mut self) -> Result<()> {
-        let insert = sqlx::query("INSERT INTO match_due VALUES ($1, $2, $2, NULL, true) ON CONFLICT DO NOTHING");
-        insert.bind(self.client).bind(BANK).execute(&mut *self.tx).await?;
+    pub(super) async fn make_due(&mut self, check: Check) -> Result<()> {
+        let insert = sqlx::query("INSERT INTO match_due VALUES ($1, $2, $3, NULL, true) ON CONFLICT DO NOTHING");
+        insert.bind(self.client).bind(NO_WALLET).bind(<&str>::from(check)).execute(&mut *self.tx).await?;
         Ok(())
     }
 }

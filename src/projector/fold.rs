@@ -3,6 +3,7 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use super::due::Check;
 use super::load::Wanted;
 use super::pages::Page;
 use super::work::Work;
@@ -46,6 +47,7 @@ impl<'p> Projection<'p> {
             {
                 self.observe(&std::mem::take(&mut messages)).await?;
                 self.store().await?;
+                self.make_due(Check::Balances).await?;
             }
             if let Some((fact, fetched)) = fact {
                 self.take_fact(step(&event), fact, fetched).await?;

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
+use super::due::Check;
 use super::fold::{Projection, step};
 use super::load::Wanted;
 use crate::books::Resource;
@@ -38,7 +39,7 @@ impl Projection<'_> {
                 .execute(&mut *self.tx)
                 .await?;
         }
-        self.bank_is_due().await?;
+        self.make_due(Check::Bank).await?;
 
         let mut after = 0;
         loop {

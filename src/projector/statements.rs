@@ -4,6 +4,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
+use super::due::Check;
 use super::fold::Projection;
 use super::reconcile::Reported;
 use crate::books::MASTER;
@@ -84,6 +85,6 @@ impl Projection<'_> {
         statements.write(self.tx).await?;
         lines.write(self.tx).await?;
         self.report_balances(position, reports).await?;
-        self.bank_is_due().await
+        self.make_due(Check::Bank).await
     }
 }

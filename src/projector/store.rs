@@ -57,6 +57,7 @@ impl Projection<'_> {
         breaks.write(self.tx).await?;
         self.store_tallies(&work).await?;
         self.store_days(&work).await?;
+        work.days.keys().for_each(|(account, ..)| due.note_posting_to(account));
         self.save_due(due).await
     }
 

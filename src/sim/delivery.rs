@@ -1,5 +1,6 @@
 //! Notifications as SNS delivers them: in envelopes, late, and sometimes twice.
 
+use base64::Engine;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
@@ -26,10 +27,15 @@ impl Company {
         let message = format!(
             r#"{{"clientId":{client},"notificationType":"{topic}","version":1,"customAttributes":{{"clientId":{client}}},"{key}":{resource}}}"#
         );
+        // Random, so that it compresses no better than a real one.
+        let (id, mut signature) = (self.plan.id(&message, 0), [0; 256]);
+        Rng::with_seed(id.bytes().fold(0, |seed: u64, byte| seed.rotate_left(7) ^ u64::from(byte)))
+            .fill(&mut signature);
+        let signature = base64::engine::general_purpose::STANDARD.encode(signature);
         json!({
-            "Type": "Notification", "MessageId": self.plan.id(&message, 0), "TopicArn": TOPIC, "Message": message,
-            "Timestamp": date(notice.at), "SignatureVersion": "1", "Signature": format!("{}==", "A".repeat(342)),
-            "SigningCertURL": "https://sns.us-west-2.amazonaws.com/SimpleNotificationService-00000000000000000000000000000000.pem",
+            "Type": "Notification", "MessageId": id, "TopicArn": TOPIC, "Message": message,
+            "Timestamp": date(notice.at), "SignatureVersion": "1", "Signature": signature,
+            "SigningCertURL": "https://sns.us-west-2.amazonaws.com/SimpleNotificationService-9c6465fa7f48f5cacd23014631ec1136.pem",
             "UnsubscribeURL": format!("https://sns.us-west-2.amazonaws.com/?Action=Unsubscribe&SubscriptionArn={TOPIC}:{}", self.client),
             "MessageAttributes": {"clientId": {"Type": "String", "Value": client}},
         })

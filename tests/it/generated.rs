@@ -1,13 +1,16 @@
 //! Properties that hold for any generated account. They are seeded, so a failure can be repeated.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::process::Stdio;
 
+use fastrand::Rng;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use serde_json::Value;
-use tieout::internals::{Company, CutOff, DAY, ItemKind, Order, Plan, Time, WALLET, follow};
+use serde_json::{Value, json};
+use tieout::internals::{Company, CutOff, DAY, Family, HOUR, ItemKind, Order, Plan, Time, WALLET, follow};
 
-use crate::harness::{Ledger, pick, text};
+use crate::harness::{CLIENT, Ledger, payment, pick, text, usd};
+use crate::sns_mock::eventually;
 
 pub fn small(seed: u64) -> Plan {
     Plan { days: 32, payments_a_day: 10, ..Plan::new(seed) }
@@ -116,7 +119,7 @@ proptest! {
     fn retracting_a_file_is_as_if_it_had_never_come(seed: u64) {
         let company = Company::generate(small(seed));
         let mut envelopes: Vec<Value> = company.notices.iter().map(|notice| company.envelope(notice)).collect();
-        fastrand::Rng::with_seed(seed).shuffle(&mut envelopes);
+        Rng::with_seed(seed).shuffle(&mut envelopes);
         let (wrong, right) = envelopes.split_at(envelopes.len() / 4);
         let ledger = Ledger::with(&right[..right.len() / 2]);
         let batch = ledger.import(wrong)["rows"][0]["batch"].clone();
@@ -179,8 +182,8 @@ fn a_late_payment_changes_only_the_settlement_that_it_is_in() {
     ledger.import(&held_back.iter().map(|notice| company.envelope(notice)).collect::<Vec<_>>());
     let rewritten: Vec<_> = written("matches", "settlement").difference(&before.0).cloned().collect();
     assert!(rewritten.len() == 1 && rewritten[0].starts_with(&settlement), "{rewritten:?}");
-    let first_hour = written("item_hours", "hour").difference(&before.1).next().unwrap().clone();
-    assert!(first_hour.starts_with(&held_back[0].at.date().to_string()), "{first_hour}");
+    let hours: Vec<_> = written("item_hours", "hour").difference(&before.1).cloned().collect();
+    assert!(hours.len() == 1 && hours[0].starts_with(&held_back[0].at.date().to_string()), "{hours:?}");
     assert_eq!(
         ledger.pick("breaks --all --kind settlement_mismatch", "resource state"),
         [format!("{settlement} cleared")]
@@ -214,4 +217,167 @@ fn no_lost_notification_leaves_a_wrong_figure_without_a_break() {
         flagged += 1;
     }
     assert!(flagged >= 8, "{flagged}");
+}
+
+/// Each check of the whole ledger runs only when something that it reads has changed.
+#[test]
+fn what_comes_after_a_statement_or_a_stated_member_is_checked_again() {
+    let (company, ledger) = (Company::generate(Plan { days: 9, payments_a_day: 3, ..Plan::new(7) }), Ledger::new());
+    let settlement = company.plan.id("settlement", 0);
+    let mut stated = payment("p1", "5.00", "2026-02-09T12:00:00Z");
+    (stated["clientId"], stated["payment"]["settlementId"]) =
+        (company.client.as_str().into(), settlement.as_str().into());
+    let open = |kind: &str| ledger.rows(&format!("breaks --kind {kind}")).len();
+    let import = |wanted: &dyn Fn(&str) -> bool| {
+        let notices = company.notices.iter().filter(|notice| wanted(&notice.label));
+        ledger.import(&notices.map(|notice| company.envelope(notice)).collect::<Vec<_>>());
+        ledger.ok("verify");
+    };
+    ledger.import(&[stated]);
+    assert_eq!(open("settlement_missing"), 1);
+    ledger.write("circle.xml", company.circle_statement(0..company.plan.days));
+    ledger.ok("statement import circle.xml");
+    assert_eq!(open("balance_mismatch"), 1);
+    import(&|label| label == "settlement");
+    assert_eq!(open("settlement_missing"), 0);
+    import(&|label| label != "deposit complete");
+    import(&|_| true);
+    assert_eq!(open("balance_mismatch"), 0);
+    let mut unknown_to_circle =
+        company.envelope(company.notices.iter().find(|it| it.label == "deposit complete").unwrap());
+    unknown_to_circle["Message"] = text(&unknown_to_circle["Message"]).replace(r#""id":""#, r#""id":"x"#).into();
+    ledger.import(&[unknown_to_circle]);
+    assert_eq!(open("balance_mismatch"), 1);
+}
+
+/// A wrong plan reads all of a client's rows for each row that it wants.
+#[test]
+fn a_client_that_the_planner_has_not_met_is_read_by_its_indexes() {
+    let ledger = Ledger::new();
+    ledger.import_company(&Company::generate(small(1)), Order::Tidy);
+    ledger.sql("ANALYZE").unwrap();
+    let company = Company::generate(Plan { payments_a_day: 30, ..small(2) });
+    let envelopes: Vec<Value> =
+        company.deliveries(Order::Shuffled(2)).into_iter().map(|it| company.envelope(it)).collect();
+    envelopes.chunks(envelopes.len() / 3).for_each(|piece| drop(ledger.import(piece)));
+    let number =
+        |query: &str| ledger.pick(&format!("sql \"SELECT ({query})::bigint AS n\""), "n")[0].parse::<usize>().unwrap();
+    // A backend reports what it has read when it ends.
+    eventually("the imports have reported", || {
+        number("SELECT n_tup_ins FROM pg_stat_user_tables WHERE relname = 'readings'") > company.notices.len()
+    });
+    for table in ["events", "resources", "items"] {
+        let read =
+            number(&format!("SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = '{table}'"));
+        assert!(read < 30 * envelopes.len(), "{read} rows of {table}");
+    }
+}
+
+#[test]
+fn an_import_whose_input_stalls_does_not_hold_up_other_commands() {
+    let (company, ledger) = (Company::generate(Plan { payments_a_day: 40, ..small(3) }), Ledger::new());
+    ledger.ok("balances");
+    let mut import = ledger.command("import -").stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
+    company.write_archive(Order::Tidy, import.stdin.as_mut().unwrap()).unwrap();
+    let database = ledger.open();
+    eventually("what has come is booked", || {
+        let booked = sqlx::query_scalar("SELECT EXISTS (SELECT FROM checkpoints WHERE position > 0)");
+        ledger.runtime.block_on(booked.fetch_one(&database.pool)).unwrap()
+    });
+    ledger.ok("balances");
+    drop(import.stdin.take());
+    assert!(import.wait().unwrap().success());
+    assert_eq!(tracked(&ledger, ""), truth(&company, Time::MAX));
+}
+
+/// Notifications about two draws and two intents, which now and then contradict each other.
+fn unruly(seed: u64) -> Vec<Value> {
+    let mut rng = Rng::with_seed(seed);
+    let hour = |hour: u32| Plan::new(0).end().plus(i64::from(hour) * HOUR).to_string();
+    let notification = |number: u32| {
+        // Mostly a new member of the first family. Otherwise an earlier member, or the second family.
+        let (family, member) =
+            (u8::from(rng.u8(0..12) == 0), if rng.u8(0..25) == 0 { rng.u32(0..=number) } else { number });
+        let (draw, intent, amount) =
+            (format!("d{family}"), format!("i{family}"), usd(&format!("{}.00", rng.u32(1..90))));
+        let (at, wallet) = (hour(rng.u32(number / 2..=number)), rng.u32(1..3).to_string());
+        let (key, mut resource) = match rng.u8(0..100) {
+            0..2 => (
+                "creditTransfer",
+                json!({"id": draw, "status": "disbursed", "disbursedAt": hour(0), "destination": {"type": "wallet", "id": wallet}}),
+            ),
+            2..5 => (
+                "creditRepayment",
+                json!({"id": format!("r{}", member % 9), "type": "crypto", "status": "complete", "creditTransferId": draw}),
+            ),
+            5..50 => (
+                "creditFee",
+                json!({"id": format!("f{member}"), "creditTransferId": draw, "periodStart": hour(member), "periodEnd": hour(member + 5)}),
+            ),
+            50..53 => {
+                ("paymentIntent", json!({"id": intent, "merchantWalletId": wallet, "amountPaid": usd("4000.00")}))
+            }
+            53..57 => (
+                "payment",
+                json!({"id": format!("u{member}"), "type": "refund", "status": "paid", "originalPaymentId": format!("p{}", member / 2)}),
+            ),
+            // One that names only its intent, until it is told its original.
+            57..59 => {
+                let original = (rng.u8(0..2) == 0).then(|| format!("p{member}"));
+                (
+                    "payment",
+                    json!({"id": format!("v{}", number / 200), "type": "refund", "status": "paid", "paymentIntentId": intent, "originalPaymentId": original}),
+                )
+            }
+            _ => (
+                "payment",
+                json!({"id": format!("p{member}"), "type": "payment", "status": "paid", "paymentIntentId": intent}),
+            ),
+        };
+        (resource["amount"], resource["createDate"], resource["updateDate"]) = (amount, at.into(), hour(number).into());
+        json!({"clientId": CLIENT, "notificationType": "any", key: resource})
+    };
+    (0..600).map(notification).collect()
+}
+
+fn tallies(ledger: &Ledger) -> Vec<String> {
+    ledger.pick("sql 'SELECT id, md5(state) FROM tieout.tallies ORDER BY 1'", "id md5")
+}
+
+/// `verify` holds every member in memory, and compares each table with what the tallies led to.
+#[test]
+fn a_tally_gives_what_all_the_members_would() {
+    for seed in 0..4 {
+        let mut notifications = unruly(seed);
+        let ledger = Ledger::with(&notifications);
+        ledger.sql("DELETE FROM checkpoints").unwrap();
+        ledger.runtime.block_on(follow(&ledger.open().pool, &[], 1, &|_, _| ())).unwrap();
+        ledger.ok("verify");
+
+        Rng::with_seed(seed).shuffle(&mut notifications);
+        let shuffled = Ledger::with(&notifications[..300]);
+        let wrong = shuffled.import(&unruly(seed + 100)[..60])["rows"][0]["batch"].clone();
+        notifications[300..].chunks(60).for_each(|piece| drop(shuffled.import(piece)));
+        shuffled.ok(&format!("retract {wrong} --reason wrong"));
+        shuffled.ok("verify");
+        assert!(tallies(&ledger).len() >= 2);
+        assert_eq!((tallies(&shuffled), state(&shuffled)), (tallies(&ledger), state(&ledger)), "seed {seed}");
+    }
+}
+
+#[test]
+fn one_more_member_is_booked_without_reading_the_others() {
+    for (family, members, kind) in [(Family::Draw, 730, "credit_fee"), (Family::Intent, 60, "payment")] {
+        let (mut company, ledger) = (Company::of_families(1, family, 1, members), Ledger::new());
+        // A repayment is among the draw's last.
+        let last = company.notices.split_off(company.notices.len() - 20);
+        ledger.import_company(&company, Order::Shuffled(1));
+        ledger.sql(&format!("UPDATE resources SET state = '' WHERE kind = '{kind}'")).unwrap();
+        ledger.import(&last.iter().map(|notice| company.envelope(notice)).collect::<Vec<_>>());
+        assert_eq!(tracked(&ledger, ""), truth(&company, Time::MAX));
+        assert_eq!(
+            ledger.rows("sql 'SELECT explanation FROM tieout.breaks WHERE cleared IS NULL'"),
+            Vec::<Value>::new()
+        );
+    }
 }

@@ -95,7 +95,7 @@ impl Gate {
         let subscribe = (confirmation == Some("SubscriptionConfirmation"))
             .then(|| SnsUrl::subscription(&topic, &envelope.subscribe_url().unwrap_or_default()))
             .transpose()?;
-        let (event, _) = event::notification(&object, body, source);
+        let event = event::delivery(&envelope, body, source);
         if confirmation.is_none()
             && !self.clients.is_empty()
             && !self.clients.iter().any(|client| *client == event.client)

@@ -116,6 +116,16 @@ impl Projection<'_> {
         Ok(query.fetch_one(&mut *self.tx).await?)
     }
 
+    /// An open difference names the lines of Circle's statement that are for nothing in the log, and
+    /// any event may change which those are.
+    pub(super) async fn may_name_lines(&mut self) -> Result<bool> {
+        let query = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM statements WHERE client = $1 AND from_circle)
+             AND EXISTS (SELECT FROM reconciliation_breaks WHERE client = $1 AND kind = 'balance_mismatch' AND cleared IS NULL)",
+        );
+        Ok(query.bind(self.client).fetch_one(&mut *self.tx).await?)
+    }
+
     pub(super) async fn compare_balances(&mut self) -> Result<()> {
         // Of each day's reports by API, the last stands for all. A later statement replaces an earlier.
         let rows: Vec<(String, Currency, i64, Time, Amount, Amount, String)> = sqlx::query_as(

@@ -12,7 +12,7 @@ use anyhow::Result;
 pub(super) use balances::Reported;
 
 use super::columns;
-use super::due::BANK;
+use super::due::{Check, NO_WALLET};
 use super::fold::Projection;
 use crate::books::{BreakKind, Finding};
 use crate::db::Rows;
@@ -45,18 +45,26 @@ impl Spell {
 
 impl Projection<'_> {
     pub(super) async fn reconcile(&mut self) -> Result<()> {
-        let due = "DELETE FROM match_due WHERE client = $1 RETURNING wallet, currency, since, terms";
-        let due: Vec<(String, String, Option<Time>, bool)> =
-            sqlx::query_as(due).bind(self.client).fetch_all(&mut *self.tx).await?;
-        for (wallet, currency, since, terms) in due {
-            if wallet == BANK {
-                self.match_bank().await?;
+        let due = "DELETE FROM match_due WHERE client = $1 RETURNING wallet, currency, since, terms, hours";
+        type Due = (String, String, Option<Time>, bool, Vec<Time>);
+        let due: Vec<Due> = sqlx::query_as(due).bind(self.client).fetch_all(&mut *self.tx).await?;
+        let mut checks = Vec::new();
+        for (wallet, currency, since, terms, hours) in due {
+            if wallet == NO_WALLET {
+                checks.push(currency.parse::<Check>()?);
             } else {
-                self.match_settlements(&wallet, currency.parse()?, since, terms).await?;
+                self.match_settlements(&wallet, currency.parse()?, since, &hours, terms).await?;
             }
         }
-        self.find_missing_settlements().await?;
-        self.compare_balances().await?;
+        if checks.contains(&Check::Bank) {
+            self.match_bank().await?;
+        }
+        if checks.contains(&Check::MissingSettlements) {
+            self.find_missing_settlements().await?;
+        }
+        if checks.contains(&Check::Balances) || self.may_name_lines().await? {
+            self.compare_balances().await?;
+        }
         sqlx::query("UPDATE checkpoints SET reconciled = position WHERE client = $1")
             .bind(self.client)
             .execute(&mut *self.tx)

@@ -1,7 +1,7 @@
 //! Feeds one wallet's settlements and items to `books::matching`, and stores what changed.
 //!
-//! Items are read again only from the earliest that changed. Earlier hours keep their sums, and
-//! earlier gaps their verdicts.
+//! Only the hours in which an item changed are summed again, and gaps before the earliest of them
+//! keep their verdicts.
 
 use anyhow::Result;
 use foldhash::HashMap;
@@ -55,17 +55,19 @@ fn totals(row: &PgRow) -> Result<Totals> {
 }
 
 impl Projection<'_> {
-    /// `since` is the earliest item changed, and `terms` whether a settlement or its stated members did.
+    /// `since` is the earliest item changed, `hours` those in which any did, and `terms` whether a
+    /// settlement or its stated members did.
     pub(super) async fn match_settlements(
         &mut self,
         wallet: &str,
         currency: Currency,
         since: Option<Time>,
+        hours: &[Time],
         terms: bool,
     ) -> Result<()> {
         let scope = Scope { wallet, currency };
         if let Some(since) = since {
-            self.sum_hours(scope, since.floor(HOUR)).await?;
+            self.sum_hours(scope, hours).await?;
             let latest = "SELECT max(created_at) FROM resources WHERE client = $1 AND kind = 'settlement'";
             let latest: Option<Time> = sqlx::query_scalar(latest).bind(self.client).fetch_one(&mut *self.tx).await?;
             if !terms && latest.is_none_or(|latest| latest < since.floor(HOUR)) {
@@ -109,15 +111,17 @@ impl Projection<'_> {
         self.record(scope, &settlements, workings, stored).await
     }
 
-    async fn sum_hours(&mut self, scope: Scope<'_>, from: Time) -> Result<()> {
+    async fn sum_hours(&mut self, scope: Scope<'_>, hours: &[Time]) -> Result<()> {
         for query in [
-            "DELETE FROM item_hours WHERE client = $1 AND wallet = $2 AND currency = $3 AND hour >= $4",
-            "INSERT INTO item_hours SELECT $1, $2, $3, date_bin('1 hour', at, 'epoch'), count(*), sum(credits), sum(debits),
-                 sum(payment_fees), sum(chargeback_fees), min(at), max(at), min(paid_at), max(paid_at),
-                 min(nullif(credits, 0)), max(nullif(credits, 0)), max(position)
-             FROM items WHERE client = $1 AND wallet = $2 AND currency = $3 AND at >= $4 AND stated IS NULL AND NOT aside GROUP BY 4",
+            "DELETE FROM item_hours WHERE client = $1 AND wallet = $2 AND currency = $3 AND hour = ANY ($4)",
+            "INSERT INTO item_hours SELECT $1, $2, $3, hour, sums.* FROM unnest($4::timestamptz[]) AS hour, LATERAL (
+                SELECT count(*) AS items, sum(credits), sum(debits), sum(payment_fees), sum(chargeback_fees), min(at), max(at),
+                    min(paid_at), max(paid_at), min(nullif(credits, 0)), max(nullif(credits, 0)), max(position)
+                FROM items WHERE client = $1 AND wallet = $2 AND currency = $3 AND at >= hour AND at < hour + interval '1 hour'
+                    AND stated IS NULL AND NOT aside) AS sums
+             WHERE items > 0",
         ] {
-            sqlx::query(query).bind(self.client).bind(scope.wallet).bind(scope.currency).bind(from).execute(&mut *self.tx).await?;
+            sqlx::query(query).bind(self.client).bind(scope.wallet).bind(scope.currency).bind(hours).execute(&mut *self.tx).await?;
         }
         Ok(())
     }

@@ -1,7 +1,9 @@
 //! JSON from outside, read one level at a time and without losing the text of a number.
 //!
-//! Nothing here recurses, so nesting costs no stack. Trailing commas, lone surrogates and
+//! Nesting costs no more than a few frames of stack. Trailing commas, lone surrogates and
 //! Windows-1252 bytes are all accepted, because real archives have them.
+
+mod quick;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -63,21 +65,22 @@ pub enum Unclosed {
 pub fn string_end(bytes: &[u8], start: usize) -> Result<usize, Unclosed> {
     let mut at = start + 1;
     loop {
-        at += memchr::memchr2(b'"', b'\n', &bytes[at..]).ok_or(Unclosed::AtInputEnd)?;
-        if bytes[at] == b'\n' {
-            return Err(Unclosed::AtLineEnd);
-        }
-        let backslashes = bytes[start..at].iter().rev().take_while(|&&b| b == b'\\').count();
-        at += 1;
-        if backslashes % 2 == 0 {
-            return Ok(at);
+        at = quick::next_stop(bytes, at);
+        match bytes.get(at..).unwrap_or_default() {
+            [] => return Err(Unclosed::AtInputEnd),
+            [b'"', ..] => return Ok(at + 1),
+            [b'\n', ..] => return Err(Unclosed::AtLineEnd),
+            [b'\\', b'\\', ..] => at += 2,
+            _ => at += 1,
         }
     }
 }
 
 impl<'a> Object<'a> {
     pub fn parse(source: &'a str) -> Result<Self, serde_json::Error> {
-        serde_json::from_str(source).map(|Members(members)| Self { source, members })
+        let members =
+            quick::members(source).map_or_else(|| serde_json::from_str(source), |members| Ok(Members(members)));
+        members.map(|Members(members)| Self { source, members })
     }
 
     /// Any trailing commas become spaces first, in a copy that `mended` then holds.
@@ -125,8 +128,12 @@ impl<'a> Json<'a> {
     pub fn text(self) -> Option<Cow<'a, str>> {
         match self.0.as_bytes().first()? {
             b'{' | b'[' | b'n' => None,
-            b'"' if !self.0.contains('\\') => self.0.get(1..self.0.len() - 1).map(Cow::Borrowed),
-            b'"' => serde_json::from_str(self.0).ok().map(|Text(text)| text),
+            b'"' if memchr::memchr(b'\\', self.0.as_bytes()).is_none() => {
+                self.0.get(1..self.0.len() - 1).map(Cow::Borrowed)
+            }
+            b'"' => quick::unquote(self.0)
+                .map(Cow::Owned)
+                .or_else(|| serde_json::from_str(self.0).ok().map(|Text(text)| text)),
             _ => Some(Cow::Borrowed(self.0)),
         }
     }
