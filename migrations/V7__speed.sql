@@ -24,9 +24,9 @@ BEGIN
 EXCEPTION WHEN feature_not_supported THEN NULL;
 END $$;
 
--- An index that is searched for one value leads with that value, and holds the client only if it is
--- unique. Most comparisons then end at the first column. And the planner, which takes a client that
--- its statistics have not met to have no rows, is offered no index in which to read all of them.
+-- An index that is searched for one value leads with that value, and not with the client. Most
+-- comparisons then end at the first column. And the planner, which takes a client that its
+-- statistics have not met to have no rows, is offered no index in which to read all of them.
 
 ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key, ADD UNIQUE (key, trust, client);
 -- The log's primary key must lead with the client, so here the planner is kept from knowing of any.
@@ -46,11 +46,13 @@ CREATE INDEX resources_by_hash ON tieout.resources (lower(transaction_hash)) WHE
 CREATE INDEX resources_by_email ON tieout.resources ((lower(email) COLLATE "C")) WHERE email IS NOT NULL;
 CREATE INDEX resources_by_amount ON tieout.resources (amount) WHERE amount IS NOT NULL;
 CREATE INDEX resources_by_instrument ON tieout.resources (coalesce(source, destination)) WHERE coalesce(source, destination) IS NOT NULL;
+-- Or one large family would make the planner scan the table for every id that it is asked about.
+ALTER TABLE tieout.resources ALTER original_id SET (n_distinct = -1), ALTER intent_id SET (n_distinct = -1);
 
 ALTER TABLE tieout.items DROP CONSTRAINT items_pkey, ADD PRIMARY KEY (id, kind, entry, currency, client);
-DROP INDEX tieout.items_by_time, tieout.items_by_settlement;
-CREATE INDEX items_by_time ON tieout.items (wallet, currency, at);
-CREATE INDEX items_by_settlement ON tieout.items (stated) WHERE stated IS NOT NULL;
+DROP INDEX tieout.items_by_time;
+CREATE INDEX items_by_time ON tieout.items (wallet, currency, at, client);
+CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE stated IS NOT NULL AND kind = 'chargeback';
 
 ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey, ADD PRIMARY KEY (id, opened, client);
 DROP INDEX tieout.breaks_by_resource;

@@ -23,7 +23,7 @@ type Chunk = Vec<(Id, StoredEvent, Message)>;
 pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Chunk>) -> Result<()> {
     let (mut open, mut is_last) = (None::<Sitting>, false);
     while !is_last {
-        let (mut chunks, mut is_idle) = (Vec::new(), false);
+        let mut chunks = Vec::new();
         let gather = async {
             while chunks.len() < CHUNKS_A_PAGE && !is_last {
                 match appended.recv().await {
@@ -32,12 +32,12 @@ pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Chunk>) -> Result<(
                 }
             }
         };
-        is_idle |= timeout(MAX_IDLE, gather).await.is_err();
+        let has_stalled = timeout(MAX_IDLE, gather).await.is_err();
         let mut pages = BTreeMap::<Id, Page>::new();
         for (client, event, message) in chunks.into_iter().flatten() {
             pages.entry(client).or_default().push((event, message));
         }
-        is_idle |= pages.is_empty();
+        let is_idle = has_stalled || pages.is_empty();
         for (client, page) in pages {
             open = offer(&pool, open, &client, page).await?;
         }

@@ -5,6 +5,7 @@ use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
+use crate::db::probe;
 use crate::event::{Digest, Retraction, StoredEvent};
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.

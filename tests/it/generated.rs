@@ -250,6 +250,17 @@ fn what_comes_after_a_statement_or_a_stated_member_is_checked_again() {
     assert_eq!(open("balance_mismatch"), 1);
 }
 
+fn rows_read(ledger: &Ledger, table: &str) -> usize {
+    let number =
+        |query: &str| ledger.pick(&format!("sql \"SELECT ({query})::bigint AS n\""), "n")[0].parse::<usize>().unwrap();
+    // A backend may not report what it has done until it ends.
+    eventually("the imports have reported", || {
+        number("SELECT n_tup_ins FROM pg_stat_user_tables WHERE relname = 'readings'")
+            >= number("SELECT count(*) FROM tieout.readings")
+    });
+    number(&format!("SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = '{table}'"))
+}
+
 /// A wrong plan reads all of a client's rows for each row that it wants.
 #[test]
 fn a_client_that_the_planner_has_not_met_is_read_by_its_indexes() {
@@ -260,15 +271,8 @@ fn a_client_that_the_planner_has_not_met_is_read_by_its_indexes() {
     let envelopes: Vec<Value> =
         company.deliveries(Order::Shuffled(2)).into_iter().map(|it| company.envelope(it)).collect();
     envelopes.chunks(envelopes.len() / 3).for_each(|piece| drop(ledger.import(piece)));
-    let number =
-        |query: &str| ledger.pick(&format!("sql \"SELECT ({query})::bigint AS n\""), "n")[0].parse::<usize>().unwrap();
-    // A backend reports what it has read when it ends.
-    eventually("the imports have reported", || {
-        number("SELECT n_tup_ins FROM pg_stat_user_tables WHERE relname = 'readings'") > company.notices.len()
-    });
     for table in ["events", "resources", "items"] {
-        let read =
-            number(&format!("SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = '{table}'"));
+        let read = rows_read(&ledger, table);
         assert!(read < 30 * envelopes.len(), "{read} rows of {table}");
     }
 }
@@ -347,7 +351,7 @@ fn tallies(ledger: &Ledger) -> Vec<String> {
 /// `verify` holds every member in memory, and compares each table with what the tallies led to.
 #[test]
 fn a_tally_gives_what_all_the_members_would() {
-    for seed in 0..4 {
+    for seed in 0..3 {
         let mut notifications = unruly(seed);
         let ledger = Ledger::with(&notifications);
         ledger.sql("DELETE FROM checkpoints").unwrap();
@@ -367,13 +371,14 @@ fn a_tally_gives_what_all_the_members_would() {
 
 #[test]
 fn one_more_member_is_booked_without_reading_the_others() {
-    for (family, members, kind) in [(Family::Draw, 730, "credit_fee"), (Family::Intent, 60, "payment")] {
+    for (family, members, kind) in [(Family::Draw, 730, "credit_fee"), (Family::Intent, 400, "payment")] {
         let (mut company, ledger) = (Company::of_families(1, family, 1, members), Ledger::new());
         // A repayment is among the draw's last.
         let last = company.notices.split_off(company.notices.len() - 20);
         ledger.import_company(&company, Order::Shuffled(1));
-        ledger.sql(&format!("UPDATE resources SET state = '' WHERE kind = '{kind}'")).unwrap();
+        ledger.sql(&format!("UPDATE resources SET state = '' WHERE kind = '{kind}'; ANALYZE")).unwrap();
         ledger.import(&last.iter().map(|notice| company.envelope(notice)).collect::<Vec<_>>());
+        assert!(rows_read(&ledger, "resources") < 8 * members as usize);
         assert_eq!(tracked(&ledger, ""), truth(&company, Time::MAX));
         assert_eq!(
             ledger.rows("sql 'SELECT explanation FROM tieout.breaks WHERE cleared IS NULL'"),

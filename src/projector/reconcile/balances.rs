@@ -246,7 +246,7 @@ impl Projection<'_> {
         let lines: Vec<(String, Amount)> = sqlx::query_as(
             "SELECT DISTINCT coalesce(reference, id), amount FROM statement_lines l
              WHERE client = $1 AND from_circle AND date >= $2 AND date <= $3 AND currency = $4 AND (amount = $5 OR reference IS NOT NULL
-                AND NOT EXISTS (SELECT FROM resources r WHERE (r.client, r.id) = (l.client, l.reference) AND r.booked <> 0))
+                AND NOT EXISTS (SELECT FROM resources r WHERE r.client = $1 AND r.id = l.reference AND r.booked <> 0))
              ORDER BY 1, 2 LIMIT 4",
         )
         .bind(self.client)

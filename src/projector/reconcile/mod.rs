@@ -131,8 +131,10 @@ impl Projection<'_> {
                 UNION ALL SELECT (SELECT min(stated) FROM items WHERE client = $1 AND stated > named.id) FROM named WHERE id IS NOT NULL
              ), late AS (
                 SELECT i.*, s.first_position AS arrived FROM named
-                LEFT JOIN resources s ON (s.client, s.id, s.kind, s.listed) = ($1, named.id, 'settlement', true),
-                LATERAL (SELECT * FROM items WHERE client = $1 AND stated = named.id AND (s.id IS NULL OR kind = 'chargeback') OFFSET 0) AS i
+                LEFT JOIN resources s ON s.client = $1 AND s.id = named.id AND s.kind = 'settlement' AND s.listed,
+                LATERAL (
+                    (SELECT * FROM items WHERE client = $1 AND stated = named.id AND s.id IS NULL OFFSET 0) UNION ALL
+                    (SELECT * FROM items WHERE client = $1 AND stated = named.id AND s.id IS NOT NULL AND kind = 'chargeback' OFFSET 0)) AS i
                 WHERE s.id IS NULL OR s.first_position > i.position
              )
              SELECT kind, id, min(wallet), currency, abs(sum(credits - debits - payment_fees - chargeback_fees)), min(at),
