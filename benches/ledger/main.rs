@@ -36,12 +36,15 @@ fn main() -> Result<()> {
     let mut targets = Targets::default();
     if runs("import") || runs("webhooks") || runs("scale") {
         let deliveries = runs("webhooks").then(|| Deliveries::sign(events / 3)).transpose()?;
-        let parts = Parts { imports: runs("import") || runs("scale"), deliveries: deliveries.as_ref() };
+        let parts =
+            Parts { imports: runs("import") || runs("scale"), shuffled_rebuild: true, deliveries: deliveries.as_ref() };
         cost::print_heading("Writing");
         let baseline = Baseline::measure()?;
         let small = Size::measure(events, parts)?;
         targets.against_baseline(&small, &baseline);
         if runs("scale") {
+            // It is the slowest of all, so it runs at this size only when `scale` is asked for by name.
+            let parts = Parts { shuffled_rebuild: !named.is_empty(), ..parts };
             targets.at_scale(&Size::measure(events * SCALE, parts)?, &small);
         }
     }

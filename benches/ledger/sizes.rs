@@ -14,6 +14,7 @@ use crate::webhooks::{Delivered, Deliveries};
 pub struct Parts<'p> {
     /// Without it, the ledger is only filled, for the deliveries.
     pub imports: bool,
+    pub shuffled_rebuild: bool,
     pub deliveries: Option<&'p Deliveries>,
 }
 
@@ -53,7 +54,9 @@ impl Size {
 
         if parts.imports {
             let (ledger, _) = size.import(&company, "shuffled", Order::Shuffled(1))?;
-            size.rebuild(&ledger, &company, "shuffled")?;
+            if parts.shuffled_rebuild {
+                size.rebuild(&ledger, &company, "shuffled")?;
+            }
         }
         Ok(size)
     }

@@ -43,7 +43,8 @@ impl Targets {
     pub fn at_scale(&mut self, large: &Size, small: &Size) {
         let (at, against) =
             (format!("at {} events", large.events), format!("at {} events against {}", large.events, small.events));
-        for ((name, large), (_, small)) in costs(large).zip(costs(small)) {
+        for (name, large) in costs(large) {
+            let Some((_, small)) = costs(small).find(|(other, _)| *other == name) else { continue };
             self.at_least(&format!("{name}, {against}"), 0.8, large.rate() / small.rate(), "×");
         }
         if let Some(peak) = costs(large).filter_map(|(_, cost)| cost.peak_megabytes).max() {

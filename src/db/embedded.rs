@@ -131,8 +131,10 @@ impl Embedded {
             "listen_addresses=",
             "port=5432",
             "fsync=on",
-            "max_wal_size=2GB",
-            "shared_buffers=256MB",
+            // After each checkpoint every index page that an import touches is logged whole again.
+            "max_wal_size=8GB",
+            // Room for the indexes of a million events.
+            "shared_buffers=512MB",
             "wal_buffers=32MB",
         ] {
             command.args(["-c", setting]);

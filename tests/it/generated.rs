@@ -243,10 +243,9 @@ fn what_comes_after_a_statement_or_a_stated_member_is_checked_again() {
     import(&|label| label != "deposit complete");
     import(&|_| true);
     assert_eq!(open("balance_mismatch"), 0);
-    let mut unknown_to_circle =
-        company.envelope(company.notices.iter().find(|it| it.label == "deposit complete").unwrap());
-    unknown_to_circle["Message"] = text(&unknown_to_circle["Message"]).replace(r#""id":""#, r#""id":"x"#).into();
-    ledger.import(&[unknown_to_circle]);
+    let mut unknown_to_circle = company.notices.iter().find(|it| it.label == "deposit complete").unwrap().clone();
+    unknown_to_circle.resource = unknown_to_circle.resource.replace(&unknown_to_circle.id, "another");
+    ledger.import(&[company.envelope(&unknown_to_circle)]);
     assert_eq!(open("balance_mismatch"), 1);
 }
 
