@@ -22,7 +22,7 @@ pub struct Read {
 /// It runs on each size of ledger, and every `Read` becomes a row among the targets.
 pub fn measure(ledger: &Ledger, company: &Company) -> Result<Vec<Read>> {
     let payment = |attempt| company.item_id(company.batches.items.len() * attempt / TRIES);
-    Ok(vec![
+    let reads = vec![
         Read { name: "`balances`", milliseconds: median(|_| run(ledger, &["balances"]))?, limit: 50.0, flat: true },
         Read {
             name: "`show`",
@@ -30,7 +30,11 @@ pub fn measure(ledger: &Ledger, company: &Company) -> Result<Vec<Read>> {
             limit: 50.0,
             flat: true,
         },
-    ])
+    ];
+    for Read { name, milliseconds, .. } in &reads {
+        println!("| {name}, the median of {TRIES} | | | {:.3} | | | |", milliseconds / 1e3);
+    }
+    Ok(reads)
 }
 
 /// In milliseconds. `read` is told which attempt it is, so that it can ask for something new each time.

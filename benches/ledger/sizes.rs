@@ -44,18 +44,23 @@ impl Size {
         size.storage = ledger.number(stored)? as f64 / bytes as f64;
         if parts.imports {
             size.reads = reads::measure(&ledger, &company)?;
-            size.rebuild(&ledger, &company, "in order")?;
         }
+        // Before the rebuild, after which the server is busy vacuuming.
+        let mut companies = vec![&company];
         if let Some(deliveries) = parts.deliveries {
             size.delivered = Some(deliveries.send(&ledger)?);
-            ledger.check(&[&company, &deliveries.company])?;
+            companies.push(&deliveries.company);
+            ledger.check(&companies)?;
+        }
+        if parts.imports {
+            size.rebuild(&ledger, &companies, "in order")?;
         }
         drop(ledger);
 
         if parts.imports {
             let (ledger, _) = size.import(&company, "shuffled", Order::Shuffled(1))?;
             if parts.shuffled_rebuild {
-                size.rebuild(&ledger, &company, "shuffled")?;
+                size.rebuild(&ledger, &[&company], "shuffled")?;
             }
         }
         Ok(size)
@@ -74,9 +79,10 @@ impl Size {
         Ok((ledger, file.metadata()?.len()))
     }
 
-    fn rebuild(&mut self, ledger: &Ledger, company: &Company, name: &str) -> Result<()> {
-        self.record(format!("rebuild, {name}"), 3.0, ledger.timed(&["rebuild"], self.events)?);
-        ledger.check(&[company])
+    fn rebuild(&mut self, ledger: &Ledger, companies: &[&Company], name: &str) -> Result<()> {
+        let events = companies.iter().map(|company| company.notices.len()).sum();
+        self.record(format!("rebuild, {name}"), 3.0, ledger.timed(&["rebuild"], events)?);
+        ledger.check(companies)
     }
 
     fn record(&mut self, name: String, target: f64, cost: Cost) {
