@@ -116,6 +116,16 @@ impl Projection<'_> {
         Ok(query.fetch_one(&mut *self.tx).await?)
     }
 
+    /// An open difference names the lines of Circle's statement that are for nothing in the log, and
+    /// any event may change which those are.
+    pub(super) async fn may_name_lines(&mut self) -> Result<bool> {
+        let query = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM statements WHERE client = $1 AND from_circle)
+             AND EXISTS (SELECT FROM reconciliation_breaks WHERE client = $1 AND kind = 'balance_mismatch' AND cleared IS NULL)",
+        );
+        Ok(query.bind(self.client).fetch_one(&mut *self.tx).await?)
+    }
+
     pub(super) async fn compare_balances(&mut self) -> Result<()> {
         // Of each day's reports by API, the last stands for all. A later statement replaces an earlier.
         let rows: Vec<(String, Currency, i64, Time, Amount, Amount, String)> = sqlx::query_as(
@@ -236,7 +246,7 @@ impl Projection<'_> {
         let lines: Vec<(String, Amount)> = sqlx::query_as(
             "SELECT DISTINCT coalesce(reference, id), amount FROM statement_lines l
              WHERE client = $1 AND from_circle AND date >= $2 AND date <= $3 AND currency = $4 AND (amount = $5 OR reference IS NOT NULL
-                AND NOT EXISTS (SELECT FROM resources r WHERE (r.client, r.id) = (l.client, l.reference) AND r.booked <> 0))
+                AND NOT EXISTS (SELECT FROM resources r WHERE r.client = $1 AND r.id = l.reference AND r.booked <> 0))
              ORDER BY 1, 2 LIMIT 4",
         )
         .bind(self.client)

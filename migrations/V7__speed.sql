@@ -1,0 +1,59 @@
+-- Fewer bytes and fewer comparisons for each event.
+
+CREATE TABLE tieout.tallies (
+    client text COLLATE "C" NOT NULL,
+    id     text COLLATE "C" NOT NULL,
+    kind   text COLLATE "C" NOT NULL,
+    state  bytea NOT NULL,
+    PRIMARY KEY (id, kind, client)
+);
+COMMENT ON TABLE tieout.tallies IS
+    'What the projector needs of a large draw''s fees or a large intent''s payments, so that it does not read them all.';
+
+ALTER TABLE tieout.match_due ADD COLUMN hours timestamptz[] NOT NULL DEFAULT '{}';
+COMMENT ON TABLE tieout.match_due IS
+    'What has changed since matching last ran: the earliest item, whether a settlement or its stated members did, and the hours to sum again.';
+
+-- Compressed, a notification's row takes a quarter of a page instead of a third. The default method
+-- is too slow for that to pay, so a server without LZ4 stores bodies as they are. MAIN keeps them inline.
+DO $$
+BEGIN
+    ALTER TABLE tieout.events ALTER body SET COMPRESSION lz4, ALTER header SET COMPRESSION lz4,
+        ALTER body SET STORAGE MAIN, ALTER header SET STORAGE MAIN, ALTER client SET STORAGE MAIN,
+        ALTER key SET STORAGE MAIN, ALTER hash SET STORAGE MAIN, RESET (toast_tuple_target);
+EXCEPTION WHEN feature_not_supported THEN NULL;
+END $$;
+
+-- An index that is searched for one value leads with that value, and not with the client. Most
+-- comparisons then end at the first column. And the planner, which takes a client that its
+-- statistics have not met to have no rows, is offered no index in which to read all of them.
+
+ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key, ADD UNIQUE (key, trust, client);
+-- The log's primary key must lead with the client, so here the planner is kept from knowing of any.
+ALTER TABLE tieout.events ALTER client SET STATISTICS 0;
+
+ALTER TABLE tieout.readings DROP CONSTRAINT readings_pkey, ADD PRIMARY KEY (position, client);
+
+ALTER TABLE tieout.resources DROP CONSTRAINT resources_pkey, ADD PRIMARY KEY (id, kind, client);
+DROP INDEX tieout.resources_by_original, tieout.resources_by_intent, tieout.resources_by_reference,
+    tieout.resources_by_external, tieout.resources_by_hash, tieout.resources_by_email, tieout.resources_by_amount,
+    tieout.resources_by_instrument;
+CREATE INDEX resources_by_original ON tieout.resources (original_id, kind) WHERE original_id IS NOT NULL;
+CREATE INDEX resources_by_intent ON tieout.resources (intent_id) WHERE intent_id IS NOT NULL;
+CREATE INDEX resources_by_reference ON tieout.resources (tracking_ref) WHERE tracking_ref IS NOT NULL;
+CREATE INDEX resources_by_external ON tieout.resources (external_ref) WHERE external_ref IS NOT NULL;
+CREATE INDEX resources_by_hash ON tieout.resources (lower(transaction_hash)) WHERE transaction_hash IS NOT NULL;
+CREATE INDEX resources_by_email ON tieout.resources ((lower(email) COLLATE "C")) WHERE email IS NOT NULL;
+CREATE INDEX resources_by_amount ON tieout.resources (amount) WHERE amount IS NOT NULL;
+CREATE INDEX resources_by_instrument ON tieout.resources (coalesce(source, destination)) WHERE coalesce(source, destination) IS NOT NULL;
+-- Or one large family would make the planner scan the table for every id that it is asked about.
+ALTER TABLE tieout.resources ALTER original_id SET (n_distinct = -1), ALTER intent_id SET (n_distinct = -1);
+
+ALTER TABLE tieout.items DROP CONSTRAINT items_pkey, ADD PRIMARY KEY (id, kind, entry, currency, client);
+DROP INDEX tieout.items_by_time;
+CREATE INDEX items_by_time ON tieout.items (wallet, currency, at, client);
+CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE stated IS NOT NULL AND kind = 'chargeback';
+
+ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey, ADD PRIMARY KEY (id, opened, client);
+DROP INDEX tieout.breaks_by_resource;
+CREATE INDEX breaks_by_resource ON tieout.breaks (resource);
