@@ -35,7 +35,9 @@ fn fold<'m>(messages: impl Iterator<Item = &'m Message>) -> Books {
     let mut books = Books::default();
     for (message, position) in messages.zip(1..) {
         let arrival = Arrival { sent: message.sent, recorded: "2026-06-01T00:00:00Z".parse().unwrap() };
-        books.observe(&message.observations, arrival, Step { position, batch: Uuid::nil() });
+        let step = Step { position, batch: Uuid::nil() };
+        books.observe(&message.observations, arrival, step);
+        books.settle(step);
     }
     books
 }
