@@ -45,6 +45,10 @@ pub struct Breaks {
 }
 
 impl Breaks {
+    pub fn only_reads(&self) -> bool {
+        self.action.is_none()
+    }
+
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         if let Some(action) = self.action {
             return action.run(context).await;

@@ -13,6 +13,7 @@ mod maintain;
 mod nightly;
 mod operate;
 mod read;
+mod replica;
 mod report;
 mod serve;
 mod settings;
@@ -185,8 +186,13 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
             _ => {}
         }
         let database = database.insert(Database::open(&settings.location).await?);
+        let mut desk = settings.desk(database.pool.clone());
+        if database.is_replica {
+            replica::admit(&command)?;
+            desk.replica = Some(Default::default());
+        }
         serving.set(is_server);
-        dispatch(command, &Context { database, settings: &settings, desk: settings.desk(database.pool.clone()) }).await
+        dispatch(command, &Context { database, settings: &settings, desk }).await
     };
     // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
     let signalled = async {

@@ -74,6 +74,11 @@ impl Nightly {
             Some(Moment::Day(date)) => date,
             Some(_) => bail!("--date takes a day, such as 2026-03-31"),
         };
+        let is_replica = context.database.is_replica;
+        ensure!(
+            !self.send || !is_replica,
+            "this database is a read-only replica, and --send writes; run it on the primary"
+        );
         let channels = if self.send { self.readers.channels(&settings.report)? } else { Channels::default() };
         ensure!(
             !self.send || !channels.names().is_empty(),
@@ -94,7 +99,10 @@ impl Nightly {
             notes.extend([format!("{}.", report.record.headline), report.record.summary.join(" ")]);
             notes.push(format!("Open {}. The workbook and the CSV files are beside it.", page.display()));
             let mut position = None;
-            if self.send || report.is_whole_day && self.known_at.is_none() && !self.no_record {
+            let is_to_keep = self.send || report.is_whole_day && self.known_at.is_none() && !self.no_record;
+            if is_to_keep && is_replica {
+                notes.push("It is not recorded in the log, since this database is a replica.".to_owned());
+            } else if is_to_keep {
                 let position = *position.insert(desk.keep(&pack, &settings.author).await?);
                 channels.queue(&desk.pool, client, date, position, true).await?;
                 let failures = channels.send_due(&desk.pool, client).await?;

@@ -21,6 +21,9 @@ pub struct Backup {
 impl Backup {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let (pool, clients) = (&context.database.pool, &context.settings.clients);
+        if let Some(replica) = &context.desk.replica {
+            replica.tell_age(&mut *pool.acquire().await?).await?;
+        }
         if is_stdin(&self.path) {
             return log::backup(pool, clients, std::io::stdout()).await.map(|_| Status::Done);
         }

@@ -160,6 +160,7 @@ impl Settings {
             deadlines,
             require_approval: self.require_approval,
             catching_up: Default::default(),
+            replica: None,
         }
     }
 

@@ -22,6 +22,10 @@ pub async fn run(connection: &mut PgConnection) -> Result<()> {
             found <= latest,
             "a newer tieout wrote it (schema {found}; this one knows {latest}), so upgrade tieout"
         );
+        ensure!(
+            !super::is_replica(&mut tx).await?,
+            "it is a read-only replica with schema {found}, and this tieout needs {latest}; run any command on the primary first"
+        );
         sqlx::raw_sql("CREATE SCHEMA IF NOT EXISTS tieout").execute(&mut *tx).await?;
         runner.set_migration_table_name("tieout.migrations").run_async(&mut Driver(&mut tx)).await?;
         tx.commit().await?;

@@ -47,6 +47,8 @@ pub enum Location {
 pub struct Database {
     pub pool: PgPool,
     pub options: PgConnectOptions,
+    /// A hot standby, on which nothing can be written.
+    pub is_replica: bool,
     /// Dropping it lets the private server stop, so it goes last.
     server: Option<Embedded>,
 }
@@ -87,8 +89,9 @@ impl Database {
                 format!("cannot connect to PostgreSQL at {}:{}", options.get_host(), options.get_port())
             })?;
         check_server(&mut connection).await?;
+        let is_replica = is_replica(&mut connection).await?;
         connection.close().await?;
-        Ok(Self { pool: pool(&options, MAX_CONNECTIONS, Duration::from_secs(30)), options, server })
+        Ok(Self { pool: pool(&options, MAX_CONNECTIONS, Duration::from_secs(30)), options, is_replica, server })
     }
 
     /// Starts the private server again if it has died, for a command that outlives it.
@@ -124,6 +127,10 @@ pub fn pool(options: &PgConnectOptions, connections: u32, patience: Duration) ->
             Box::pin(async move { sqlx::raw_sql(SESSION).execute(connection).await.map(drop) })
         })
         .connect_lazy_with(options.clone())
+}
+
+pub async fn is_replica(connection: &mut PgConnection) -> Result<bool> {
+    Ok(sqlx::query_scalar("SELECT pg_is_in_recovery()").fetch_one(connection).await?)
 }
 
 async fn check_server(connection: &mut PgConnection) -> Result<()> {

@@ -7,6 +7,7 @@ mod erase;
 mod figures;
 pub mod nightly;
 pub mod reading;
+mod replica;
 pub mod schedule;
 pub mod send;
 mod text;
@@ -19,6 +20,7 @@ use sqlx::PgPool;
 
 pub use text::Text;
 
+use crate::db;
 use crate::log::Head;
 use crate::projector::{self, Progress};
 use crate::report::{Deadlines, KnownAt, Snapshot, WalletSettings, balances, quoted};
@@ -32,6 +34,8 @@ pub struct Desk {
     pub require_approval: bool,
     /// Readers take turns to catch up, so that waiting for one another cannot use up the pool.
     pub catching_up: Arc<tokio::sync::Mutex<()>>,
+    /// Set if the database is one.
+    pub replica: Option<Arc<replica::Replica>>,
 }
 
 /// For callers with nobody watching.
@@ -44,10 +48,15 @@ impl Desk {
     }
 
     async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
-        let turn = self.catching_up.lock().await;
-        projector::catch_up(&self.pool, caught_up, progress).await?;
-        drop(turn);
-        Snapshot::take(&self.pool, taken, self.wallets.clone(), self.zone).await
+        if self.replica.is_none() {
+            let _turn = self.catching_up.lock().await;
+            projector::catch_up(&self.pool, caught_up, progress).await?;
+        }
+        let mut tx = db::begin_reading(&self.pool).await?;
+        if let Some(replica) = &self.replica {
+            replica.vouch(&mut tx, caught_up).await?;
+        }
+        Snapshot::take(tx, taken, self.wallets.clone(), self.zone).await
     }
 
     /// The books of just these clients. One with no events yet has no head, and is no error.

@@ -1,6 +1,6 @@
 //! The projections as they were at an earlier position, matches and breaks included.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 use super::{Progress, TABLES, replay};
@@ -14,6 +14,11 @@ pub async fn shadow(
     position: i64,
     progress: Progress<'_>,
 ) -> Result<()> {
+    ensure!(
+        !crate::db::is_replica(tx).await?,
+        "matches and breaks as they were at position {position} are worked out in temporary tables, which a read-only \
+         replica cannot make; run this on the primary"
+    );
     // Read first: once a table is shadowed, a view's text names the real one in full.
     let views = "SELECT format('CREATE TEMPORARY VIEW %I AS %s', relname, pg_get_viewdef(oid)) FROM pg_class
                  WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'v' ORDER BY oid";

@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, Column, Executor, PgPool, SqlSafeStr, Statement};
 
 use super::wallets::{WalletSettings, Wallets};
 use super::{Cell, Table};
-use crate::db::{self, Tx};
+use crate::db::Tx;
 use crate::event::Digest;
 use crate::log::{self, Head};
 use crate::projector::{self, Progress};
@@ -22,8 +22,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub async fn take(pool: &PgPool, clients: &[String], wallets: WalletSettings, zone: Tz) -> Result<Self> {
-        let mut tx = db::begin_reading(pool).await?;
+    /// `tx` is from `db::begin_reading`.
+    pub async fn take(mut tx: Tx, clients: &[String], wallets: WalletSettings, zone: Tz) -> Result<Self> {
         let rows: Vec<(String, i64, Option<Digest>, Option<String>)> = sqlx::query_as(
             "SELECT client, c.position, e.hash, (SELECT wallet FROM master_wallets w WHERE w.client = c.client ORDER BY position DESC LIMIT 1)
              FROM checkpoints c LEFT JOIN events e USING (client, position) WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY client",

@@ -61,7 +61,8 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
         lag.get_or_create(&labels).set(behind);
         age.map(|age| silence.get_or_create(&labels).set(age));
     }
-    let mut snapshot = Snapshot::take(&service.desk.pool, &[], Default::default(), chrono_tz::Tz::UTC).await?;
+    let tx = crate::db::begin_reading(&service.desk.pool).await?;
+    let mut snapshot = Snapshot::take(tx, &[], Default::default(), chrono_tz::Tz::UTC).await?;
     snapshot.heads.retain(|head| clients.contains(&head.client));
     let all = breaks::needing_attention(&mut snapshot, &service.desk.deadlines, crate::time::Time::now()).await?;
     for client in &clients {

@@ -21,6 +21,7 @@ mod log;
 mod manual;
 mod reading;
 mod real_input;
+mod replica;
 mod reports;
 mod sending;
 mod serve;
