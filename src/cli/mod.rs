@@ -6,6 +6,7 @@ mod breaks;
 mod circle;
 mod context;
 mod demo;
+mod distribute;
 mod erase;
 mod export;
 mod import;
@@ -107,6 +108,8 @@ enum Command {
     Verify(maintain::Verify),
     /// Make the books again from the log
     Rebuild,
+    /// Spread the tables by client over a Citus cluster's workers; safe to repeat
+    Distribute(distribute::Distribute),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -240,6 +243,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Export(export) => export.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,
+        Command::Distribute(distribute) => distribute.run(context).await,
         Command::Serve(serve) => serve.run(context).await,
         Command::Sync(sync) => sync.run(context).await,
         Command::Token(token) => token.run(context).await,

@@ -6,6 +6,8 @@ use refinery::{AsyncMigrate, Migration};
 use refinery_core::traits::r#async::{AsyncQuery, AsyncTransaction};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
+use super::citus;
+
 refinery::embed_migrations!("migrations");
 
 /// "tieout" in ASCII. Without the lock, commands that start together race to make the same tables.
@@ -16,7 +18,7 @@ pub async fn run(connection: &mut PgConnection) -> Result<()> {
     let latest = runner.get_migrations().iter().map(Migration::version).max().unwrap_or_default();
     if applied(connection).await? != Some(latest) {
         let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
-        sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(LOCK).execute(&mut *tx).await?;
+        lock(&mut tx).await?;
         let found = applied(&mut tx).await?.unwrap_or_default();
         ensure!(
             found <= latest,
@@ -26,10 +28,23 @@ pub async fn run(connection: &mut PgConnection) -> Result<()> {
             !super::is_replica(&mut tx).await?,
             "it is a read-only replica with schema {found}, and this tieout needs {latest}; run any command on the primary first"
         );
+        let is_distributed = citus::is_distributed(&mut tx).await?;
+        if is_distributed {
+            citus::allow_changes(&mut tx).await?;
+        }
         sqlx::raw_sql("CREATE SCHEMA IF NOT EXISTS tieout").execute(&mut *tx).await?;
         runner.set_migration_table_name("tieout.migrations").run_async(&mut Driver(&mut tx)).await?;
+        if is_distributed {
+            citus::distribute_rest(&mut tx).await?;
+        }
         tx.commit().await?;
     }
+    Ok(())
+}
+
+/// Holds off every other change of the schema until the caller commits.
+pub(super) async fn lock(tx: &mut PgConnection) -> Result<()> {
+    sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(LOCK).execute(tx).await?;
     Ok(())
 }
 

@@ -1,6 +1,7 @@
 //! Reaching PostgreSQL: by URL, or by running a private server. Opening it applies the migrations.
 
 mod binaries;
+pub mod citus;
 mod copy;
 mod download;
 mod embedded;
@@ -12,13 +13,24 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{Connection, PgConnection, PgPool, Postgres, Transaction};
+use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transaction};
 
 pub use copy::Rows;
 use embedded::Embedded;
 
 /// Enough for an appender, a projector and a reader, and few enough for many commands at once.
 const MAX_CONNECTIONS: u32 = 4;
+
+/// Compiling these queries never pays, and a plan made for an empty table must not outlive it. At the
+/// default cost of a page, which is a spinning disk's, the planner would sort the whole log rather
+/// than read it by its index.
+const SETTINGS: [&str; 5] = [
+    "timezone = 'UTC'",
+    "work_mem = '32MB'",
+    "jit = off",
+    "plan_cache_mode = force_custom_plan",
+    "random_page_cost = 1.1",
+];
 
 /// A subquery for `LATERAL` that finds a client's (`$1`) rows by one probe of the right index.
 ///
@@ -113,18 +125,15 @@ impl Database {
 /// A pool that connects when first used, and gives up after `patience`.
 pub fn pool(options: &PgConnectOptions, connections: u32, patience: Duration) -> PgPool {
     // Tables go unqualified so that `verify` can shadow them with temporary ones. An acknowledged
-    // event must be on disk whatever the server's default. Compiling these queries never pays, and
-    // a plan made for an empty table must not outlive it. At the default cost of a page, which is a
-    // spinning disk's, the planner would sort the whole log rather than read it by its index.
-    const SESSION: &str = "SET search_path = tieout; SET jit = off; SET work_mem = '32MB'; SET timezone = 'UTC';
-        SET plan_cache_mode = force_custom_plan; SET random_page_cost = 1.1;
-        SET default_transaction_isolation = 'read committed';
+    // event must be on disk whatever the server's default.
+    const SESSION: &str = "SET search_path = tieout; SET default_transaction_isolation = 'read committed';
         SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
     PgPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(patience)
         .after_connect(|connection, _| {
-            Box::pin(async move { sqlx::raw_sql(SESSION).execute(connection).await.map(drop) })
+            let session = format!("SET {}; {}; {SESSION}", SETTINGS.join("; SET "), citus::SESSION);
+            Box::pin(async move { sqlx::raw_sql(AssertSqlSafe(session)).execute(connection).await.map(drop) })
         })
         .connect_lazy_with(options.clone())
 }

@@ -1,6 +1,7 @@
 //! A ledger for each test, in a database of its own on one shared server.
 //!
 //! The server is a private one, unless `DATABASE_URL` names one whose user may create databases.
+//! If that is a Citus coordinator, each ledger is distributed.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -12,12 +13,15 @@ use sqlx::AssertSqlSafe;
 use tieout::internals::{Amount, Company, Database, Location, Order};
 use tokio::runtime::Runtime;
 
+use crate::cluster::Cluster;
+
 pub const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
 
 pub struct Ledger {
     pub url: String,
     pub folder: tempfile::TempDir,
-    name: String,
+    pub name: String,
+    pub cluster: Option<Cluster>,
     server: Option<Database>,
     pub runtime: Runtime,
 }
@@ -137,6 +141,14 @@ pub fn payment(id: &str, amount: &str, at: &str) -> Value {
 
 impl Ledger {
     pub fn new() -> Self {
+        let ledger = Self::undistributed();
+        if ledger.cluster.is_some() {
+            ledger.ok("distribute --shards 2");
+        }
+        ledger
+    }
+
+    pub fn undistributed() -> Self {
         let runtime = Runtime::new().unwrap();
         let home = std::env::temp_dir().join(format!("tieout-tests-{}", rustix::process::getuid().as_raw()));
         let name = format!("test_{}", uuid::Uuid::new_v4().simple());
@@ -149,12 +161,16 @@ impl Ledger {
                 format!("postgres:///{name}?user=tieout&port=5432&host={}/postgres", home.display()),
             ),
         };
-        let server = runtime.block_on(async {
+        let (server, cluster) = runtime.block_on(async {
             let server = Database::connect(&location).await.unwrap();
             sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&server.pool).await.unwrap();
-            server
+            let cluster = Cluster::behind(&server).await;
+            if let Some(cluster) = &cluster {
+                cluster.extend(&name).await;
+            }
+            (server, cluster)
         });
-        Self { url, folder: tempfile::tempdir().unwrap(), name, server: Some(server), runtime }
+        Self { url, folder: tempfile::tempdir().unwrap(), name, cluster, server: Some(server), runtime }
     }
 
     pub fn with(notifications: &[Value]) -> Self {
@@ -249,7 +265,8 @@ impl Ledger {
         let guards = |how: &str| {
             ["events", "streams", "journal"].map(|table| format!("ALTER TABLE {table} {how} TRIGGER USER;")).concat()
         };
-        self.sql(&format!("{} {statement}; {}", guards("DISABLE"), guards("ENABLE"))).unwrap();
+        let on_citus = "SET citus.enable_unsafe_triggers = on;";
+        self.sql(&format!("{on_citus} {} {statement}; {}", guards("DISABLE"), guards("ENABLE"))).unwrap();
     }
 }
 
@@ -260,6 +277,9 @@ impl Drop for Ledger {
             let _ = sqlx::raw_sql(AssertSqlSafe(format!("DROP DATABASE {} WITH (FORCE)", self.name)))
                 .execute(&server.pool)
                 .await;
+            if let Some(cluster) = &self.cluster {
+                cluster.drop_from_workers(&self.name).await;
+            }
             server.close().await;
         });
     }

@@ -157,6 +157,7 @@ fn a_replica_reads_as_the_primary_does_and_writes_nothing() {
         "close 2026-03",
         "breaks note any --reason r",
         "token create ann --role viewer",
+        "distribute",
         "report nightly --date 2026-03-03 --send --chat-url http://127.0.0.1:9/",
         &format!("serve --listen 127.0.0.1:0 --client {CLIENT}"),
     ] {

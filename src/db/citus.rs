@@ -1,0 +1,123 @@
+//! Spreading the tables over a Citus cluster, with all of a client's rows on one worker.
+
+use anyhow::{Result, ensure};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+
+use super::{SETTINGS, migrate};
+
+/// For each of our sessions on a coordinator. Plain PostgreSQL takes these and ignores them.
+///
+/// Each connection to a worker has a snapshot of its own, so a transaction must use only one for
+/// each worker, or it could read a client's books at two moments.
+pub(super) const SESSION: &str =
+    "SET citus.max_adaptive_executor_pool_size = 1; SET citus.propagate_set_commands = 'local'";
+
+/// Citus calls a trigger unsafe because it fires on a shard and sees no other. Ours need no other.
+const CHANGING: &str =
+    "SET LOCAL citus.enable_unsafe_triggers = on; SET LOCAL citus.multi_shard_modify_mode = 'sequential'";
+
+/// Distributes the tables that are not yet, all or none of them, and says how many.
+pub async fn distribute(connection: &mut PgConnection, shards: Option<i32>) -> Result<usize> {
+    ensure!(
+        is_installed(connection).await?,
+        "this database does not have Citus; run CREATE EXTENSION citus in it on every node, and add the workers"
+    );
+    let has_workers = sqlx::query_scalar::<_, bool>("SELECT EXISTS (SELECT FROM citus_get_active_worker_nodes())");
+    ensure!(
+        has_workers.fetch_one(&mut *connection).await?,
+        "this Citus cluster has no workers; add them with citus_add_node"
+    );
+
+    let mut tx = connection.begin().await?;
+    migrate::lock(&mut tx).await?;
+    allow_changes(&mut tx).await?;
+    if let Some(shards) = shards {
+        sqlx::query("SELECT set_config('citus.shard_count', $1::text, true)").bind(shards).execute(&mut *tx).await?;
+    }
+    let moved = distribute_rest(&mut tx).await?;
+    // A worker's sessions are Citus's own, so they can get our settings only from their database.
+    let name: String = sqlx::query_scalar("SELECT quote_ident(current_database())").fetch_one(&mut *tx).await?;
+    let durable = sqlx::query_scalar("SELECT 'synchronous_commit = ' || current_setting('synchronous_commit')");
+    let durable: String = durable.fetch_one(&mut *tx).await?;
+    for setting in SETTINGS.into_iter().chain([durable.as_str()]) {
+        execute(&mut tx, &format!("ALTER DATABASE {name} SET {setting}")).await?;
+    }
+    tx.commit().await?;
+    copy_column_options(connection).await?;
+    Ok(moved)
+}
+
+/// Each worker, and how many of the shards it holds.
+pub async fn spread(connection: &mut PgConnection) -> Result<Vec<(String, i64)>> {
+    let query = sqlx::query_as(
+        "SELECT nodename || ':' || nodeport, count(s.shardid) FROM pg_dist_node LEFT JOIN pg_dist_placement p USING (groupid)
+         LEFT JOIN pg_dist_shard s ON s.shardid = p.shardid AND logicalrelid = 'tieout.streams'::regclass
+         WHERE noderole = 'primary' AND shouldhaveshards GROUP BY 1 ORDER BY 1",
+    );
+    Ok(query.fetch_all(connection).await?)
+}
+
+async fn is_installed(connection: &mut PgConnection) -> Result<bool> {
+    Ok(sqlx::query_scalar("SELECT EXISTS (SELECT FROM pg_extension WHERE extname = 'citus')")
+        .fetch_one(connection)
+        .await?)
+}
+
+pub async fn is_distributed(connection: &mut PgConnection) -> Result<bool> {
+    let query = "SELECT EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass('tieout.streams') AND partmethod = 'h')";
+    Ok(is_installed(connection).await? && sqlx::query_scalar(query).fetch_one(connection).await?)
+}
+
+/// Lets the rest of the transaction change the schema of distributed tables.
+pub(super) async fn allow_changes(tx: &mut PgConnection) -> Result<()> {
+    execute(tx, CHANGING).await
+}
+
+/// Every table with a `client` goes beside `streams`, so that a query for one client goes whole to one worker.
+pub(super) async fn distribute_rest(tx: &mut PgConnection) -> Result<usize> {
+    let tables: Vec<String> = sqlx::query_scalar(
+        "SELECT format('tieout.%I', relname) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attname = 'client'
+         WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r'
+           AND NOT EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = c.oid AND partmethod = 'h')
+         ORDER BY relname <> 'streams', relname",
+    )
+    .fetch_all(&mut *tx)
+    .await?;
+    if tables.is_empty() {
+        return Ok(0);
+    }
+    // Waits for readers too, so that none reads some tables here and others on the workers.
+    execute(tx, &format!("LOCK TABLE {}", tables.join(", "))).await?;
+    for table in &tables {
+        let beside = if table == "tieout.streams" { "none" } else { "tieout.streams" };
+        let create = sqlx::query("SELECT create_distributed_table($1::regclass, 'client', colocate_with => $2)");
+        create.bind(table).bind(beside).execute(&mut *tx).await?;
+    }
+    // Citus leaves the old rows on the coordinator, where no erasure would reach them. The guards
+    // are lifted only from that unused copy, and only within this transaction.
+    let guards =
+        |how| tables.iter().map(|table| format!("ALTER TABLE {table} {how} TRIGGER USER;")).collect::<String>();
+    let (lift, restore, all) = (guards("DISABLE"), guards("ENABLE"), tables.join(", "));
+    let here_only = "SET LOCAL citus.enable_ddl_propagation";
+    execute(tx, &format!("{here_only} = off; {lift} TRUNCATE {all}; {restore} {here_only} = on")).await?;
+    Ok(tables.len())
+}
+
+/// Citus makes shards without their columns' hints to the planner. It gives these over new
+/// connections, so the shards must have been committed.
+async fn copy_column_options(connection: &mut PgConnection) -> Result<()> {
+    let failed: Option<String> = sqlx::query_scalar(
+        "SELECT min(result) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, LATERAL run_command_on_shards(
+            c.oid, format('ALTER TABLE %%s ALTER %I SET (%s)', attname, array_to_string(attoptions, ', ')))
+         WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r' AND attoptions IS NOT NULL AND NOT success",
+    )
+    .fetch_one(connection)
+    .await?;
+    failed
+        .map_or(Ok(()), |why| Err(anyhow::anyhow!("the tables are distributed, but a shard could not be tuned: {why}")))
+}
+
+async fn execute(connection: &mut PgConnection, statements: &str) -> Result<()> {
+    sqlx::raw_sql(AssertSqlSafe(statements)).execute(connection).await?;
+    Ok(())
+}

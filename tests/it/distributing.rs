@@ -1,0 +1,72 @@
+//! `distribute`. With Citus behind `DATABASE_URL`, every other test runs distributed as well.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Ledger, case, payment, text};
+
+fn one(ledger: &Ledger, query: &str) -> String {
+    ledger.pick(&format!("sql \"{query}\""), "it").concat()
+}
+
+fn of_client(client: &str) -> Value {
+    let mut notification = payment("p1", "7.00", "2026-03-02T12:00:00Z");
+    notification["clientId"] = json!(client);
+    notification["payment"]["metadata"] = json!({"email": "kim@example.com"});
+    notification
+}
+
+#[test]
+fn a_ledger_in_use_is_distributed_with_its_guards_or_told_that_there_is_no_citus() {
+    let ledger = Ledger::undistributed();
+    let others = ["a", "b", "c", "d", "e"].map(of_client);
+    ledger.import(&[&case("settlement-with-lost-payment"), &others[..]].concat());
+    let figures = || ["balances", "list payments", "list settlements", "list events"].map(|line| ledger.json(line));
+    let before = figures();
+    let Some(cluster) = &ledger.cluster else {
+        ledger.refuses("distribute", "does not have Citus");
+        return assert_eq!(figures(), before);
+    };
+
+    assert!(ledger.json("distribute --shards 4")["distributed"].as_u64() > Some(20));
+    assert!(ledger.ok("distribute --shards 8").stdout.contains("keeps its 4"));
+    assert_eq!(figures(), before);
+    ledger.ok("verify");
+    let apart = "SELECT count(*) AS it FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attname = 'client'
+                 WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r' AND (pg_relation_size(c.oid) > 0 OR NOT EXISTS (
+                    SELECT FROM pg_dist_partition p, pg_dist_partition s
+                    WHERE p.logicalrelid = c.oid AND s.logicalrelid = 'tieout.streams'::regclass AND p.colocationid = s.colocationid))";
+    assert_eq!(one(&ledger, apart), "0", "a table is not beside `streams`, or kept its rows on the coordinator");
+
+    // The shards themselves refuse, to someone who goes round the coordinator.
+    for (table, change) in [
+        ("events", "UPDATE {} SET body = ''"),
+        ("events", "DELETE FROM {}"),
+        ("events", "TRUNCATE {}"),
+        ("streams", "UPDATE {} SET position = 0"),
+        ("streams", "DELETE FROM {}"),
+        ("journal", "UPDATE {} SET amount = 0"),
+    ] {
+        let shard =
+            format!("SELECT 'tieout.{table}_' || get_shard_id_for_distribution_column('tieout.{table}', 'a') AS it");
+        let statement = change.replace("{}", &one(&ledger, &shard));
+        let direct = format!("SET citus.enable_manual_changes_to_shards = on; {statement}");
+        let errors = ledger.runtime.block_on(cluster.on_workers(&ledger.name, &direct));
+        assert!(errors.iter().any(|error| error.contains("append-only")), "{statement}: {errors:?}");
+    }
+    ledger.ok("erase kim@example.com --client a --reason asked");
+    assert!(!ledger.ok("show p1 --raw --client a").stdout.contains("kim@"));
+    ledger.ok("verify");
+
+    ledger.sql("CREATE TABLE later (client text COLLATE \"C\" PRIMARY KEY)").unwrap();
+    assert_eq!(ledger.json("distribute")["distributed"], 1);
+}
+
+/// A worker has a zone of its own, and knows nothing of the session that asks it.
+#[test]
+fn a_query_s_days_are_those_of_the_zone_asked_for() {
+    let ledger = Ledger::with(&[payment("p1", "7.00", "2026-03-02T02:00:00Z")]);
+    for (zone, day) in [("UTC", "2026-03-02"), ("America/New_York", "2026-03-01")] {
+        let rows = ledger.rows(&format!("sql 'SELECT created_at::date::text AS day FROM payments' --timezone {zone}"));
+        assert_eq!(text(&rows[0]["day"]), day);
+    }
+}
