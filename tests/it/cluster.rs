@@ -2,10 +2,12 @@
 //!
 //! Citus spreads one database, so each test's needs to be made, with the extension, on every node.
 
-use futures_util::future::join_all;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tieout::internals::Database;
+
+/// Distributing takes seconds, so one empty ledger is distributed for each run, and copied.
+pub const TEMPLATE: &str = "tieout_test_template";
 
 pub struct Cluster {
     coordinator: PgConnectOptions,
@@ -35,23 +37,40 @@ impl Cluster {
         (!cluster.workers.is_empty()).then_some(cluster)
     }
 
-    /// Extends a database that the coordinator has to the workers.
-    pub async fn extend(&self, name: &str) {
-        for worker in &self.workers {
-            execute(worker, &format!("CREATE DATABASE {name}")).await.unwrap();
+    fn nodes(&self) -> impl Iterator<Item = &PgConnectOptions> {
+        [&self.coordinator].into_iter().chain(&self.workers)
+    }
+
+    /// Makes a database with Citus and nothing else.
+    pub async fn create(&self, name: &str) {
+        for node in self.nodes() {
+            execute(node, &format!("CREATE DATABASE {name}")).await.unwrap();
+            execute(&node.clone().database(name), "CREATE EXTENSION citus").await.unwrap();
         }
-        let nodes: Vec<_> =
-            self.workers.iter().chain([&self.coordinator]).map(|it| it.clone().database(name)).collect();
-        join_all(nodes.iter().map(|node| execute(node, "CREATE EXTENSION citus")))
-            .await
-            .into_iter()
-            .for_each(Result::unwrap);
+        // Adding a worker rewrites its roles, which all databases share.
+        static JOINING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+        let _turn = JOINING.lock().await;
         execute(&self.coordinator.clone().database(name), &self.joining).await.unwrap();
     }
 
-    pub async fn drop_from_workers(&self, name: &str) {
-        for worker in &self.workers {
-            let _ = execute(worker, &format!("DROP DATABASE {name} WITH (FORCE)")).await;
+    /// A database can be copied only while nothing, not even Citus's daemon, is connected to it.
+    pub async fn seal_template(&self) {
+        for node in self.nodes() {
+            execute(node, &format!("ALTER DATABASE {TEMPLATE} ALLOW_CONNECTIONS false")).await.unwrap();
+            let end = format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE datname = '{TEMPLATE}'");
+            execute(node, &end).await.unwrap();
+        }
+    }
+
+    pub async fn copy_template(&self, name: &str) {
+        for node in self.nodes() {
+            execute(node, &format!("CREATE DATABASE {name} TEMPLATE {TEMPLATE}")).await.unwrap();
+        }
+    }
+
+    pub async fn remove(&self, name: &str) {
+        for node in self.nodes() {
+            let _ = execute(node, &format!("DROP DATABASE {name} WITH (FORCE)")).await;
         }
     }
 

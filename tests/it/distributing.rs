@@ -1,6 +1,7 @@
 //! `distribute`. With Citus behind `DATABASE_URL`, every other test runs distributed as well.
 
 use serde_json::{Value, json};
+use tieout::internals::begin_reading;
 
 use crate::harness::{Ledger, case, payment, text};
 
@@ -69,4 +70,27 @@ fn a_query_s_days_are_those_of_the_zone_asked_for() {
         let rows = ledger.rows(&format!("sql 'SELECT created_at::date::text AS day FROM payments' --timezone {zone}"));
         assert_eq!(text(&rows[0]["day"]), day);
     }
+}
+
+/// Citus would otherwise open more connections to a worker, each with a later snapshot.
+#[test]
+fn a_reader_sees_one_moment_on_every_shard() {
+    let ledger = Ledger::undistributed();
+    let clients: Vec<String> = (0..12).map(|number| format!("c{number}")).collect();
+    let mut notifications: Vec<Value> = clients.iter().map(|client| of_client(client)).collect();
+    ledger.import(&notifications);
+    if ledger.cluster.is_some() {
+        ledger.ok("distribute --shards 6");
+    }
+    let database = ledger.open();
+    let mut tx = ledger.runtime.block_on(begin_reading(&database.pool)).unwrap();
+    let mut count = |query: &'static str| -> i64 { ledger.runtime.block_on(sqlx::query_scalar(query).fetch_one(&mut *tx)).unwrap() };
+    assert_eq!(count("SELECT count(*) FROM checkpoints"), 12);
+    notifications.iter_mut().for_each(|it| it["payment"]["id"] = json!("p2"));
+    ledger.import(&notifications);
+    assert_eq!(count("SELECT count(*) FROM events WHERE pg_sleep(0.1 + 0 * position)::text = ''"), 12);
+    ledger.runtime.block_on(async {
+        tx.rollback().await.unwrap();
+        database.close().await;
+    });
 }

@@ -13,7 +13,7 @@ use sqlx::AssertSqlSafe;
 use tieout::internals::{Amount, Company, Database, Location, Order};
 use tokio::runtime::Runtime;
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, TEMPLATE};
 
 pub const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
 
@@ -141,17 +141,31 @@ pub fn payment(id: &str, amount: &str, at: &str) -> Value {
 
 impl Ledger {
     pub fn new() -> Self {
-        let ledger = Self::undistributed();
-        if ledger.cluster.is_some() {
-            ledger.ok("distribute --shards 2");
-        }
+        let ledger = Self::named(&format!("test_{}", uuid::Uuid::new_v4().simple()));
+        let Some(cluster) = &ledger.cluster else { return ledger.created() };
+        static MADE: std::sync::Once = std::sync::Once::new();
+        MADE.call_once(|| {
+            ledger.runtime.block_on(cluster.remove(TEMPLATE));
+            let mut template = Self::named(TEMPLATE).created();
+            template.ok("distribute --shards 2");
+            ledger.runtime.block_on(cluster.seal_template());
+            // Without its server, it is not dropped.
+            template.runtime.block_on(template.server.take().unwrap().close());
+        });
+        ledger.runtime.block_on(cluster.copy_template(&ledger.name));
+        // A copy lacks the database's settings.
+        ledger.ok("distribute");
         ledger
     }
 
     pub fn undistributed() -> Self {
+        Self::named(&format!("test_{}", uuid::Uuid::new_v4().simple())).created()
+    }
+
+    /// Its database is yet to be made.
+    fn named(name: &str) -> Self {
         let runtime = Runtime::new().unwrap();
         let home = std::env::temp_dir().join(format!("tieout-tests-{}", rustix::process::getuid().as_raw()));
-        let name = format!("test_{}", uuid::Uuid::new_v4().simple());
         let (location, url) = match std::env::var("DATABASE_URL") {
             Ok(url) => {
                 (Location::Url(url.clone()), format!("{url}{}dbname={name}", if url.contains('?') { '&' } else { '?' }))
@@ -161,16 +175,19 @@ impl Ledger {
                 format!("postgres:///{name}?user=tieout&port=5432&host={}/postgres", home.display()),
             ),
         };
-        let (server, cluster) = runtime.block_on(async {
-            let server = Database::connect(&location).await.unwrap();
-            sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&server.pool).await.unwrap();
-            let cluster = Cluster::behind(&server).await;
-            if let Some(cluster) = &cluster {
-                cluster.extend(&name).await;
-            }
-            (server, cluster)
-        });
-        Self { url, folder: tempfile::tempdir().unwrap(), name, cluster, server: Some(server), runtime }
+        let server = runtime.block_on(Database::connect(&location)).unwrap();
+        let (cluster, folder) = (runtime.block_on(Cluster::behind(&server)), tempfile::tempdir().unwrap());
+        Self { url, folder, name: name.to_owned(), cluster, server: Some(server), runtime }
+    }
+
+    fn created(self) -> Self {
+        if let Some(cluster) = &self.cluster {
+            self.runtime.block_on(cluster.create(&self.name));
+        } else {
+            let create = sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {}", self.name)));
+            self.runtime.block_on(create.execute(&self.server.as_ref().unwrap().pool)).unwrap();
+        }
+        self
     }
 
     pub fn with(notifications: &[Value]) -> Self {
@@ -274,11 +291,11 @@ impl Drop for Ledger {
     fn drop(&mut self) {
         let Some(server) = self.server.take() else { return };
         self.runtime.block_on(async {
-            let _ = sqlx::raw_sql(AssertSqlSafe(format!("DROP DATABASE {} WITH (FORCE)", self.name)))
-                .execute(&server.pool)
-                .await;
             if let Some(cluster) = &self.cluster {
-                cluster.drop_from_workers(&self.name).await;
+                cluster.remove(&self.name).await;
+            } else {
+                let drop = sqlx::raw_sql(AssertSqlSafe(format!("DROP DATABASE {} WITH (FORCE)", self.name)));
+                let _ = drop.execute(&server.pool).await;
             }
             server.close().await;
         });
