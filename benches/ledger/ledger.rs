@@ -38,6 +38,13 @@ impl Ledger {
         command
     }
 
+    /// Gives what the command printed.
+    pub fn run(&self, arguments: &[&str]) -> Result<String> {
+        let output = self.command(arguments).output()?;
+        ensure!(output.status.success(), "tieout {arguments:?}: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(String::from_utf8(output.stdout)?)
+    }
+
     /// Writes out what earlier work left in memory first, so that this work does not pay for it.
     pub fn meter(&self, worker: Worker) -> Result<Meter> {
         self.runtime.block_on(sqlx::raw_sql("CHECKPOINT").execute(&self.database.pool))?;
@@ -77,8 +84,7 @@ impl Ledger {
         for (account, balance) in companies.iter().flat_map(|company| company.truth(Time::MAX)) {
             *truth.entry(account).or_default() += balance;
         }
-        let balances: Value =
-            serde_json::from_slice(&self.command(&["balances", "--format", "json"]).output()?.stdout)?;
+        let balances: Value = serde_json::from_str(&self.run(&["balances", "--format", "json"])?)?;
         let mut found = BTreeMap::<String, Amount>::new();
         for row in balances["rows"].as_array().context("`balances` gave no rows")? {
             let [account, currency, balance] =

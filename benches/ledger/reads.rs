@@ -2,16 +2,18 @@
 
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
-use tieout::internals::Company;
+use anyhow::Result;
+use tieout::internals::{Company, DAY};
 
 use crate::cost::percentile;
 use crate::ledger::Ledger;
+use crate::pages;
 
 const TRIES: usize = 15;
+const NIGHTS: usize = 3;
 
 pub struct Read {
-    pub name: &'static str,
+    pub name: String,
     pub milliseconds: f64,
     /// The most that it may take on the larger ledger.
     pub limit: f64,
@@ -22,32 +24,27 @@ pub struct Read {
 /// It runs on each size of ledger, and every `Read` becomes a row among the targets.
 pub fn measure(ledger: &Ledger, company: &Company) -> Result<Vec<Read>> {
     let payment = |attempt| company.item_id(company.batches.items.len() * attempt / TRIES);
-    let reads = vec![
-        Read { name: "`balances`", milliseconds: median(|_| run(ledger, &["balances"]))?, limit: 50.0, flat: true },
-        Read {
-            name: "`show`",
-            milliseconds: median(|attempt| run(ledger, &["show", &payment(attempt)]))?,
-            limit: 50.0,
-            flat: true,
-        },
+    let night = |attempt| company.plan.end().plus(-DAY * (NIGHTS - attempt) as i64).date().to_string();
+    let balances = median(TRIES, |_| ledger.run(&["balances"]).map(drop))?;
+    let show = median(TRIES, |attempt| ledger.run(&["show", &payment(attempt)]).map(drop))?;
+    let nightly = median(NIGHTS, |attempt| ledger.run(&["report", "nightly", "--date", &night(attempt)]).map(drop))?;
+    let mut reads = vec![
+        Read { name: "`balances`".to_owned(), milliseconds: balances, limit: 50.0, flat: true },
+        Read { name: "`show`".to_owned(), milliseconds: show, limit: 50.0, flat: true },
+        Read { name: "`report nightly`".to_owned(), milliseconds: nightly, limit: 5_000.0, flat: false },
     ];
+    reads.append(&mut pages::measure(ledger, company)?);
     for Read { name, milliseconds, .. } in &reads {
-        println!("| {name}, the median of {TRIES} | | | {:.3} | | | |", milliseconds / 1e3);
+        eprintln!("{milliseconds:6.0} ms  {name}");
     }
     Ok(reads)
 }
 
 /// In milliseconds. `read` is told which attempt it is, so that it can ask for something new each time.
-fn median(read: impl Fn(usize) -> Result<()>) -> Result<f64> {
+pub fn median(tries: usize, read: impl Fn(usize) -> Result<()>) -> Result<f64> {
     let time = |attempt| {
         let started = Instant::now();
         read(attempt).map(|()| started.elapsed().as_secs_f64() * 1e3)
     };
-    Ok(percentile((0..TRIES).map(time).collect::<Result<_>>()?, 0.5))
-}
-
-fn run(ledger: &Ledger, arguments: &[&str]) -> Result<()> {
-    let output = ledger.command(arguments).output()?;
-    ensure!(output.status.success(), "tieout {arguments:?}: {}", String::from_utf8_lossy(&output.stderr));
-    Ok(())
+    Ok(percentile((0..tries).map(time).collect::<Result<_>>()?, 0.5))
 }

@@ -1,7 +1,5 @@
 //! Signed deliveries to the real server, as fast as it will answer them.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
@@ -16,6 +14,7 @@ use tokio::net::TcpStream;
 
 use crate::cost::{self, Cost, Worker};
 use crate::ledger::Ledger;
+use crate::server::Server;
 use crate::sizes;
 
 const CONNECTIONS: usize = 64;
@@ -34,15 +33,6 @@ pub struct Delivered {
     pub cost: Cost,
     pub p99_milliseconds: f64,
     pub seconds_behind: f64,
-}
-
-struct Server(Child);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }
 
 impl Deliveries {
@@ -70,19 +60,11 @@ impl Deliveries {
 
     pub fn send(&self, ledger: &Ledger) -> Result<Delivered> {
         std::fs::write(ledger.path(&self.certificate.0), &self.certificate.1)?;
-        let serve =
-            ["serve", "--listen", "127.0.0.1:0", "--sandbox", "--sns-certs", ".", "--client", &self.company.client];
-        let mut server = Server(ledger.command(&serve).stderr(Stdio::piped()).spawn()?);
-        let mut log = BufReader::new(server.0.stderr.take().context("no log")?).lines().map_while(Result::ok);
-        let first = log.next().unwrap_or_default();
-        let url = serde_json::from_str::<Value>(&first).ok().and_then(|line| Some(line["url"].as_str()?.to_owned()));
-        let address =
-            url.as_deref().and_then(|url| url.split('/').nth(2)).with_context(|| format!("serve said: {first}"))?;
-        std::thread::spawn(move || log.for_each(|line| eprintln!("{line}")));
+        let server = Server::start(ledger, &self.company.client)?;
 
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let streams = runtime.block_on(try_join_all((0..CONNECTIONS).map(|_| TcpStream::connect(address))))?;
-        let (meter, next) = (ledger.meter(Worker::Process(server.0.id()))?, AtomicUsize::new(0));
+        let streams = runtime.block_on(try_join_all((0..CONNECTIONS).map(|_| TcpStream::connect(&server.address))))?;
+        let (meter, next) = (ledger.meter(Worker::Process(server.process.id()))?, AtomicUsize::new(0));
         let waits = runtime.block_on(try_join_all(streams.into_iter().map(|stream| self.sender(stream, &next))))?;
         let (seconds, answered) = (meter.read(0).seconds, Instant::now());
         let behind = "SELECT count(*) FROM streams s LEFT JOIN checkpoints c USING (client) WHERE c.reconciled IS DISTINCT FROM s.position";
@@ -91,8 +73,11 @@ impl Deliveries {
             std::thread::sleep(Duration::from_millis(20));
         }
         let seconds_behind = answered.elapsed().as_secs_f64();
-        let cost =
-            Cost { seconds, peak_megabytes: cost::peak_megabytes(server.0.id()), ..meter.read(self.requests.len()) };
+        let cost = Cost {
+            seconds,
+            peak_megabytes: cost::peak_megabytes(server.process.id()),
+            ..meter.read(self.requests.len())
+        };
         cost.print(&format!("signed webhooks, {CONNECTIONS} connections"));
         Ok(Delivered { cost, p99_milliseconds: cost::percentile(waits.concat(), 0.99), seconds_behind })
     }
