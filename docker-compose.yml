@@ -1,6 +1,25 @@
 # Put POSTGRES_PASSWORD and TIEOUT_CLIENT in a file named .env, then: docker compose up --detach
 # docs/going-live.md has the rest.
 
+x-citus-node: &citus-node
+  profiles: [citus]
+  image: citusdata/citus:13.2.0
+  restart: unless-stopped
+  shm_size: 256mb
+  environment:
+    POSTGRES_USER: tieout
+    POSTGRES_DB: tieout
+    POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a database password and put it in .env}
+    POSTGRES_INITDB_ARGS: --data-checksums
+    # For reaching the other nodes.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password and put it in .env}
+  healthcheck: &database-health
+    # Over TCP, since the server that only sets the database up answers on its socket.
+    test: [CMD, pg_isready, --host=127.0.0.1, --username=tieout]
+    interval: 5s
+    timeout: 5s
+    retries: 12
+
 services:
   postgres:
     image: postgres:17
@@ -13,20 +32,15 @@ services:
       POSTGRES_INITDB_ARGS: --data-checksums
     volumes:
       - ledger:/var/lib/postgresql/data
-    healthcheck:
-      # Over TCP, since the server that only sets the database up answers on its socket.
-      test: [CMD, pg_isready, --host=127.0.0.1, --username=tieout]
-      interval: 5s
-      timeout: 5s
-      retries: 12
+    healthcheck: *database-health
 
-  tieout:
+  tieout: &tieout
     build: .
     restart: unless-stopped
     depends_on:
       postgres:
         condition: service_healthy
-    environment:
+    environment: &settings
       # The password stands apart from the URL, so that it needs no escaping.
       DATABASE_URL: postgres://tieout@postgres/tieout
       PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password and put it in .env}
@@ -44,5 +58,69 @@ services:
       timeout: 10s
       retries: 4
 
+  # A ledger of its own on Citus, in place of the two services above: docker compose up --detach tieout-citus
+  # docs/scaling.md has the rest.
+
+  coordinator:
+    <<: *citus-node
+    volumes:
+      - coordinator:/var/lib/postgresql/data
+
+  worker-1:
+    <<: *citus-node
+    volumes:
+      - worker-1:/var/lib/postgresql/data
+
+  worker-2:
+    <<: *citus-node
+    volumes:
+      - worker-2:/var/lib/postgresql/data
+
+  add-workers:
+    <<: *citus-node
+    restart: "no"
+    healthcheck:
+      disable: true
+    depends_on:
+      coordinator:
+        condition: service_healthy
+      worker-1:
+        condition: service_healthy
+      worker-2:
+        condition: service_healthy
+    command:
+      - psql
+      - --host=coordinator
+      - --username=tieout
+      - --set=ON_ERROR_STOP=1
+      - --command=SELECT citus_set_coordinator_host('coordinator', 5432)
+      - --command=SELECT citus_add_node('worker-1', 5432)
+      - --command=SELECT citus_add_node('worker-2', 5432)
+
+  distribute:
+    profiles: [citus]
+    build: .
+    command: [distribute]
+    depends_on:
+      add-workers:
+        condition: service_completed_successfully
+    environment: &citus-settings
+      <<: *settings
+      # The certificate that Citus makes for itself is X.509 version 1, which tieout cannot read.
+      DATABASE_URL: postgres://tieout@coordinator/tieout?sslmode=disable
+
+  tieout-citus:
+    <<: *tieout
+    profiles: [citus]
+    depends_on:
+      distribute:
+        condition: service_completed_successfully
+    environment: *citus-settings
+    ports:
+      - 127.0.0.1:8081:8080
+
 volumes:
   ledger:
+  coordinator:
+  worker-1:
+  worker-2:
