@@ -31,7 +31,7 @@ pub use cli::run;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::books::Calendar;
-    pub use crate::db::{Database, Location, begin_reading};
+    pub use crate::db::{Database, Location, begin_reading, migrate};
     pub use crate::event::{EventKind, NewEvent, Source, Trust};
     pub use crate::log::{Appended, Appender};
     pub use crate::money::Amount;

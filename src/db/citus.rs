@@ -73,6 +73,13 @@ pub(super) async fn allow_changes(tx: &mut PgConnection) -> Result<()> {
     execute(tx, CHANGING).await
 }
 
+/// Citus sends a shard the whole text that an `ALTER TABLE` came in, and the shard takes only one
+/// statement. In a block, each statement has a text of its own.
+pub(super) fn one_by_one(statements: &str) -> String {
+    let end = if statements.trim_end().ends_with(';') { "" } else { ";" };
+    format!("DO $one_by_one$ BEGIN\n{statements}\n{end} END $one_by_one$")
+}
+
 /// Every table with a `client` goes beside `streams`, so that a query for one client goes whole to one worker.
 pub(super) async fn distribute_rest(tx: &mut PgConnection) -> Result<usize> {
     let tables: Vec<String> = sqlx::query_scalar(

@@ -2,7 +2,7 @@
 
 use ::time::OffsetDateTime;
 use anyhow::{Result, ensure};
-use refinery::{AsyncMigrate, Migration};
+use refinery::{AsyncMigrate, Migration, Runner};
 use refinery_core::traits::r#async::{AsyncQuery, AsyncTransaction};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
@@ -13,8 +13,13 @@ refinery::embed_migrations!("migrations");
 /// "tieout" in ASCII. Without the lock, commands that start together race to make the same tables.
 const LOCK: i64 = 0x7469_656f_7574;
 
-pub async fn run(connection: &mut PgConnection) -> Result<()> {
-    let mut runner = migrations::runner();
+/// This release's migrations.
+pub fn known() -> Vec<Migration> {
+    migrations::runner().get_migrations().clone()
+}
+
+pub async fn run(connection: &mut PgConnection, migrations: &[Migration]) -> Result<()> {
+    let mut runner = Runner::new(migrations);
     let latest = runner.get_migrations().iter().map(Migration::version).max().unwrap_or_default();
     if applied(connection).await? != Some(latest) {
         let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
@@ -33,7 +38,10 @@ pub async fn run(connection: &mut PgConnection) -> Result<()> {
             citus::allow_changes(&mut tx).await?;
         }
         sqlx::raw_sql("CREATE SCHEMA IF NOT EXISTS tieout").execute(&mut *tx).await?;
-        runner.set_migration_table_name("tieout.migrations").run_async(&mut Driver(&mut tx)).await?;
+        runner
+            .set_migration_table_name("tieout.migrations")
+            .run_async(&mut Driver { tx: &mut tx, is_distributed })
+            .await?;
         if is_distributed {
             citus::distribute_rest(&mut tx).await?;
         }
@@ -57,7 +65,10 @@ async fn applied(connection: &mut PgConnection) -> Result<Option<i32>> {
 }
 
 /// Runs inside the caller's transaction, so the migrations apply together or not at all.
-struct Driver<'c>(&'c mut PgConnection);
+struct Driver<'c> {
+    tx: &'c mut PgConnection,
+    is_distributed: bool,
+}
 
 impl AsyncTransaction for Driver<'_> {
     type Error = sqlx::Error;
@@ -68,7 +79,8 @@ impl AsyncTransaction for Driver<'_> {
     ) -> Result<usize, sqlx::Error> {
         let mut count = 0;
         for query in queries {
-            sqlx::raw_sql(AssertSqlSafe(query)).execute(&mut *self.0).await?;
+            let query = if self.is_distributed { citus::one_by_one(query) } else { query.to_owned() };
+            sqlx::raw_sql(AssertSqlSafe(query)).execute(&mut *self.tx).await?;
             count += 1;
         }
         Ok(count)
@@ -78,7 +90,7 @@ impl AsyncTransaction for Driver<'_> {
 impl AsyncQuery<Vec<Migration>> for Driver<'_> {
     async fn query<'a>(&'a mut self, query: &'a str) -> Result<Vec<Migration>, sqlx::Error> {
         let rows: Vec<(i32, String, String, String)> =
-            sqlx::query_as(AssertSqlSafe(query)).fetch_all(&mut *self.0).await?;
+            sqlx::query_as(AssertSqlSafe(query)).fetch_all(&mut *self.tx).await?;
         let migration = |(version, name, _applied_on, checksum): (i32, String, String, String)| {
             let checksum = checksum.parse().map_err(sqlx::Error::decode)?;
             // refinery compares versions, names and checksums, never dates.

@@ -5,7 +5,7 @@ pub mod citus;
 mod copy;
 mod download;
 mod embedded;
-mod migrate;
+pub mod migrate;
 mod types;
 
 use std::path::PathBuf;
@@ -68,7 +68,7 @@ pub struct Database {
 impl Database {
     pub async fn open(location: &Location) -> Result<Self> {
         let database = Self::connect(location).await?;
-        migrate::run(&mut *database.pool.acquire().await?)
+        migrate::run(&mut *database.pool.acquire().await?, &migrate::known())
             .await
             .context("cannot bring the database's schema up to date")?;
         Ok(database)

@@ -57,7 +57,8 @@ impl Cluster {
     pub async fn seal_template(&self) {
         for node in self.nodes() {
             execute(node, &format!("ALTER DATABASE {TEMPLATE} ALLOW_CONNECTIONS false")).await.unwrap();
-            let end = format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE datname = '{TEMPLATE}'");
+            let end =
+                format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE datname = '{TEMPLATE}'");
             execute(node, &end).await.unwrap();
         }
     }

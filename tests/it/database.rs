@@ -93,20 +93,24 @@ fn it_runs_as_an_ordinary_user() {
 
 #[test]
 fn a_database_s_owner_needs_no_other_right() {
-    let (ledger, role) = (Ledger::new(), format!("owner_{}", uuid::Uuid::new_v4().simple()));
-    let hand_over =
-        |to: &str| format!("DO $$ BEGIN EXECUTE format('ALTER DATABASE %I OWNER TO {to}', current_database()); END $$");
-    ledger
-        .sql(&format!(
-            "DROP SCHEMA tieout, reporting CASCADE; CREATE ROLE {role} LOGIN PASSWORD 'x'; {}",
-            hand_over(&role)
-        ))
-        .unwrap();
+    let (ledger, role) = (Ledger::undistributed(), format!("owner_{}", uuid::Uuid::new_v4().simple()));
+    let hand_over = |to: &str| {
+        let statement = format!("ALTER DATABASE {} OWNER TO {to}", ledger.name);
+        ledger.sql(&statement).unwrap();
+        if let Some(cluster) = &ledger.cluster {
+            assert_eq!(ledger.runtime.block_on(cluster.on_workers(&ledger.name, &statement)), [""; 0]);
+        }
+    };
+    ledger.sql(&format!("CREATE ROLE {role} LOGIN PASSWORD 'x'")).unwrap();
+    hand_over(&role);
+    ledger.sql("DROP SCHEMA tieout, reporting CASCADE").unwrap();
     ledger.write("in.json", payment("p1", "2.00", "2026-03-02T12:00:00Z").to_string());
-    for line in ["import in.json", "verify", "rebuild"] {
+    let distribute = ledger.cluster.as_ref().map(|_| "distribute --shards 2");
+    for line in distribute.into_iter().chain(["import in.json", "verify", "rebuild"]) {
         ledger.ok(&format!("{line} --database-url '{}&user={role}&password=x'", ledger.url));
     }
-    ledger.sql(&format!("{}; DROP OWNED BY {role} CASCADE; DROP ROLE {role}", hand_over("CURRENT_USER"))).unwrap();
+    hand_over("CURRENT_USER");
+    ledger.sql(&format!("DROP SCHEMA tieout, reporting CASCADE; DROP ROLE {role}")).unwrap();
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! `distribute`. With Citus behind `DATABASE_URL`, every other test runs distributed as well.
 
 use serde_json::{Value, json};
-use tieout::internals::begin_reading;
+use tieout::internals::{begin_reading, migrate};
 
 use crate::harness::{Ledger, case, payment, text};
 
@@ -57,9 +57,38 @@ fn a_ledger_in_use_is_distributed_with_its_guards_or_told_that_there_is_no_citus
     ledger.ok("erase kim@example.com --client a --reason asked");
     assert!(!ledger.ok("show p1 --raw --client a").stdout.contains("kim@"));
     ledger.ok("verify");
+}
 
-    ledger.sql("CREATE TABLE later (client text COLLATE \"C\" PRIMARY KEY)").unwrap();
-    assert_eq!(ledger.json("distribute")["distributed"], 1);
+#[test]
+fn a_later_migration_reaches_the_shards_and_its_tables_join_them() {
+    const LATER: &str = r#"
+        -- One of each thing that migrations do.
+        ALTER TABLE tieout.journal ADD COLUMN memo text DEFAULT 'none';
+        CREATE TABLE tieout.later (client text COLLATE "C" PRIMARY KEY);
+        CREATE INDEX journal_by_memo ON tieout.journal (memo);
+        DROP INDEX tieout.journal_by_time;
+        ALTER TABLE tieout.matches DROP CONSTRAINT matches_pkey, ADD PRIMARY KEY (settlement, client);
+        CREATE FUNCTION tieout.refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'not now'; END $$;
+        CREATE TRIGGER later BEFORE DELETE ON tieout.journal FOR EACH ROW EXECUTE FUNCTION tieout.refuse();
+        CREATE VIEW reporting.later AS SELECT client, memo FROM tieout.journal JOIN tieout.later USING (client);
+        INSERT INTO tieout.later SELECT client FROM tieout.streams;
+        DO $$ BEGIN COMMENT ON VIEW reporting.later IS 'Later.'; END $$;
+    "#;
+    let ledger = Ledger::with(&[of_client("a")]);
+    let database = ledger.open();
+    ledger.runtime.block_on(async {
+        let mut connection = database.pool.acquire().await.unwrap();
+        let all = [migrate::known(), vec![refinery::Migration::unapplied("V999__later", LATER).unwrap()]].concat();
+        migrate::run(&mut connection, &all).await.unwrap();
+        sqlx::raw_sql("DELETE FROM migrations WHERE version = 999").execute(&mut *connection).await.unwrap();
+        drop(connection);
+        database.close().await;
+    });
+    assert_eq!(one(&ledger, "SELECT DISTINCT memo AS it FROM later"), "none");
+    assert!(ledger.sql("DELETE FROM journal").unwrap_err().contains("not now"));
+    if ledger.cluster.is_some() {
+        assert_eq!(ledger.json("distribute")["distributed"], 0);
+    }
 }
 
 /// A worker has a zone of its own, and knows nothing of the session that asks it.
@@ -84,7 +113,9 @@ fn a_reader_sees_one_moment_on_every_shard() {
     }
     let database = ledger.open();
     let mut tx = ledger.runtime.block_on(begin_reading(&database.pool)).unwrap();
-    let mut count = |query: &'static str| -> i64 { ledger.runtime.block_on(sqlx::query_scalar(query).fetch_one(&mut *tx)).unwrap() };
+    let mut count = |query: &'static str| -> i64 {
+        ledger.runtime.block_on(sqlx::query_scalar(query).fetch_one(&mut *tx)).unwrap()
+    };
     assert_eq!(count("SELECT count(*) FROM checkpoints"), 12);
     notifications.iter_mut().for_each(|it| it["payment"]["id"] = json!("p2"));
     ledger.import(&notifications);

@@ -282,8 +282,10 @@ impl Ledger {
         let guards = |how: &str| {
             ["events", "streams", "journal"].map(|table| format!("ALTER TABLE {table} {how} TRIGGER USER;")).concat()
         };
+        // Citus takes several changes to a table only from a block.
         let on_citus = "SET citus.enable_unsafe_triggers = on;";
-        self.sql(&format!("{on_citus} {} {statement}; {}", guards("DISABLE"), guards("ENABLE"))).unwrap();
+        self.sql(&format!("{on_citus} DO $$ BEGIN {} {statement}; {} END $$", guards("DISABLE"), guards("ENABLE")))
+            .unwrap();
     }
 }
 
