@@ -1,5 +1,7 @@
 //! `distribute`. With Citus behind `DATABASE_URL`, every other test runs distributed as well.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 use tieout::internals::{begin_reading, migrate};
 
@@ -20,8 +22,14 @@ fn of_client(client: &str) -> Value {
 fn a_ledger_in_use_is_distributed_with_its_guards_or_told_that_there_is_no_citus() {
     let ledger = Ledger::undistributed();
     let others = ["a", "b", "c", "d", "e"].map(of_client);
-    ledger.import(&[&case("settlement-with-lost-payment"), &others[..]].concat());
-    let figures = || ["balances", "list payments", "list settlements", "list events"].map(|line| ledger.json(line));
+    ledger.import(&[case("settlement-with-lost-payment"), case("credit-line-repaid"), others.to_vec()].concat());
+    // Each view is read for all clients at once, as no command but `sql` reads it.
+    let views = ledger.pick("list", "view");
+    let whole = |view: &String| {
+        let rows = ledger.rows(&format!("sql 'TABLE {}'", view.replace('-', "_")));
+        rows.iter().map(Value::to_string).collect::<BTreeSet<_>>()
+    };
+    let figures = || (ledger.json("balances"), views.iter().map(whole).collect::<Vec<_>>());
     let before = figures();
     let Some(cluster) = &ledger.cluster else {
         ledger.refuses("distribute", "does not have Citus");

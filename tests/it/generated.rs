@@ -252,12 +252,20 @@ fn what_comes_after_a_statement_or_a_stated_member_is_checked_again() {
 fn rows_read(ledger: &Ledger, table: &str) -> usize {
     let number =
         |query: &str| ledger.pick(&format!("sql \"SELECT ({query})::bigint AS n\""), "n")[0].parse::<usize>().unwrap();
+    let counted = |counter: &str, table: &str| {
+        let query = format!(
+            "SELECT coalesce(sum({counter}), 0) FROM pg_stat_user_tables WHERE relname ~ '^{table}(_[0-9]+)?$'"
+        );
+        match ledger.cluster {
+            None => number(&query),
+            Some(_) => number(&format!("SELECT sum(result::bigint) FROM run_command_on_workers($q${query}$q$)")),
+        }
+    };
     // A backend may not report what it has done until it ends.
     eventually("the imports have reported", || {
-        number("SELECT n_tup_ins FROM pg_stat_user_tables WHERE relname = 'readings'")
-            >= number("SELECT count(*) FROM tieout.readings")
+        counted("n_tup_ins", "readings") >= number("SELECT count(*) FROM tieout.readings")
     });
-    number(&format!("SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = '{table}'"))
+    counted("seq_tup_read + idx_tup_fetch", table)
 }
 
 /// A wrong plan reads all of a client's rows for each row that it wants.
@@ -284,7 +292,7 @@ fn an_import_whose_input_stalls_does_not_hold_up_other_commands() {
     company.write_archive(Order::Tidy, import.stdin.as_mut().unwrap()).unwrap();
     let database = ledger.open();
     eventually("what has come is booked", || {
-        let booked = sqlx::query_scalar("SELECT EXISTS (SELECT FROM checkpoints WHERE position > 0)");
+        let booked = sqlx::query_scalar("SELECT count(*) > 0 FROM checkpoints WHERE position > 0");
         ledger.runtime.block_on(booked.fetch_one(&database.pool)).unwrap()
     });
     ledger.ok("balances");
