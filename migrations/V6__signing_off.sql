@@ -98,6 +98,12 @@ CREATE TABLE tieout.report_files (
 );
 COMMENT ON TABLE tieout.report_files IS 'The files of the nightly report whose figures are the event at that position.';
 
+CREATE TABLE tieout.report_nights (
+    client text COLLATE "C" PRIMARY KEY,
+    date   date NOT NULL
+);
+COMMENT ON TABLE tieout.report_nights IS 'The last day that a server reported on by its schedule.';
+
 CREATE TABLE tieout.report_sends (
     client   text COLLATE "C" NOT NULL,
     date     date NOT NULL,

@@ -1,12 +1,14 @@
 //! Circle's JSON to typed observations. This is the only module that knows Circle's field names.
 
 pub mod api;
+mod details;
 mod notification;
 mod observation;
 mod personal;
 mod reader;
 mod resources;
 
+pub use details::Details;
 pub use notification::{Reading, is_notification, read_client, read_notification};
 pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
 pub use personal::{ERASED, Person};

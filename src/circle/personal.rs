@@ -5,28 +5,18 @@
 
 use std::collections::BTreeSet;
 
-use super::Id;
+use super::{Details, Id};
 use crate::json::{self, Json, Object};
 
 pub const ERASED: &str = "[erased]";
 
-const EMAILS_AND_PHONES: [&str; 4] = ["email", "beneficiaryEmail", "phoneNumber", "phone"];
+const EMAILS: [&str; 2] = ["email", "beneficiaryEmail"];
+const PHONES: [&str; 2] = ["phoneNumber", "phone"];
+const FREE_TEXT: [&str; 2] = ["description", "nickname"];
 const NAMES: [&str; 4] = ["name", "firstName", "lastName", "accountName"];
-/// An address, what traces a browser or a taxpayer, and free text that may hold any of these.
-const OTHERS: [&str; 12] = [
-    "line1",
-    "line2",
-    "city",
-    "district",
-    "postalCode",
-    "ipAddress",
-    "sessionId",
-    "taxId",
-    "dateOfBirth",
-    "iban",
-    "description",
-    "nickname",
-];
+/// An address, and what traces a browser or a taxpayer.
+const OTHERS: [&str; 10] =
+    ["line1", "line2", "city", "district", "postalCode", "ipAddress", "sessionId", "taxId", "dateOfBirth", "iban"];
 /// Deeper than any message that the readers look into.
 const MAX_DEPTH: u32 = 64;
 
@@ -34,8 +24,7 @@ const MAX_DEPTH: u32 = 64;
 pub struct Person {
     /// Their payments, refunds, cards and so on.
     pub resources: BTreeSet<Id>,
-    /// Their email addresses, in lower case, and phone numbers.
-    pub contacts: BTreeSet<String>,
+    pub details: Details,
 }
 
 fn is_one_of(name: &str, names: &[&str]) -> bool {
@@ -50,7 +39,7 @@ fn is_reference(name: &str) -> bool {
 impl Person {
     /// The text without their details, or `None` if it has none. It may be an envelope around a message.
     pub fn redact(&self, text: &str) -> Option<String> {
-        self.document(text, false, 0).unwrap_or_else(|| self.is_named_in(text).then(|| ERASED.to_owned()))
+        self.document(text, false, 0).unwrap_or_else(|| self.details.has_email_in(text).then(|| ERASED.to_owned()))
     }
 
     /// The outer `None` is for text that is not a JSON object.
@@ -73,9 +62,12 @@ impl Person {
     fn object<'a>(&self, object: &Object<'a>, theirs: bool, depth: u32, edits: &mut Vec<(&'a str, String)>) {
         let theirs = theirs || self.owns(object);
         for (name, value) in object.members() {
-            let is_personal = [&EMAILS_AND_PHONES[..], &NAMES, &OTHERS].iter().any(|names| is_one_of(name, names));
+            let is_personal =
+                [&EMAILS[..], &PHONES, &NAMES, &OTHERS, &FREE_TEXT].iter().any(|names| is_one_of(name, names));
             if is_personal || !is_reference(name) || value.text().is_none() {
-                self.value(value, theirs, theirs && is_personal, depth + 1, edits);
+                let names_them = || value.text().is_some_and(|text| self.details.scrub(&text) != text);
+                let erase = theirs && is_personal || is_one_of(name, &FREE_TEXT) && names_them();
+                self.value(value, theirs, erase, depth + 1, edits);
             }
         }
     }
@@ -86,7 +78,7 @@ impl Person {
         if matches!(raw, "null" | "\"\"") || raw.trim_matches('"') == ERASED {
             return;
         }
-        if erase || depth > MAX_DEPTH && (theirs || self.is_named_in(raw)) {
+        if erase || depth > MAX_DEPTH && (theirs || self.details.has_email_in(raw)) {
             edits.push((raw, quoted(ERASED)));
         } else if depth > MAX_DEPTH {
         } else if let Some(object) = value.object() {
@@ -95,7 +87,7 @@ impl Person {
             elements.into_iter().for_each(|element| self.value(element, theirs, false, depth + 1, edits));
         } else if let Some(text) = value.text() {
             let inner = text.trim_start().starts_with('{').then(|| self.document(&text, theirs, depth)).flatten();
-            let redacted = inner.unwrap_or_else(|| self.is_named_in(&text).then(|| ERASED.to_owned()));
+            let redacted = inner.unwrap_or_else(|| self.details.has_email_in(&text).then(|| ERASED.to_owned()));
             edits.extend(redacted.map(|redacted| (raw, quoted(&redacted))));
         }
     }
@@ -103,8 +95,10 @@ impl Person {
     fn owns(&self, object: &Object<'_>) -> bool {
         let is_theirs = |object: &Object<'_>, name| object.text(name).is_some_and(|id| self.resources.contains(&*id));
         let has_contact = |object: &Object<'_>| {
-            let given = object.members().filter(|(name, _)| is_one_of(name, &EMAILS_AND_PHONES));
-            given.filter_map(|(_, value)| value.text()).any(|text| self.contacts.contains(&text.trim().to_lowercase()))
+            let [email, phone] = [EMAILS, PHONES].map(|names| {
+                object.members().filter(|(name, _)| is_one_of(name, &names)).find_map(|(_, value)| value.text())
+            });
+            self.details.are_of(email.as_deref(), phone.as_deref())
         };
         ["id", "originalPaymentId", "paymentId", "payoutId"].into_iter().any(|name| is_theirs(object, name))
             || object.object("originalPayment").is_some_and(|original| is_theirs(&original, "id"))
@@ -112,19 +106,20 @@ impl Person {
             || object.object("metadata").is_some_and(|metadata| has_contact(&metadata))
     }
 
-    /// Whether one of their email addresses stands in the text, and not as the end or start of another.
-    pub fn is_named_in(&self, text: &str) -> bool {
-        text.contains('@') && self.without_emails(text) != text
+    /// Notes the streets that a message gives for their resources. No reader keeps those.
+    pub fn learn_addresses(&mut self, text: &str) {
+        self.learn_within(text, false, 0);
     }
 
-    pub fn without_emails(&self, text: &str) -> String {
-        let is_part = |c: char| c.is_alphanumeric() || "@._%+-".contains(c);
-        let word = |word: &str| {
-            let email = word.trim_end_matches(|c| !is_part(c)).trim_end_matches('.');
-            let is_theirs = email.contains('@') && self.contacts.contains(&email.to_lowercase());
-            if is_theirs { word.replacen(email, ERASED, 1) } else { word.to_owned() }
-        };
-        text.split_inclusive(|c| !is_part(c)).map(word).collect()
+    fn learn_within(&mut self, text: &str, theirs: bool, depth: u32) {
+        let _ = json::with_object(text, |object| {
+            let theirs = theirs || self.owns(object);
+            object.text("line1").filter(|_| theirs).into_iter().for_each(|street| self.details.add_words(&street));
+            let inner = object.members().flat_map(|(_, value)| value.one_or_many()).map(Json::document);
+            for inner in inner.filter(|inner| depth < MAX_DEPTH && inner.trim_start().starts_with('{')) {
+                self.learn_within(&inner, theirs, depth + 1);
+            }
+        });
     }
 }
 
@@ -133,7 +128,9 @@ mod tests {
     use super::*;
 
     fn jo() -> Person {
-        Person { resources: ["p1".into()].into(), contacts: ["jo@x.io".to_owned()].into() }
+        let mut jo = Person { resources: ["p1".into()].into(), ..Person::default() };
+        jo.details.add_email("jo@x.io");
+        jo
     }
 
     #[test]

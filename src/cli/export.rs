@@ -10,7 +10,7 @@ use super::{Context, Status};
 use crate::desk::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
-use crate::export::{Draft, Mapping, USUAL_MAPPING, events, evidence};
+use crate::export::{Draft, Mapping, events, evidence};
 use crate::money::Currency;
 use crate::report::{Format, Layout, Moment, Output, printable};
 use crate::statement::DateOrder;
@@ -139,8 +139,7 @@ impl PlainText {
 
 impl Journals {
     async fn run(self, context: &Context<'_>, target: Target) -> Result<()> {
-        let usual = Some(PathBuf::from(USUAL_MAPPING)).filter(|path| path.exists());
-        let mapping = self.mapping.or(usual).map_or(Ok(Mapping::default()), |path| Mapping::read(&path))?;
+        let mapping = self.mapping.or(Mapping::path()).map_or(Ok(Mapping::default()), |path| Mapping::read(&path))?;
         let day = |moment| match moment {
             None => Ok(None),
             Some(Moment::Day(day)) => Ok(Some(day)),
@@ -200,7 +199,7 @@ impl Evidence {
         let (seed, (from, to)) = (self.seed.unwrap_or_else(|| fastrand::u32(..).to_string()), self.when.ends());
         let (sample, kinds) =
             (self.sample.map(|size| (size.into(), seed.clone())), self.kind.iter().map(ToString::to_string).collect());
-        let selection = evidence::Selection { ids: self.ids, sample, from, to, kinds };
+        let selection = evidence::Selection { ids: self.ids, sample, month: self.when.month, from, to, kinds };
         let mut draft = Draft::new(&self.out)?;
         let items = evidence::write(&mut snapshot, &head, &context.desk.deadlines, &selection, &mut draft.out).await?;
         draft.keep()?;

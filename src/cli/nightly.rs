@@ -96,7 +96,7 @@ impl Nightly {
             let mut position = None;
             if self.send || report.is_whole_day && self.known_at.is_none() && !self.no_record {
                 let position = *position.insert(desk.keep(&pack, &settings.author).await?);
-                channels.queue(&desk.pool, client, date, position, true).await?;
+                channels.queue(&desk.pool, client, date, position).await?;
                 let failures = channels.send_due(&desk.pool, client).await?;
                 attention |= !failures.is_empty();
                 notes.extend(failures);

@@ -1,6 +1,6 @@
 //! `report` and `close`.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use super::context::event_progress;
 use super::nightly::Nightly;
@@ -8,8 +8,8 @@ use super::{Context, Status};
 use crate::desk::close::Closing;
 use crate::log::Head;
 use crate::report::figures::{self, Detail, Named, Section};
-use crate::report::period::{Cut, Period};
-use crate::report::{Format, KnownAt, Layout, Moment, Month, Snapshot, balances, breaks, xlsx};
+use crate::report::period::Period;
+use crate::report::{Format, KnownAt, Layout, Moment, Month, Snapshot, breaks, xlsx};
 use crate::time::Time;
 
 #[derive(clap::Subcommand)]
@@ -115,9 +115,14 @@ impl Figures {
             if self.items || context.settings.format == Format::Xlsx { Detail::Items } else { Detail::Summary };
         let (mut whole, mut heads, mut notes) = (Section::default(), Vec::new(), Vec::new());
         for client in context.clients_with_books(self.known_at).await? {
-            let request = figures::Request { report, month: self.when.month, ends: self.when.ends(), detail };
-            let (section, head, about) =
-                context.desk.figures(&client, request, self.known_at, &event_progress("Replaying")).await?;
+            let request = figures::Request {
+                report,
+                month: self.when.month,
+                ends: self.when.ends(),
+                known_at: self.known_at,
+                detail,
+            };
+            let (section, head, about) = context.desk.figures(&client, request, &event_progress("Replaying")).await?;
             whole.append(section);
             heads.push(head);
             notes.extend(Some(about).filter(|about| !notes.contains(about)));
@@ -145,29 +150,15 @@ fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String
 impl Changes {
     async fn run(self, context: &Context<'_>) -> Result<Status> {
         let client = context.sole_client().await?;
-        let mut snapshot = context.snapshot_of(std::slice::from_ref(&client)).await?;
-        let end = self.as_of.map_or(Ok(Time::MAX), |as_of| as_of.end(snapshot.zone))?;
-        let (latest, mut cuts) = (snapshot.heads.clone(), Vec::new());
-        for known_at in [Some(self.from), self.to] {
-            snapshot.heads.clone_from(&latest);
-            if let Some(known_at) = known_at {
-                balances::rewind(&mut snapshot, known_at).await?;
-            }
-            let position = snapshot.head(&client)?.position;
-            cuts.push(Cut::at(&mut snapshot, &client, end, position).await?);
-        }
-        let Ok([from, to]) = <[Cut; 2]>::try_from(cuts) else { bail!("there are not two positions") };
-        ensure!(from.position <= to.position, "--from is later than --to");
-        let notes = vec![format!("From position {} to position {}.", from.position, to.position)];
-        let period = Period::new(&client, from, to, snapshot.zone);
-        let section = figures::changes(&mut snapshot, &period, Detail::Items).await?;
+        let progress = event_progress("Booking");
+        let (section, head, about) = context.desk.changes(&client, (self.from, self.to), self.as_of, &progress).await?;
         if context.settings.format == Format::Table && !self.summary && !section.summary.rows.is_empty() {
             let layout = Layout { title: "Figures that moved".to_owned(), ..Layout::default() };
             context.output(layout, section.summary.without("client"))?.finish(&[])?;
             println!();
         }
         let title = if self.summary { "Figures that moved" } else { "Because of these events" };
-        print(context, Section { title, ..section }, !self.summary, notes, &snapshot.heads)
+        print(context, Section { title, ..section }, !self.summary, vec![about], &[head])
     }
 }
 
@@ -191,22 +182,22 @@ impl Close {
             context.output(layout, breaks::table(open, Time::now()))?.finish(&[])?;
             eprintln!();
         }
-        ensure!(
-            !is_refused,
-            "{month} is not closed. Resolve those {} breaks, or close it all the same with --reason",
-            open.len()
-        );
+        ensure!(!is_refused, "{month} is not closed. Resolve what is listed, or close it all the same with --reason");
         let request = figures::Request {
             report: Named::TrialBalance,
             month: Some(month),
             ends: (None, None),
+            known_at: None,
             detail: Detail::Summary,
         };
-        let (section, head, about) = context.desk.figures(&client, request, None, crate::desk::SILENT).await?;
+        let (section, head, about) = context.desk.figures(&client, request, crate::desk::SILENT).await?;
         let next = format!(
             "Post it with `tieout export quickbooks --month {month}`, or xero or netsuite. Late events now go to {}.",
             month.next()
         );
-        print(context, section, false, vec![about, next], &[head])
+        let ids = open.iter().map(|it| it.id.as_str()).collect::<Vec<_>>().join(", ");
+        let unlisted = context.settings.format != Format::Table && !open.is_empty();
+        let unlisted = unlisted.then(|| format!("It closed with these breaks open: {ids}."));
+        print(context, section, false, unlisted.into_iter().chain([about, next]).collect(), &[head])
     }
 }

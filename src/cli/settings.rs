@@ -133,6 +133,7 @@ pub struct Settings {
     pub clients: Vec<String>,
     pub format: Format,
     pub zone: Tz,
+    is_zone_set: bool,
     pub author: Id,
     pub wallets: WalletSettings,
     pub deadlines: Deadlines,
@@ -157,6 +158,7 @@ impl Settings {
             pool,
             wallets,
             zone: self.zone,
+            is_zone_set: self.is_zone_set,
             deadlines,
             require_approval: self.require_approval,
             catching_up: Default::default(),
@@ -209,6 +211,7 @@ impl Given {
             bail!("there is no data folder for this user; give --data-dir or --database-url")
         };
 
+        let is_zone_set = self.timezone.is_some() || file.timezone.is_some();
         let zone = self.timezone.or(file.timezone).map_or(Ok(Tz::UTC), |name| {
             let known = chrono_tz::TZ_VARIANTS.into_iter().find(|zone| zone.name().eq_ignore_ascii_case(&name));
             known.with_context(|| format!("`{name}` is not a time zone; write one like America/New_York"))
@@ -248,6 +251,7 @@ impl Given {
             clients: either(self.client, file.client),
             format: self.format.or(file.format).unwrap_or_default(),
             zone,
+            is_zone_set,
             author: author.into(),
             wallets: WalletSettings {
                 master: either(self.master_wallet, file.master_wallet),

@@ -96,13 +96,17 @@ impl OnBreaks {
 }
 
 /// A break's present spell, else its last.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NoSuchBreak(String);
+
 fn named<'b>(all: &'b [Break], name: &str) -> Result<&'b Break> {
     let spells = || all.iter().filter(|it| name.len() >= MIN_PREFIX && it.id.starts_with(name));
-    let it = spells().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).with_context(|| {
-        match all.iter().find(|it| it.resource == name) {
+    let it = spells().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).ok_or_else(|| {
+        NoSuchBreak(match all.iter().find(|it| it.resource == name) {
             Some(it) => format!("`{name}` is a resource; its break's id is {}", it.id),
             None => format!("no break has the id `{name}`; `tieout breaks --all` lists them"),
-        }
+        })
     })?;
     ensure!(spells().all(|other| other.id == it.id), "several breaks' ids start with `{name}`; give more of it");
     Ok(it)

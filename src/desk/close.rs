@@ -14,6 +14,10 @@ use crate::time::{DAY, Time};
 /// A settlement pays for up to ten days before it, so a break that soon after a month may be about it.
 const REACH: i64 = 10 * DAY;
 
+#[derive(Debug, thiserror::Error)]
+#[error("{0} is already closed")]
+pub struct AlreadyClosed(Month);
+
 pub enum Closing {
     /// With the breaks that were open all the same.
     Closed(Vec<Break>),
@@ -35,12 +39,15 @@ impl Desk {
         let closes = period::closes(&mut snapshot, &head).await?;
         let period = match closes.last().map(|close| close.month.parse::<Month>()).transpose()? {
             Some(last) => {
-                ensure!(month > last, "{month} is already closed");
+                ensure!(month > last, AlreadyClosed(month));
                 ensure!(month.previous() == last, "the last close is of {last}, so close {} first", last.next());
                 Period::month(&mut snapshot, &head, month).await?
             }
             None => Period::between(&mut snapshot, &head, None, Some(Moment::Day(month.last_day()))).await?,
         };
+        if let Some(zone) = closes.last().map(|close| &close.books.zone).filter(|_| !self.is_zone_set) {
+            ensure!(zone == self.zone.name(), "the last close was in {zone}, and no time zone is set; give --timezone");
+        }
         ensure!(period.to.end < Time::now(), "{month} is not over in {}", self.zone);
         let open = self.breaks_of(&mut snapshot, month).await?;
         if reason.is_none() && !open.is_empty() {

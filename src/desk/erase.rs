@@ -33,8 +33,8 @@ impl Desk {
         }
         if !request.dry_run && !table.rows.is_empty() {
             drop(self.snapshot_as(clients, &[], progress).await?);
-            // So that the old rows do not linger in the tables' files.
-            sqlx::raw_sql("VACUUM events, resources, actions, breaks").execute(&self.pool).await?;
+            // The planner's statistics hold samples of the old rows.
+            sqlx::raw_sql("VACUUM ANALYZE events, resources, actions, breaks").execute(&self.pool).await?;
         }
         Ok((table, left))
     }

@@ -1,14 +1,14 @@
 //! A report by name, for one client and period.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::Desk;
 use crate::log::Head;
 use crate::projector::Progress;
-use crate::report::figures::{self, Named, Request, Section, tie_out};
-use crate::report::period::{BEGINNING, Period};
-use crate::report::{KnownAt, Snapshot};
-use crate::time::{MICROSECOND, Time};
+use crate::report::figures::{self, Detail, Named, Request, Section, tie_out};
+use crate::report::period::{Cut, Period};
+use crate::report::{KnownAt, Moment, Snapshot, balances};
+use crate::time::Time;
 
 impl Desk {
     /// Gives the figures, the head that they reflect, and a sentence on the period.
@@ -16,10 +16,9 @@ impl Desk {
         &self,
         client: &str,
         request: Request,
-        known_at: Option<KnownAt>,
         progress: Progress<'_>,
     ) -> Result<(Section, Head, String)> {
-        let (mut snapshot, head) = self.snapshot_at(client, known_at, progress).await?;
+        let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
         let period = match request.month {
             Some(month) => Period::month(&mut snapshot, &head, month).await?,
             None => Period::between(&mut snapshot, &head, request.ends.0, request.ends.1).await?,
@@ -31,29 +30,42 @@ impl Desk {
             drop(snapshot);
             (snapshot, _) = self.snapshot_at(client, Some(KnownAt::Position(period.to.position)), progress).await?;
         }
-        let section = section(&mut snapshot, &period, request).await?;
-        let wall = |time| tie_out::on_the_wall(time, period.zone);
-        let about = match request.month {
-            Some(month) if period.is_closed() => {
-                format!("{month} is closed, as known at position {}.", period.to.position)
-            }
-            Some(month) => format!("{month} is not closed, so late events may still change it."),
-            None => format!(
-                "From {} to {}.",
-                if period.from.end == BEGINNING {
-                    "the start of the books".to_owned()
-                } else {
-                    wall(period.from.end.plus(MICROSECOND))
-                },
-                if period.to.end == Time::MAX { "the last posting".to_owned() } else { wall(period.to.end) }
-            ),
+        let assumed = match request.report {
+            Named::RollForward => tie_out::assume_master(&mut snapshot, client).await?,
+            _ => None,
         };
-        Ok((section, head, about))
+        let section = section(&mut snapshot, &period, request).await?;
+        let about = period.about();
+        Ok((section, head, assumed.map_or(about.clone(), |assumed| format!("{about} {assumed}"))))
+    }
+
+    /// What moved between two positions or times, in the postings dated up to `as_of`.
+    pub async fn changes(
+        &self,
+        client: &str,
+        (from, to): (KnownAt, Option<KnownAt>),
+        as_of: Option<Moment>,
+        progress: Progress<'_>,
+    ) -> Result<(Section, Head, String)> {
+        let (mut snapshot, latest) = self.snapshot_at(client, None, progress).await?;
+        let end = as_of.map_or(Ok(Time::MAX), |as_of| as_of.end(self.zone))?;
+        let mut cut = async |known_at: Option<KnownAt>| {
+            snapshot.heads = vec![latest.clone()];
+            if let Some(known_at) = known_at {
+                balances::rewind(&mut snapshot, known_at).await?;
+            }
+            let position = snapshot.head(client)?.position;
+            Cut::at(&mut snapshot, client, end, position).await
+        };
+        let (from, to) = (cut(Some(from)).await?, cut(to).await?);
+        ensure!(from.position <= to.position, "`from` is later than `to`");
+        let about = format!("From position {} to position {}.", from.position, to.position);
+        let section = figures::changes(&mut snapshot, &Period::new(client, from, to, self.zone), Detail::Items).await?;
+        Ok((section, snapshot.head(client)?, about))
     }
 }
 
 async fn section(snapshot: &mut Snapshot, period: &Period, Request { report, detail, .. }: Request) -> Result<Section> {
-    tie_out::name_master(snapshot, &period.client).await?;
     match report {
         Named::RollForward => {
             let ties = tie_out::ties(snapshot, &period.client, period.from.end, &period.to).await?;

@@ -17,6 +17,7 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use sqlx::PgPool;
 
+pub use break_actions::NoSuchBreak;
 pub use text::Text;
 
 use crate::log::Head;
@@ -28,6 +29,8 @@ pub struct Desk {
     pub pool: PgPool,
     pub wallets: WalletSettings,
     pub zone: Tz,
+    /// Whether someone chose it, or it is only the default.
+    pub is_zone_set: bool,
     pub deadlines: Deadlines,
     pub require_approval: bool,
     /// Readers take turns to catch up, so that waiting for one another cannot use up the pool.

@@ -38,8 +38,13 @@ impl Desk {
     pub async fn keep(&self, Pack { report, files }: &Pack, author: &str) -> Result<i64> {
         ensure!(report.is_whole_day, "{} is not over, so its report cannot be recorded or sent", report.record.date);
         let (client, source) = (report.head.client.as_str(), Source::new(Trust::Manual, author));
-        let event =
-            NewEvent::written(client.into(), EventKind::Report, source, &hex::encode(report.figures), &report.record)?;
+        let event = NewEvent::written(
+            client.into(),
+            EventKind::Report,
+            source,
+            &hex::encode(report.record.figures),
+            &report.record,
+        )?;
         let [page, workbook, tables @ ..] = files.as_slice() else { anyhow::bail!("the report has no files") };
         let tables = File::zip(tables)?;
 

@@ -35,14 +35,11 @@ impl Schedule {
         if !lock.bind(client).fetch_one(&mut *turn).await? || !has_events.bind(client).fetch_one(&mut *turn).await? {
             return Ok(None);
         }
-        let last = "SELECT date, position FROM reporting.reports WHERE client = $1 AND date <= $2 ORDER BY date DESC, position DESC LIMIT 1";
-        let last: Option<(NaiveDate, i64)> =
-            sqlx::query_as(last).bind(client).bind(due).fetch_optional(&mut *turn).await?;
-        // A person may have run it already, or a server stopped between keeping it and queueing it.
-        if let Some((date, position)) = last.filter(|(date, _)| *date == due) {
-            self.channels.queue(&desk.pool, client, date, position, false).await?;
-        }
-        let first = last.map_or(due, |(date, _)| date + Days::new(1)).max(due - Days::new(MAX_MISSED));
+        // People also make reports, of any day, so the schedule keeps its own mark.
+        let last = "SELECT coalesce((SELECT date FROM report_nights WHERE client = $1),
+                                    (SELECT max(date) FROM reporting.reports WHERE client = $1 AND date < $2))";
+        let last: Option<NaiveDate> = sqlx::query_scalar(last).bind(client).bind(due).fetch_one(&mut *turn).await?;
+        let first = last.map_or(due, |date| date + Days::new(1)).max(due - Days::new(MAX_MISSED));
         let dates: Vec<NaiveDate> = first.iter_days().take_while(|date| *date <= due).collect();
         for &date in &dates {
             let pack = desk.nightly(client, date, None, SILENT).await?;
@@ -50,7 +47,10 @@ impl Schedule {
                 pack.save(&folder.join(file_name(client)).join(date.to_string()))?;
             }
             let position = desk.keep(&pack, "tieout").await?;
-            self.channels.queue(&desk.pool, client, date, position, false).await?;
+            self.channels.queue(&desk.pool, client, date, position).await?;
+            let mark =
+                "INSERT INTO report_nights VALUES ($1, $2) ON CONFLICT (client) DO UPDATE SET date = excluded.date";
+            sqlx::query(mark).bind(client).bind(date).execute(&desk.pool).await?;
         }
         Ok(Some(dates))
     }

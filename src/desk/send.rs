@@ -59,14 +59,14 @@ impl Channels {
         self.mail.iter().map(|_| "mail").chain(self.chat.iter().map(|_| "chat")).collect()
     }
 
-    /// A day is sent once. With `afresh`, it is tried at once, and sent again if its figures are new.
-    pub async fn queue(&self, pool: &PgPool, client: &str, date: NaiveDate, position: i64, afresh: bool) -> Result<()> {
+    /// It is tried at once. A day that has been sent is sent again only if its figures are new.
+    pub async fn queue(&self, pool: &PgPool, client: &str, date: NaiveDate, position: i64) -> Result<()> {
         for channel in self.names() {
             let queue = sqlx::query(
                 "INSERT INTO report_sends AS held (client, date, channel, position) VALUES ($1, $2, $3, $4) ON CONFLICT (client, date, channel)
-                 DO UPDATE SET position = $4, next_at = excluded.next_at, sent_at = NULL WHERE $5 AND (held.sent_at IS NULL OR held.position <> $4)",
+                 DO UPDATE SET position = $4, next_at = excluded.next_at, sent_at = NULL WHERE held.sent_at IS NULL OR held.position <> $4",
             );
-            queue.bind(client).bind(date).bind(channel).bind(position).bind(afresh).execute(pool).await?;
+            queue.bind(client).bind(date).bind(channel).bind(position).execute(pool).await?;
         }
         Ok(())
     }

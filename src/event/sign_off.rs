@@ -3,7 +3,7 @@
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
-use super::BreakRef;
+use super::{BreakRef, Digest};
 use crate::money::{Amount, Currency};
 use crate::time::Time;
 
@@ -28,6 +28,9 @@ pub struct Report {
     pub date: NaiveDate,
     #[serde(flatten)]
     pub books: Signed,
+    /// The same for two reports of one day that give the same figures.
+    #[serde(with = "hex")]
+    pub figures: Digest,
     pub verdict: String,
     pub headline: String,
     /// A few sentences that sum it up.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, ensure};
 use chrono::NaiveDate;
 
-use super::Mapping;
+use super::mapping::{Mapping, ROUNDING};
 use crate::event::{DayLine, digest_of};
 use crate::log::Head;
 use crate::money::{Amount, Currency};
@@ -37,8 +37,6 @@ pub struct Options<'o> {
     pub round: bool,
     pub date_format: Option<&'static str>,
 }
-
-const ROUNDING: &str = "rounding";
 
 /// By whether it is a prior-period adjustment, and our account.
 type Journal = BTreeMap<(bool, String), Amount>;
@@ -76,9 +74,24 @@ pub async fn journals(snapshot: &mut Snapshot, head: &Head, options: &Options<'_
                 false => format!("The {currency} journal of {date} has fractions of a cent, which the import may refuse. --round rounds them."),
             });
         }
+        let is_rounded = journal.contains_key(&(false, ROUNDING.to_owned()));
         journal.retain(|_, amount| !amount.is_zero());
+        notes.extend(
+            (is_rounded && journal.is_empty()).then(|| "Nothing of it was left, so it is not in the file.".to_owned()),
+        );
     }
     journals.retain(|_, journal| !journal.is_empty());
+    let accounts = sqlx::query_scalar("SELECT DISTINCT account FROM daily_totals WHERE client = $1").bind(&head.client);
+    let accounts: Vec<String> = accounts.fetch_all(&mut *snapshot.tx).await?;
+    let accounts: Vec<String> =
+        accounts.iter().map(|account| snapshot.wallets.account(&head.client, account)).collect();
+    notes.extend(
+        options
+            .mapping
+            .idle_lines(&accounts)
+            .iter()
+            .map(|line| format!("The mapping's line for {line} covers no account of these books. Is it mistyped?")),
+    );
     notes.extend(journals.is_empty().then(|| "Nothing was booked in that time.".to_owned()));
     Ok((table(&head.client, &journals, options)?, notes))
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-pub use mapping::{Mapping, STARTER, USUAL_MAPPING};
+pub use mapping::{Mapping, STARTER};
 
 /// A file that takes its place only once it is whole, so that a failure never replaces a good one.
 pub struct Draft<'p> {

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{KnownAt, Layout, Snapshot, Table, cells};
+use super::paging::{self, Page};
+use super::{Cell, KnownAt, Layout, Snapshot, Table, cells};
 use crate::books::Account;
 use crate::event::{GENESIS, NO_CLIENT};
 use crate::money::{Amount, Currency};
@@ -62,4 +63,13 @@ pub async fn balances(snapshot: &mut Snapshot, as_of: Option<Time>, with_zeros: 
         );
     }
     Ok(table)
+}
+
+/// Keeps one page of what `balances` gave. Gives the cursor of the next, if there is one.
+pub fn page(table: &mut Table, page: &Page<'_>) -> Result<Option<String>> {
+    let key = |row: &Vec<Cell>| {
+        let [client, account, currency] = [0, 1, 2].map(|at| row[at].text().unwrap_or_default().to_owned());
+        vec![client, currency, format!("{:?}", sheet_order(&account)), account]
+    };
+    paging::keep_page(&mut table.rows, key, page)
 }

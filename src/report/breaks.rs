@@ -292,14 +292,5 @@ pub fn page(breaks: &mut Vec<Break>, order: Order, page: &Page<'_>) -> Result<Op
         };
         vec![first, format!("{:020} {} {:020}", it.finding.since.nanos(), it.id, it.opened.unwrap_or(0))]
     };
-    breaks.sort_by_cached_key(key);
-    if page.newest_first {
-        breaks.reverse();
-    }
-    if let Some(after) = page.after.map(|text| paging::read_cursor(text, 2)).transpose()? {
-        breaks.retain(|it| if page.newest_first { key(it) < after } else { key(it) > after });
-    }
-    let has_more = breaks.len() > page.size;
-    breaks.truncate(page.size);
-    Ok(breaks.last().filter(|_| has_more).map(|last| paging::cursor(&key(last))))
+    paging::keep_page(breaks, key, page)
 }

@@ -64,8 +64,8 @@ pub fn badge(status: &str) -> Markup {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
         | "closed" => ("good", "✓"),
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" => ("bad", "✕"),
-        "open" | "new" | "not compared" | "not_compared" | "partly_compared" | "awaiting_approval" | "waiting"
-        | "action_required" => ("warn", "!"),
+        "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
+        | "waiting" | "action_required" => ("warn", "!"),
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }

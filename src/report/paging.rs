@@ -22,6 +22,21 @@ pub fn read_cursor(text: &str, length: usize) -> Result<Vec<String>> {
     parts.filter(|parts| parts.len() == length).context("`after` is not a `next` that this list gave")
 }
 
+/// Sorts rows that are all in memory, and keeps one page. Gives the cursor of the next, if there is one.
+pub fn keep_page<T>(rows: &mut Vec<T>, key: impl Fn(&T) -> Vec<String>, page: &Page<'_>) -> Result<Option<String>> {
+    rows.sort_by_cached_key(&key);
+    if page.newest_first {
+        rows.reverse();
+    }
+    if let Some((text, length)) = page.after.zip(rows.first().map(|row| key(row).len())) {
+        let after = read_cursor(text, length)?;
+        rows.retain(|row| if page.newest_first { key(row) < after } else { key(row) > after });
+    }
+    let has_more = rows.len() > page.size;
+    rows.truncate(page.size);
+    Ok(rows.last().filter(|_| has_more).map(|last| cursor(&key(last))))
+}
+
 /// Gives the rows, and the cursor of the next page if there is one.
 pub async fn page(
     snapshot: &mut Snapshot,

@@ -10,6 +10,7 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use sqlx::postgres::PgArguments;
 
+use super::figures::tie_out::on_the_wall;
 use super::{Moment, Month, Snapshot, arguments};
 use crate::event::{Close, DayLine, EventKind, Signed};
 use crate::log::{self, Head};
@@ -138,6 +139,11 @@ impl Period {
         Ok(Self { month: Some(month), closed, ..Self::new(client, from, to, zone) })
     }
 
+    /// Only a month of the general ledger can hold what belongs to an earlier one.
+    pub fn is_month(&self) -> bool {
+        self.month.is_some()
+    }
+
     pub fn is_closed(&self) -> bool {
         self.closed.is_some()
     }
@@ -145,6 +151,24 @@ impl Period {
     /// Whether today's rules give other balances at either end than those that were signed off.
     pub fn is_restated(&self) -> bool {
         !self.from.restated.is_empty() || !self.to.restated.is_empty()
+    }
+
+    /// A sentence that says which period it is.
+    pub fn about(&self) -> String {
+        let wall = |time| on_the_wall(time, self.zone);
+        match self.month {
+            Some(month) if self.is_closed() => format!("{month} is closed, as known at position {}.", self.to.position),
+            Some(month) => format!("{month} is not closed, so late events may still change it."),
+            None => format!(
+                "From {} to {}.",
+                if self.from.end == BEGINNING {
+                    "the start of the books".to_owned()
+                } else {
+                    wall(self.from.end.plus(MICROSECOND))
+                },
+                if self.to.end == Time::MAX { "the last posting".to_owned() } else { wall(self.to.end) }
+            ),
+        }
     }
 
     pub fn day(&self, time: Time) -> NaiveDate {

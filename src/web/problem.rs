@@ -6,6 +6,8 @@ use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Response};
 
 use super::pages::frame;
+use crate::desk::NoSuchBreak;
+use crate::desk::close::AlreadyClosed;
 use crate::intake::actions::Reused;
 use crate::report::html::STYLE_HASH;
 
@@ -39,11 +41,12 @@ impl<E: Into<anyhow::Error>> From<E> for Problem {
         {
             tracing::error!(reason = format!("{error:#}"), "a request could not be answered");
             Self::new(StatusCode::SERVICE_UNAVAILABLE, "the ledger cannot answer just now; the server's log says why")
+        } else if error.is::<Reused>() || error.is::<AlreadyClosed>() {
+            Self::new(StatusCode::CONFLICT, format!("{error:#}"))
+        } else if error.is::<NoSuchBreak>() {
+            Self::new(StatusCode::NOT_FOUND, format!("{error:#}"))
         } else {
-            Self::new(
-                if error.is::<Reused>() { StatusCode::CONFLICT } else { StatusCode::BAD_REQUEST },
-                format!("{error:#}"),
-            )
+            Self::new(StatusCode::BAD_REQUEST, format!("{error:#}"))
         }
     }
 }
@@ -62,10 +65,20 @@ pub fn policy(style: &str) -> String {
     )
 }
 
+/// The router refuses some requests itself, and not in our form.
+fn routers_own(response: &Response) -> Option<Problem> {
+    match response.status() {
+        status @ StatusCode::METHOD_NOT_ALLOWED => Some(Problem::new(status, "this path does not take that method")),
+        status @ StatusCode::BAD_REQUEST => Some(Problem::new(status, "a part of the path is not of the right kind")),
+        _ => None,
+    }
+}
+
 pub async fn finish(request: Request, next: Next) -> Response {
     let (uri, is_read) = (request.uri().clone(), request.method().is_safe());
     let mut response = next.run(request).await;
-    if let Some(Problem { status, message }) = response.extensions_mut().remove() {
+    if let Some(Problem { status, message }) = response.extensions_mut().remove().or_else(|| routers_own(&response)) {
+        let allowed = response.headers_mut().remove(header::ALLOW);
         response = if super::access::is_for_programs(uri.path()) {
             (
                 status,
@@ -81,6 +94,7 @@ pub async fn finish(request: Request, next: Next) -> Response {
         } else {
             (status, Html(frame::refusal(status, &message))).into_response()
         };
+        response.headers_mut().extend(allowed.map(|methods| (header::ALLOW, methods)));
         if status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }

@@ -40,8 +40,12 @@ fn every_list_is_the_command_line_s_whatever_the_size_of_a_page() {
     );
     let (site, token) =
         (Site::start(&ledger, &format!("--client {CLIENT},{}", company.client)), ledger.token("--role viewer bi"));
-    for view in ledger.pick("list", "view").iter().filter(|view| *view != "balances") {
-        let whole = ledger.rows(&if view == "breaks" { view.clone() } else { format!("list {view}") });
+    for view in ledger.pick("list", "view") {
+        let whole = ledger.rows(&if matches!(view.as_str(), "breaks" | "balances") {
+            view.clone()
+        } else {
+            format!("list {view}")
+        });
         let limit = 1 + whole.len() / 7;
         let (forwards, backwards) = (
             every_page(&site, &token, &format!("{view}?limit={limit}")),
@@ -68,6 +72,8 @@ fn every_list_is_the_command_line_s_whatever_the_size_of_a_page() {
             format!("report/fees?month=2026-02&client={client}"),
             format!("report fees --month 2026-02 --client {client}"),
         ),
+        (format!("report/fees?known_at=200&client={client}"), format!("report fees --known-at 200 --client {client}")),
+        (format!("report/changes?from=200&client={client}"), format!("report changes --from 200 --client {client}")),
     ] {
         let (reply, printed) = (site.get(&token, &format!("/api/v1/{path}")).json(), ledger.json(&line));
         assert!(
@@ -76,7 +82,11 @@ fn every_list_is_the_command_line_s_whatever_the_size_of_a_page() {
             "{path}"
         );
     }
-    assert_eq!(site.get(&token, "/api/v1/payments?format=csv").text, ledger.ok("list payments --format csv").stdout);
+    for (call, line) in [("payments", "list payments"), ("balances", "balances"), ("breaks", "breaks")] {
+        let reply = site.get(&token, &format!("/api/v1/{call}?format=csv"));
+        assert_eq!(reply.text, ledger.ok(&format!("{line} --format csv")).stdout);
+    }
+    assert_eq!(site.get(&token, "/api/v1/tie-out?as_of=2020-01-01").json()["rows"], json!([]));
     for wrong in [
         "payments?form=2026-03-01",
         "payments?limit=0",
@@ -85,6 +95,9 @@ fn every_list_is_the_command_line_s_whatever_the_size_of_a_page() {
         "events?wallet=1",
         "breaks?state=shut",
         "report/fees",
+        "tie-out?bogus=1",
+        "trail/p1?bogus=1",
+        "events/abc",
     ] {
         let reply = site.get(&token, &format!("/api/v1/{wrong}"));
         assert!(reply.status == 400 && reply.json()["error"].is_string(), "{wrong}: {reply:?}");
@@ -152,6 +165,14 @@ fn a_statement_a_close_and_a_retraction_go_through_the_api() {
         site.post(&token, "/api/v1/closes", json!({"month": "2026-03", "reason": "known"})).json()["rows"][0]["author"],
         "bea"
     );
+    for (path, body, status) in [
+        ("closes", json!({"month": "2026-03", "reason": "known"}), 409),
+        ("breaks/0123456789abcdef/note", json!({"reason": "r"}), 404),
+        ("payments", json!({}), 405),
+    ] {
+        let reply = site.post(&token, &format!("/api/v1/{path}"), body);
+        assert!(reply.status == status && reply.json()["error"].is_string(), "{reply:?}");
+    }
 }
 
 #[test]

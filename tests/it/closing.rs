@@ -50,6 +50,7 @@ fn a_close_lists_the_breaks_first_and_goes_in_order() {
         ledger.pick("list closes", "month cut_off breaks author reason")[2],
         "2026-03 2026-03-31T21:59:59.999999Z 2 ann Circle is looking into it"
     );
+    ledger.refuses("close 2026-04 --reason known", "the last close was in Europe/Paris");
     assert_eq!(books(&ledger), before);
     Ledger::with(&case("transfers")).refuses("close 2190-01", "is not over");
 }
@@ -99,6 +100,11 @@ fn late_events_appear_once_in_the_next_open_month_and_the_exports_add_up_to_the_
             sums(&march, "account currency", "prior_period"),
             sums(&late(&posted[2]), "account currency", "amount")
         );
+        let settled =
+            ["01", "02", "03", "04"].map(|month| ledger.pick(&format!("report settlement --month 2026-{month}"), "id"));
+        let [mut reported, mut all] = [settled.concat(), ledger.pick("list settlements", "id")];
+        [&mut reported, &mut all].into_iter().for_each(|ids| ids.sort());
+        assert_eq!(reported, all);
         assert_eq!(sums(&march, "account currency", "opening"), sums(&february, "account currency", "closing"));
     }
 }
@@ -140,9 +146,17 @@ fn journals_go_through_the_mapping_and_are_never_rounded_unasked() {
     );
     ledger.write(
         "accounts.toml",
-        format!("\u{feff}{}\"income:payments EUR\" = 4010\n", ledger.ok("export mapping").stdout),
+        format!(
+            "\u{feff}{}\"income:payments eur\"\u{a0}= 4010\n\"assets:walet\" = 1\n",
+            ledger.ok("export mapping").stdout
+        ),
     );
-    assert!(ledger.ok("export quickbooks").stderr.contains("fractions of a cent"));
+    let warned = ledger.ok("export quickbooks").stderr;
+    assert!(
+        warned.contains("fractions of a cent")
+            && warned.matches("mistyped").count() == 1
+            && warned.contains("assets:walet")
+    );
     let expected = [
         "TO-95cd-202603-EUR 03/31/2026 Circle unsettled 5.00",
         "TO-95cd-202603-EUR 03/31/2026 4010 -5.00",
@@ -165,6 +179,8 @@ fn journals_go_through_the_mapping_and_are_never_rounded_unasked() {
     ledger.refuses("export xero --from 2026-03-02", "whole month");
     ledger.write("accounts.toml", "[accounts]\nincome = 1.5\n");
     ledger.refuses("export xero", "accounts.toml:2:");
+    ledger.write("accounts.toml", "[accounts]\nincome = 1\nasets = 2\n");
+    ledger.refuses("export xero", "accounts.toml:3: `asets` is not an account");
 }
 
 /// A generated account, with names that neither program can spell, a close, and something late.

@@ -124,3 +124,44 @@ fn a_statement_that_names_them_is_reported_and_a_whole_account_s_books_do_not_mo
     assert!(!others.is_empty() && ledger.rows("find customer17@example.com") == others);
     ledger.ok("verify");
 }
+
+fn with_metadata(id: &str, email: &str, description: &str) -> Value {
+    let mut it = payment(id, "10.00", "2026-03-02T12:00:00Z");
+    (it["payment"]["metadata"], it["payment"]["description"]) =
+        (json!({"email": email, "phoneNumber": "+10000000000"}), json!(description));
+    it["payment"]["source"]["id"] = json!(format!("card-{id}"));
+    it
+}
+
+#[test]
+fn they_are_found_in_a_retracted_file_by_a_former_address_and_in_other_people_s_text() {
+    let mut moved = history().remove(0);
+    moved["card"]["metadata"] = json!({"email": "jo@old.example"});
+    let gift = with_metadata("gift", "al@example.com", "for JOSEPHINE BLOGGS, 12 Acacia Avenue");
+    for who in ["'josephine bloggs'", "415-555-0123", "jo@old.example"] {
+        let mut messages = [history(), vec![gift.clone()]].concat();
+        messages[0]["card"]["metadata"] = json!({"email": "jo.bloggs@example.com"});
+        messages.extend(who.contains('@').then(|| moved.clone()));
+        let ledger = Ledger::with(&messages);
+        ledger.ok(&format!("retract {} --reason wrong", ledger.pick("list batches", "id")[0]));
+        ledger.ok(&format!("erase {who} --reason asked"));
+        assert_eq!(left(&ledger), [""; 0], "{who}");
+        ledger.import(&messages);
+        assert_eq!(left(&ledger), [""; 0], "{who}");
+        assert_eq!(ledger.pick("find al@example.com", "id"), ["gift"]);
+    }
+}
+
+#[test]
+fn a_shared_phone_number_erases_nobody_else() {
+    let ledger = Ledger::with(&[with_metadata("p1", "a@example.com", "x"), with_metadata("p2", "b@example.com", "y")]);
+    ledger.refuses(
+        "erase +10000000000 --reason asked",
+        "several people, with the addresses a@example.com, b@example.com",
+    );
+    ledger.sql("ANALYZE resources").unwrap();
+    ledger.ok("erase a@example.com --reason asked");
+    assert_eq!(ledger.pick("list payments", "id email description"), ["p1 [erased] [erased]", "p2 b@example.com y"]);
+    let sampled = "SELECT count(*) FROM pg_stats WHERE concat(most_common_vals, histogram_bounds) LIKE '%a@example%'";
+    assert_eq!(ledger.pick(&format!("sql \"{sampled}\""), "count"), ["0"]);
+}

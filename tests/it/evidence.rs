@@ -97,3 +97,18 @@ fn a_sample_is_the_one_that_its_page_describes() {
     assert_eq!(pick(&table("population-totals.csv"), "kind items booked fees"), ["payment 20 200.00 20.00"]);
     ledger.refuses("export evidence --sample 4 --month 2026-01", "nothing to sample");
 }
+
+#[test]
+fn a_month_s_population_is_what_its_books_hold() {
+    let mut failed = payment("p1", "100.00", "2026-03-30T12:00:00Z");
+    let ledger = Ledger::with(&[failed.clone(), payment("p2", "50.00", "2026-03-30T12:00:00Z")]);
+    (failed["payment"]["status"], failed["payment"]["updateDate"]) = ("failed".into(), "2026-04-02T12:00:00Z".into());
+    ledger.import(&[failed]);
+    ledger.ok("close 2026-03 --reason overdue");
+    ledger.import(&[payment("late", "7.00", "2026-03-15T12:00:00Z")]);
+    for (month, totals) in [("03", "2 150.00 2.00"), ("04", "2 -93.00 0.00")] {
+        let folder = unpack(&ledger, &format!("--sample 5 --seed a --month 2026-{month}"));
+        let rows = csv_rows(&std::fs::read_to_string(folder.path().join("population-totals.csv")).unwrap());
+        assert_eq!(pick(&rows, "items booked fees"), [totals]);
+    }
+}

@@ -243,4 +243,73 @@ fn the_credit_line_is_as_it_was_on_the_day() {
     assert_eq!(on("01"), ["line 1000.00 0.00 0.00 0.00"]);
     assert_eq!(on("04"), ["line 0.00 1000.00 3.00 0.00"]);
     assert_eq!(on("09"), ["line 0.00 600.00 0.00 600.00"]);
+
+    ledger.import(&[json!({"clientId": CLIENT, "creditRepayment": {
+        "id": "r2", "creditTransferId": "d1", "type": "fiat", "status": "complete", "amount": usd("600.00"), "createDate": "2026-03-20T12:00:00Z",
+    }})]);
+    assert!(nightly(&ledger, "--date 2026-03-15").1.contains("600.00 USD was past due"));
+}
+
+fn deposit(id: &str, amount: &str, at: &str) -> Value {
+    json!({"clientId": CLIENT, "notificationType": "deposits", "deposit": {
+        "id": id, "status": "complete", "amount": usd(amount), "destination": {"type": "wallet", "id": "1000"}, "createDate": at, "updateDate": at,
+    }})
+}
+
+/// Circle says that the wallet held this all day.
+fn circle_says(ledger: &Ledger, day: &str, amount: &str) {
+    let balance = |code, time| {
+        format!(
+            "<Bal><Tp><CdOrPrtry><Cd>{code}</Cd></CdOrPrtry></Tp><Amt Ccy='USD'>{amount}</Amt><CdtDbtInd>CRDT</CdtDbtInd><Dt><DtTm>{day}T{time}Z</DtTm></Dt></Bal>"
+        )
+    };
+    let (opening, closing) = (balance("OPBD", "00:00:00"), balance("CLBD", "23:59:59"));
+    let statement =
+        format!("<Stmt><Id>{day}</Id><Acct><Id><Othr><Id>1000</Id></Othr></Id></Acct>{opening}{closing}</Stmt>");
+    ledger.write("circle.xml", format!("<Document><BkToCstmrStmt>{statement}</BkToCstmrStmt></Document>"));
+    ledger.ok("statement import circle.xml --wallet 1000");
+}
+
+#[test]
+fn a_figure_from_before_the_last_movement_is_no_tie() {
+    let ledger = Ledger::with(&[
+        deposit("d1", "500.00", "2026-03-01T12:00:00Z"),
+        deposit("d2", "9000.00", "2026-03-03T10:00:00Z"),
+    ]);
+    let run = || ledger.run("report nightly --date 2026-03-03 --timezone Asia/Kolkata --fail-on-breaks");
+    circle_says(&ledger, "2026-03-02", "500.00");
+    let stale = run();
+    assert!(
+        stale.code == 1 && stale.stdout.contains("a later change of 9,000.00 USD in wallet 1000 is not compared"),
+        "{stale:?}"
+    );
+    circle_says(&ledger, "2026-03-04", "9500.00");
+    assert_eq!(run().code, 0);
+}
+
+#[test]
+fn the_master_wallet_is_assumed_only_against_circle_and_the_report_says_so() {
+    let mut unnamed = deposit("d2", "70.00", "2026-03-01T13:00:00Z");
+    unnamed["deposit"]["destination"] = Value::Null;
+    let ledger = Ledger::with(&[deposit("d1", "500.00", "2026-03-01T12:00:00Z"), unnamed]);
+    circle_says(&ledger, "2026-03-02", "570.00");
+    let (_, page) = nightly(&ledger, "--date 2026-03-02");
+    assert!(page.contains("Ties to Circle") && page.contains("counted here in wallet 1000"));
+    assert_eq!(ledger.pick("report trial-balance", "account closing"), ledger.pick("balances", "account balance"));
+}
+
+#[test]
+fn a_day_that_is_reported_again_is_kept_again_and_hides_nothing_from_the_next() {
+    let ledger = Ledger::with(&[deposit("d1", "500.00", "2026-03-02T12:00:00Z")]);
+    nightly(&ledger, "--date 2026-03-02");
+    ledger.import(&[deposit("d2", "40.00", "2026-03-02T13:00:00Z")]);
+    nightly(&ledger, "--date 2026-03-02");
+    // In and out again, so that no balance differs.
+    ledger.import(&[deposit("d3", "8.00", "2026-03-02T14:00:00Z")]);
+    ledger
+        .ok("adjust --debit external:deposits --credit assets:wallet:1000 --amount 8 --date 2026-03-02 --reason back");
+    nightly(&ledger, "--date 2026-03-02");
+    assert_eq!(ledger.rows("list reports").len(), 3);
+    let (next, _) = nightly(&ledger, "--date 2026-03-03");
+    assert_eq!(pick(&next["changes"], "account before after")[0], "assets:wallet:1000 500.00 540.00");
 }

@@ -85,9 +85,12 @@ fn two_servers_make_up_the_missed_nights_once_and_keep_trying_to_send_them() {
     assert_eq!(ledger.pick("list reports", "date"), days[..3]);
 
     readers.is_down.store(false, SeqCst);
+    // A person's own run, which a late event then outdates, is not what is sent.
+    ledger.ok(&format!("report nightly --date {} {zone}", days[3]));
+    ledger.import(&[payment("p2", "10.00", "2026-03-02T12:00:00Z")]);
     let earlier = serve("06:00");
     eventually("every night is sent", || states() == ["sent"; 6]);
-    assert_eq!(ledger.pick("list reports", "date"), days);
+    assert_eq!(ledger.pick("list reports", "date"), [&days[..], &days[3..]].concat());
     let (mails, posts) = (readers.mails.lock().unwrap(), readers.posts.lock().unwrap());
     for day in &days[1..] {
         let subject = format!("tieout {day}: Not compared with Circle");

@@ -48,7 +48,7 @@ pub async fn write(
     out: impl Write + Seek,
 ) -> Result<Table> {
     let (mut archive, zone) = (Archive { zip: zip::ZipWriter::new(out), sums: String::new() }, snapshot.zone);
-    let population = sample::population(snapshot, &head.client, selection).await?;
+    let population = sample::population(snapshot, head, selection).await?;
     ensure!((1..=MAX_ITEMS).contains(&population.chosen.len()), "evidence is for 1 to {MAX_ITEMS} items at a time");
     archive.add("population-totals.csv", csv(&population.totals, zone)?)?;
     if let Some(all) = &population.all {

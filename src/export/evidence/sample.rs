@@ -1,14 +1,18 @@
 //! The population of a period, and a sample of it that anyone can draw again.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
+use sqlx::Arguments;
 
-use crate::report::{Moment, Snapshot, Table, arguments};
-use crate::time::Time;
+use crate::log::Head;
+use crate::report::period::{Period, with_sides};
+use crate::report::{Moment, Month, Snapshot, Table};
 
 pub struct Selection {
     pub ids: Vec<String>,
     /// How many to draw, and the seed.
     pub sample: Option<(usize, String)>,
+    /// A month of the general ledger, or else the first and last moments.
+    pub month: Option<Month>,
     pub from: Option<Moment>,
     pub to: Option<Moment>,
     /// Only these kinds of resource, or all that moved money.
@@ -24,42 +28,51 @@ pub struct Population {
     pub method: String,
 }
 
-macro_rules! population {
-    ($columns:literal, $rest:literal) => {
-        concat!(
-            "SELECT ", $columns, " FROM resources WHERE client = $1 AND listed AND booked_at BETWEEN $2 AND $3 AND (cardinality($4::text[]) = 0 OR kind = ANY ($4)) ",
-            $rest
-        )
-    };
-}
+/// Each resource that has postings in the period, of the kinds in `$9`. A settlement counts for what
+/// reached the wallet, and anything else for what it added to a wallet and its unsettled money.
+const POPULATION: &str = with_sides!(
+    ", standing AS (
+        SELECT kind, id, currency, account, rule, effective_at, sum(change) AS change FROM sides
+        WHERE kind NOT IN ('action', 'rules') AND (cardinality($9::text[]) = 0 OR kind = ANY ($9)) GROUP BY 1, 2, 3, 4, 5, 6 HAVING sum(change) <> 0
+    ), population AS (
+        SELECT id, kind, min(effective_at) AS booked_at, currency,
+            coalesce(sum(change) FILTER (WHERE rule NOT LIKE '%fee' AND (account LIKE 'assets:wallet:%' OR account LIKE 'assets:unsettled:%' AND rule <> 'settlement')), 0) AS booked,
+            coalesce(sum(change) FILTER (WHERE account LIKE 'expenses:fees:%'), 0) AS fees
+        FROM standing GROUP BY id, kind, currency
+    )"
+);
 
-pub async fn population(snapshot: &mut Snapshot, client: &str, selection: &Selection) -> Result<Population> {
-    let (zone, kinds) = (snapshot.zone, &selection.kinds);
-    let (from, to) =
-        (selection.from.map(|from| from.start(zone)).transpose()?, selection.to.map(|to| to.end(zone)).transpose()?);
-    let day = |time: Time| time.utc().with_timezone(&zone).format("%F %T");
+pub async fn population(snapshot: &mut Snapshot, head: &Head, selection: &Selection) -> Result<Population> {
+    let Selection { month, from, to, kinds, .. } = selection;
+    let period = match month {
+        Some(month) => Period::month(snapshot, head, *month).await?,
+        None => Period::between(snapshot, head, *from, *to).await?,
+    };
     let mut method = format!(
-        "The population is every {} first booked {} {}.",
+        "{} The population is every {} with a posting in that period. Booked is what it brought in or took out before \
+         fees, and for a settlement what reached the wallet.",
+        period.about(),
         if kinds.is_empty() { "item".to_owned() } else { kinds.join(" and ") },
-        from.map_or("from the start of the log".to_owned(), |from| format!("from {}", day(from))),
-        to.map_or("to its end".to_owned(), |to| format!("to {} ({zone})", day(to))),
     );
-    let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
-    let totals = population!(
-        "kind, currency, count(*) AS items, sum(booked) AS booked, sum(own_fees) AS fees",
-        "GROUP BY 1, 2 ORDER BY 2, 1"
+    let mut arguments = period.arguments()?;
+    arguments.add(kinds).map_err(|error| anyhow!(error))?;
+    let totals = format!(
+        "{POPULATION} SELECT kind, currency, count(*) AS items, sum(booked) AS booked, sum(fees) AS fees FROM population GROUP BY 1, 2 ORDER BY 2, 1"
     );
-    let totals = snapshot.table(totals, arguments![client, from, to, kinds]).await?;
+    let totals = snapshot.table(&totals, arguments.clone()).await?;
     let (mut chosen, mut all) = (selection.ids.clone(), None);
     if let Some((size, seed)) = &selection.sample {
-        let drawn = population!(
-            "encode(sha256(convert_to($5 || ':' || id, 'UTF8')), 'hex') COLLATE \"C\" AS draw, id, kind, booked_at, currency, booked, own_fees AS fees",
-            "ORDER BY 1, kind"
+        let drawn = format!(
+            "{POPULATION} SELECT encode(sha256(convert_to($10 || ':' || id, 'UTF8')), 'hex') COLLATE \"C\" AS draw, * FROM population ORDER BY 1, kind, currency"
         );
-        let drawn = all.insert(snapshot.table(drawn, arguments![client, from, to, kinds, seed]).await?);
+        arguments.add(seed).map_err(|error| anyhow!(error))?;
+        let drawn = all.insert(snapshot.table(&drawn, arguments).await?);
         ensure!(!drawn.rows.is_empty(), "nothing was booked in that period, so there is nothing to sample");
-        chosen.extend(drawn.rows.iter().take(*size).filter_map(|row| row[1].text().map(str::to_owned)));
-        let (size, count) = (drawn.rows.len().min(*size), drawn.rows.len());
+        // An item in two currencies has two rows.
+        let mut ids: Vec<&str> = drawn.rows.iter().filter_map(|row| row[1].text()).collect();
+        ids.dedup();
+        chosen.extend(ids.iter().take(*size).map(|id| (*id).to_owned()));
+        let (size, count) = (ids.len().min(*size), ids.len());
         method += &format!(
             " Of its {count} items, listed in population.csv, the sample is the {size} with the lowest SHA-256 of “{seed}:” followed by the item's id."
         );

@@ -24,7 +24,7 @@ pub use settlements::settlements;
 pub use trial_balance::trial_balance;
 
 use super::xlsx::Book;
-use super::{Cell, Moment, Month, Table, html};
+use super::{Cell, KnownAt, Moment, Month, Table, html};
 use crate::log::Head;
 use crate::money::Amount;
 
@@ -87,6 +87,7 @@ pub struct Request {
     /// A month of the general ledger, or else the first and last moments.
     pub month: Option<Month>,
     pub ends: (Option<Moment>, Option<Moment>),
+    pub known_at: Option<KnownAt>,
     pub detail: Detail,
 }
 

@@ -30,6 +30,8 @@ pub struct Figure {
     pub position: i64,
     pub theirs: Amount,
     pub ours: Amount,
+    /// What our balance has done since, and is not compared.
+    pub moved_since: Amount,
 }
 
 impl Tie {
@@ -53,32 +55,40 @@ pub fn on_the_wall(time: Time, zone: Tz) -> String {
     time.utc().with_timezone(&zone).format("%F %R %Z").to_string()
 }
 
-/// If nothing names the master wallet and Circle reports on only one, that is the one. Matching assumes the same.
-pub async fn name_master(snapshot: &mut Snapshot, client: &str) -> Result<()> {
+/// If nothing names the master wallet and Circle reports on only one, it is taken to be that one, as in
+/// matching. Only a comparison with Circle assumes so. Gives a sentence that says it, if it matters.
+pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Option<String>> {
     let reported =
         sqlx::query_scalar("SELECT DISTINCT wallet FROM reported_balances WHERE client = $1 AND wallet <> $2");
     let reported: Vec<String> = reported.bind(client).bind(MASTER).fetch_all(&mut *snapshot.tx).await?;
-    if let ([only], MASTER) = (reported.as_slice(), snapshot.wallets.master(client)) {
-        snapshot.wallets.name_master(client, Some(only.clone()));
-    }
-    Ok(())
+    let ([only], MASTER) = (reported.as_slice(), snapshot.wallets.master(client)) else { return Ok(None) };
+    snapshot.wallets.name_master(client, Some(only.clone()));
+    let accounts = [Account::Wallet, Account::Unsettled].map(|of| of(MASTER.into()).to_string());
+    let is_used =
+        sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = ANY ($2))");
+    let is_used: bool = is_used.bind(client).bind(accounts).fetch_one(&mut *snapshot.tx).await?;
+    Ok(is_used.then(|| {
+        format!(
+            "Money booked under {MASTER} is counted here in wallet {only}, the only one that Circle reports on. Set \
+             master_wallet to have other figures and exports do the same."
+        )
+    }))
 }
 
 /// The books at a time, or else all of them, against Circle's nearest figure however old that is.
 pub async fn standing(snapshot: &mut Snapshot, head: &Head, as_of: Option<Time>) -> Result<(Cut, Vec<Tie>)> {
-    name_master(snapshot, &head.client).await?;
     let cut = Cut::at(snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
     let ties = ties(snapshot, &head.client, BEGINNING, &cut).await?;
     Ok((cut, ties))
 }
 
-/// Each wallet's balance at the cut, with the figure of Circle's that is nearest: later than `after`,
-/// and less than a day past the cut.
+/// Each wallet's balance at the cut, with Circle's first figure from then until a day later, or else
+/// its last one after `after`.
 pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut) -> Result<Vec<Tie>> {
     let figures: Vec<(String, Currency, Time, Amount, String, i64)> = sqlx::query_as(
         "SELECT DISTINCT ON (named, currency) CASE wallet WHEN $6 THEN $7 ELSE wallet END AS named, currency, before, amount, source, position
          FROM reported_balances WHERE client = $1 AND before > $2 AND before < $4 AND position <= $5
-         ORDER BY named, currency, greatest(before - $3, $3 - before), position DESC, number DESC",
+         ORDER BY named, currency, before < $3, greatest(before - $3, $3 - before), position DESC, number DESC",
     )
     .bind(client)
     .bind(after.plus(MICROSECOND))
@@ -110,7 +120,9 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut)
             }
         };
         let ours = then.get(&(account, currency)).copied().unwrap_or_default();
-        ties.entry((currency, wallet)).or_insert(fresh).circle = Some(Figure { at, source, position, theirs, ours });
+        let tie = ties.entry((currency, wallet)).or_insert(fresh);
+        let moved_since = if at < cut.end { tie.balance - ours } else { Amount::ZERO };
+        tie.circle = Some(Figure { at, source, position, theirs, ours, moved_since });
     }
     let mut ties: Vec<Tie> = ties.into_values().collect();
     ties.sort_by_key(|tie| currency_order(tie.currency));
@@ -136,10 +148,19 @@ pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
     });
     let differences: Vec<String> = differences.collect();
     let compared = ties.iter().filter(|tie| tie.circle.is_some()).count();
+    let moved = ties.iter().filter_map(|tie| {
+        let moved = Some(tie.circle.as_ref()?.moved_since).filter(|moved| !moved.is_zero())?;
+        Some(format!("{} in wallet {}", Money::new(moved, tie.currency), tie.wallet))
+    });
+    let moved = moved.collect::<Vec<_>>().join(" and ");
     if !differences.is_empty() {
         (Verdict::Differs, format!("Does not tie: Circle has {}", differences.join(", and ")))
     } else if compared == 0 {
         (Verdict::NotCompared, "Not compared with Circle".to_owned())
+    } else if !moved.is_empty() {
+        let on =
+            if compared < ties.len() { format!(" on {compared} of {} balances", ties.len()) } else { String::new() };
+        (Verdict::PartlyCompared, format!("Tied to Circle earlier{on}; a later change of {moved} is not compared"))
     } else if compared < ties.len() {
         let all = ties.len();
         (
@@ -169,7 +190,12 @@ pub fn table(client: &str, ties: &[Tie]) -> Table {
     ];
     let row = |tie: &Tie| {
         let figure = tie.circle.as_ref();
-        let result = figure.map_or("not compared", |it| if it.difference().is_zero() { "ties" } else { "differs" });
+        let result = match figure {
+            None => "not compared",
+            Some(it) if !it.difference().is_zero() => "differs",
+            Some(it) if !it.moved_since.is_zero() => "tied earlier",
+            Some(_) => "ties",
+        };
         let (at, source) = figure.map(|it| (it.at, it.source.as_str())).unzip();
         let [ours, theirs, difference] =
             [|it: &Figure| it.ours, |it: &Figure| it.theirs, Figure::difference].map(|part| figure.map(part));

@@ -14,7 +14,7 @@ pub use page::{cards, charts, roll_forward_tables};
 use super::figures::tie_out::{self, Verdict};
 use super::figures::{self, Detail, History, Section};
 use super::period::{Balances, Cut, Period};
-use super::{Deadlines, Moment, Snapshot, Table};
+use super::{Cell, Deadlines, Moment, Snapshot, Table};
 use crate::books::RULES_VERSION;
 use crate::event::{self, BreakRef, Digest, Signed, digest_of};
 use crate::log::Head;
@@ -27,8 +27,6 @@ pub struct Nightly {
     pub verdict: Verdict,
     /// What the log keeps of it.
     pub record: event::Report,
-    /// The same for two reports of one day that give the same figures.
-    pub figures: Digest,
     pub is_whole_day: bool,
     pub balances: Balances,
     pub ties: Table,
@@ -55,9 +53,13 @@ pub fn signed(head: &Head, cut: &Cut, zone: Tz, breaks: Vec<BreakRef>) -> Signed
     }
 }
 
-fn digest(report: &event::Report) -> Result<Digest> {
-    let Signed { end, balances, breaks, .. } = &report.books;
-    Ok(digest_of(&[&serde_json::to_vec(&(end, balances, breaks, &report.headline))?]))
+/// Two reports of one day have the same digest only if they give the same figures.
+fn digest(books: &Signed, headline: &str, sections: &[Section]) -> Result<Digest> {
+    let mut figures = serde_json::to_vec(&(books.end, &books.balances, &books.breaks, headline))?;
+    for section in sections {
+        figures.extend(super::csv(&section.summary, Tz::UTC)?);
+    }
+    Ok(digest_of(&[&figures]))
 }
 
 /// The snapshot must be of this one client, with its matches as they were at its head.
@@ -70,7 +72,7 @@ pub async fn nightly(
     flags: &str,
 ) -> Result<Nightly> {
     let (client, zone, day) = (head.client.as_str(), snapshot.zone, Some(Moment::Day(date)));
-    tie_out::name_master(snapshot, client).await?;
+    let assumed = tie_out::assume_master(snapshot, client).await?;
     let period = Period::between(snapshot, &head, day, day).await?;
     let (clock, balances) = (period.clock(), period.to.shown(snapshot, client)?);
     let is_whole_day = clock == period.to.end;
@@ -78,9 +80,24 @@ pub async fn nightly(
     let (verdict, headline) = tie_out::verdict(&ties);
     let open = super::breaks::needing_attention(snapshot, deadlines, clock).await?;
     let books = signed(&head, &period.to, zone, open.iter().map(super::breaks::Break::reference).collect());
-    let mut record =
-        event::Report { date, books, verdict: <&str>::from(verdict).to_owned(), headline, summary: Vec::new() };
-    let figures = digest(&record)?;
+    let credit = figures::credit(snapshot, &period, Detail::Items).await?;
+    let past_due = past_due(&credit.summary);
+    let mut sections = vec![
+        figures::roll_forward(snapshot, &period, &ties, Detail::Items).await?,
+        figures::unsettled(snapshot, &period, Detail::Items).await?,
+        figures::in_flight(snapshot, &period, Detail::Items).await?,
+        figures::settlements(snapshot, &period, Detail::Items).await?,
+        credit,
+    ];
+    let figures = digest(&books, &headline, &sections)?;
+    let mut record = event::Report {
+        date,
+        books,
+        figures,
+        verdict: <&str>::from(verdict).to_owned(),
+        headline,
+        summary: Vec::new(),
+    };
 
     let last = last_report(snapshot, &head, period.to.end, figures).await?;
     let (since, earlier) = match &last {
@@ -110,6 +127,8 @@ pub async fn nightly(
         compared.map(|when| format!("Circle gave no figure for the day's end, so the books were compared {when}.")),
         Some(tie_out::freshness(snapshot, &head, clock, is_whole_day.then_some("the day's end")).await?),
         Some(format!("The wallets hold {}. {counts}", if held.is_empty() { "nothing" } else { &held })),
+        past_due,
+        assumed,
         (!changes.summary.rows.is_empty())
             .then(|| "Late events changed figures that were already reported.".to_owned()),
     ]
@@ -117,15 +136,7 @@ pub async fn nightly(
     .flatten()
     .collect();
 
-    let sections = vec![
-        figures::roll_forward(snapshot, &period, &ties, Detail::Items).await?,
-        figures::unsettled(snapshot, &period, Detail::Items).await?,
-        figures::in_flight(snapshot, &period, Detail::Items).await?,
-        figures::settlements(snapshot, &period, Detail::Items).await?,
-        figures::credit(snapshot, &period, Detail::Items).await?,
-        breaks,
-        changes,
-    ];
+    sections.extend([breaks, changes]);
     let history = figures::history(snapshot, &head, figures::WALLETS, date, zone).await?;
     let command = format!(
         "tieout report nightly --date {date} --client {} --known-at {} {flags}",
@@ -133,23 +144,23 @@ pub async fn nightly(
         head.position
     );
     let ties = tie_out::table(client, &ties);
-    Ok(Nightly {
-        head,
-        zone,
-        verdict,
-        record,
-        figures,
-        is_whole_day,
-        balances,
-        ties,
-        sections,
-        history,
-        since,
-        command,
-    })
+    Ok(Nightly { head, zone, verdict, record, is_whole_day, balances, ties, sections, history, since, command })
 }
 
-/// The latest report of this day or an earlier one, other than one with these very figures.
+/// A draw that has been repaid since is no longer a break, so the day's own figure is said apart.
+fn past_due(lines: &Table) -> Option<String> {
+    let late = lines.rows.iter().filter_map(|line| match lines.get(line, "past_due") {
+        Cell::Amount(late) if late.is_positive() => {
+            Some(format!("{} {}", late.grouped(), lines.show(line, "currency")))
+        }
+        _ => None,
+    });
+    let late = late.collect::<Vec<_>>().join(" and ");
+    (!late.is_empty()).then(|| format!("At the day's end, {late} was past due on the credit line."))
+}
+
+/// This day's last report with other figures, or else the first of the latest earlier day. That is
+/// the one that most readers saw, so making it again hides no change from them.
 async fn last_report(
     snapshot: &mut Snapshot,
     head: &Head,
@@ -159,7 +170,7 @@ async fn last_report(
     let latest = "SELECT body FROM (
                       SELECT position, body, (convert_from(body, 'UTF8')::json ->> 'end')::timestamptz AS until FROM events
                       WHERE client = $1 AND kind = 'report' AND position <= $2 OFFSET 0) AS reports
-                  WHERE until <= $3 ORDER BY until DESC, position DESC LIMIT 2";
+                  WHERE until <= $3 ORDER BY until DESC, CASE until WHEN $3 THEN -position ELSE position END LIMIT 2";
     let latest: Vec<Vec<u8>> = sqlx::query_scalar(latest)
         .bind(&head.client)
         .bind(head.position)
@@ -167,8 +178,8 @@ async fn last_report(
         .fetch_all(&mut *snapshot.tx)
         .await?;
     for body in latest {
-        let report = serde_json::from_slice(&body)?;
-        if digest(&report)? != figures {
+        let report: event::Report = serde_json::from_slice(&body)?;
+        if report.figures != figures {
             return Ok(Some(report));
         }
     }

@@ -105,7 +105,10 @@ impl Nightly {
         }
         Ok(html! {
             h2 { (title) }
-            @if is_compared { p.quiet { (self.since) } }
+            @if is_compared { p.quiet {
+                (self.since)
+                @if is_queue { " A break is open here if it dates from this day or before, and stands at the log position below." }
+            } }
             @if *name == "roll-forward" && !summary.rows.is_empty() {
                 (roll_forward_tables(summary, self.zone, &|_, _| None)?)
             } @else {

@@ -182,7 +182,7 @@ impl Story<'_> {
         let observed: BTreeSet<i64> =
             self.family.values().flat_map(|(entry, _)| entry.events.clone()).chain(lone_events).collect();
         let causes = self.family.values().flat_map(|(entry, _)| entry.posted_at.clone());
-        let mut positions: Vec<i64> = observed.iter().copied().chain(causes).collect();
+        let positions: Vec<i64> = observed.iter().copied().chain(causes).collect();
         type Note = (i64, String, Option<i64>, Option<String>, Option<i64>);
         let notes: Vec<Note> =
             sqlx::query_as("SELECT position, trust, retracted_by, file, line FROM reporting.events WHERE client = $1 AND position = ANY ($2)")
@@ -195,15 +195,7 @@ impl Story<'_> {
             .map(|(position, trust, retracted, file, line)| (position, (trust, retracted, file.zip(line))))
             .collect();
 
-        let mut events = Vec::new();
-        while !positions.is_empty() {
-            events.append(&mut log::read_at(&mut self.snapshot.tx, self.client, &positions).await?);
-            let (read, before) = (events.last().map_or(i64::MAX, |event| event.position), positions.len());
-            positions.retain(|position| *position > read);
-            if positions.len() == before {
-                break;
-            }
-        }
+        let events = log::read_at(&mut self.snapshot.tx, self.client, &positions).await?;
         for event in &events {
             let (message, position) = (read_message(event), Some(event.position));
             let Some((trust, retracted, place)) = notes.get(&event.position) else { continue };

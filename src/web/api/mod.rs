@@ -2,6 +2,7 @@
 
 pub mod openapi;
 pub mod read;
+pub mod reports;
 pub mod write;
 
 use std::sync::Arc;
@@ -83,18 +84,28 @@ fn table() -> Vec<Route> {
         Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
         Route::get("balances", "Each account's balance, debit-positive", read::balances)
             .taking::<read::Balances>()
+            .taking::<Paging>()
+            .taking::<Download>()
             .giving(Reply::View("balances")),
-        Route::get("tie-out", "Each wallet against Circle's latest figure, with a `verdict`", read::tie_out),
-        Route::get("breaks", "The queue of breaks, oldest first", read::breaks).taking::<Queue>().taking::<Paging>(),
-        Route::get("trail/{id}", "The audit trail of an id, a tracking reference or a transaction hash", read::trail),
+        Route::get("tie-out", "Each wallet against Circle's latest figure, with a `verdict`", read::tie_out)
+            .taking::<read::TieOut>(),
+        Route::get("breaks", "The queue of breaks, oldest first", read::breaks)
+            .taking::<Queue>()
+            .taking::<Paging>()
+            .taking::<Download>(),
+        Route::get("trail/{id}", "The audit trail of an id, a tracking reference or a transaction hash", read::trail)
+            .taking::<Download>(),
         Route::get("find", "Resources by email, last four digits, amount, address or part of an id", read::find)
             .taking::<read::Find>(),
         Route::get("events/{position}", "An event's body, as it is stored", read::event)
             .giving(Reply::Other("application/octet-stream")),
-        Route::get("report/{name}", "A report for a period", read::report)
-            .taking::<read::Figures>()
+        Route::get("report/{name}", "A report for a period", reports::report)
+            .taking::<reports::Figures>()
             .taking::<Download>(),
-        Route::get("reports/{position}/{format}", "A nightly report's files", read::report_file)
+        Route::get("report/changes", "What moved between two log positions, and why", reports::changes)
+            .taking::<reports::Changes>()
+            .taking::<Download>(),
+        Route::get("reports/{position}/{format}", "A nightly report's files", reports::report_file)
             .giving(Reply::Other("application/octet-stream")),
         Route::post("actions", "Take an action, with a reason", openapi::action(), write::action)
             .giving(Reply::View("actions")),

@@ -7,13 +7,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::desk::{SILENT, Text};
+use crate::desk::Text;
 use crate::log;
 use crate::money::Currency;
-use crate::report::figures::{self, Detail, tie_out};
+use crate::report::figures::tie_out;
 use crate::report::list::{Filter, View};
 use crate::report::paging::{self, Page};
-use crate::report::{KnownAt, Moment, Month, Table, balances, breaks, find};
+use crate::report::{KnownAt, Moment, balances, breaks, find};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -60,40 +60,66 @@ pub struct Balances {
 }
 
 pub async fn balances(visit: Visit) -> Answer {
-    let (given, mut snapshot): (Balances, _) = (visit.query.parse()?, visit.snapshot().await?);
+    let (given, paging): (Balances, Paging) = (visit.query.without(&NOT_FILTERS).parse()?, visit.query.parse()?);
+    let mut snapshot = visit.snapshot().await?;
     let as_of = given.as_of.map(|as_of| as_of.0.end(snapshot.zone)).transpose()?;
     if let Some(Text(known_at)) = given.known_at {
         balances::rewind(&mut snapshot, known_at).await?;
     }
-    reply::rows(balances::balances(&mut snapshot, as_of, given.all).await?, &snapshot.heads, json!({"as_of": as_of}))
+    let mut table = balances::balances(&mut snapshot, as_of, given.all).await?;
+    if let Some(format) = reply::download_format(&visit)? {
+        return reply::download_table(&visit, "balances", format, table, &snapshot.heads);
+    }
+    let next = balances::page(&mut table, &paging.page()?)?;
+    reply::rows(table, &snapshot.heads, json!({"as_of": as_of, "next": next}))
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TieOut {
+    /// Compare the books at this time, or the end of this date.
+    as_of: Option<Text<Moment>>,
 }
 
 pub async fn tie_out(visit: Visit) -> Answer {
-    let (mut snapshot, mut table, mut all) = (visit.snapshot().await?, tie_out::table("", &[]), Vec::new());
+    let (TieOut { as_of }, mut snapshot) = (visit.query.parse()?, visit.snapshot().await?);
+    let as_of = as_of.map(|as_of| as_of.0.end(snapshot.zone)).transpose()?;
+    let (mut table, mut all, mut notes) = (tie_out::table("", &[]), Vec::new(), Vec::new());
     for head in snapshot.heads.clone() {
-        let (_, ties) = tie_out::standing(&mut snapshot, &head, None).await?;
+        notes.extend(tie_out::assume_master(&mut snapshot, &head.client).await?);
+        let (_, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
         table.append(tie_out::table(&head.client, &ties));
         all.extend(ties);
     }
     let (verdict, headline) = tie_out::verdict(&all);
-    reply::rows(table, &snapshot.heads, json!({"verdict": <&str>::from(verdict), "headline": headline}))
+    reply::rows(table, &snapshot.heads, json!({"verdict": <&str>::from(verdict), "headline": headline, "notes": notes}))
 }
 
 pub async fn breaks(visit: Visit) -> Answer {
     let (paging, mut snapshot): (Paging, _) = (visit.query.parse()?, visit.snapshot().await?);
-    let (page, mut queued) =
-        (paging.page()?, visit.desk().queue(&mut snapshot, &visit.query.without(&NOT_FILTERS[..3]).parse()?).await?);
-    let next = breaks::page(&mut queued.breaks, breaks::Order::Age, &page)?;
+    let mut queued = visit.desk().queue(&mut snapshot, &visit.query.without(&NOT_FILTERS).parse()?).await?;
+    if let Some(format) = reply::download_format(&visit)? {
+        let table = breaks::table(&queued.breaks, queued.now);
+        return reply::download_table(&visit, "breaks", format, table, &snapshot.heads);
+    }
+    let next = breaks::page(&mut queued.breaks, breaks::Order::Age, &paging.page()?)?;
     reply::rows(breaks::table(&queued.breaks, queued.now), &snapshot.heads, json!({"next": next}))
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NoParameters {}
+
 pub async fn trail(visit: Visit, Path(id): Path<String>) -> Answer {
-    let mut snapshot = visit.snapshot().await?;
+    let (NoParameters {}, mut snapshot) = (visit.query.without(&["format"]).parse()?, visit.snapshot().await?);
     let trail = visit.desk().trail(&mut snapshot, &id).await?;
     if trail.table.rows.is_empty() {
         return Err(Problem::new(StatusCode::NOT_FOUND, "nothing has that id"));
     }
-    reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short}))
+    match reply::download_format(&visit)? {
+        Some(format) => reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads),
+        None => reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short})),
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -157,57 +183,4 @@ pub async fn list(visit: Visit, view: &'static View) -> Answer {
     let mut snapshot = visit.snapshot().await?;
     let (table, next) = paging::page(&mut snapshot, view, &filter, &paging.page()?).await?;
     reply::rows(table, &snapshot.heads, json!({"next": next}))
-}
-
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Figures {
-    /// From this time, or the start of this date.
-    from: Option<Text<Moment>>,
-    /// Up to this time, or the end of this date.
-    to: Option<Text<Moment>>,
-    /// As YYYY-MM: a month as the general ledger has it, in place of `from` and `to`.
-    month: Option<Text<Month>>,
-    /// The items that add up to the summary, in its place.
-    items: bool,
-}
-
-/// A report as the query asks for it, and whether its items are what is wanted.
-pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, bool), Problem> {
-    let Figures { from, to, month, items } = visit.query.without(&["format", "line"]).parse()?;
-    let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
-    if month.is_some() && (from.is_some() || to.is_some()) {
-        return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));
-    }
-    let detail = if items || visit.query.get("format") == Some("xlsx") { Detail::Items } else { Detail::Summary };
-    Ok((
-        figures::Request {
-            report,
-            month: month.map(|it| it.0),
-            ends: (from.map(|it| it.0), to.map(|it| it.0)),
-            detail,
-        },
-        items,
-    ))
-}
-
-pub async fn report(visit: Visit, Path(name): Path<String>) -> Answer {
-    let ((request, items), format) = (figures_request(&visit, &name)?, reply::download_format(&visit)?);
-    let (section, head, about) = visit.desk().figures(visit.client()?, request, None, SILENT).await?;
-    if let Some((_, "xlsx")) = format {
-        let (name, zone) = (format!("{}.xlsx", section.name), visit.desk().zone);
-        return Ok(reply::download(
-            &name,
-            tokio::task::spawn_blocking(move || section.workbook(zone, &[about], &[head])).await??,
-        ));
-    }
-    let table: Table = if items { section.items } else { section.summary };
-    match format {
-        Some(format) => reply::download_table(&visit, section.name, format, table, &[head]),
-        None => reply::rows(table, &[head], json!({"period": about})),
-    }
-}
-
-pub async fn report_file(visit: Visit, Path((position, format)): Path<(i64, String)>) -> Answer {
-    reply::report_file(&visit, position, &format).await
 }

@@ -9,7 +9,7 @@ use super::frame::{layout, notice};
 use crate::desk::close::Closing;
 use crate::desk::{SILENT, Text};
 use crate::export::journals::{self, By, Target};
-use crate::export::{Mapping, STARTER, USUAL_MAPPING};
+use crate::export::{Mapping, STARTER};
 use crate::money::Currency;
 use crate::report::{Format, Month, arguments, breaks};
 use crate::time::Time;
@@ -29,7 +29,7 @@ pub async fn page(visit: Visit) -> Answer {
     let this_month = Month::of(Time::now().utc().with_timezone(&snapshot.zone).date_naive());
     let next = last.map_or(this_month.previous(), Month::next);
     let (open, has_books) = (visit.desk().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
-    let mapping = std::fs::read_to_string(USUAL_MAPPING).unwrap_or(STARTER.to_owned());
+    let mapping = Mapping::path().map(|path| Mapping::text(&path)).transpose()?;
     let trial_balance = |month: &str| visit.href("/report/trial-balance", &[("month", month)]);
     let just_closed = last
         .filter(|_| visit.query.get("done").is_some())
@@ -72,7 +72,13 @@ pub async fn page(visit: Visit) -> Answer {
                     (visit.choice("Fractions of a cent", "cents", "Keep", &["round"]))
                     button { "Download" }
                 }
-                details { summary { "Account mapping" } div.row { label.wide { "It starts from the server's accounts.toml" textarea name="mapping" rows="18" { (mapping) } } } }
+                details open[mapping.is_none()] {
+                    summary { "Account mapping" }
+                    div.row { label.wide {
+                        @if mapping.is_some() { "It starts from the server's own" } @else { "The server has no accounts.toml, so these are examples. Put your own accounts in their place" }
+                        textarea name="mapping" rows="18" { (mapping.as_deref().unwrap_or(STARTER)) }
+                    } }
+                }
             }
         } }
     };

@@ -4,9 +4,9 @@ use maud::html;
 
 use super::frame::layout;
 use super::lists::tabs;
+use crate::report::chart::chart;
 use crate::report::figures::{self, Detail, History, Section};
 use crate::report::period::{Cut, Period};
-use crate::report::{chart::chart, figures::tie_out};
 use crate::time::Time;
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
@@ -14,7 +14,6 @@ use crate::web::visit::Visit;
 pub async fn page(visit: Visit) -> Answer {
     let (mut snapshot, mut owed, mut history) = (visit.snapshot().await?, Section::default(), History::default());
     if let Some(head) = snapshot.heads.first().cloned() {
-        tie_out::name_master(&mut snapshot, &head.client).await?;
         let cut = Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?;
         let period = Period::new(&head.client, cut.clone(), cut, snapshot.zone);
         owed = figures::credit(&mut snapshot, &period, Detail::Items).await?;

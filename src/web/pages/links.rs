@@ -1,6 +1,6 @@
 //! Where things lead: a balance to its postings, a posting to its trail, and a trail to its messages.
 
-use crate::report::{Cell, Table};
+use crate::report::{Cell, Month, Table};
 use crate::web::visit::{Fields, Visit};
 
 impl Visit {
@@ -30,16 +30,10 @@ impl Visit {
 
     /// An account's postings, up to the date that this page is as of.
     pub fn postings_href(&self, account: &str, currency: &str) -> String {
-        let (from, to) = (self.query.get("from"), self.query.get("as_of").or(self.query.get("to")));
-        self.href(
-            "/list/journal",
-            &[
-                ("account", account),
-                ("currency", currency),
-                ("from", from.unwrap_or_default()),
-                ("to", to.unwrap_or_default()),
-            ],
-        )
+        let month = self.query.get("month").and_then(|month| month.parse::<Month>().ok());
+        let month_end = month.map(|month| month.last_day().to_string());
+        let to = self.query.get("as_of").or(self.query.get("to")).or(month_end.as_deref());
+        self.href("/list/journal", &[("account", account), ("currency", currency), ("to", to.unwrap_or_default())])
     }
 
     pub fn lead(&self, table: &Table, row: &[Cell], column: &str) -> Option<String> {

@@ -32,7 +32,7 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/list/{view}", get(lists::page))
         .route("/credit", get(credit::page))
         .route("/reports", get(reports::page).post(reports::make))
-        .route("/reports/{position}/{format}", get(super::api::read::report_file))
+        .route("/reports/{position}/{format}", get(super::api::reports::report_file))
         .route("/report/{name}", get(reports::figures))
         .route("/evidence", get(reports::evidence))
         .route("/close", get(close::page).post(close::close))

@@ -23,6 +23,7 @@ pub async fn page(visit: Visit) -> Answer {
     };
     let (zone, as_of) =
         (snapshot.zone, queue.as_of.map(|Text(as_of): Text<Moment>| as_of.end(snapshot.zone)).transpose()?);
+    let assumed = tie_out::assume_master(&mut snapshot, &head.client).await?;
     let (cut, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
     let (result, headline) = tie_out::verdict(&ties);
     let queued = visit.desk().queue(&mut snapshot, &queue).await?;
@@ -65,6 +66,7 @@ pub async fn page(visit: Visit) -> Answer {
                 None => p { "Sync with Circle, or " a href=(visit.href("/statements", &[])) { "upload its statement" } ", to compare." },
             }
             p { (fresh) @if let Some(silent) = silent { " " b { (silent.finding.explanation) } } }
+            @if let Some(assumed) = assumed { p { (assumed) } }
         }))
         (nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
             Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))

@@ -16,7 +16,7 @@ use crate::report::list::{Filter, View};
 use crate::report::paging::{self, Page};
 use crate::report::{Layout, Moment, Month, arguments, nightly};
 use crate::time::Time;
-use crate::web::api::read;
+use crate::web::api::reports;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, Visit, read_body};
@@ -103,10 +103,10 @@ pub async fn make(visit: Visit, body: Body) -> Answer {
 
 pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     if reply::download_format(&visit)?.is_some() {
-        return read::report(visit, Path(name)).await;
+        return reports::report(visit, Path(name)).await;
     }
-    let (request, items) = read::figures_request(&visit, &name)?;
-    let (mut section, head, about) = visit.desk().figures(visit.client()?, request, None, SILENT).await?;
+    let (request, items) = reports::figures_request(&visit, &name)?;
+    let (mut section, head, about) = visit.desk().figures(visit.client()?, request, SILENT).await?;
     if let Some(line) = visit.query.get("line").and_then(|line| line.parse().ok()) {
         section.keep_items_of(line);
     }
@@ -149,7 +149,7 @@ pub async fn evidence(visit: Visit) -> Answer {
     let Evidence { id, sample, seed, from, to, kind } = visit.query.parse()?;
     let (from, to, kinds) =
         (from.map(|it| it.0), to.map(|it| it.0), kind.iter().map(|kind| kind.0.to_string()).collect());
-    let selection = Selection { ids: id, sample: sample.map(|size| (size, seed)), from, to, kinds };
+    let selection = Selection { ids: id, sample: sample.map(|size| (size, seed)), month: None, from, to, kinds };
     let ((mut snapshot, head), mut file) =
         (visit.desk().snapshot_at(visit.client()?, None, SILENT).await?, tempfile::tempfile()?);
     evidence::write(&mut snapshot, &head, &visit.desk().deadlines, &selection, std::io::BufWriter::new(&mut file))

@@ -1,0 +1,120 @@
+//! Erasing a person: redacting every body that speaks of them.
+
+mod identify;
+
+use aho_corasick::AhoCorasick;
+use anyhow::{Result, ensure};
+use sqlx::{PgConnection, PgPool};
+
+use super::checked_text;
+use crate::circle::{ERASED, Id, Person};
+use crate::event::{EventKind, Source, StoredEvent, Trust};
+use crate::log::{self, Replacement};
+use crate::{json, projector};
+
+/// How many events are read at a time.
+const PAGE: i64 = 5_000;
+
+pub struct Request<'r> {
+    /// Email addresses, phone numbers, full names, or ids of their payments or cards.
+    pub who: &'r [String],
+    pub reason: &'r str,
+    pub author: &'r Id,
+    pub dry_run: bool,
+}
+
+#[derive(Default)]
+pub struct Erased {
+    pub resources: usize,
+    pub bodies: usize,
+    /// Events that still hold one of their details: a statement, or a reference that matching reads.
+    pub left: Vec<(i64, EventKind)>,
+}
+
+/// The books must have caught up with the log. They are rebuilt when they are next read.
+pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result<Erased> {
+    let who: Vec<String> = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<_>>()?;
+    ensure!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");
+    let mut tx = pool.begin().await?;
+    projector::forget(&mut tx, client).await?;
+    let person = identify::identify(&mut tx, client, &who).await?;
+    let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;
+    let mut search = Search { person, clues, replacements: Vec::new(), left: Vec::new() };
+    // The stream is locked only for what came during the long first pass, so that deliveries go on.
+    let read = each_event(&mut tx, client, 0, |event| search.see(event)).await?;
+    log::lock(&mut tx, client).await?;
+    each_event(&mut tx, client, read, |event| search.see(event)).await?;
+
+    let erased = Erased {
+        resources: search.person.resources.len(),
+        bodies: search.replacements.len(),
+        left: search.left.clone(),
+    };
+    if !request.dry_run && erased.bodies > 0 {
+        let reason = search.person.details.scrub(&checked_text("reason", request.reason)?);
+        let (source, resources) =
+            (Source::new(Trust::Manual, request.author), search.person.resources.into_iter().collect());
+        log::erase(&mut tx, client, &source, &reason, resources, &search.replacements).await?;
+        tx.commit().await?;
+    }
+    Ok(erased)
+}
+
+fn finder<'c>(clues: impl Iterator<Item = &'c str>) -> Result<AhoCorasick> {
+    Ok(AhoCorasick::builder().ascii_case_insensitive(true).build(clues)?)
+}
+
+/// Shows the events after a position, and gives the position reached.
+async fn each_event(
+    tx: &mut PgConnection,
+    client: &str,
+    mut after: i64,
+    mut see: impl FnMut(&StoredEvent) -> Result<()>,
+) -> Result<i64> {
+    let head = log::heads(tx, &[client.to_owned()]).await?.first().map_or(0, |head| head.position);
+    while after < head {
+        let page = log::read_from(tx, client, after, head.min(after + PAGE)).await?;
+        after = page.last().map_or(head, |event| event.position);
+        page.iter().try_for_each(&mut see)?;
+    }
+    Ok(after)
+}
+
+struct Search {
+    person: Person,
+    /// Finds the bodies that are worth parsing.
+    clues: AhoCorasick,
+    replacements: Vec<Replacement>,
+    left: Vec<(i64, EventKind)>,
+}
+
+impl Search {
+    fn see(&mut self, event: &StoredEvent) -> Result<()> {
+        if !self.clues.is_match(&event.body) {
+            return Ok(());
+        }
+        let (text, details) = (json::decode(&event.body), &self.person.details);
+        let (redacted, is_left) = match event.kind {
+            EventKind::Notification | EventKind::Api => {
+                let redacted = self.person.redact(&text);
+                let is_left = details.has_email_in(redacted.as_deref().unwrap_or(&text));
+                (redacted, is_left)
+            }
+            EventKind::Action | EventKind::Retraction | EventKind::Close => {
+                let mut body: serde_json::Value = event.written()?;
+                let scrubbed =
+                    body["reason"].as_str().map(|reason| details.scrub(reason)).filter(|new| body["reason"] != *new);
+                let redacted = scrubbed.map(|reason| {
+                    body["reason"] = reason.into();
+                    body.to_string()
+                });
+                (redacted, false)
+            }
+            // A statement is the bank's own record, and its lines are known by their text.
+            _ => (None, details.scrub(&text) != text),
+        };
+        self.left.extend(is_left.then_some((event.position, event.kind)));
+        self.replacements.extend(redacted.map(|text| Replacement::new(event.position, text.into_bytes())).transpose()?);
+        Ok(())
+    }
+}

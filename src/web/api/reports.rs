@@ -1,0 +1,93 @@
+//! The calls that give a report.
+
+use axum::extract::Path;
+use axum::http::StatusCode;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::desk::{SILENT, Text};
+use crate::log::Head;
+use crate::report::figures::{self, Detail, Section};
+use crate::report::{KnownAt, Moment, Month};
+use crate::web::problem::{Answer, Problem};
+use crate::web::reply;
+use crate::web::visit::Visit;
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Figures {
+    /// From this time, or the start of this date.
+    from: Option<Text<Moment>>,
+    /// Up to this time, or the end of this date.
+    to: Option<Text<Moment>>,
+    /// As YYYY-MM: a month as the general ledger has it, in place of `from` and `to`.
+    month: Option<Text<Month>>,
+    /// Count only what the log held at this time or position. That takes about as long as a rebuild.
+    known_at: Option<Text<KnownAt>>,
+    /// The items that add up to the summary, in its place.
+    items: bool,
+}
+
+/// A report as the query asks for it, and whether its items are what is wanted.
+pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, bool), Problem> {
+    let Figures { from, to, month, known_at, items } = visit.query.without(&["format", "line"]).parse()?;
+    let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
+    if month.is_some() && (from.is_some() || to.is_some()) {
+        return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));
+    }
+    let detail = if items || visit.query.get("format") == Some("xlsx") { Detail::Items } else { Detail::Summary };
+    Ok((
+        figures::Request {
+            report,
+            month: month.map(|it| it.0),
+            ends: (from.map(|it| it.0), to.map(|it| it.0)),
+            known_at: known_at.map(|it| it.0),
+            detail,
+        },
+        items,
+    ))
+}
+
+pub async fn report(visit: Visit, Path(name): Path<String>) -> Answer {
+    let (request, items) = figures_request(&visit, &name)?;
+    answer(&visit, visit.desk().figures(visit.client()?, request, SILENT).await?, items).await
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Changes {
+    /// The earlier log position, or a time.
+    from: Text<KnownAt>,
+    /// The later one, if not the head.
+    to: Option<Text<KnownAt>>,
+    /// Only postings dated up to this time, or to the end of this date.
+    as_of: Option<Text<Moment>>,
+    /// Only each account's figure before and after, without the events.
+    #[serde(default)]
+    summary: bool,
+}
+
+pub async fn changes(visit: Visit) -> Answer {
+    let Changes { from: Text(from), to, as_of, summary } = visit.query.without(&["format"]).parse()?;
+    let (to, as_of) = (to.map(|it| it.0), as_of.map(|it| it.0));
+    answer(&visit, visit.desk().changes(visit.client()?, (from, to), as_of, SILENT).await?, !summary).await
+}
+
+async fn answer(visit: &Visit, (section, head, about): (Section, Head, String), items: bool) -> Answer {
+    let format = reply::download_format(visit)?;
+    if let Some((_, "xlsx")) = format {
+        let (name, zone) = (format!("{}.xlsx", section.name), visit.desk().zone);
+        let workbook = tokio::task::spawn_blocking(move || section.workbook(zone, &[about], &[head])).await??;
+        return Ok(reply::download(&name, workbook));
+    }
+    let table = if items { section.items } else { section.summary };
+    match format {
+        Some(format) => reply::download_table(visit, section.name, format, table, &[head]),
+        None => reply::rows(table, &[head], json!({"period": about})),
+    }
+}
+
+pub async fn report_file(visit: Visit, Path((position, format)): Path<(i64, String)>) -> Answer {
+    reply::report_file(&visit, position, &format).await
+}
