@@ -104,7 +104,7 @@ impl Nightly {
                 notes.push("It is not recorded in the log, since this database is a replica.".to_owned());
             } else if is_to_keep {
                 let position = *position.insert(desk.keep(&pack, &settings.author).await?);
-                channels.queue(&desk.pool, client, date, position, true).await?;
+                channels.queue(&desk.pool, client, date, position).await?;
                 let failures = channels.send_due(&desk.pool, client).await?;
                 attention |= !failures.is_empty();
                 notes.extend(failures);
