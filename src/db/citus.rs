@@ -80,7 +80,7 @@ pub(super) fn one_by_one(statements: &str) -> String {
     format!("DO $one_by_one$ BEGIN\n{statements}\n{end} END $one_by_one$")
 }
 
-/// Every table with a `client` goes beside `streams`, so that a query for one client goes whole to one worker.
+/// Every table with a `client` goes beside `streams`, so that a client's rows are joined where they lie.
 pub(super) async fn distribute_rest(tx: &mut PgConnection) -> Result<usize> {
     let tables: Vec<String> = sqlx::query_scalar(
         "SELECT format('tieout.%I', relname) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attname = 'client'

@@ -174,7 +174,7 @@ pub async fn placement(
         "SELECT place, i.kind, bool_or(i.wallet IN ($3, 'master') AND i.currency = $4), bool_or(i.settlement = $5),
                 EXISTS (SELECT FROM resources WHERE client = $1 AND id = given.id AND listed)
          FROM unnest($2::text[]) WITH ORDINALITY AS given (id, place)
-         LEFT JOIN LATERAL (SELECT * FROM placed_items WHERE client = $1 AND id = given.id OFFSET 0) AS i ON true
+         LEFT JOIN (SELECT * FROM placed_items WHERE client = $1 AND id = ANY ($2)) AS i ON i.id = given.id
          GROUP BY place, given.id, i.kind ORDER BY place",
     )
     .bind(&client)

@@ -98,7 +98,8 @@ fn a_database_s_owner_needs_no_other_right() {
         let statement = format!("ALTER DATABASE {} OWNER TO {to}", ledger.name);
         ledger.sql(&statement).unwrap();
         if let Some(cluster) = &ledger.cluster {
-            assert_eq!(ledger.runtime.block_on(cluster.on_workers(&ledger.name, &statement)), [""; 0]);
+            let there = format!("SET citus.enable_ddl_propagation = off; {statement}");
+            assert_eq!(ledger.runtime.block_on(cluster.on_workers(&ledger.name, &there)), [""; 0]);
         }
     };
     ledger.sql(&format!("CREATE ROLE {role} LOGIN PASSWORD 'x'")).unwrap();

@@ -24,7 +24,7 @@ fn expect_fault(statement: &str, expected: &str) {
 fn verify_names_the_position_of_a_change_to_the_log() {
     let replace = |column: &str, from: &str, to: &str| {
         format!(
-            "UPDATE events SET {column} = convert_to(replace(convert_from({column}, 'UTF8'), '{from}', '{to}'), 'UTF8') WHERE position = 3"
+            "UPDATE events SET {column} = decode(replace(encode({column}, 'escape'), '{from}', '{to}'), 'escape') WHERE position = 3"
         )
     };
     expect_fault(&replace("body", "33.00", "93.00"), "3 the body");
@@ -62,7 +62,7 @@ fn an_anchor_shows_a_log_that_was_cut_short_with_care() {
     let ledger = Ledger::with(&case("card-paid-and-settled"));
     let anchor = format!("--anchor {}", text(&ledger.json("balances")["hashes"][CLIENT]));
     ledger.ok(&format!("verify {anchor}"));
-    ledger.tamper("DELETE FROM events WHERE position = 4; UPDATE streams SET position = 3, hash = (SELECT hash FROM events WHERE position = 3)");
+    ledger.tamper("DELETE FROM events WHERE position = 4; UPDATE streams SET position = 3, hash = e.hash FROM events e WHERE e.client = streams.client AND e.position = 3");
     ledger.refuses("balances", "run `tieout verify`");
     ledger.ok("rebuild");
     ledger.ok("verify");
