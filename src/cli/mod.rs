@@ -26,7 +26,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::db::Database;
+use crate::db::{Database, workers};
 use crate::desk::actions::Request;
 use context::Context;
 
@@ -193,6 +193,9 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
         if database.is_replica {
             replica::admit(&command)?;
             desk.replica = Some(Default::default());
+        }
+        if !matches!(command, Command::Distribute(_)) {
+            workers::check(&mut *database.pool.acquire().await?).await?;
         }
         serving.set(is_server);
         dispatch(command, &Context { database, settings: &settings, desk }).await

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
-use super::{SETTINGS, migrate};
+use super::{migrate, workers};
 
 /// For each of our sessions on a coordinator. Plain PostgreSQL takes these and ignores them.
 ///
@@ -35,15 +35,8 @@ pub async fn distribute(connection: &mut PgConnection, shards: Option<i32>) -> R
         sqlx::query("SELECT set_config('citus.shard_count', $1::text, true)").bind(shards).execute(&mut *tx).await?;
     }
     let moved = distribute_rest(&mut tx).await?;
-    // A worker's sessions are Citus's own, so they can get our settings only from their database.
-    let name: String = sqlx::query_scalar("SELECT quote_ident(current_database())").fetch_one(&mut *tx).await?;
-    let durable = sqlx::query_scalar("SELECT 'synchronous_commit = ' || current_setting('synchronous_commit')");
-    let durable: String = durable.fetch_one(&mut *tx).await?;
-    for setting in SETTINGS.into_iter().chain([durable.as_str()]) {
-        execute(&mut tx, &format!("ALTER DATABASE {name} SET {setting}")).await?;
-    }
     tx.commit().await?;
-    copy_column_options(connection).await?;
+    workers::tune(connection).await?;
     Ok(moved)
 }
 
@@ -63,7 +56,7 @@ async fn is_installed(connection: &mut PgConnection) -> Result<bool> {
         .await?)
 }
 
-pub async fn is_distributed(connection: &mut PgConnection) -> Result<bool> {
+pub(super) async fn is_distributed(connection: &mut PgConnection) -> Result<bool> {
     let query = "SELECT EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass('tieout.streams') AND partmethod = 'h')";
     Ok(is_installed(connection).await? && sqlx::query_scalar(query).fetch_one(connection).await?)
 }
@@ -108,20 +101,6 @@ pub(super) async fn distribute_rest(tx: &mut PgConnection) -> Result<usize> {
     let here_only = "SET LOCAL citus.enable_ddl_propagation";
     execute(tx, &format!("{here_only} = off; {lift} TRUNCATE {all}; {restore} {here_only} = on")).await?;
     Ok(tables.len())
-}
-
-/// Citus makes shards without their columns' hints to the planner. It gives these over new
-/// connections, so the shards must have been committed.
-async fn copy_column_options(connection: &mut PgConnection) -> Result<()> {
-    let failed: Option<String> = sqlx::query_scalar(
-        "SELECT min(result) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, LATERAL run_command_on_shards(
-            c.oid, format('ALTER TABLE %%s ALTER %I SET (%s)', attname, array_to_string(attoptions, ', ')))
-         WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r' AND attoptions IS NOT NULL AND NOT success",
-    )
-    .fetch_one(connection)
-    .await?;
-    failed
-        .map_or(Ok(()), |why| Err(anyhow::anyhow!("the tables are distributed, but a shard could not be tuned: {why}")))
 }
 
 async fn execute(connection: &mut PgConnection, statements: &str) -> Result<()> {

@@ -7,6 +7,7 @@ mod download;
 mod embedded;
 pub mod migrate;
 mod types;
+pub mod workers;
 
 use std::path::PathBuf;
 use std::time::Duration;

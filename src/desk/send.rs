@@ -81,27 +81,29 @@ impl Channels {
         loop {
             let mut tx = pool.begin().await?;
             let next = sqlx::query_as(
-                "SELECT date, channel, position FROM report_sends WHERE client = $1 AND channel = ANY ($2) AND sent_at IS NULL AND next_at <= $3
+                "SELECT date, channel, position, attempts FROM report_sends WHERE client = $1 AND channel = ANY ($2) AND sent_at IS NULL AND next_at <= $3
                  ORDER BY date LIMIT 1 FOR UPDATE SKIP LOCKED",
             );
-            let next: Option<(NaiveDate, String, i64)> =
+            let next: Option<(NaiveDate, String, i64, i32)> =
                 next.bind(client).bind(self.names()).bind(began).fetch_optional(&mut *tx).await?;
-            let Some((date, channel, position)) = next else { return Ok(failures) };
+            let Some((date, channel, position, attempts)) = next else { return Ok(failures) };
             let sent = tokio::time::timeout(SEND_TIME, self.send(&mut tx, client, position, &channel)).await;
             let error = sent
                 .unwrap_or_else(|_| Err(anyhow!("no answer in a minute")))
                 .err()
                 .map(|error| printable(&format!("{error:#}")));
             // From five seconds, doubling up to an hour.
+            let pause = (5_i32 << attempts.clamp(0, 10)).min(3_600);
             let note = sqlx::query(
                 "UPDATE report_sends SET attempts = attempts + 1, error = $4, sent_at = CASE WHEN $4 IS NULL THEN $5 END,
-                 next_at = $5 + least(5 << least(attempts, 10), 3600) * interval '1 second' WHERE client = $1 AND date = $2 AND channel = $3",
+                 next_at = $5 + $6 * interval '1 second' WHERE client = $1 AND date = $2 AND channel = $3",
             );
             note.bind(client)
                 .bind(date)
                 .bind(&channel)
                 .bind(&error)
                 .bind(crate::time::Time::now().max(began))
+                .bind(pause)
                 .execute(&mut *tx)
                 .await?;
             tx.commit().await?;

@@ -102,11 +102,19 @@ fn a_later_migration_reaches_the_shards_and_its_tables_join_them() {
 
 /// A worker has a zone of its own, and knows nothing of the session that asks it.
 #[test]
-fn a_query_s_days_are_those_of_the_zone_asked_for() {
+fn a_query_s_days_are_those_of_the_zone_asked_for_and_a_worker_set_otherwise_is_refused() {
     let ledger = Ledger::with(&[payment("p1", "7.00", "2026-03-02T02:00:00Z")]);
     for (zone, day) in [("UTC", "2026-03-02"), ("America/New_York", "2026-03-01")] {
         let rows = ledger.rows(&format!("sql 'SELECT created_at::date::text AS day FROM payments' --timezone {zone}"));
         assert_eq!(text(&rows[0]["day"]), day);
+    }
+    let Some(cluster) = &ledger.cluster else { return };
+    for setting in ["timezone = 'Asia/Tokyo'", "synchronous_commit = off"] {
+        let change = format!("SET citus.enable_ddl_propagation = off; ALTER DATABASE {} SET {setting}", ledger.name);
+        assert_eq!(ledger.runtime.block_on(cluster.on_workers(&ledger.name, &change)), [""; 0]);
+        ledger.refuses("balances", &setting.replace('\'', ""));
+        ledger.ok("distribute");
+        ledger.ok("balances");
     }
 }
 

@@ -278,8 +278,8 @@ fn verify_notices_an_event_whose_signature_does_not_hold() {
 
     // Someone who can rewrite the whole chain still cannot sign for AWS.
     ledger.tamper(
-        "UPDATE events SET body = convert_to(replace(convert_from(body, 'UTF8'), '5.00', '9.00'), 'UTF8') WHERE kind = 'notification';
-         UPDATE events SET header = convert_to(regexp_replace(convert_from(header, 'UTF8'), '[0-9a-f]{64}\"}$', encode(sha256(salt || body), 'hex') || '\"}'), 'UTF8');
+        "UPDATE events SET body = decode(replace(encode(body, 'escape'), '5.00', '9.00'), 'escape') WHERE kind = 'notification';
+         UPDATE events SET header = decode(regexp_replace(encode(header, 'escape'), '[0-9a-f]{64}\"}$', encode(sha256(salt || body), 'hex') || '\"}'), 'escape');
          UPDATE events SET hash = sha256(decode(repeat('00', 32), 'hex') || header);
          UPDATE streams s SET hash = (SELECT hash FROM events WHERE client = s.client)",
     );
