@@ -8,9 +8,10 @@ use super::{migrate, workers};
 /// For each of our sessions on a coordinator. Plain PostgreSQL takes these and ignores them.
 ///
 /// Each connection to a worker has a snapshot of its own, so a transaction must use only one for
-/// each worker, or it could read a client's books at two moments.
+/// each worker, or it could read a client's books at two moments. And in passing on a `SET`, Citus
+/// runs the whole text that it came in on the workers.
 pub(super) const SESSION: &str =
-    "SET citus.max_adaptive_executor_pool_size = 1; SET citus.propagate_set_commands = 'local'";
+    "SET citus.max_adaptive_executor_pool_size = 1; SET citus.propagate_set_commands = 'none'";
 
 /// Citus calls a trigger unsafe because it fires on a shard and sees no other. Ours need no other.
 const CHANGING: &str =
@@ -38,6 +39,12 @@ pub async fn distribute(connection: &mut PgConnection, shards: Option<i32>) -> R
     tx.commit().await?;
     workers::tune(connection).await?;
     Ok(moved)
+}
+
+/// Sets the zone for the rest of the transaction, on any workers too.
+pub async fn set_zone(tx: &mut PgConnection, zone: chrono_tz::Tz) -> Result<()> {
+    execute(tx, "SET LOCAL citus.propagate_set_commands = 'local'").await?;
+    execute(tx, &format!("SET LOCAL timezone = '{}'", zone.name())).await
 }
 
 /// Each worker, and how many of the shards it holds.
