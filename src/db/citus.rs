@@ -7,8 +7,8 @@ use super::{migrate, workers};
 
 /// For each of our sessions on a coordinator. Plain PostgreSQL takes these and ignores them.
 ///
-/// Each connection to a worker has a snapshot of its own, so a transaction must use only one for
-/// each worker, or it could read a client's books at two moments. And in passing on a `SET`, Citus
+/// Each connection to a worker has a snapshot of its own, so a transaction is given only one for
+/// each worker, rather than trust Citus to pick the same again for a client. And in passing on a `SET`, Citus
 /// runs the whole text that it came in on the workers.
 pub(super) const SESSION: &str =
     "SET citus.max_adaptive_executor_pool_size = 1; SET citus.propagate_set_commands = 'none'";

@@ -118,7 +118,7 @@ fn a_query_s_days_are_those_of_the_zone_asked_for_and_a_worker_set_otherwise_is_
     }
 }
 
-/// Citus would otherwise open more connections to a worker, each with a later snapshot.
+/// A second connection to a worker would have a later snapshot.
 #[test]
 fn a_reader_sees_one_moment_on_every_shard() {
     let ledger = Ledger::undistributed();
