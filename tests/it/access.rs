@@ -75,6 +75,7 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
         let query = match path.rsplit('/').next().unwrap() {
             "search" | "find" => "q=10.00",
             "trail" | "evidence" => "id=s2",
+            "changes" => "from=1",
             "event" => "position=1",
             "journal" if path == "/journal" => "month=2026-01&target=xero&mapping=[accounts]",
             _ => "",
@@ -160,7 +161,7 @@ fn no_route_leaks_without_a_token_across_clients_or_to_a_revoked_token() {
     );
     assert_eq!(
         site.post(&ours, &format!("/api/v1/breaks/{their_break}/accept"), json!({"reason": "mine"})).status,
-        400
+        404
     );
     assert_eq!(
         site.post(&ours, "/api/v1/retractions", json!({"batches": [their_batch], "reason": "mine"})).status,
