@@ -6,6 +6,7 @@ mod breaks;
 mod circle;
 mod context;
 mod demo;
+mod distribute;
 mod erase;
 mod export;
 mod import;
@@ -13,6 +14,7 @@ mod maintain;
 mod nightly;
 mod operate;
 mod read;
+mod replica;
 mod report;
 mod serve;
 mod settings;
@@ -24,7 +26,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::db::Database;
+use crate::db::{Database, workers};
 use crate::desk::actions::Request;
 use context::Context;
 
@@ -106,6 +108,8 @@ enum Command {
     Verify(maintain::Verify),
     /// Make the books again from the log
     Rebuild,
+    /// Spread the tables by client over a Citus cluster's workers; safe to repeat
+    Distribute(distribute::Distribute),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -185,8 +189,16 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
             _ => {}
         }
         let database = database.insert(Database::open(&settings.location).await?);
+        let mut desk = settings.desk(database.pool.clone());
+        if database.is_replica {
+            replica::admit(&command)?;
+            desk.replica = Some(Default::default());
+        }
+        if !matches!(command, Command::Distribute(_)) {
+            workers::check(&mut *database.pool.acquire().await?).await?;
+        }
         serving.set(is_server);
-        dispatch(command, &Context { database, settings: &settings, desk: settings.desk(database.pool.clone()) }).await
+        dispatch(command, &Context { database, settings: &settings, desk }).await
     };
     // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
     let signalled = async {
@@ -234,6 +246,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Export(export) => export.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
         Command::Rebuild => maintain::rebuild(context).await,
+        Command::Distribute(distribute) => distribute.run(context).await,
         Command::Serve(serve) => serve.run(context).await,
         Command::Sync(sync) => sync.run(context).await,
         Command::Token(token) => token.run(context).await,

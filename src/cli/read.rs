@@ -203,10 +203,8 @@ impl Sql {
         if !context.settings.clients.is_empty() {
             eprintln!("--client does not filter a query: use WHERE client = '…'.");
         }
-        sqlx::query("SELECT set_config('search_path', 'reporting', true), set_config('timezone', $1, true)")
-            .bind(context.settings.zone.name())
-            .execute(&mut *snapshot.tx)
-            .await?;
+        sqlx::raw_sql("SET LOCAL search_path = reporting").execute(&mut *snapshot.tx).await?;
+        crate::db::citus::set_zone(&mut snapshot.tx, context.settings.zone).await?;
         let columns = snapshot.columns(&query).await?;
         let mut output = Output::start(context.settings.format, context.settings.zone, Layout::default(), columns)?;
         snapshot.each_row(&query, PgArguments::default(), |row| output.row(row)).await?;
