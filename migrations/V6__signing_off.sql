@@ -82,12 +82,14 @@ WHERE i.stated IS NULL AND NOT i.aside AND NOT EXISTS (
     SELECT FROM tieout.held_items h WHERE (h.client, h.id, h.kind, h.entry, h.currency) = (i.client, i.id, i.kind, i.entry, i.currency));
 
 CREATE OR REPLACE VIEW reporting.unsettled AS
-SELECT client, kind, id, min(at) AS booked_at, current_date - (min(at) AT TIME ZONE 'UTC')::date AS age_days, wallet, currency,
-    sum(credits - debits - payment_fees - chargeback_fees) AS net,
+SELECT client, kind, id, booked_at, current_date - (booked_at AT TIME ZONE 'UTC')::date AS age_days, wallet, currency, net,
     (SELECT min(settlement) FROM tieout.matches m
      WHERE (m.client, m.wallet, m.currency, m.match) = (i.client, i.wallet, i.currency, 'unmatched')
-       AND min(i.at) BETWEEN m.first_at AND m.last_at) AS probable_settlement
-FROM tieout.loose_items i GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0;
+       AND i.booked_at BETWEEN m.first_at AND m.last_at) AS probable_settlement
+FROM (
+    SELECT client, kind, id, min(at) AS booked_at, wallet, currency, sum(credits - debits - payment_fees - chargeback_fees) AS net
+    FROM tieout.loose_items GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0
+) AS i;
 
 CREATE TABLE tieout.report_files (
     client   text COLLATE "C" NOT NULL,

@@ -57,3 +57,34 @@ CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE st
 ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey, ADD PRIMARY KEY (id, opened, client);
 DROP INDEX tieout.breaks_by_resource;
 CREATE INDEX breaks_by_resource ON tieout.breaks (resource);
+
+-- For the rare rows among a million. Each of these holds few, so none slows an import much.
+
+CREATE INDEX journal_apart ON tieout.journal (client, position, line) WHERE rule NOT IN ('sale', 'payment_fee');
+CREATE INDEX payments_apart ON tieout.resources (client, created_at)
+    WHERE kind = 'payment' AND (undone <> 0 OR charged_back <> 0 OR status NOT IN ('confirmed', 'paid'));
+CREATE INDEX refunds_by_time ON tieout.resources (client, created_at) WHERE kind IN ('refund', 'cancel', 'reversal');
+CREATE INDEX instruments_by_time ON tieout.resources (client, created_at)
+    WHERE kind IN ('card', 'wire_account', 'ach_account', 'recipient', 'entity');
+CREATE INDEX resources_by_last4 ON tieout.resources (last4 COLLATE "C") WHERE last4 IS NOT NULL;
+
+CREATE TABLE tieout.batch_spans (
+    client         text COLLATE "C" NOT NULL,
+    batch          uuid NOT NULL,
+    events         bigint NOT NULL,
+    first_position bigint NOT NULL,
+    last_position  bigint NOT NULL,
+    PRIMARY KEY (client, batch)
+);
+COMMENT ON TABLE tieout.batch_spans IS 'Where in the log each import and sync lies.';
+
+CREATE OR REPLACE VIEW reporting.batches AS
+SELECT b.client, b.batch AS id, e.recorded_at, e.kind, e.trust, b.events, b.first_position, b.last_position, e.author, e.file, e.retracted_by
+FROM tieout.batch_spans b JOIN reporting.events e ON (e.client, e.position) = (b.client, b.first_position);
+
+-- A subquery among the columns is worked out only for the rows of the page.
+CREATE OR REPLACE VIEW reporting.journal AS
+SELECT client, position, line, effective_at,
+    (SELECT recorded_at FROM tieout.events e WHERE (e.client, e.position) = (j.client, j.position)) AS recorded_at,
+    kind, id, rule, effect, debit, credit, currency, amount
+FROM tieout.journal j;

@@ -6,6 +6,7 @@ use anyhow::{Context as _, Result};
 use sqlx::postgres::PgArguments;
 
 use super::{Context, Status};
+use crate::report::figures::Detail;
 use crate::report::list::{self, VIEWS, View};
 use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, find, trail};
 
@@ -131,7 +132,7 @@ pub struct Show {
 impl Show {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let mut trail = context.desk.trail(&mut snapshot, &self.id).await?;
+        let mut trail = context.desk.trail(&mut snapshot, &self.id, Detail::Items).await?;
         let (found, zone) = (!trail.table.rows.is_empty(), context.settings.zone);
         if !found {
             eprintln!(

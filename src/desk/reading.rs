@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::{Desk, Text};
 use crate::books::BreakKind;
 use crate::report::breaks::{self, Break};
+use crate::report::figures::Detail;
 use crate::report::{Moment, Snapshot, trail};
 use crate::time::Time;
 
@@ -68,8 +69,8 @@ impl Desk {
     }
 
     /// An id's whole trail, with its breaks and what people did about them.
-    pub async fn trail(&self, snapshot: &mut Snapshot, id: &str) -> Result<trail::Trail> {
+    pub async fn trail(&self, snapshot: &mut Snapshot, id: &str, members: Detail) -> Result<trail::Trail> {
         let all = breaks::breaks(snapshot, &self.deadlines, Time::now(), true).await?;
-        trail::trail(snapshot, id, &all).await
+        trail::trail(snapshot, id, &all, members).await
     }
 }

@@ -31,6 +31,9 @@ impl<'p> Projection<'p> {
 
     /// The resources' rows are not written until `store`.
     pub async fn advance(&mut self, page: Page) -> Result<()> {
+        if let Some(((first, _), (last, _))) = page.first().zip(page.last()) {
+            self.count_batches(first.position, last.position).await?;
+        }
         let mut messages = Vec::with_capacity(page.len());
         for (event, mut message) in page {
             let statements = match event.kind {
@@ -60,6 +63,16 @@ impl<'p> Projection<'p> {
             }
         }
         self.observe(&messages).await
+    }
+
+    async fn count_batches(&mut self, first: i64, last: i64) -> Result<()> {
+        let count = sqlx::query(
+            "INSERT INTO batch_spans AS held SELECT client, batch, count(*), min(position), max(position) FROM events
+             WHERE client = $1 AND position BETWEEN $2 AND $3 AND trust IN ('imported', 'api') GROUP BY client, batch
+             ON CONFLICT (client, batch) DO UPDATE SET events = held.events + excluded.events, last_position = excluded.last_position",
+        );
+        count.bind(self.client).bind(first).bind(last).execute(&mut *self.tx).await?;
+        Ok(())
     }
 
     async fn observe(&mut self, messages: &[(Step, Arrival, Message)]) -> Result<()> {

@@ -45,6 +45,7 @@ pub const PAGE: i64 = 5_000;
 /// Those of the reconciling stage come last, from `match_due` on.
 const TABLES: &[(&str, &str)] = &[
     ("readings", "position"),
+    ("batch_spans", "batch"),
     ("resources", "kind, id"),
     ("tallies", "kind, id"),
     ("journal", "position, line"),

@@ -20,9 +20,10 @@ pub async fn balances_at(
             SELECT account, currency, change FROM daily_totals WHERE client = $1 AND day < $2
             UNION ALL
             SELECT side.account, currency, side.change FROM (
-                SELECT debit, credit, currency, amount FROM journal WHERE client = $1 AND effective_at >= $3 AND effective_at < $4
+                SELECT debit, credit, currency, sum(amount) AS amount FROM journal
+                WHERE client = $1 AND effective_at >= $3 AND effective_at < $4 GROUP BY 1, 2, 3
                 UNION ALL
-                SELECT credit, debit, currency, amount FROM journal WHERE client = $1 AND position > $5 AND effective_at < $4
+                SELECT credit, debit, currency, sum(amount) FROM journal WHERE client = $1 AND position > $5 AND effective_at < $4 GROUP BY 1, 2, 3
             ) AS postings, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
          ) AS changes GROUP BY account, currency",
     );

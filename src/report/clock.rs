@@ -83,22 +83,29 @@ async fn past_due(snapshot: &mut Snapshot, client: &str, now: Time) -> Result<Ve
 }
 
 /// One break for each wallet's day. Items in an unmatched settlement's span are that settlement's break.
+/// An hour that no span touches is read from its sums.
 async fn overdue(snapshot: &mut Snapshot, client: &str, before: Time, days: usize) -> Result<Vec<Break>> {
     type Day = (String, Currency, NaiveDate, i64, Amount, Time);
     let rows: Vec<Day> = sqlx::query_as(
         "WITH open_hours AS (
-            SELECT * FROM item_hours h WHERE client = $1 AND hour < $2 AND last_at > coalesce((
+            SELECT *, first_at > coalesce((
+                SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (h.client, h.wallet, h.currency)
+                AND m.first_at <= h.last_at ORDER BY first_at DESC LIMIT 1), '-infinity') AS is_whole
+            FROM item_hours h WHERE client = $1 AND hour < $2 AND last_at > coalesce((
                 SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (h.client, h.wallet, h.currency)
                 AND m.first_at <= h.first_at ORDER BY first_at DESC LIMIT 1), '-infinity')
          ), late AS (
-            SELECT i.* FROM open_hours h JOIN items i USING (client, wallet, currency)
-            WHERE i.at BETWEEN h.first_at AND h.last_at AND i.stated IS NULL AND NOT i.aside AND i.at > coalesce((
+            SELECT wallet, currency, last_at AS at, items, credits - debits - payment_fees - chargeback_fees AS net FROM open_hours WHERE is_whole
+            UNION ALL
+            SELECT wallet, currency, i.at, 1, i.credits - i.debits - i.payment_fees - i.chargeback_fees
+            FROM open_hours h JOIN items i USING (client, wallet, currency)
+            WHERE i.client = $1 AND NOT is_whole AND i.at BETWEEN h.first_at AND h.last_at AND i.stated IS NULL AND NOT i.aside AND i.at > coalesce((
                 SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (i.client, i.wallet, i.currency)
                 AND m.first_at <= i.at ORDER BY first_at DESC LIMIT 1), '-infinity')
-            UNION ALL SELECT * FROM items WHERE client = $1 AND aside AND at < $2
+            UNION ALL
+            SELECT wallet, currency, at, 1, credits - debits - payment_fees - chargeback_fees FROM items WHERE client = $1 AND aside AND at < $2
          )
-         SELECT wallet, currency, at::date, count(*), sum(credits - debits - payment_fees - chargeback_fees), max(at)
-         FROM late GROUP BY 1, 2, 3",
+         SELECT wallet, currency, at::date, sum(items)::bigint, sum(net), max(at) FROM late GROUP BY 1, 2, 3",
     )
     .bind(client)
     .bind(before)

@@ -35,7 +35,7 @@ const LIKELY: &str = "
     UNION ALL (SELECT * FROM resources WHERE client = $1 AND transaction_hash IS NOT NULL AND lower(transaction_hash) = lower($2) LIMIT 1000)
     UNION ALL (SELECT * FROM resources WHERE client = $1 AND coalesce(source, destination) = $2 LIMIT 1000)
     UNION ALL (SELECT * FROM resources WHERE client = $1 AND amount = $6 LIMIT 1000)
-    UNION ALL (SELECT * FROM resources WHERE client = $1 AND kind IN ('card', 'wire_account', 'ach_account') AND last4 = $4 LIMIT 1000)
+    UNION ALL (SELECT * FROM resources WHERE client = $1 AND last4 COLLATE \"C\" = $4 LIMIT 1000)
     UNION ALL (SELECT * FROM resources WHERE client = $1 AND kind = 'payment' ORDER BY created_at DESC LIMIT 2000)
     UNION ALL SELECT latest.* FROM unnest('{refund,payout,transfer,deposit,card,wire_account,ach_account,recipient}'::text[]) AS of (kind), LATERAL (
         SELECT * FROM resources r WHERE client = $1 AND r.kind = of.kind AND r.kind <> 'payment' ORDER BY created_at DESC LIMIT 500) AS latest";

@@ -27,6 +27,9 @@ const fn by(time: &'static str, order: &'static str, view: View) -> View {
     View { time: Some(time), order, ..view }
 }
 
+/// The accounts that a sale and its fee can show under. Other accounts' postings have an index of their own.
+const OF_A_SALE: [&str; 4] = ["assets:unsettled", "external:wallets", "income:payments", "expenses:fees:payments"];
+
 const FOUR_TOTALS: &[&str] = &["credits", "debits", "payment_fees", "chargeback_fees", "net", "difference"];
 
 #[rustfmt::skip]
@@ -200,10 +203,15 @@ impl View {
         }
         if filter.settlement.is_some() {
             first_of(&["settlement"]).with_context(|| lacks("settlement", "--settlement"))?;
-            let several = self.name == "chargebacks";
-            conditions.push(
-                if several { "$10 = ANY (string_to_array(settlement, ' '))" } else { "settlement = $10" }.to_owned(),
-            );
+            conditions.push(String::from(match self.name {
+                "chargebacks" => "$10 = ANY (string_to_array(settlement, ' '))",
+                // Its column is worked out for each row, so the members are found from the settlement's side.
+                "payments" => {
+                    "id IN (SELECT id FROM members WHERE client = $1 AND settlement = $10 AND kind = 'payment' AND stated IS NULL
+                            UNION ALL SELECT id FROM items WHERE client = $1 AND stated = $10 AND kind = 'payment')"
+                }
+                _ => "settlement = $10",
+            }));
         }
 
         if filter.currency.is_some() {
@@ -214,6 +222,9 @@ impl View {
         if let Some(account) = &filter.account {
             first_of(&["debit"]).with_context(|| lacks("debit and credit", "--account"))?;
             conditions.push("(debit = ANY ($12) OR credit = ANY ($12) OR starts_with(debit, $12[1] || ':') OR starts_with(credit, $12[1] || ':'))".to_owned());
+            if !OF_A_SALE.iter().any(|of| of.starts_with(account.as_str()) || account.starts_with(of)) {
+                conditions.push("rule NOT IN ('sale', 'payment_fee')".to_owned());
+            }
             let also =
                 account.parse::<Account>().ok().and_then(|account| account.other_name(snapshot.wallets.master(client)));
             accounts.extend([account.clone()].into_iter().chain(also.map(|account| account.to_string())));
@@ -230,7 +241,11 @@ impl View {
             let column = column.with_context(|| {
                 format!("{} have no column `{wanted}`; they have {}", self.name, columns.join(", "))
             })?;
-            conditions.push(format!("\"{column}\"::text !~ '^(0(\\.0*)?|false)$'"));
+            conditions.push(if self.totals.contains(&column.as_str()) {
+                format!("{column} <> 0")
+            } else {
+                format!("\"{column}\"::text !~ '^(0(\\.0*)?|false)$'")
+            });
         }
 
         let is_master = filter.wallet.as_deref() == Some(snapshot.wallets.master(client));

@@ -228,6 +228,18 @@ fn an_unmatched_settlement_ages_only_its_difference() {
 }
 
 #[test]
+fn a_payment_that_is_dated_after_its_own_settlement_is_aged_too() {
+    let mut early = payment("p1", "10.00", "2026-03-05T12:00:00Z");
+    early["payment"]["settlementId"] = json!("s1");
+    let settlement = json!({"clientId": CLIENT, "notificationType": "settlements", "settlement": {
+        "id": "s1", "walletId": "1000", "totalCredits": usd("10.00"), "paymentFees": usd("1.00"), "createDate": "2026-03-04T12:00:00Z",
+    }});
+    let ledger = Ledger::with(&[early, settlement]);
+    assert_eq!(ledger.pick("report ageing --items --to 2026-03-04", "id amount"), ["p1 -9.00"]);
+    assert!(ledger.rows("report ageing --to 2026-03-05").is_empty());
+}
+
+#[test]
 fn the_credit_line_is_as_it_was_on_the_day() {
     let draw = json!({"clientId": CLIENT, "notificationType": "creditTransfers", "creditTransfer": {
         "id": "d1", "creditLineId": "line", "status": "disbursed", "amount": usd("1000.00"), "createDate": "2026-03-01T12:00:00Z",

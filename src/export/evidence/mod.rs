@@ -17,6 +17,7 @@ use super::file_name;
 use crate::circle::{Key, Kind};
 use crate::event::{GENESIS, Header};
 use crate::log::{self, Head};
+use crate::report::figures::Detail;
 use crate::report::{Cell, Deadlines, Snapshot, Table, cells, csv, trail};
 use crate::sns::Envelope;
 use crate::{json, projector};
@@ -59,7 +60,7 @@ pub async fn write(
     let (mut items, mut positions) =
         (Table::new(&["id", "folder", "postings", "bank_lines", "events"]), BTreeSet::new());
     for (id, number) in population.chosen.iter().zip(1..) {
-        let trail = trail::trail(snapshot, id, &breaks).await?;
+        let trail = trail::trail(snapshot, id, &breaks, Detail::Items).await?;
         ensure!(!trail.table.rows.is_empty(), "nothing has the id `{id}`; `tieout find` looks for parts of ids");
         let (table, folder) = (&trail.table, format!("items/{number:03}-{}", file_name(id)));
         let only = |column, value| Table {

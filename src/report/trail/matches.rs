@@ -7,6 +7,7 @@ use super::line::{Line, about};
 use crate::books::Totals;
 use crate::circle::Kind;
 use crate::money::{Amount, Currency, Money};
+use crate::report::figures::Detail;
 use crate::time::Time;
 
 impl Story<'_> {
@@ -15,7 +16,7 @@ impl Story<'_> {
     }
 
     /// The settlement that each member is in, and what a settlement that is itself a member holds.
-    pub(super) async fn matches(&mut self) -> Result<()> {
+    pub(super) async fn matches(&mut self, detail: Detail) -> Result<()> {
         type Placed = (String, String, String, bool, Option<Time>, Currency, Amount);
         let (kinds, ids) = self.keys();
         let placed: Vec<Placed> = sqlx::query_as(
@@ -50,19 +51,27 @@ impl Story<'_> {
         for (key, (entry, line)) in self.family.iter().filter(|(key, _)| key.kind == Kind::Settlement) {
             let members: Vec<(String, String, String, Time, Currency, Amount)> = sqlx::query_as(
                 "SELECT kind, id, match, booked_at, currency, net FROM reporting.settlement_items
-                 WHERE client = $1 AND settlement = $2 ORDER BY booked_at, id",
+                 WHERE client = $1 AND settlement = $2 ORDER BY booked_at, id LIMIT $3",
             )
             .bind(self.client)
             .bind(key.id.as_str())
+            .bind((detail == Detail::Summary).then_some(0i64))
             .fetch_all(&mut *self.snapshot.tx)
             .await?;
+            let count = match detail {
+                Detail::Items => members.len() as i64,
+                Detail::Summary => {
+                    let count = "SELECT count(*) FROM reporting.settlement_items WHERE client = $1 AND settlement = $2";
+                    let count = sqlx::query_scalar(count).bind(self.client).bind(key.id.as_str());
+                    count.fetch_one(&mut *self.snapshot.tx).await?
+                }
+            };
             let totals = Totals::from_parts(
                 crate::books::SETTLEMENT_TOTALS
                     .map(|field| entry.resource.money(field).map(|m| m.amount).unwrap_or_default()),
             );
             let detail = format!(
-                "{} members; credits {}, debits {}, fees {}",
-                members.len(),
+                "{count} members; credits {}, debits {}, fees {}",
                 totals.credits.grouped(),
                 totals.debits.grouped(),
                 (totals.payment_fees + totals.chargeback_fees).grouped()

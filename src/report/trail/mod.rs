@@ -12,6 +12,7 @@ use sqlx::Row;
 pub use line::{narrow, sections};
 
 use super::breaks::Break;
+use super::figures::Detail;
 use super::{Snapshot, Table};
 use crate::books::{Entry, status_rank};
 use crate::circle::{Field, Key, Kind, Observation, Status, Value};
@@ -33,8 +34,8 @@ pub struct Trail {
     pub cut_short: bool,
 }
 
-/// `breaks` are all that there are, with their history.
-pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break]) -> Result<Trail> {
+/// `breaks` are all that there are, with their history. A settlement's `members` are listed, or only counted.
+pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], members: Detail) -> Result<Trail> {
     let mut trail =
         Trail { table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false };
     for client in snapshot.clients() {
@@ -42,7 +43,7 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break]) -> Res
         let lone_events = story.gather(name.trim()).await?;
         let events = story.events(lone_events).await?;
         story.postings().await?;
-        story.matches().await?;
+        story.matches(members).await?;
         story.bank_lines(name.trim()).await?;
         let rank = |line: &Line| status_rank(line.kind.parse().ok()?, &Status::from(line.status.as_deref()?));
         story.lines.sort_by_key(|line| (line.time, line.kind_of_row != "event", rank(line), line.position));

@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::desk::Text;
 use crate::log;
 use crate::money::Currency;
-use crate::report::figures::tie_out;
+use crate::report::figures::{Detail, tie_out};
 use crate::report::list::{Filter, View};
 use crate::report::paging::{self, Page};
 use crate::report::{KnownAt, Moment, balances, breaks, find};
@@ -112,7 +112,7 @@ struct NoParameters {}
 
 pub async fn trail(visit: Visit, Path(id): Path<String>) -> Answer {
     let (NoParameters {}, mut snapshot) = (visit.query.without(&["format"]).parse()?, visit.snapshot().await?);
-    let trail = visit.desk().trail(&mut snapshot, &id).await?;
+    let trail = visit.desk().trail(&mut snapshot, &id, Detail::Items).await?;
     if trail.table.rows.is_empty() {
         return Err(Problem::new(StatusCode::NOT_FOUND, "nothing has that id"));
     }

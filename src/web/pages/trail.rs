@@ -6,6 +6,7 @@ use maud::{Markup, html};
 
 use super::frame::layout;
 use super::{act, event};
+use crate::report::figures::Detail;
 use crate::report::html::{badge, heading, prose};
 use crate::report::{Cell, Snapshot, Table, arguments, cells, printable, trail};
 use crate::web::problem::{Answer, Problem};
@@ -18,8 +19,9 @@ const MAX_MEMBERS: usize = 25;
 
 pub async fn page(visit: Visit) -> Answer {
     let (id, mut snapshot) = (visit.query.get("id").unwrap_or_default().trim(), visit.snapshot().await?);
-    let trail = visit.desk().trail(&mut snapshot, id).await?;
-    if let Some(format) = reply::download_format(&visit)? {
+    let format = reply::download_format(&visit)?;
+    let trail = visit.desk().trail(&mut snapshot, id, format.map_or(Detail::Summary, |_| Detail::Items)).await?;
+    if let Some(format) = format {
         return reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads);
     }
     let whole = &trail.table;
@@ -29,10 +31,7 @@ pub async fn page(visit: Visit) -> Answer {
         rows: whole.rows.iter().filter(|row| wanted(row)).take(MAX_STEPS).cloned().collect(),
     };
     let (family, breaks) = (part(&|row| is(row, "type", "resource")), part(&|row| is(row, "type", "break")));
-    let is_member = |row: &[Cell]| {
-        is(row, "type", "match") && whole.get(row, "detail").text().is_some_and(|detail| detail.starts_with("member"))
-    };
-    let story = part(&|row| !is(row, "type", "resource") && !is(row, "type", "break") && !is_member(row));
+    let story = part(&|row| !is(row, "type", "resource") && !is(row, "type", "break"));
     let subject = [&family, &breaks, &story]
         .into_iter()
         .flat_map(|table| &table.rows)
