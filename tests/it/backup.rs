@@ -24,6 +24,19 @@ fn a_restored_ledger_is_the_same_ledger() {
     assert_eq!(second.import(&case("transfers"))["new"], 0);
 }
 
+/// The file is as the first release wrote it, with a report, a close and an erasure. Never make it again.
+#[test]
+fn a_stored_backup_keeps_what_was_signed_off_and_erased() {
+    let ledger = Ledger::new();
+    ledger.ok(&format!("restore {}", project("tests/stored/signed-off-1.gz").display()));
+    ledger.ok("verify --anchor b46691ad768027852a745861f0af1b372922aa15d16f9a807cbe60f68be04b11");
+    assert_eq!(ledger.pick("list reports", "date known_at verdict"), ["2026-03-03 2 not_compared"]);
+    assert_eq!(ledger.pick("list payments", "email"), ["[erased]", "b@example.com", "c@example.com"]);
+    let april = ledger.pick("report trial-balance --month 2026-04", "account opening prior_period");
+    assert_eq!(april[1], "income:payments -30.00 -7.00");
+    ledger.ok("report nightly --date 2026-03-04");
+}
+
 #[test]
 fn a_damaged_or_foreign_backup_restores_nothing() {
     let (first, empty) = (Ledger::with(&case("transfers")), Ledger::new());
