@@ -28,13 +28,16 @@ END $$;
 -- comparisons then end at the first column. And the planner, which takes a client that its
 -- statistics have not met to have no rows, is offered no index in which to read all of them.
 
-ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key, ADD UNIQUE (key, trust, client);
+ALTER TABLE tieout.events DROP CONSTRAINT events_client_key_trust_key;
+ALTER TABLE tieout.events ADD UNIQUE (key, trust, client);
 -- The log's primary key must lead with the client, so here the planner is kept from knowing of any.
 ALTER TABLE tieout.events ALTER client SET STATISTICS 0;
 
-ALTER TABLE tieout.readings DROP CONSTRAINT readings_pkey, ADD PRIMARY KEY (position, client);
+ALTER TABLE tieout.readings DROP CONSTRAINT readings_pkey;
+ALTER TABLE tieout.readings ADD PRIMARY KEY (position, client);
 
-ALTER TABLE tieout.resources DROP CONSTRAINT resources_pkey, ADD PRIMARY KEY (id, kind, client);
+ALTER TABLE tieout.resources DROP CONSTRAINT resources_pkey;
+ALTER TABLE tieout.resources ADD PRIMARY KEY (id, kind, client);
 DROP INDEX tieout.resources_by_original, tieout.resources_by_intent, tieout.resources_by_reference,
     tieout.resources_by_external, tieout.resources_by_hash, tieout.resources_by_email, tieout.resources_by_amount,
     tieout.resources_by_instrument;
@@ -49,12 +52,14 @@ CREATE INDEX resources_by_instrument ON tieout.resources (coalesce(source, desti
 -- Or one large family would make the planner scan the table for every id that it is asked about.
 ALTER TABLE tieout.resources ALTER original_id SET (n_distinct = -1), ALTER intent_id SET (n_distinct = -1);
 
-ALTER TABLE tieout.items DROP CONSTRAINT items_pkey, ADD PRIMARY KEY (id, kind, entry, currency, client);
+ALTER TABLE tieout.items DROP CONSTRAINT items_pkey;
+ALTER TABLE tieout.items ADD PRIMARY KEY (id, kind, entry, currency, client);
 DROP INDEX tieout.items_by_time;
 CREATE INDEX items_by_time ON tieout.items (wallet, currency, at, client);
 CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE stated IS NOT NULL AND kind = 'chargeback';
 
-ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey, ADD PRIMARY KEY (id, opened, client);
+ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey;
+ALTER TABLE tieout.breaks ADD PRIMARY KEY (id, opened, client);
 DROP INDEX tieout.breaks_by_resource;
 CREATE INDEX breaks_by_resource ON tieout.breaks (resource);
 

@@ -4,6 +4,11 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
+pub fn is_loopback(url: &reqwest::Url) -> bool {
+    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+    host == "localhost" || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
+}
+
 /// A proxy from the environment is used, unless the client is only for this machine.
 pub fn client(time: Duration, is_local: bool) -> Result<reqwest::Client> {
     let builder = reqwest::Client::builder().timeout(time).redirect(reqwest::redirect::Policy::none());

@@ -51,6 +51,10 @@ impl Time {
         DateTime::from_timestamp_nanos(self.0)
     }
 
+    pub fn day_in(self, zone: chrono_tz::Tz) -> NaiveDate {
+        self.utc().with_timezone(&zone).date_naive()
+    }
+
     pub fn date(self) -> NaiveDate {
         self.utc().date_naive()
     }

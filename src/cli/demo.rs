@@ -105,7 +105,7 @@ async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
         },
     };
     let (desk, client) = (&context.desk, plan().id("client", 0));
-    let yesterday = Time::now().utc().with_timezone(&desk.zone).date_naive() - Days::new(1);
+    let yesterday = Time::now().day_in(desk.zone) - Days::new(1);
     for date in [yesterday - Days::new(1), yesterday] {
         desk.keep(&desk.nightly(&client, date, None, SILENT).await?, "tieout").await?;
     }

@@ -3,6 +3,7 @@
 mod actions;
 mod break_actions;
 mod breaks;
+mod chores;
 mod circle;
 mod context;
 mod demo;

@@ -70,7 +70,7 @@ impl Nightly {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let (settings, desk) = (context.settings, &context.desk);
         let date = match self.date {
-            None => Time::now().utc().with_timezone(&settings.zone).date_naive() - Days::new(1),
+            None => Time::now().day_in(settings.zone) - Days::new(1),
             Some(Moment::Day(date)) => date,
             Some(_) => bail!("--date takes a day, such as 2026-03-31"),
         };

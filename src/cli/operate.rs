@@ -24,15 +24,20 @@ impl Backup {
         if let Some(replica) = &context.desk.replica {
             replica.tell_age(&mut *pool.acquire().await?).await?;
         }
+        let is_empty = log::heads(&mut *pool.acquire().await?, clients).await?.is_empty();
+        ensure!(!is_empty, "the log is empty, so no backup was made; is this the right database?");
         if is_stdin(&self.path) {
-            return log::backup(pool, clients, std::io::stdout()).await.map(|_| Status::Done);
+            // Made into text, since elsewhere a reader that stops early is no failure.
+            let written = log::backup(pool, clients, std::io::stdout()).await;
+            return written
+                .map(|_| Status::Done)
+                .map_err(|error| anyhow::anyhow!("the backup is not whole: {error:#}"));
         }
         // Written beside its place and renamed, so that a failed backup never replaces a good one.
         let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let file =
             tempfile::NamedTempFile::new_in(folder).with_context(|| format!("cannot write in {}", folder.display()))?;
         let heads = log::backup(pool, clients, file.as_file()).await?;
-        ensure!(!heads.is_empty(), "the log is empty, so no backup was made; is this the right database?");
         file.as_file().sync_all()?;
         file.persist(&self.path).with_context(|| format!("cannot write {}", self.path.display()))?;
         std::fs::File::open(folder)?.sync_all()?;
@@ -52,11 +57,13 @@ pub struct Restore {
 
 impl Restore {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let restored = async { log::restore(&context.database.pool, crate::intake::open(&self.path)?).await };
+        let mut tx = context.database.pool.begin().await?;
+        let restored = async { log::restore(&mut tx, crate::intake::open(&self.path)?).await };
         let gained = restored.await.with_context(|| format!("nothing was restored from {}", self.path.display()))?;
         for (client, ..) in gained.iter().filter(|(.., erased)| *erased) {
-            crate::projector::forget(&mut *context.database.pool.acquire().await?, client).await?;
+            crate::projector::forget(&mut tx, client).await?;
         }
+        tx.commit().await?;
         let snapshot = context.snapshot_of(&[]).await?;
         let mut table = Table::new(&["client", "restored"]);
         table.rows.extend(gained.into_iter().map(|(client, count, _)| cells![client, count]));

@@ -8,29 +8,21 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
+use super::chores::{keep_database_up, project, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
+use crate::db;
 use crate::desk::schedule::Schedule;
-use crate::intake::sync::{Circle, Failure};
-use crate::time::Time;
+use crate::intake::sync::Circle;
 use crate::web::{self, Service, Tls};
-use crate::{db, projector};
 
-/// One for the appender, and one for certificates and `/readyz`.
+/// One for the appender, one for certificates, and one for `/readyz`.
 const WEBHOOK_CONNECTIONS: u32 = 3;
 /// Answering 503 soon leaves SNS its other tries.
 const WEBHOOK_PATIENCE: Duration = Duration::from_secs(3);
-/// Other processes append too, so the projector looks this often even if nothing woke it.
-const LOOK_EVERY: Duration = Duration::from_secs(1);
-/// Lets a page gather, so that booking does not compete with deliveries event by event.
-const BOOKING_PAUSE: Duration = Duration::from_millis(200);
-
-/// How often the clock and the waiting sends are looked at.
-const REPORT_PAUSE: Duration = Duration::from_secs(2);
-const REPORT_RETRY: Duration = Duration::from_secs(60);
 pub const USUAL_ADDRESS: &str = "127.0.0.1:8080";
 
 /// Each is also a key under `[serve]` in the settings file.
@@ -162,87 +154,5 @@ impl Context<'_> {
         let webhook_pool = db::pool(&self.database.options, WEBHOOK_CONNECTIONS, WEBHOOK_PATIENCE);
         let desk = self.settings.desk(db::pool(&self.database.options, web::DESK_CONNECTIONS, WEBHOOK_PATIENCE));
         Ok(Service::new(desk, clients, self.gate(&webhook_pool, sns_stand_in)?, webhook_pool))
-    }
-}
-
-async fn report(service: &Service, schedule: &Schedule) {
-    let (desk, mut done) = (&service.desk, vec![None; service.clients.len()]);
-    loop {
-        let (due, mut pause) = (schedule.due(desk, Time::now()), REPORT_PAUSE);
-        for (client, done) in service.clients.iter().zip(&mut done) {
-            let turn = async {
-                let made = match due.filter(|_| *done != due) {
-                    Some(due) => schedule.run(desk, client, due).await,
-                    None => Ok(None),
-                };
-                if let Ok(Some(dates)) = &made {
-                    dates.iter().for_each(|date| tracing::info!(client, %date, "the nightly report is made"));
-                    *done = due;
-                }
-                let failures = schedule.channels.send_due(&desk.pool, client).await?;
-                failures.iter().for_each(|reason| tracing::error!(client, reason, "a report was not sent; trying on"));
-                made
-            };
-            if let Err(error) = turn.await {
-                tracing::error!(
-                    client,
-                    reason = format!("{error:#}"),
-                    "the nightly report failed; trying again in a minute"
-                );
-                pause = REPORT_RETRY;
-            }
-        }
-        sleep(pause).await;
-    }
-}
-
-async fn keep_database_up(context: &Context<'_>) {
-    loop {
-        sleep(BOOKING_PAUSE).await;
-        if let Err(error) = context.database.revive().await {
-            tracing::error!(reason = format!("{error:#}"), "the private database is down, and did not start");
-            sleep(WEBHOOK_PATIENCE).await;
-        }
-    }
-}
-
-async fn project(context: &Context<'_>, service: &Service) {
-    let mut failing = false;
-    loop {
-        match projector::catch_up(&context.database.pool, &[], &|_, _| ()).await {
-            Ok(()) if std::mem::take(&mut failing) => tracing::info!("the books are up to date again"),
-            Ok(()) => {}
-            Err(error) => {
-                if !std::mem::replace(&mut failing, true) {
-                    tracing::error!(reason = format!("{error:#}"), "the books cannot follow the log; trying on");
-                }
-            }
-        }
-        sleep(BOOKING_PAUSE).await;
-        let _ = timeout(LOOK_EVERY, service.appended.notified()).await;
-    }
-}
-
-async fn sync(context: &Context<'_>, service: &Service, circle: Option<Circle>, every: Duration) {
-    let Some((circle, client)) = circle.zip(service.clients.first()) else { return std::future::pending().await };
-    loop {
-        let outcome = match context.sync(&circle, client, false, indicatif::ProgressBar::hidden()).run().await {
-            Ok(None) => "left_to_another",
-            Ok(Some(parts)) => {
-                let failed: Vec<_> = parts
-                    .iter()
-                    .filter(|part| matches!(part.failure, Some(Failure::Refused(_))))
-                    .map(|part| &part.name)
-                    .collect();
-                tracing::info!(stored = parts.iter().map(|part| part.stored).sum::<i64>(), ?failed, "synced");
-                if failed.is_empty() { "done" } else { "partly_failed" }
-            }
-            Err(error) => {
-                tracing::error!(reason = format!("{error:#}"), "the sync failed");
-                "failed"
-            }
-        };
-        service.metrics.sync(outcome);
-        sleep(every).await;
     }
 }

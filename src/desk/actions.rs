@@ -9,6 +9,7 @@ use super::{Desk, Text};
 use crate::books::{Account, MASTER};
 use crate::event::{Act, ManualEntry};
 use crate::intake::actions::{self, Actor};
+use crate::intake::placement::placement;
 use crate::log::Head;
 use crate::money::{Amount, Currency, Money};
 use crate::report::{Moment, Snapshot, Table, arguments};
@@ -214,7 +215,7 @@ impl Scope<'_> {
 
     async fn place(&mut self, target: &str, items: &[String], matched: bool) -> Result<Vec<(String, Act)>> {
         ensure!(items.len() <= MAX_IDS, "at most {MAX_IDS} ids can be placed at once");
-        let placement = actions::placement(&mut self.snapshot.tx, self.clients, target, items, matched).await?;
+        let placement = placement(&mut self.snapshot.tx, self.clients, target, items, matched).await?;
         let Some(act) = placement.act else { bail!(AllRefused(placement.refused)) };
         self.refused = placement.refused;
         Ok(vec![(placement.client, act)])

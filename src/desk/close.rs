@@ -15,8 +15,8 @@ use crate::time::{DAY, Time};
 const REACH: i64 = 10 * DAY;
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0} is already closed")]
-pub struct AlreadyClosed(Month);
+#[error("{0}")]
+pub struct AlreadyClosed(String);
 
 pub enum Closing {
     /// With the breaks that were open all the same.
@@ -39,7 +39,7 @@ impl Desk {
         let closes = period::closes(&mut snapshot, &head).await?;
         let period = match closes.last().map(|close| close.month.parse::<Month>()).transpose()? {
             Some(last) => {
-                ensure!(month > last, AlreadyClosed(month));
+                ensure!(month > last, AlreadyClosed(format!("{month} is already closed")));
                 ensure!(month.previous() == last, "the last close is of {last}, so close {} first", last.next());
                 Period::month(&mut snapshot, &head, month).await?
             }
@@ -67,7 +67,10 @@ impl Desk {
         let mut tx = self.pool.begin().await?;
         log::lock(&mut tx, client).await?;
         let now_closed = log::written::<serde::de::IgnoredAny>(&mut tx, client, EventKind::Close).await?.len();
-        ensure!(now_closed == closes.len(), "someone else closed a month just now; see `tieout list closes`");
+        ensure!(
+            now_closed == closes.len(),
+            AlreadyClosed("someone else closed a month just now; see `tieout list closes`".to_owned())
+        );
         log::append(&mut tx, &[event]).await?;
         tx.commit().await?;
         Ok(Closing::Closed(open))

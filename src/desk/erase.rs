@@ -17,6 +17,10 @@ impl Desk {
     ) -> Result<(Table, Vec<String>)> {
         let (mut table, mut left) = (Table::new(&["client", "resources", "bodies", "left"]), Vec::new());
         let known = self.snapshot_within(clients).await?.clients();
+        // One client's log may show that the name is several people's, and an erasure cannot be undone.
+        for client in known.iter().filter(|_| known.len() > 1 && !request.dry_run) {
+            erase::erase(&self.pool, client, &Request { dry_run: true, ..*request }).await?;
+        }
         for client in known {
             let erased = erase::erase(&self.pool, &client, request).await?;
             left.extend(erased.left.iter().map(|(position, kind)| {

@@ -11,6 +11,7 @@ use reqwest::Url;
 use sqlx::{PgConnection, PgPool};
 
 use super::nightly::kept_file;
+use crate::http::is_loopback;
 use crate::report::{printable, xlsx};
 use crate::{event, log};
 
@@ -22,11 +23,6 @@ const MAX_ATTACHMENT_BYTES: usize = 15 << 20;
 pub struct Channels {
     mail: Option<(AsyncSmtpTransport<Tokio1Executor>, Mailbox, Vec<Mailbox>)>,
     chat: Option<Url>,
-}
-
-fn is_loopback(url: &Url) -> bool {
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost" || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
 }
 
 impl Channels {

@@ -105,7 +105,18 @@ impl StoredEvent {
         serde_json::from_slice(&self.body).with_context(|| self.damaged())
     }
 
-    fn damaged(&self) -> String {
-        format!("the {} at position {} is not as tieout wrote it; run `tieout verify`", self.kind, self.position)
+    fn damaged(&self) -> Damage {
+        Damage::to_event(self.kind, self.position)
+    }
+}
+
+/// What is stored is not as it should be. It is no fault of whoever asked.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Damage(pub String);
+
+impl Damage {
+    pub fn to_event(kind: EventKind, position: i64) -> Self {
+        Self(format!("the {kind} at position {position} is not as tieout wrote it; run `tieout verify`"))
     }
 }

@@ -73,7 +73,8 @@ pub async fn backup(pool: &PgPool, clients: &[String], out: impl Write) -> Resul
 
 /// Loads a backup, all or nothing, checking every hash. A stream that is already there must be the
 /// same as far as both go. Gives how many events each client gained, and whether they erased any that it had.
-pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64, bool)>> {
+/// The caller commits.
+pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(String, i64, bool)>> {
     let mut input = std::io::BufReader::new(flate2::read::MultiGzDecoder::new(input));
     let mut line = Vec::new();
     let mut next = |line: &mut Vec<u8>| {
@@ -85,10 +86,9 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
         .and_then(|_| serde_json::from_slice::<Manifest>(&line).ok())
         .context("it is not a tieout backup")?;
     ensure!(manifest.tieout_backup == 1, "a newer tieout made it, so upgrade tieout");
-    let mut tx = pool.begin().await?;
     let mut gained = Vec::new();
     for (client, (last, last_hash)) in manifest.heads {
-        let mut stream = Stream::lock(&mut tx, &client).await?;
+        let mut stream = Stream::lock(tx, &client).await?;
         let (held, mut hash, mut rows, mut bytes) = (stream.position, GENESIS, Rows::new("events"), 0);
         let (mut bodies, mut erased_since) = (Bodies::default(), Vec::new());
         for position in 1..=last {
@@ -108,7 +108,7 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
             hash = chain(&hash, text.as_bytes());
             if position == held.min(last) {
                 ensure!(
-                    stored_hash(&mut tx, &client, position).await? == Some(hash),
+                    stored_hash(tx, &client, position).await? == Some(hash),
                     "this database holds a different log of {client}; restore into an empty one"
                 );
             } else if position > held {
@@ -123,7 +123,7 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
                 bytes += line.len();
             }
             if bytes >= WRITE_BYTES {
-                std::mem::replace(&mut rows, Rows::new("events")).write(&mut tx).await?;
+                std::mem::replace(&mut rows, Rows::new("events")).write(tx).await?;
                 bytes = 0;
             }
         }
@@ -134,17 +134,16 @@ pub async fn restore(pool: &PgPool, input: impl Read) -> Result<Vec<(String, i64
         if let Some(position) = bodies.unsound().next() {
             anyhow::bail!("it is damaged at position {position} of {client}");
         }
-        rows.write(&mut tx).await?;
+        rows.write(tx).await?;
         for replacement in &erased_since {
-            replacement.store(&mut tx, &client).await?;
+            replacement.store(tx, &client).await?;
         }
         if last > held {
-            stream.save(&mut tx, &client).await?;
+            stream.save(tx, &client).await?;
         }
         gained.push((client, (last - held).max(0), !erased_since.is_empty()));
     }
     ensure!(next(&mut line).is_ok_and(|read| read == 0), "it is damaged after its last event");
-    tx.commit().await?;
     Ok(gained)
 }
 

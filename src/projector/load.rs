@@ -9,6 +9,7 @@ use super::work::{Stored, Work};
 use crate::books::{Arrival, Entry, Step, Tally};
 use crate::circle::{Field, Id, Key, Kind, Observation};
 use crate::db::probe;
+use crate::event::Damage;
 use crate::time::Time;
 
 /// What is still to be looked for.
@@ -169,5 +170,6 @@ pub fn read_entry(key: &Key, state: &[u8]) -> Result<Entry> {
 }
 
 fn read_state<T: serde::de::DeserializeOwned>(key: &Key, state: &[u8]) -> Result<T> {
-    postcard::from_bytes(state).with_context(|| format!("the stored state of {key} is damaged; run `tieout rebuild`"))
+    postcard::from_bytes(state)
+        .with_context(|| Damage(format!("the stored state of {key} is damaged; run `tieout rebuild`")))
 }

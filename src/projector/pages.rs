@@ -10,7 +10,8 @@ use crate::log;
 /// Events at consecutive positions, each with what it says. A notification's body is let go.
 pub type Page = Vec<(StoredEvent, Message)>;
 
-/// It reads on a connection of its own, which is safe because the log never changes.
+/// It reads on a connection of its own, which is safe because only an erasure changes an event, and that
+/// waits for the projector and then has the books made again.
 pub struct Pages {
     /// The position of the last event handed out.
     pub after: i64,

@@ -251,7 +251,7 @@ impl View {
         let is_master = filter.wallet.as_deref() == Some(snapshot.wallets.master(client));
         let statuses: Vec<String> = filter.status.iter().map(|status| status.to_lowercase()).collect();
         let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
-        let day = |time: Time| time.utc().with_timezone(&zone).date_naive();
+        let day = |time: Time| time.day_in(zone);
         let sql = format!(
             "SELECT * FROM reporting.{} WHERE {} ORDER BY {order} LIMIT $7",
             self.relation(),

@@ -37,6 +37,16 @@ impl FromStr for Moment {
     }
 }
 
+impl std::fmt::Display for Moment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Day(day) => day.fmt(f),
+            Self::Local(local) => local.fmt(f),
+            Self::Instant(time) => time.fmt(f),
+        }
+    }
+}
+
 impl Moment {
     /// Its first instant.
     pub fn start(self, zone: Tz) -> Result<Time> {

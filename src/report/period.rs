@@ -172,7 +172,7 @@ impl Period {
     }
 
     pub fn day(&self, time: Time) -> NaiveDate {
-        time.utc().with_timezone(&self.zone).date_naive()
+        time.day_in(self.zone)
     }
 
     pub fn first_day(&self) -> NaiveDate {

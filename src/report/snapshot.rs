@@ -9,7 +9,7 @@ use sqlx::{AssertSqlSafe, Column, Executor, PgPool, SqlSafeStr, Statement};
 use super::wallets::{WalletSettings, Wallets};
 use super::{Cell, Table};
 use crate::db::Tx;
-use crate::event::Digest;
+use crate::event::{Damage, Digest};
 use crate::log::{self, Head};
 use crate::projector::{self, Progress};
 
@@ -35,7 +35,9 @@ impl Snapshot {
         let mut heads = Vec::new();
         for (client, position, hash, _) in rows {
             let Some(hash) = hash else {
-                bail!("the books of {client} reach position {position}, but its log does not; run `tieout verify`");
+                bail!(Damage(format!(
+                    "the books of {client} reach position {position}, but its log does not; run `tieout verify`"
+                )));
             };
             heads.push(Head { client, position, hash });
         }

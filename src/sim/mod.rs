@@ -1,6 +1,6 @@
 //! A seeded, realistic Circle account that keeps its own true balances.
 //!
-//! It shares no code with `books`, so the two check each other. The demo, the property tests and
+//! It shares only the calendar with `books`, so the two check each other. The demo, the property tests and
 //! the benchmark all use it.
 
 mod batches;

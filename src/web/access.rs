@@ -104,8 +104,10 @@ pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, ne
             ));
         }
     }
+    // Readers wait while the books catch up, which is just when the metrics matter.
+    let turns = if path == "/metrics" { &service.scrapers } else { &service.readers };
     request.extensions_mut().insert(holder);
-    let _turn = service.readers.acquire().await?;
+    let _turn = turns.acquire().await?;
     Ok(next.run(request).await)
 }
 

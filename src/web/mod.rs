@@ -33,8 +33,8 @@ const MAX_DELIVERIES: usize = 256;
 const MAX_BODY_MEMORY: usize = 128 << 20;
 /// Pages and calls being answered at once. More wait their turn.
 const MAX_READERS: usize = 4;
-/// Two for each of those, three for the nightly report, and one for checking tokens.
-pub const DESK_CONNECTIONS: u32 = 2 * MAX_READERS as u32 + 4;
+/// Two for each of those, three for the nightly report, one for checking tokens, and one for the metrics.
+pub const DESK_CONNECTIONS: u32 = 2 * MAX_READERS as u32 + 5;
 
 pub struct Service {
     pub desk: Desk,
@@ -51,6 +51,7 @@ pub struct Service {
     deliveries: Semaphore,
     body_memory: Semaphore,
     readers: Semaphore,
+    scrapers: Semaphore,
     failures: access::Failures,
 }
 
@@ -68,6 +69,7 @@ impl Service {
             deliveries: Semaphore::new(MAX_DELIVERIES),
             body_memory: Semaphore::new(MAX_BODY_MEMORY),
             readers: Semaphore::new(MAX_READERS),
+            scrapers: Semaphore::new(1),
             failures: access::Failures::default(),
         }
     }

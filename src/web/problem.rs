@@ -8,6 +8,7 @@ use axum::response::{Html, IntoResponse, Response};
 use super::pages::frame;
 use crate::desk::NoSuchBreak;
 use crate::desk::close::AlreadyClosed;
+use crate::event::Damage;
 use crate::intake::actions::Reused;
 use crate::report::html::STYLE_HASH;
 
@@ -41,6 +42,9 @@ impl<E: Into<anyhow::Error>> From<E> for Problem {
         {
             tracing::error!(reason = format!("{error:#}"), "a request could not be answered");
             Self::new(StatusCode::SERVICE_UNAVAILABLE, "the ledger cannot answer just now; the server's log says why")
+        } else if error.is::<Damage>() {
+            tracing::error!(reason = format!("{error:#}"), "the ledger is damaged");
+            Self::new(StatusCode::INTERNAL_SERVER_ERROR, format!("{error:#}"))
         } else if error.is::<Reused>() || error.is::<AlreadyClosed>() {
             Self::new(StatusCode::CONFLICT, format!("{error:#}"))
         } else if error.is::<NoSuchBreak>() {

@@ -173,6 +173,9 @@ fn a_statement_a_close_and_a_retraction_go_through_the_api() {
         let reply = site.post(&token, &format!("/api/v1/{path}"), body);
         assert!(reply.status == status && reply.json()["error"].is_string(), "{reply:?}");
     }
+    ledger.sql("UPDATE daily_totals SET change = change + 1").unwrap();
+    let damaged = site.get(&token, "/api/v1/report/trial-balance");
+    assert!(damaged.status == 500 && damaged.text.contains("tieout verify"), "{damaged:?}");
 }
 
 #[test]

@@ -64,3 +64,12 @@ fn a_damaged_or_foreign_backup_restores_nothing() {
     first.refuses("backup whole.gz", "is damaged");
     assert_eq!(std::fs::read(first.folder.path().join("whole.gz")).unwrap(), whole);
 }
+
+#[test]
+fn a_backup_to_a_pipe_fails_if_the_log_is_empty_or_the_reader_has_gone() {
+    Ledger::new().refuses("backup -", "the log is empty");
+    let (ledger, (reader, writer)) = (Ledger::with(&case("transfers")), std::io::pipe().unwrap());
+    drop(reader);
+    let ran = crate::harness::finish(ledger.command("backup -").stdout(writer));
+    assert!(ran.code == 2 && ran.stderr.contains("not whole"), "{ran:?}");
+}

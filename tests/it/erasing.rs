@@ -165,3 +165,12 @@ fn a_shared_phone_number_erases_nobody_else() {
     let sampled = "SELECT count(*) FROM pg_stats WHERE concat(most_common_vals, histogram_bounds) LIKE '%a@example%'";
     assert_eq!(ledger.pick(&format!("sql \"{sampled}\""), "count"), ["0"]);
 }
+
+#[test]
+fn a_name_that_one_client_finds_unclear_is_erased_from_none() {
+    let mut payments = ["a", "b", "c"].map(|name| with_metadata(name, &format!("{name}@example.com"), "x"));
+    payments[0]["clientId"] = json!("0-first");
+    let ledger = Ledger::with(&payments);
+    ledger.refuses("erase +10000000000 --reason asked", "several people");
+    assert_eq!(ledger.pick("list payments --client 0-first", "email"), ["a@example.com"]);
+}

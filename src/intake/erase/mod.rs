@@ -31,19 +31,24 @@ pub struct Erased {
     pub left: Vec<(i64, EventKind)>,
 }
 
-/// The books must have caught up with the log. They are rebuilt when they are next read.
+/// The books are rebuilt when they are next read.
 pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result<Erased> {
     let who: Vec<String> = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<_>>()?;
     ensure!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");
     let mut tx = pool.begin().await?;
-    projector::forget(&mut tx, client).await?;
+    // It also holds off any other erasure, whose replacements this one would otherwise undo.
+    if !request.dry_run {
+        projector::forget(&mut tx, client).await?;
+    }
     let person = identify::identify(&mut tx, client, &who).await?;
     let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;
     let mut search = Search { person, clues, replacements: Vec::new(), left: Vec::new() };
     // The stream is locked only for what came during the long first pass, so that deliveries go on.
     let read = each_event(&mut tx, client, 0, |event| search.see(event)).await?;
-    log::lock(&mut tx, client).await?;
-    each_event(&mut tx, client, read, |event| search.see(event)).await?;
+    if !request.dry_run {
+        log::lock(&mut tx, client).await?;
+        each_event(&mut tx, client, read, |event| search.see(event)).await?;
+    }
 
     let erased = Erased {
         resources: search.person.resources.len(),

@@ -50,8 +50,7 @@ impl Circle {
             _ => return Ok(None),
         };
         let base: Url = url.parse().with_context(|| format!("`{url}` is not a URL"))?;
-        let host = base.host_str().unwrap_or_default().trim_matches(['[', ']']);
-        let is_local = host == "localhost" || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback());
+        let is_local = crate::http::is_loopback(&base);
         ensure!(
             base.scheme() == "https" || is_local,
             "Circle's URL must be https, or the key would travel in the clear"

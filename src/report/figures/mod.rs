@@ -25,6 +25,7 @@ pub use trial_balance::trial_balance;
 
 use super::xlsx::Book;
 use super::{Cell, KnownAt, Moment, Month, Table, html};
+use crate::event::Damage;
 use crate::log::Head;
 use crate::money::Amount;
 
@@ -146,6 +147,8 @@ impl<const N: usize> Group<N> {
 }
 
 /// A report that does not add up is never shown.
-fn not_adding_up(account: &str) -> String {
-    format!("the journal and the daily totals disagree on {account}; run `tieout verify`, then `tieout rebuild`")
+fn not_adding_up(account: &str) -> Damage {
+    Damage(format!(
+        "the journal and the daily totals disagree on {account}; run `tieout verify`, then `tieout rebuild`"
+    ))
 }

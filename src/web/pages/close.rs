@@ -26,7 +26,7 @@ pub async fn page(visit: Visit) -> Answer {
         .table("SELECT * FROM reporting.closes WHERE client = $1 ORDER BY position DESC", arguments![visit.client()?])
         .await?;
     let last: Option<Month> = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
-    let this_month = Month::of(Time::now().utc().with_timezone(&snapshot.zone).date_naive());
+    let this_month = Month::of(Time::now().day_in(snapshot.zone));
     let next = last.map_or(this_month.previous(), Month::next);
     let (open, has_books) = (visit.desk().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
     let mapping = Mapping::path().map(|path| Mapping::text(&path)).transpose()?;

@@ -28,7 +28,7 @@ pub async fn page(visit: Visit) -> Answer {
     let (result, headline) = tie_out::verdict(&ties);
     let queued = visit.desk().queue(&mut snapshot, &queue).await?;
     let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), None).await?;
-    let last_day = as_of.unwrap_or_else(Time::now).utc().with_timezone(&zone).date_naive();
+    let last_day = as_of.unwrap_or_else(Time::now).day_in(zone);
     let history = figures::history(&mut snapshot, &head, figures::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
     let mut accounts = balances::balances(&mut snapshot, as_of, false).await?;
     accounts.rows.sort_by_key(|row| row[2].text().and_then(|code| code.parse().ok()).map(balances::currency_order));

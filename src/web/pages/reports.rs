@@ -25,7 +25,7 @@ const PAGE: usize = 31;
 const MAX_ITEMS: usize = 500;
 
 fn today(visit: &Visit) -> chrono::NaiveDate {
-    Time::now().utc().with_timezone(&visit.desk().zone).date_naive()
+    Time::now().day_in(visit.desk().zone)
 }
 
 pub async fn page(visit: Visit) -> Answer {
