@@ -12,6 +12,7 @@ use crate::time::{SECOND, Time};
 
 /// A busy replica always has a little of the primary's writing still to apply. Past this, it is late.
 const MAX_DELAY_SECONDS: i32 = 10;
+const SECOND_LOOK: std::time::Duration = std::time::Duration::from_millis(250);
 
 #[derive(Default)]
 pub struct Replica {
@@ -94,7 +95,23 @@ async fn behind_the_log(tx: &mut PgConnection, clients: &[String]) -> Result<Vec
 /// A replica cannot see the primary's log, only whether it is itself keeping up.
 /// Gives the time of the last transaction that it applied, and any warning.
 async fn behind_the_primary(tx: &mut PgConnection) -> Result<(Option<Time>, Option<String>)> {
-    let (is_connected, is_late, last): (bool, bool, Option<Time>) = sqlx::query_as(
+    let (is_connected, mut is_late, last) = state(tx).await?;
+    // After a quiet spell, whatever has only just arrived looks late too.
+    if is_late {
+        tokio::time::sleep(SECOND_LOOK).await;
+        (_, is_late, _) = state(tx).await?;
+    }
+    let fault = match (is_connected, is_late) {
+        (false, _) => "is not streaming from its primary",
+        (_, true) => "is late in applying what its primary sent",
+        _ => return Ok((last, None)),
+    };
+    Ok((last, Some(format!("this replica {fault}, so it may lack events."))))
+}
+
+/// Whether it is streaming, whether it is late, and the time of its last transaction.
+async fn state(tx: &mut PgConnection) -> Result<(bool, bool, Option<Time>)> {
+    Ok(sqlx::query_as(
         "SELECT EXISTS (SELECT FROM pg_stat_wal_receiver WHERE coalesce(status, 'streaming') = 'streaming'),
             pg_is_wal_replay_paused() OR coalesce(pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()
                 AND pg_last_xact_replay_timestamp() < now() - $1 * interval '1 second', false),
@@ -102,11 +119,5 @@ async fn behind_the_primary(tx: &mut PgConnection) -> Result<(Option<Time>, Opti
     )
     .bind(MAX_DELAY_SECONDS)
     .fetch_one(tx)
-    .await?;
-    let fault = match (is_connected, is_late) {
-        (false, _) => "is not streaming from its primary",
-        (_, true) => "is late in applying what its primary sent",
-        _ => return Ok((last, None)),
-    };
-    Ok((last, Some(format!("this replica {fault}, so it may lack events."))))
+    .await?)
 }
