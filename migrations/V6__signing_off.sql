@@ -64,14 +64,14 @@ DROP FUNCTION tieout.break_state(text, text, numeric, bigint), tieout.break_assi
 
 -- The items that no settlement in the log holds, found without reading those that one does.
 CREATE VIEW tieout.loose_items AS
-SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.items i WHERE stated IS NOT NULL AND NOT EXISTS (SELECT FROM tieout.matches m WHERE (m.client, m.settlement) = (i.client, i.stated))
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees, stated, aside FROM tieout.items i WHERE stated IS NOT NULL AND NOT EXISTS (SELECT FROM tieout.matches m WHERE (m.client, m.settlement) = (i.client, i.stated))
 UNION ALL
-SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.items i WHERE aside AND stated IS NULL
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees, stated, aside FROM tieout.items i WHERE aside AND stated IS NULL
 UNION ALL
-SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees FROM tieout.held_items h JOIN tieout.items i USING (client, id, kind, entry, currency)
+SELECT client, id, kind, entry, currency, i.wallet, at, credits, debits, payment_fees, chargeback_fees, stated, aside FROM tieout.held_items h JOIN tieout.items i USING (client, id, kind, entry, currency)
 WHERE h.settlement IS NULL AND i.stated IS NULL AND NOT i.aside
 UNION ALL
-SELECT gap.client, i.id, i.kind, i.entry, i.currency, i.wallet, i.at, i.credits, i.debits, i.payment_fees, i.chargeback_fees FROM (
+SELECT gap.client, i.id, i.kind, i.entry, i.currency, i.wallet, i.at, i.credits, i.debits, i.payment_fees, i.chargeback_fees, i.stated, i.aside FROM (
     SELECT client, wallet, currency, last_at AS after, lead(first_at, 1, 'infinity') OVER (PARTITION BY client, wallet, currency ORDER BY first_at) AS before
     FROM (SELECT client, wallet, currency, first_at, last_at FROM tieout.matches WHERE match = 'inferred' AND first_at IS NOT NULL
           UNION ALL SELECT DISTINCT client, wallet, currency, '-infinity'::timestamptz, '-infinity'::timestamptz FROM tieout.item_hours) AS spans
@@ -87,8 +87,12 @@ SELECT client, kind, id, booked_at, current_date - (booked_at AT TIME ZONE 'UTC'
      WHERE (m.client, m.wallet, m.currency, m.match) = (i.client, i.wallet, i.currency, 'unmatched')
        AND i.booked_at BETWEEN m.first_at AND m.last_at) AS probable_settlement
 FROM (
-    SELECT client, kind, id, min(at) AS booked_at, wallet, currency, sum(credits - debits - payment_fees - chargeback_fees) AS net
-    FROM tieout.loose_items GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0
+    -- Only a chargeback can be several items.
+    SELECT client, kind, id, at AS booked_at, wallet, currency, credits - debits - payment_fees - chargeback_fees AS net
+    FROM tieout.loose_items WHERE kind <> 'chargeback' AND credits + debits + payment_fees + chargeback_fees > 0
+    UNION ALL
+    SELECT client, kind, id, min(at), wallet, currency, sum(credits - debits - payment_fees - chargeback_fees) FROM tieout.loose_items
+    WHERE kind = 'chargeback' GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0
 ) AS i;
 
 CREATE TABLE tieout.report_files (

@@ -63,6 +63,33 @@ ALTER TABLE tieout.breaks ADD PRIMARY KEY (id, opened, client);
 DROP INDEX tieout.breaks_by_resource;
 CREATE INDEX breaks_by_resource ON tieout.breaks (resource);
 
+CREATE INDEX readings_by_message ON tieout.readings (hashtext(message_id)) WHERE message_id IS NOT NULL;
+
+-- So that a report on a month need not read the month.
+
+ALTER TABLE tieout.journal ADD COLUMN plain boolean NOT NULL DEFAULT false;
+COMMENT ON COLUMN tieout.journal.plain IS 'A sale, a refund, a reversal or its fee, as first posted. It is counted in `plain_totals`.';
+DROP INDEX tieout.journal_by_time;
+CREATE INDEX journal_by_time ON tieout.journal (client, effective_at, position);
+CREATE INDEX journal_not_plain ON tieout.journal (client, effective_at, position) WHERE NOT plain;
+
+CREATE TABLE tieout.plain_totals (
+    client         text COLLATE "C" NOT NULL,
+    quarter        timestamptz NOT NULL,
+    kind           text COLLATE "C" NOT NULL,
+    rule           text NOT NULL,
+    debit          text COLLATE "C" NOT NULL,
+    credit         text COLLATE "C" NOT NULL,
+    currency       text COLLATE "C" NOT NULL,
+    amount         numeric NOT NULL,
+    postings       bigint NOT NULL,
+    first_position bigint NOT NULL,
+    last_position  bigint NOT NULL,
+    PRIMARY KEY (client, quarter, kind, rule, debit, credit, currency)
+);
+COMMENT ON TABLE tieout.plain_totals IS 'The journal''s plain rows, summed by quarter of an hour, with the span of the log that made them.';
+CREATE INDEX plain_totals_by_position ON tieout.plain_totals (last_position);
+
 -- For the rare rows among a million. Each of these holds few, so none slows an import much.
 
 CREATE INDEX journal_apart ON tieout.journal (client, position, line) WHERE rule NOT IN ('sale', 'payment_fee');

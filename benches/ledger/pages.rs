@@ -113,7 +113,13 @@ pub fn measure(ledger: &Ledger, company: &Company) -> Result<Vec<Read>> {
         let request = site.http.post(site.url(&format!("/api/v1/breaks/{a_break}/note")));
         site.send(request.body(json!({"reason": "timed"}).to_string())).map(drop)
     };
+    let call = |name: &str, path: String| {
+        let milliseconds = median(3 * TRIES, |_| site.json(&path).map(drop))?;
+        anyhow::Ok(Read { name: format!("{name} by the API"), milliseconds, limit: 50.0, flat: true })
+    };
     Ok(vec![
+        call("balances", "balances".to_owned())?,
+        call("a trail", format!("trail/{id}"))?,
         site.slowest("pages", &pages)?,
         site.slowest("API calls", &calls)?,
         site.slowest("reports for a day", &reports(&format!("from={day}&to={day}")))?,

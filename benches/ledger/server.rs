@@ -23,7 +23,7 @@ impl Server {
         let line: Value = serde_json::from_str(&first).unwrap_or_default();
         let address = line["url"].as_str().and_then(|url| url.split('/').nth(2));
         server.address = address.with_context(|| format!("serve said: {first}"))?.to_owned();
-        std::thread::spawn(move || log.for_each(|line| eprintln!("{line}")));
+        std::thread::spawn(move || log.for_each(|line| eprintln!("{line:.200}")));
         Ok(server)
     }
 }

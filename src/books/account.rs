@@ -9,7 +9,7 @@ use smol_str::SmolStr;
 use super::MASTER;
 use crate::circle::{Id, MAX_ID_BYTES};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Account {
     Wallet(Id),
     Unsettled(Id),

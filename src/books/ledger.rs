@@ -33,6 +33,8 @@ pub struct JournalRow {
     pub position: i64,
     pub cause: Cause,
     pub posting: Posting,
+    /// See `Posting::is_plain`.
+    pub is_plain: bool,
 }
 
 /// A balance stated at a cut-over. Whatever is later posted on or before that time is offset
@@ -131,6 +133,7 @@ impl Books {
             position: step.position,
             cause: Cause::Action(action),
             posting,
+            is_plain: false,
         });
         self.journal.extend(rows);
         self.hold_openings(first, step);
@@ -253,7 +256,12 @@ impl Books {
             return;
         }
 
-        let row = |posting| JournalRow { position: step.position, cause: Cause::Resource(key.clone()), posting };
+        let row = |posting: Posting| JournalRow {
+            position: step.position,
+            cause: Cause::Resource(key.clone()),
+            is_plain: posting.is_plain(&outcome.postings),
+            posting,
+        };
         let rows_before = self.journal.len() + fresh.len();
         let mut stale: Vec<&Posting> = entry.postings.iter().collect();
         for posting in &outcome.postings {
@@ -306,6 +314,7 @@ impl Books {
                 position: step.position,
                 cause: Cause::Action(opening.position),
                 posting,
+                is_plain: false,
             }));
         }
     }

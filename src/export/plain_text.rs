@@ -10,7 +10,8 @@ use futures_util::TryStreamExt;
 use crate::books::Account;
 use crate::log::Head;
 use crate::money::{Amount, Currency};
-use crate::report::period::{self, Balances, Cut, Period, with_sides};
+use crate::report::period::{self, Balances, Cut, Period};
+use crate::report::sides::with_sides;
 use crate::report::{Moment, Month, Snapshot, printable};
 use crate::time::Time;
 

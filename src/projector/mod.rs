@@ -9,6 +9,7 @@ mod columns;
 mod due;
 mod fold;
 mod forget;
+mod journal;
 mod load;
 mod pages;
 mod past;
@@ -31,6 +32,7 @@ pub use pages::Page;
 pub use past::shadow;
 pub use sitting::Sitting;
 pub use totals::balances_at;
+pub(crate) use totals::{all_sums, plain_sums};
 
 use crate::books::RULES_VERSION;
 use crate::log;
@@ -50,6 +52,7 @@ const TABLES: &[(&str, &str)] = &[
     ("tallies", "kind, id"),
     ("journal", "position, line"),
     ("daily_totals", "account, currency, day"),
+    ("plain_totals", "quarter, kind, rule"),
     ("breaks", "kind, resource"),
     ("items", "kind, id"),
     ("actions", "position"),
@@ -71,13 +74,15 @@ pub type Progress<'p> = &'p (dyn Fn(u64, u64) + Sync);
 /// Brings the books and the matches of these clients, or of all, up to the log's present head.
 pub async fn catch_up(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
     follow(pool, clients, PAGE, progress).await?;
-    let unreconciled =
-        "SELECT client FROM checkpoints WHERE reconciled <> position AND (cardinality($1) = 0 OR client = ANY ($1))";
-    for client in sqlx::query_scalar::<_, String>(unreconciled).bind(clients).fetch_all(pool).await? {
+    let unreconciled = "SELECT client, position, reconciled FROM checkpoints
+                        WHERE reconciled <> position AND (cardinality($1) = 0 OR client = ANY ($1))";
+    let unreconciled: Vec<(String, i64, i64)> = sqlx::query_as(unreconciled).bind(clients).fetch_all(pool).await?;
+    for (client, position, reconciled) in unreconciled {
         let mut tx = pool.begin().await?;
         lock(&mut tx, &client).await?;
         Projection::new(&mut tx, &client, &mut Work::default()).reconcile().await?;
         tx.commit().await?;
+        tell_planner(pool, position - reconciled, position).await;
     }
     Ok(())
 }
@@ -116,6 +121,9 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
                 }
             }
             sitting.commit().await?;
+            if rules < RULES_VERSION {
+                tell_planner(pool, position, position).await;
+            }
             if position >= head {
                 break;
             }
@@ -138,6 +146,16 @@ pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) 
         tx.commit().await?;
     }
     Ok(())
+}
+
+/// After a client's books have grown by much. Until autovacuum comes by, the planner would take them to
+/// be nearly empty, and may then spend minutes on a page. A small sample will do, and failing costs only speed.
+async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
+    const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
+                           ANALYZE (SKIP_LOCKED) resources, items, matches, journal, plain_totals; END $$";
+    if new_events >= 1_000.max(all_events / 5) {
+        let _ = sqlx::raw_sql(ANALYZE).execute(pool).await;
+    }
 }
 
 /// Waits for any other projector of this client, and gives the rules version and position reached.

@@ -6,7 +6,7 @@ use super::columns::{self, Place};
 use super::due::Due;
 use super::fold::Projection;
 use super::work::{Stored, Work};
-use crate::books::{Cause, Entry, JournalRow};
+use crate::books::Entry;
 use crate::circle::{Id, Key};
 use crate::db::Rows;
 
@@ -56,8 +56,8 @@ impl Projection<'_> {
         }
         breaks.write(self.tx).await?;
         self.store_tallies(&work).await?;
-        self.store_days(&work).await?;
-        work.days.keys().for_each(|(account, ..)| due.note_posting_to(account));
+        self.store_totals(&work.totals).await?;
+        work.totals.days.keys().for_each(|(account, ..)| due.note_posting_to(account));
         self.save_due(due).await
     }
 
@@ -116,43 +116,6 @@ impl Projection<'_> {
             let (kinds, ids): (Vec<_>, Vec<_>) = keys.iter().map(|key| (key.kind.as_str(), key.id.as_str())).unzip();
             sqlx::query(query).bind(self.client).bind(kinds).bind(ids).execute(&mut *self.tx).await?;
         }
-        Ok(())
-    }
-
-    /// The journal's rows never change, so nothing is gained by holding them back.
-    pub(super) async fn append_journal(&mut self) -> Result<()> {
-        let mut rows = Rows::new("journal");
-        for JournalRow { position, cause, posting } in self.work.books.journal.drain(..) {
-            self.last_line = (position, if self.last_line.0 == position { self.last_line.1 + 1 } else { 1 });
-            rows.row().put(position).put(posting.at).put(self.last_line.1).put(self.client);
-            match cause {
-                Cause::Resource(key) => rows.put(key.kind.as_str()).put(key.id.as_str()),
-                Cause::Action(position) => rows.put("action").put(position.to_string()),
-            };
-            let (amount, currency, day) = (posting.money.amount, posting.money.currency, posting.at.date());
-            rows.put(<&str>::from(posting.rule)).put(<&str>::from(posting.effect));
-            rows.put(posting.debit.to_string()).put(posting.credit.to_string()).put(amount).put(currency);
-            *self.work.days.entry((posting.debit, currency, day)).or_default() += amount;
-            *self.work.days.entry((posting.credit, currency, day)).or_default() -= amount;
-        }
-        rows.write(self.tx).await
-    }
-
-    async fn store_days(&mut self, Work { days, .. }: &Work) -> Result<()> {
-        if days.is_empty() {
-            return Ok(());
-        }
-        sqlx::query(
-            "INSERT INTO daily_totals AS held SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
-             ON CONFLICT (client, account, currency, day) DO UPDATE SET change = held.change + excluded.change",
-        )
-        .bind(self.client)
-        .bind(days.keys().map(|(account, ..)| account.to_string()).collect::<Vec<_>>())
-        .bind(days.keys().map(|(_, currency, _)| *currency).collect::<Vec<_>>())
-        .bind(days.keys().map(|(.., day)| *day).collect::<Vec<_>>())
-        .bind(days.values().copied().collect::<Vec<_>>())
-        .execute(&mut *self.tx)
-        .await?;
         Ok(())
     }
 }

@@ -1,13 +1,11 @@
 //! The families in memory, from when they are first needed until they are written.
 
-use std::collections::BTreeMap;
-
-use chrono::NaiveDate;
 use foldhash::{HashMap, HashSet};
 
-use crate::books::{Account, Books, ByHand, Entry, Item, OpenBreak};
+use super::journal::NewTotals;
+use crate::books::{Books, ByHand, Entry, Item, OpenBreak};
 use crate::circle::{Id, Key};
-use crate::money::{Amount, Currency};
+use crate::money::Currency;
 
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;
@@ -26,8 +24,7 @@ pub struct Work {
     /// What the tables held when they were read.
     pub stored: HashMap<Key, Stored>,
     pub stored_tallies: HashMap<Key, Vec<u8>>,
-    /// What the journal's new rows add to the daily totals.
-    pub days: BTreeMap<(Account, Currency, NaiveDate), Amount>,
+    pub totals: NewTotals,
     /// The bytes of all that has been read or observed.
     pub bytes: usize,
 }

@@ -87,13 +87,15 @@ async fn past_due(snapshot: &mut Snapshot, client: &str, now: Time) -> Result<Ve
 async fn overdue(snapshot: &mut Snapshot, client: &str, before: Time, days: usize) -> Result<Vec<Break>> {
     type Day = (String, Currency, NaiveDate, i64, Amount, Time);
     let rows: Vec<Day> = sqlx::query_as(
-        "WITH open_hours AS (
-            SELECT *, first_at > coalesce((
-                SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (h.client, h.wallet, h.currency)
-                AND m.first_at <= h.last_at ORDER BY first_at DESC LIMIT 1), '-infinity') AS is_whole
-            FROM item_hours h WHERE client = $1 AND hour < $2 AND last_at > coalesce((
-                SELECT last_at FROM matches m WHERE (m.client, m.wallet, m.currency) = (h.client, h.wallet, h.currency)
-                AND m.first_at <= h.first_at ORDER BY first_at DESC LIMIT 1), '-infinity')
+        "WITH gaps AS (
+            SELECT wallet, currency, first_at AS opens, last_at AS after, lead(first_at, 1, 'infinity') OVER (PARTITION BY wallet, currency ORDER BY first_at, last_at) AS next
+            FROM (SELECT wallet, currency, first_at, last_at FROM matches WHERE client = $1 AND first_at IS NOT NULL
+                  UNION ALL SELECT DISTINCT wallet, currency, '-infinity'::timestamptz, '-infinity'::timestamptz FROM item_hours WHERE client = $1) AS spans
+         ), open_hours AS (
+            SELECT h.*, first_at > after AND last_at < next AS is_whole FROM gaps g, LATERAL (
+                SELECT * FROM item_hours WHERE client = $1 AND (wallet, currency) = (g.wallet, g.currency)
+                AND hour > after - interval '1 hour' AND hour < least(next, $2) OFFSET 0) AS h
+            WHERE first_at >= opens AND first_at < next AND last_at > after
          ), late AS (
             SELECT wallet, currency, last_at AS at, items, credits - debits - payment_fees - chargeback_fees AS net FROM open_hours WHERE is_whole
             UNION ALL

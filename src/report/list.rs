@@ -30,6 +30,14 @@ const fn by(time: &'static str, order: &'static str, view: View) -> View {
 /// The accounts that a sale and its fee can show under. Other accounts' postings have an index of their own.
 const OF_A_SALE: [&str; 4] = ["assets:unsettled", "external:wallets", "income:payments", "expenses:fees:payments"];
 
+/// The journal is listed by position, so this says where in the log to look for the postings of those dates.
+/// `+ 0` keeps the planner from walking an index by position to find each end.
+const IN_THEIR_SPAN: &str = "
+    position >= least((SELECT min(first_position + 0) FROM plain_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
+                      (SELECT min(position + 0) FROM journal WHERE client = $1 AND NOT plain AND effective_at BETWEEN $2 AND $3)) AND
+    position <= greatest((SELECT max(last_position + 0) FROM plain_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
+                         (SELECT max(position + 0) FROM journal WHERE client = $1 AND NOT plain AND effective_at BETWEEN $2 AND $3))";
+
 const FOUR_TOTALS: &[&str] = &["credits", "debits", "payment_fees", "chargeback_fees", "net", "difference"];
 
 #[rustfmt::skip]
@@ -179,6 +187,7 @@ impl View {
             ensure!(from.unwrap_or(Time::MIN) <= to.unwrap_or(Time::MAX), "--from is later than --to");
             conditions.push(match self.time.with_context(|| lacks("date", "--from or --to"))? {
                 day @ ("date" | "last_day") => format!("{day} BETWEEN $8 AND $9"),
+                time if self.name == "journal" => format!("{time} BETWEEN $2 AND $3 AND {IN_THEIR_SPAN}"),
                 time => format!("{time} BETWEEN $2 AND $3"),
             });
         }
@@ -207,8 +216,8 @@ impl View {
                 "chargebacks" => "$10 = ANY (string_to_array(settlement, ' '))",
                 // Its column is worked out for each row, so the members are found from the settlement's side.
                 "payments" => {
-                    "id IN (SELECT id FROM members WHERE client = $1 AND settlement = $10 AND kind = 'payment' AND stated IS NULL
-                            UNION ALL SELECT id FROM items WHERE client = $1 AND stated = $10 AND kind = 'payment')"
+                    "id = ANY (ARRAY(SELECT id FROM members WHERE client = $1 AND settlement = $10 AND kind = 'payment' AND stated IS NULL
+                            UNION ALL SELECT id FROM items WHERE client = $1 AND stated = $10 AND kind = 'payment'))"
                 }
                 _ => "settlement = $10",
             }));

@@ -16,6 +16,7 @@ pub mod nightly;
 mod output;
 pub mod paging;
 pub mod period;
+pub mod sides;
 mod snapshot;
 mod text;
 pub mod trail;

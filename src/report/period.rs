@@ -11,6 +11,7 @@ use chrono_tz::Tz;
 use sqlx::postgres::PgArguments;
 
 use super::figures::tie_out::on_the_wall;
+use super::sides::with_quarters;
 use super::{Moment, Month, Snapshot, arguments};
 use crate::event::{Close, DayLine, EventKind, Signed};
 use crate::log::{self, Head};
@@ -81,26 +82,6 @@ pub struct Period {
     /// Once it is closed, what the close recorded for it.
     closed: Option<Vec<DayLine>>,
 }
-
-/// Makes `sides` of a query: each of the period's postings twice, once for each of its accounts,
-/// and what a change of the rules did to figures that were signed off. It takes `$1` to `$8`.
-macro_rules! with_sides {
-    ($query:literal) => {
-        concat!(
-            "WITH sides AS (
-                SELECT position, line, effective_at, kind, id, rule, effect, account, currency, change, prior FROM (
-                    SELECT *, false AS prior FROM journal WHERE client = $1 AND effective_at > $2 AND effective_at <= $4 AND position <= $5
-                    UNION ALL
-                    SELECT *, true FROM journal WHERE client = $1 AND position > $3 AND position <= $5 AND effective_at <= $2
-                ) AS postings, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
-                UNION ALL
-                SELECT $5, 0, $2, 'rules', 'restated', 'restated', 'correction', *, true FROM unnest($6::text[], $7::text[], $8::numeric[])
-            ) ",
-            $query
-        )
-    };
-}
-pub(crate) use with_sides;
 
 impl Period {
     pub fn new(client: &str, from: Cut, to: Cut, zone: Tz) -> Self {
@@ -184,7 +165,7 @@ impl Period {
         self.to.end.min(Time::now())
     }
 
-    /// For a query made with `with_sides!`.
+    /// For a query on `sides`.
     pub fn arguments(&self) -> Result<PgArguments> {
         let mut restated = self.from.restated.clone();
         for (key, amount) in &self.to.restated {
@@ -201,10 +182,8 @@ impl Period {
         if let Some(lines) = &self.closed {
             return Ok(lines.clone());
         }
-        // Every zone's days begin on a quarter of an hour, so the database need not know the zone.
-        const QUARTERS: &str = with_sides!(
-            "SELECT date_bin('15 minutes', effective_at, 'epoch'), prior, account, currency, sum(change) FROM sides GROUP BY 1, 2, 3, 4"
-        );
+        const QUARTERS: &str =
+            with_quarters!("SELECT effective_at, prior, account, currency, sum(change) FROM sides GROUP BY 1, 2, 3, 4");
         let rows: Vec<(Time, bool, String, Currency, Amount)> =
             sqlx::query_as_with(QUARTERS, self.arguments()?).fetch_all(&mut *snapshot.tx).await?;
         // After a close in a zone further east, the first hours still belong to the month that follows.

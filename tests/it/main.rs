@@ -30,5 +30,6 @@ mod serve;
 mod site;
 mod sns_mock;
 mod statements;
+mod summing;
 mod sync;
 mod workbooks;

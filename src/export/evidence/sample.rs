@@ -4,7 +4,8 @@ use anyhow::{Result, anyhow, ensure};
 use sqlx::Arguments;
 
 use crate::log::Head;
-use crate::report::period::{Period, with_sides};
+use crate::report::period::Period;
+use crate::report::sides::with_sides;
 use crate::report::{Moment, Month, Snapshot, Table};
 
 pub struct Selection {

@@ -6,7 +6,8 @@ use futures_util::TryStreamExt;
 use super::{Detail, Section, Tally};
 use crate::money::{Amount, Currency};
 use crate::report::balances::sheet_order;
-use crate::report::period::{Period, with_sides};
+use crate::report::period::Period;
+use crate::report::sides::with_sides;
 use crate::report::{Snapshot, Table, cells};
 use crate::time::Time;
 

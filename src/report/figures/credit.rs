@@ -17,7 +17,7 @@ const DRAWS: &str = "
         SELECT kind, id, currency, -coalesce(sum(change) FILTER (WHERE account LIKE '%principal'), 0) AS principal,
             -coalesce(sum(change) FILTER (WHERE account LIKE '%fees'), 0) AS fees, 0 AS reserved
         FROM journal, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
-        WHERE client = $1 AND effective_at <= $2 AND position <= $3 AND rule NOT IN ('sale', 'payment_fee')
+        WHERE client = $1 AND effective_at <= $2 AND position <= $3 AND NOT plain
         AND (debit LIKE 'liabilities:credit:%' OR credit LIKE 'liabilities:credit:%')
         AND account IN ('liabilities:credit:principal', 'liabilities:credit:fees') GROUP BY kind, id, currency
         UNION ALL

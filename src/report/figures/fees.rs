@@ -5,22 +5,25 @@ use futures_util::TryStreamExt;
 
 use super::{Detail, Section, Tally};
 use crate::money::{Amount, Currency};
-use crate::report::period::{Period, with_sides};
+use crate::report::period::Period;
+use crate::report::sides::in_detail;
 use crate::report::{Snapshot, cells};
 use crate::time::Time;
 
 pub async fn fees(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
-    const FEES: &str = with_sides!(
-        "SELECT account, currency, prior, kind, id, min(effective_at) AS at, sum(change) FROM sides WHERE account || ':' LIKE 'expenses:fees:%'
-         GROUP BY 1, 2, 3, 4, 5 HAVING sum(change) <> 0 ORDER BY currency, account, prior, kind, at, id"
+    let query = in_detail!(
+        detail,
+        "SELECT account, currency, prior, kind, id, min(effective_at) AS at, sum(change), coalesce(sum(count), 1)::bigint
+         FROM sides WHERE account || ':' LIKE 'expenses:fees:%' GROUP BY 1, 2, 3, 4, 5 HAVING sum(change) <> 0",
+        "currency, account, prior, kind, at, id"
     );
     let labels = ["client", "account", "currency", "kind", "prior_period"];
     let mut tally = Tally::new(&labels, &["id", "effective_at"], ["fees"], detail);
-    type Fee = (String, Currency, bool, String, String, Time, Amount);
-    let mut fees = sqlx::query_as_with::<_, Fee, _>(FEES, period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some((account, currency, prior, kind, id, at, fee)) = fees.try_next().await? {
+    type Fee = (String, Currency, bool, String, Option<String>, Time, Amount, i64);
+    let mut fees = sqlx::query_as_with::<_, Fee, _>(query, period.arguments()?).fetch(&mut *snapshot.tx);
+    while let Some((account, currency, prior, kind, id, at, fee, count)) = fees.try_next().await? {
         let labels = cells![period.client.as_str(), account.as_str(), currency, kind.as_str(), prior];
-        tally.add((currency, account, prior, kind), labels, cells![id, at], [fee])?;
+        tally.add_many((currency, account, prior, kind), labels, cells![id, at], [fee], count)?;
     }
     Ok(tally.finish(Section {
         name: "fees",

@@ -122,11 +122,23 @@ impl<K: Ord, const N: usize> Tally<K, N> {
     }
 
     pub fn add(&mut self, key: K, labels: Vec<Cell>, particulars: Vec<Cell>, amounts: [Amount; N]) -> Result<()> {
+        self.add_many(key, labels, particulars, amounts, 1)
+    }
+
+    /// For a summary, whose query may have summed `count` items already.
+    pub fn add_many(
+        &mut self,
+        key: K,
+        labels: Vec<Cell>,
+        particulars: Vec<Cell>,
+        amounts: [Amount; N],
+        count: i64,
+    ) -> Result<()> {
         if self.detail == Detail::Items {
             self.items.rows.push(labels.iter().cloned().chain(particulars).chain(amounts.map(Cell::from)).collect());
         }
         let group = self.groups.entry(key).or_insert(Group { labels, count: 0, sums: [Amount::ZERO; N] });
-        group.count += 1;
+        group.count += count;
         for (sum, amount) in group.sums.iter_mut().zip(amounts) {
             *sum = sum.checked_add(amount).context("a total is too large to show")?;
         }

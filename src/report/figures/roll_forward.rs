@@ -10,7 +10,8 @@ use super::{Detail, Section, Tally, not_adding_up};
 use crate::books::Account;
 use crate::money::{Amount, Currency};
 use crate::report::balances::currency_order;
-use crate::report::period::{Period, with_sides};
+use crate::report::period::Period;
+use crate::report::sides::in_detail;
 use crate::report::{Cell, Snapshot, Table, cells};
 use crate::time::Time;
 
@@ -43,9 +44,12 @@ const CATEGORIES: [(&str, &str); 21] = [
 
 /// Settlements and single payments reach the wallet as one net posting. Their fees are shown apart
 /// where the whole of that posting is in the period.
-const ITEMS: &str = with_sides!(
+fn items(detail: Detail) -> &'static str {
+    in_detail!(
+ detail,
     ", items AS (
         SELECT account, currency, kind, id, min(effective_at) AS at, sum(change) AS net, coalesce(sum(change) FILTER (WHERE rule LIKE '%fee'), 0) AS fees,
+            coalesce(sum(count) FILTER (WHERE rule <> 'payment_fee'), 1)::bigint AS count,
             CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END AS category
         FROM sides WHERE account LIKE 'assets:wallet:%' OR account LIKE 'assets:unsettled:%' GROUP BY account, currency, kind, id, category
     )
@@ -54,9 +58,10 @@ const ITEMS: &str = with_sides!(
             WHEN kind = 'settlement' THEN CASE WHEN booked = net THEN -payment_fees - chargeback_fees END
             WHEN net - gross BETWEEN -own_fees AND 0 THEN net - gross END
         FROM resources r, LATERAL (SELECT CASE kind WHEN 'payment' THEN booked ELSE -booked END) AS signed (gross)
-        WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees)
-    FROM items WHERE net <> 0 OR fees <> 0 ORDER BY currency, account DESC, category, at, id, kind"
-);
+        WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees), count
+    FROM items WHERE net <> 0 OR fees <> 0", "currency, account DESC, category, at, id, kind"
+)
+}
 
 /// Orders a wallet's balance before its unsettled money. `None` for any other account.
 fn place(account: &str, currency: Currency) -> Option<((usize, Currency), String, bool, String)> {
@@ -72,14 +77,14 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
     let client = period.client.as_str();
     let labels = ["client", "account", "currency", "category"];
     let mut tally = Tally::new(&labels, &["kind", "id", "effective_at"], ["gross", "fees", "net"], detail);
-    type Item = (String, Currency, String, String, String, Time, Amount, Amount);
-    let mut items = sqlx::query_as_with::<_, Item, _>(ITEMS, period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some((account, currency, category, kind, id, at, net, fees)) = items.try_next().await? {
+    type Item = (String, Currency, String, String, Option<String>, Time, Amount, Amount, i64);
+    let mut items = sqlx::query_as_with::<_, Item, _>(items(detail), period.arguments()?).fetch(&mut *snapshot.tx);
+    while let Some((account, currency, category, kind, id, at, net, fees, count)) = items.try_next().await? {
         let account = snapshot.wallets.account(client, &account);
         let Some(place) = place(&account, currency) else { continue };
         let rank = CATEGORIES.iter().position(|(key, _)| *key == category).unwrap_or(CATEGORIES.len() - 1);
         let labels = cells![client, account, currency, CATEGORIES[rank].1];
-        tally.add((place, rank), labels, cells![kind, id, at], [net - fees, fees, net])?;
+        tally.add_many((place, rank), labels, cells![kind, id, at], [net - fees, fees, net], count)?;
     }
     drop(items);
 

@@ -35,7 +35,7 @@ const ITEMS: &str = "
 
 /// Those of an earlier period that were first booked after it had closed.
 const LATE: &str = "
-    SELECT id FROM journal WHERE client = $1 AND rule = 'settlement' AND effective_at <= $2 GROUP BY id HAVING min(position) > $3";
+    SELECT id FROM journal WHERE client = $1 AND NOT plain AND rule = 'settlement' AND effective_at <= $2 GROUP BY id HAVING min(position) > $3";
 
 pub async fn settlements(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     let (client, from, to) = (&period.client, period.from.end, period.to.end);

@@ -8,22 +8,25 @@ use futures_util::TryStreamExt;
 use super::{Detail, Section, Tally, not_adding_up};
 use crate::money::{Amount, Currency};
 use crate::report::balances::sheet_order;
-use crate::report::period::{Period, with_sides};
+use crate::report::period::Period;
+use crate::report::sides::in_detail;
 use crate::report::{Snapshot, Table, cells};
 use crate::time::Time;
 
 pub async fn trial_balance(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     // A correction takes from the side that it corrects, so the order of events does not swell both.
-    const ENTRIES: &str = with_sides!(
+    let query = in_detail!(
+        detail,
         "SELECT account, currency, prior, kind, id, rule, effective_at, sum(change) FROM sides
-         GROUP BY 1, 2, 3, 4, 5, 6, 7 HAVING sum(change) <> 0 ORDER BY currency, account, effective_at, id, kind, rule"
+         GROUP BY 1, 2, 3, 4, 5, 6, 7 HAVING sum(change) <> 0",
+        "currency, account, effective_at, id, kind, rule"
     );
     let client = period.client.as_str();
     let amounts = ["prior_period", "debits", "credits"];
     let mut tally =
         Tally::new(&["client", "account", "currency"], &["kind", "id", "rule", "effective_at"], amounts, detail);
-    type Entry = (String, Currency, bool, String, String, String, Time, Amount);
-    let mut entries = sqlx::query_as_with::<_, Entry, _>(ENTRIES, period.arguments()?).fetch(&mut *snapshot.tx);
+    type Entry = (String, Currency, bool, String, Option<String>, String, Time, Amount);
+    let mut entries = sqlx::query_as_with::<_, Entry, _>(query, period.arguments()?).fetch(&mut *snapshot.tx);
     while let Some((account, currency, prior, kind, id, rule, at, change)) = entries.try_next().await? {
         let (account, none) = (snapshot.wallets.account(client, &account), Amount::ZERO);
         let amounts = if prior { [change, none, none] } else { [none, change.max(none), (-change).max(none)] };

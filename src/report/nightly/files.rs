@@ -1,5 +1,7 @@
 //! The report as files: the page, a workbook, and a CSV file for each table.
 
+use std::panic::resume_unwind;
+
 use anyhow::Result;
 
 use super::{Nightly, PLACES, sums};
@@ -24,6 +26,20 @@ impl Nightly {
         }
         tables.push(("last-30-days".to_owned(), &history));
 
+        let file = |ending: &str, content| File { name: format!("nightly-{}{ending}", self.record.date), content };
+        std::thread::scope(|scope| {
+            // It takes as long as all the others.
+            let workbook = scope.spawn(|| self.workbook(&tables));
+            let mut files = vec![file(".html", self.page()?.into_bytes())];
+            for (name, table) in &tables {
+                files.push(file(&format!("-{name}.csv"), output::csv(table, self.zone)?));
+            }
+            files.insert(1, file(".xlsx", workbook.join().unwrap_or_else(|panic| resume_unwind(panic))?));
+            Ok(files)
+        })
+    }
+
+    fn workbook(&self, tables: &[(String, &Table)]) -> Result<Vec<u8>> {
         let mut book = Book::new(self.zone);
         let opening = [
             self.title(),
@@ -40,18 +56,10 @@ impl Nightly {
                 .extend(sums(&self.balances, accounts).iter().map(|money| cells![place, money.currency, money.amount]));
         }
         book.table("Where the money is", &places)?;
-        for (name, table) in &tables {
+        for (name, table) in tables {
             book.table(&html::heading(name), &table.without("client"))?;
         }
-        let workbook =
-            book.finish(&[self.since.clone(), self.foot(), format!("To reproduce it: {}", self.command)], &[])?;
-
-        let file = |ending: &str, content| File { name: format!("nightly-{}{ending}", self.record.date), content };
-        let mut files = vec![file(".html", self.page()?.into_bytes()), file(".xlsx", workbook)];
-        for (name, table) in tables {
-            files.push(file(&format!("-{name}.csv"), output::csv(table, self.zone)?));
-        }
-        Ok(files)
+        book.finish(&[self.since.clone(), self.foot(), format!("To reproduce it: {}", self.command)], &[])
     }
 }
 

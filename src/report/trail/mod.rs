@@ -93,7 +93,7 @@ impl Story<'_> {
         if fresh.is_empty() {
             // These are slower, so they are tried only now: a message, a break, a bank line, a credit line.
             let others: Vec<(Option<String>, Option<i64>)> = sqlx::query_as(
-                "SELECT id, position FROM readings WHERE client = $1 AND message_id = $2
+                "SELECT id, position FROM readings WHERE client = $1 AND hashtext(message_id) = hashtext($2) AND message_id = $2
                  UNION SELECT resource, NULL FROM reporting.breaks WHERE client = $1 AND id = $2
                  UNION SELECT id, NULL FROM bank_matches WHERE client = $1 AND line = $2
                  UNION SELECT id, NULL FROM reporting.credit_draws WHERE client = $1 AND line = $2

@@ -1,0 +1,113 @@
+//! Appending to the journal, and keeping its totals.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use foldhash::HashMap;
+
+use super::fold::Projection;
+use crate::books::{Account, Cause, JournalRow};
+use crate::db::Rows;
+use crate::money::{Amount, Currency};
+use crate::time::{MINUTE, Time};
+
+/// What the journal's new rows add to its totals.
+#[derive(Default)]
+pub struct NewTotals {
+    pub days: BTreeMap<(Account, Currency, NaiveDate), Amount>,
+    quarters: HashMap<Alike, Sum>,
+}
+
+/// What the plain postings of one total have in common.
+#[derive(PartialEq, Eq, Hash)]
+struct Alike {
+    quarter: Time,
+    kind: &'static str,
+    rule: &'static str,
+    debit: Account,
+    credit: Account,
+    currency: Currency,
+}
+
+struct Sum {
+    amount: Amount,
+    postings: i64,
+    first_position: i64,
+    last_position: i64,
+}
+
+impl NewTotals {
+    fn add(&mut self, JournalRow { position, posting, is_plain, .. }: JournalRow, kind: &'static str) {
+        let (amount, currency, day) = (posting.money.amount, posting.money.currency, posting.at.date());
+        if is_plain {
+            let (quarter, rule) = (posting.at.floor(15 * MINUTE), posting.rule.into());
+            let alike =
+                Alike { quarter, kind, rule, debit: posting.debit.clone(), credit: posting.credit.clone(), currency };
+            let empty = Sum { amount: Amount::ZERO, postings: 0, first_position: position, last_position: position };
+            let sum = self.quarters.entry(alike).or_insert(empty);
+            (sum.amount, sum.postings, sum.last_position) = (sum.amount + amount, sum.postings + 1, position);
+        }
+        *self.days.entry((posting.debit, currency, day)).or_default() += amount;
+        *self.days.entry((posting.credit, currency, day)).or_default() -= amount;
+    }
+}
+
+impl Projection<'_> {
+    /// The journal's rows never change, so nothing is gained by holding them back.
+    pub(super) async fn append_journal(&mut self) -> Result<()> {
+        let mut rows = Rows::new("journal");
+        for row in self.work.books.journal.drain(..) {
+            let JournalRow { position, cause, posting, is_plain } = &row;
+            self.last_line = (*position, if self.last_line.0 == *position { self.last_line.1 + 1 } else { 1 });
+            let (kind, id) = match cause {
+                Cause::Resource(key) => (key.kind.as_str(), key.id.clone()),
+                Cause::Action(position) => ("action", position.to_string().into()),
+            };
+            rows.row().put(position).put(posting.at).put(self.last_line.1).put(self.client).put(kind).put(id.as_str());
+            rows.put(<&str>::from(posting.rule)).put(<&str>::from(posting.effect));
+            rows.put(posting.debit.to_string()).put(posting.credit.to_string());
+            rows.put(posting.money.amount).put(posting.money.currency).put(is_plain);
+            self.work.totals.add(row, kind);
+        }
+        rows.write(self.tx).await
+    }
+
+    pub(super) async fn store_totals(&mut self, NewTotals { days, quarters }: &NewTotals) -> Result<()> {
+        if !days.is_empty() {
+            sqlx::query(
+                "INSERT INTO daily_totals AS held SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
+                 ON CONFLICT (client, account, currency, day) DO UPDATE SET change = held.change + excluded.change",
+            )
+            .bind(self.client)
+            .bind(days.keys().map(|(account, ..)| account.to_string()).collect::<Vec<_>>())
+            .bind(days.keys().map(|(_, currency, _)| *currency).collect::<Vec<_>>())
+            .bind(days.keys().map(|(.., day)| *day).collect::<Vec<_>>())
+            .bind(days.values().copied().collect::<Vec<_>>())
+            .execute(&mut *self.tx)
+            .await?;
+        }
+        if !quarters.is_empty() {
+            sqlx::query(
+                "INSERT INTO plain_totals AS held SELECT $1, * FROM unnest($2::timestamptz[], $3::text[], $4::text[], $5::text[],
+                    $6::text[], $7::text[], $8::numeric[], $9::bigint[], $10::bigint[], $11::bigint[]) ORDER BY 2
+                 ON CONFLICT (client, quarter, kind, rule, debit, credit, currency) DO UPDATE
+                 SET amount = held.amount + excluded.amount, postings = held.postings + excluded.postings, last_position = excluded.last_position",
+            )
+            .bind(self.client)
+            .bind(quarters.keys().map(|it| it.quarter).collect::<Vec<_>>())
+            .bind(quarters.keys().map(|it| it.kind).collect::<Vec<_>>())
+            .bind(quarters.keys().map(|it| it.rule).collect::<Vec<_>>())
+            .bind(quarters.keys().map(|it| it.debit.to_string()).collect::<Vec<_>>())
+            .bind(quarters.keys().map(|it| it.credit.to_string()).collect::<Vec<_>>())
+            .bind(quarters.keys().map(|it| it.currency).collect::<Vec<_>>())
+            .bind(quarters.values().map(|it| it.amount).collect::<Vec<_>>())
+            .bind(quarters.values().map(|it| it.postings).collect::<Vec<_>>())
+            .bind(quarters.values().map(|it| it.first_position).collect::<Vec<_>>())
+            .bind(quarters.values().map(|it| it.last_position).collect::<Vec<_>>())
+            .execute(&mut *self.tx)
+            .await?;
+        }
+        Ok(())
+    }
+}
