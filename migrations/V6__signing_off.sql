@@ -91,8 +91,9 @@ FROM (
     SELECT client, kind, id, at AS booked_at, wallet, currency, credits - debits - payment_fees - chargeback_fees AS net
     FROM tieout.loose_items WHERE kind <> 'chargeback' AND credits + debits + payment_fees + chargeback_fees > 0
     UNION ALL
-    SELECT client, kind, id, min(at), wallet, currency, sum(credits - debits - payment_fees - chargeback_fees) FROM tieout.loose_items
-    WHERE kind = 'chargeback' GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0
+    SELECT client, kind, id, min(at), wallet, currency, sum(credits - debits - payment_fees - chargeback_fees) FROM tieout.placed_items i
+    WHERE kind = 'chargeback' AND NOT EXISTS (SELECT FROM tieout.matches m WHERE (m.client, m.settlement) = (i.client, i.settlement))
+    GROUP BY client, kind, id, wallet, currency HAVING sum(credits + debits + payment_fees + chargeback_fees) > 0
 ) AS i;
 
 CREATE TABLE tieout.report_files (

@@ -56,7 +56,7 @@ ALTER TABLE tieout.items DROP CONSTRAINT items_pkey;
 ALTER TABLE tieout.items ADD PRIMARY KEY (id, kind, entry, currency, client);
 DROP INDEX tieout.items_by_time;
 CREATE INDEX items_by_time ON tieout.items (wallet, currency, at, client);
-CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE stated IS NOT NULL AND kind = 'chargeback';
+CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE kind = 'chargeback';
 
 ALTER TABLE tieout.breaks DROP CONSTRAINT breaks_pkey;
 ALTER TABLE tieout.breaks ADD PRIMARY KEY (id, opened, client);
