@@ -54,7 +54,7 @@ const UNSETTLED_QUICKLY: &str = aged!(
         SELECT m.*, s.created_at, s.booked FROM resources s JOIN matches m ON (m.client, m.settlement) = (s.client, s.id)
         WHERE s.client = $1 AND s.kind = 'settlement' AND s.created_at <= $2
     ), unmatched AS MATERIALIZED (
-        SELECT * FROM paid WHERE match = 'unmatched'
+        SELECT wallet, currency, first_at, last_at FROM paid WHERE match = 'unmatched'
     ), odd AS (
         SELECT effective_at, kind, id, effect, rule FROM journal WHERE client = $1 AND NOT plain
         AND (debit LIKE 'assets:unsettled:%' OR credit LIKE 'assets:unsettled:%')
@@ -77,9 +77,17 @@ const UNSETTLED_QUICKLY: &str = aged!(
         UNION ALL
         SELECT 'assets:unsettled:' || wallet, currency, kind, id, NULL, debits + payment_fees + chargeback_fees - credits
         FROM (SELECT DISTINCT kind AS of_kind, id AS of_id FROM apart) AS theirs,
-            LATERAL (SELECT * FROM placed_items WHERE client = $1 AND (id, kind) = (of_id, of_kind) OFFSET 0) AS i
-        WHERE (at IN (TABLE instants)) IS TRUE AND (settlement IN (SELECT settlement FROM paid) OR settlement IS NULL AND NOT aside AND EXISTS (
-            SELECT FROM unmatched u WHERE (u.wallet, u.currency) = (i.wallet, i.currency) AND i.at BETWEEN u.first_at AND u.last_at))
+            LATERAL (SELECT * FROM items WHERE client = $1 AND (id, kind) = (of_id, of_kind) OFFSET 0) AS i
+            LEFT JOIN LATERAL (SELECT true AS is_held, settlement FROM held_items h
+                WHERE client = $1 AND (h.id, h.kind, h.entry, h.currency) = (i.id, i.kind, i.entry, i.currency) OFFSET 0) AS h ON true
+        WHERE (at IN (TABLE instants)) IS TRUE AND CASE
+            WHEN stated IS NOT NULL OR aside THEN stated
+            ELSE coalesce(h.settlement, (
+                SELECT settlement FROM (
+                    SELECT * FROM matches m WHERE client = $1 AND (m.wallet, m.currency) = (i.wallet, i.currency) AND first_at <= i.at
+                    ORDER BY first_at DESC LIMIT 1) AS m
+                WHERE last_at >= i.at AND (match = 'unmatched' OR is_held IS NULL)))
+            END IN (SELECT settlement FROM paid)
     ), open AS NOT MATERIALIZED (
         SELECT wallet, currency, kind, id, at, credits - debits - payment_fees - chargeback_fees AS net FROM loose_items i
         WHERE client = $1 AND at <= $2 AND (stated IS NOT NULL OR aside OR NOT EXISTS (
