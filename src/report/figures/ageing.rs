@@ -154,11 +154,11 @@ async fn age(
     detail: Detail,
     section: &Section,
 ) -> Result<Option<Section>> {
+    type Item = (String, Currency, String, Option<String>, Time, Amount, i64);
     let client = period.client.as_str();
     let items =
         sqlx::query_as(query).bind(client).bind(period.to.end).bind(period.to.position).bind(detail == Detail::Items);
-    let items: Vec<(String, Currency, String, Option<String>, Time, Amount, i64)> =
-        items.fetch_all(&mut *snapshot.tx).await?;
+    let items: Vec<Item> = items.fetch_all(&mut *snapshot.tx).await?;
     let mut tally =
         Tally::new(&["client", "account", "currency", "age"], &["kind", "id", "since", "age_days"], ["amount"], detail);
     let (today, mut sums) = (period.day(period.clock()), Balances::new());
