@@ -22,10 +22,14 @@ fn is_in_phone(c: char) -> bool {
     c.is_ascii_digit() || "+-(). ".contains(c)
 }
 
-fn phone(text: &str) -> Option<String> {
+/// Its digits, if the text could be a phone number.
+pub fn phone_digits(text: &str) -> Option<String> {
     let digits: String = text.chars().filter(char::is_ascii_digit).collect();
-    let is_phone = digits.len() >= *PHONE_DIGITS.start() && text.chars().all(is_in_phone);
-    is_phone.then(|| digits[digits.len().saturating_sub(*PHONE_DIGITS.end())..].to_owned())
+    (digits.len() >= *PHONE_DIGITS.start() && text.chars().all(is_in_phone)).then_some(digits)
+}
+
+fn phone(text: &str) -> Option<String> {
+    phone_digits(text).map(|digits| digits[digits.len().saturating_sub(*PHONE_DIGITS.end())..].to_owned())
 }
 
 impl Details {

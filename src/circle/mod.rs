@@ -8,7 +8,7 @@ mod personal;
 mod reader;
 mod resources;
 
-pub use details::Details;
+pub use details::{Details, phone_digits};
 pub use notification::{Reading, is_notification, read_client, read_notification};
 pub use observation::{Field, HistoryEntry, HistoryKind, Id, Key, Kind, Observation, Status, Value};
 pub use personal::{ERASED, Person};

@@ -59,10 +59,7 @@ impl When {
     }
 
     pub async fn period(&self, snapshot: &mut Snapshot, head: &Head) -> Result<Period> {
-        match self.month {
-            Some(month) => Period::month(snapshot, head, month).await,
-            None => Period::between(snapshot, head, self.ends().0, self.ends().1).await,
-        }
+        Period::chosen(snapshot, head, self.month, self.ends()).await
     }
 }
 

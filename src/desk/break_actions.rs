@@ -95,11 +95,11 @@ impl OnBreaks {
     }
 }
 
-/// A break's present spell, else its last.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct NoSuchBreak(String);
 
+/// A break's present spell, else its last.
 fn named<'b>(all: &'b [Break], name: &str) -> Result<&'b Break> {
     let spells = || all.iter().filter(|it| name.len() >= MIN_PREFIX && it.id.starts_with(name));
     let it = spells().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).ok_or_else(|| {

@@ -19,10 +19,7 @@ impl Desk {
         progress: Progress<'_>,
     ) -> Result<(Section, Head, String)> {
         let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
-        let period = match request.month {
-            Some(month) => Period::month(&mut snapshot, &head, month).await?,
-            None => Period::between(&mut snapshot, &head, request.ends.0, request.ends.1).await?,
-        };
+        let period = Period::chosen(&mut snapshot, &head, request.month, request.ends).await?;
         // Matches are not in the journal, so a closed month's are those of the position at which it closed.
         if period.to.position < head.position
             && matches!(request.report, Named::Settlement | Named::Ageing | Named::Credit)

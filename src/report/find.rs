@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::{Layout, Snapshot, Table, arguments};
+use crate::circle::phone_digits;
 use crate::money::{Amount, Currency};
 
 const MAX_TEXT_CHARS: usize = 500;
@@ -46,8 +47,6 @@ pub async fn find(snapshot: &mut Snapshot, text: &str, limit: usize, thorough: b
     ensure!((1..=MAX_TEXT_CHARS).contains(&text.chars().count()), "give 1 to {MAX_TEXT_CHARS} characters to look for");
     let (amount, currency) = amount_in(text).unzip();
     let last4 = Some(text.trim_start_matches(['*', 'x', 'X', '•', '.', ' ', '-'])).filter(|digits| digits.len() == 4);
-    let digits: String = text.chars().filter(char::is_ascii_digit).collect();
-    let is_phone = digits.len() >= 7 && text.chars().all(|c| c.is_ascii_digit() || "+-(). ".contains(c));
     // A card's or a recipient's details find the payments and payouts that used it, and a payment's
     // find what followed from it. Postgres may fold only ASCII, so both cases of the text are tried.
     let sql = "
@@ -85,7 +84,7 @@ pub async fn find(snapshot: &mut Snapshot, text: &str, limit: usize, thorough: b
         ORDER BY rank, created_at DESC, id, kind LIMIT $8";
     let pattern = |text: String| format!("%{}%", text.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_"));
     let patterns = [text.to_owned(), text.to_lowercase(), text.to_uppercase()].map(pattern);
-    let (phone, table) = (is_phone.then_some(digits), Table::new(&COLUMNS));
+    let (phone, table) = (phone_digits(text), Table::new(&COLUMNS));
     let mut found = Found { table, more: false, is_thorough: true };
     for head in snapshot.heads.clone() {
         let is_thorough = thorough || head.position <= SMALL_LOG;

@@ -88,6 +88,19 @@ impl Period {
         Self { client: client.to_owned(), from, to, zone, month: None, closed: None }
     }
 
+    /// A month of the general ledger if one is given, and otherwise the time between the two ends.
+    pub async fn chosen(
+        snapshot: &mut Snapshot,
+        head: &Head,
+        month: Option<Month>,
+        (from, to): (Option<Moment>, Option<Moment>),
+    ) -> Result<Self> {
+        match month {
+            Some(month) => Self::month(snapshot, head, month).await,
+            None => Self::between(snapshot, head, from, to).await,
+        }
+    }
+
     /// From the start of one moment to the end of another, with all that is known at the head.
     pub async fn between(
         snapshot: &mut Snapshot,

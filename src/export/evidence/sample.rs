@@ -45,10 +45,7 @@ const POPULATION: &str = with_sides!(
 
 pub async fn population(snapshot: &mut Snapshot, head: &Head, selection: &Selection) -> Result<Population> {
     let Selection { month, from, to, kinds, .. } = selection;
-    let period = match month {
-        Some(month) => Period::month(snapshot, head, *month).await?,
-        None => Period::between(snapshot, head, *from, *to).await?,
-    };
+    let period = Period::chosen(snapshot, head, *month, (*from, *to)).await?;
     let mut method = format!(
         "{} The population is every {} with a posting in that period. Booked is what it brought in or took out before \
          fees, and for a settlement what reached the wallet.",

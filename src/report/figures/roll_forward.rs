@@ -46,21 +46,22 @@ const CATEGORIES: [(&str, &str); 21] = [
 /// where the whole of that posting is in the period.
 fn items(detail: Detail) -> &'static str {
     in_detail!(
- detail,
-    ", items AS (
-        SELECT account, currency, kind, id, min(effective_at) AS at, sum(change) AS net, coalesce(sum(change) FILTER (WHERE rule LIKE '%fee'), 0) AS fees,
-            coalesce(sum(count) FILTER (WHERE rule <> 'payment_fee'), 1)::bigint AS count,
-            CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END AS category
-        FROM sides WHERE account LIKE 'assets:wallet:%' OR account LIKE 'assets:unsettled:%' GROUP BY account, currency, kind, id, category
+        detail,
+        ", items AS (
+            SELECT account, currency, kind, id, min(effective_at) AS at, sum(change) AS net, coalesce(sum(change) FILTER (WHERE rule LIKE '%fee'), 0) AS fees,
+                coalesce(sum(count) FILTER (WHERE rule <> 'payment_fee'), 1)::bigint AS count,
+                CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END AS category
+            FROM sides WHERE account LIKE 'assets:wallet:%' OR account LIKE 'assets:unsettled:%' GROUP BY account, currency, kind, id, category
+        )
+        SELECT account, currency, category, kind, id, at, net, coalesce(CASE WHEN account LIKE 'assets:wallet:%' AND category IN ('settlement', ':paid') THEN (
+            SELECT CASE
+                WHEN kind = 'settlement' THEN CASE WHEN booked = net THEN -payment_fees - chargeback_fees END
+                WHEN net - gross BETWEEN -own_fees AND 0 THEN net - gross END
+            FROM resources r, LATERAL (SELECT CASE kind WHEN 'payment' THEN booked ELSE -booked END) AS signed (gross)
+            WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees), count
+        FROM items WHERE net <> 0 OR fees <> 0",
+        "currency, account DESC, category, at, id, kind"
     )
-    SELECT account, currency, category, kind, id, at, net, coalesce(CASE WHEN account LIKE 'assets:wallet:%' AND category IN ('settlement', ':paid') THEN (
-        SELECT CASE
-            WHEN kind = 'settlement' THEN CASE WHEN booked = net THEN -payment_fees - chargeback_fees END
-            WHEN net - gross BETWEEN -own_fees AND 0 THEN net - gross END
-        FROM resources r, LATERAL (SELECT CASE kind WHEN 'payment' THEN booked ELSE -booked END) AS signed (gross)
-        WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees), count
-    FROM items WHERE net <> 0 OR fees <> 0", "currency, account DESC, category, at, id, kind"
-)
 }
 
 /// Orders a wallet's balance before its unsettled money. `None` for any other account.

@@ -49,21 +49,20 @@ impl Story<'_> {
         }
 
         for (key, (entry, line)) in self.family.iter().filter(|(key, _)| key.kind == Kind::Settlement) {
-            let members: Vec<(String, String, String, Time, Currency, Amount)> = sqlx::query_as(
-                "SELECT kind, id, match, booked_at, currency, net FROM reporting.settlement_items
-                 WHERE client = $1 AND settlement = $2 ORDER BY booked_at, id LIMIT $3",
-            )
-            .bind(self.client)
-            .bind(key.id.as_str())
-            .bind((detail == Detail::Summary).then_some(0i64))
-            .fetch_all(&mut *self.snapshot.tx)
-            .await?;
-            let count = match detail {
-                Detail::Items => members.len() as i64,
+            let (count, members) = match detail {
+                Detail::Items => {
+                    let members = sqlx::query_as(
+                        "SELECT kind, id, match, booked_at, currency, net FROM reporting.settlement_items
+                         WHERE client = $1 AND settlement = $2 ORDER BY booked_at, id",
+                    );
+                    let members: Vec<(String, String, String, Time, Currency, Amount)> =
+                        members.bind(self.client).bind(key.id.as_str()).fetch_all(&mut *self.snapshot.tx).await?;
+                    (members.len() as i64, members)
+                }
                 Detail::Summary => {
                     let count = "SELECT count(*) FROM reporting.settlement_items WHERE client = $1 AND settlement = $2";
                     let count = sqlx::query_scalar(count).bind(self.client).bind(key.id.as_str());
-                    count.fetch_one(&mut *self.snapshot.tx).await?
+                    (count.fetch_one(&mut *self.snapshot.tx).await?, Vec::new())
                 }
             };
             let totals = Totals::from_parts(
