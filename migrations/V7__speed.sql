@@ -90,6 +90,9 @@ CREATE TABLE tieout.plain_totals (
 COMMENT ON TABLE tieout.plain_totals IS 'The journal''s plain rows, summed by quarter of an hour, with the span of the log that made them.';
 CREATE INDEX plain_totals_by_position ON tieout.plain_totals (last_position);
 
+ALTER TABLE tieout.matches ADD COLUMN last_stated_at timestamptz;
+COMMENT ON COLUMN tieout.matches.last_stated_at IS 'The date of its last stated member, which may be later than its own.';
+
 -- For the rare rows among a million. Each of these holds few, so none slows an import much.
 
 CREATE INDEX journal_apart ON tieout.journal (client, position, line) WHERE rule NOT IN ('sale', 'payment_fee');

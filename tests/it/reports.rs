@@ -240,6 +240,26 @@ fn a_payment_that_is_dated_after_its_own_settlement_is_aged_too() {
 }
 
 #[test]
+fn items_that_are_dated_after_their_settlement_are_aged_even_if_they_cancel() {
+    let [mut sale, mut refund] = ["p1", "r1"].map(|id| payment(id, "10.00", "2026-03-05T12:00:00Z"));
+    (refund["payment"]["type"], refund["payment"]["originalPaymentId"]) = (json!("refund"), json!("p1"));
+    for it in [&mut sale, &mut refund] {
+        (it["payment"]["settlementId"], it["payment"]["fees"]) = (json!("s1"), Value::Null);
+    }
+    let settlement = json!({"clientId": CLIENT, "notificationType": "settlements", "settlement": {
+        "id": "s1", "walletId": "1000", "totalCredits": usd("10.00"), "totalDebits": usd("10.00"), "createDate": "2026-03-04T12:00:00Z",
+    }});
+    for order in [[&sale, &refund, &settlement], [&settlement, &sale, &refund]] {
+        let ledger = Ledger::new();
+        for notification in order {
+            ledger.import(std::slice::from_ref(notification));
+        }
+        assert_eq!(ledger.pick("report ageing --items --to 2026-03-04", "id amount"), ["p1 -10.00", "r1 10.00"]);
+        assert!(ledger.rows("report ageing --items --to 2026-03-05").is_empty());
+    }
+}
+
+#[test]
 fn the_credit_line_is_as_it_was_on_the_day() {
     let draw = json!({"clientId": CLIENT, "notificationType": "creditTransfers", "creditTransfer": {
         "id": "d1", "creditLineId": "line", "status": "disbursed", "amount": usd("1000.00"), "createDate": "2026-03-01T12:00:00Z",

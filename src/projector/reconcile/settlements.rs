@@ -25,8 +25,15 @@ struct Settlement {
     position: i64,
     /// Its totals less those of its stated members.
     target: Target,
-    stated_items: i64,
+    stated: Stated,
     stated_position: i64,
+}
+
+/// The members that Circle or a person named.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Stated {
+    items: i64,
+    last_at: Option<Time>,
 }
 
 /// An item's kind, id and entry.
@@ -39,7 +46,7 @@ struct Working {
     gap: Option<Digest>,
     verdict: Verdict,
     held_over: Vec<ItemKey>,
-    stated_items: i64,
+    stated: Stated,
 }
 
 #[derive(Clone, Copy)]
@@ -148,13 +155,13 @@ impl Projection<'_> {
 
     async fn settlements(&mut self, scope: Scope<'_>) -> Result<Vec<Settlement>> {
         let query = sqlx::query(
-            "SELECT s.id, s.first_position, s.created_at, s.aside, stated.items, stated.position,
+            "SELECT s.id, s.first_position, s.created_at, s.aside, stated.items, stated.last_at, stated.position,
                 s.credits - coalesce(stated.credits, 0) AS credits, s.debits - coalesce(stated.debits, 0) AS debits,
                 s.payment_fees - coalesce(stated.payment_fees, 0) AS payment_fees,
                 s.chargeback_fees - coalesce(stated.chargeback_fees, 0) AS chargeback_fees
              FROM resources s, LATERAL (
                 SELECT count(*) FILTER (WHERE kind <> 'chargeback') + count(DISTINCT id) FILTER (WHERE kind = 'chargeback') AS items,
-                    coalesce(max(position), 0) AS position, sum(credits) AS credits, sum(debits) AS debits,
+                    max(at) AS last_at, coalesce(max(position), 0) AS position, sum(credits) AS credits, sum(debits) AS debits,
                     sum(payment_fees) AS payment_fees, sum(chargeback_fees) AS chargeback_fees
                 FROM items WHERE client = $1 AND stated = s.id AND currency = $3) AS stated
              WHERE s.client = $1 AND s.kind = 'settlement' AND s.wallet = $2 AND s.currency = $3 ORDER BY s.created_at, s.id",
@@ -169,7 +176,7 @@ impl Projection<'_> {
                     totals: totals(row)?,
                     infer: !row.try_get::<bool, _>("aside")?,
                 },
-                stated_items: row.try_get("items")?,
+                stated: Stated { items: row.try_get("items")?, last_at: row.try_get("last_at")? },
                 stated_position: row.try_get("position")?,
             })
         };
@@ -203,7 +210,7 @@ impl Projection<'_> {
             gap: digest,
             verdict,
             held_over: held.into_iter().map(|at| keys[at].clone()).collect(),
-            stated_items: 0,
+            stated: Stated::default(),
         };
         Ok(gap.resolve(&items).into_iter().map(working).collect())
     }
@@ -244,15 +251,15 @@ impl Projection<'_> {
         mut stored: HashMap<String, Vec<u8>>,
     ) -> Result<()> {
         let (mut rows, mut changed, mut spells) = (Rows::new("matches"), Vec::new(), Vec::new());
-        for Settlement { id, position, target, stated_items, stated_position } in settlements {
+        for Settlement { id, position, target, stated, stated_position } in settlements {
             let all_stated = Working { verdict: Verdict { matched: true, ..Verdict::default() }, ..Working::default() };
-            let working = Working { stated_items: *stated_items, ..workings.remove(id.as_str()).unwrap_or(all_stated) };
-            let verdict = Verdict { items: working.verdict.items + stated_items, ..working.verdict.clone() };
+            let working = Working { stated: *stated, ..workings.remove(id.as_str()).unwrap_or(all_stated) };
+            let verdict = Verdict { items: working.verdict.items + stated.items, ..working.verdict.clone() };
             let bytes = postcard::to_stdvec(&working)?;
             if stored.remove(id).as_ref() != Some(&bytes) {
                 let how = match verdict.matched {
                     false => "unmatched",
-                    true if target.totals.is_zero() && *stated_items > 0 => "stated",
+                    true if target.totals.is_zero() && stated.items > 0 => "stated",
                     true => "inferred",
                 };
                 rows.row().put(self.client).put(id).put(scope.wallet).put(scope.currency).put(how);
@@ -262,7 +269,7 @@ impl Projection<'_> {
                 for difference in verdict.difference.parts() {
                     rows.put(difference);
                 }
-                rows.put(bytes);
+                rows.put(bytes).put(stated.last_at);
                 changed.push(id.as_str());
             }
 

@@ -107,6 +107,11 @@ const UNSETTLED_QUICKLY: &str = aged!(
 /// Past this many rows that are not plain, their instants might not fit in `work_mem`, which `NOT IN` needs.
 const MAX_ODD: i64 = 300_000;
 
+/// Whether a settlement has by then paid for an item that is dated later. The quick way would not see the item.
+const PAID_AHEAD: &str = "SELECT EXISTS (
+    SELECT FROM matches m JOIN resources s ON (s.client, s.id, s.kind) = (m.client, m.settlement, 'settlement')
+    WHERE m.client = $1 AND s.created_at <= $2 AND m.last_stated_at > $2)";
+
 const IN_FLIGHT: &str = "
     SELECT account, currency, kind, id, min(effective_at) AS since, sum(change), 1::bigint
     FROM journal, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
@@ -125,9 +130,11 @@ pub async fn unsettled(snapshot: &mut Snapshot, period: &Period, detail: Detail)
     );
     let many = (period.to.position / 10).clamp(10_000, MAX_ODD);
     let odd: i64 = odd.bind(&period.client).bind(many).fetch_one(&mut *snapshot.tx).await?;
-    // The quick way is the slower where most payments are wires or crypto. And it misses an item that
-    // is dated after its settlement, or is in another wallet's.
-    for query in (odd < many).then_some(UNSETTLED_QUICKLY).into_iter().chain([UNSETTLED]) {
+    let paid_ahead = sqlx::query_scalar(PAID_AHEAD).bind(&period.client).bind(period.to.end);
+    let paid_ahead: bool = paid_ahead.fetch_one(&mut *snapshot.tx).await?;
+    // The quick way is the slower where most payments are wires or crypto. And it does not add up
+    // where an item is in another wallet's settlement.
+    for query in (odd < many && !paid_ahead).then_some(UNSETTLED_QUICKLY).into_iter().chain([UNSETTLED]) {
         if let Some(section) = age(snapshot, period, (query, "assets:unsettled:"), detail, &section).await? {
             return Ok(section);
         }

@@ -2,7 +2,7 @@
 
 use maud::html;
 
-use super::frame::layout;
+use super::frame::{by_utc_day, layout};
 use super::lists::tabs;
 use crate::report::chart::chart;
 use crate::report::figures::{self, Detail, History, Section};
@@ -32,7 +32,7 @@ pub async fn page(visit: Visit) -> Answer {
             h2 { "Draws, by due date" }
             (visit.grid(&owed.items, &layout("due_at kind id currency reserved principal fees past_due", ""))?)
         }
-        @if !history.currencies.is_empty() { h2 { "Use over the last 90 days" } }
+        @if !history.currencies.is_empty() { h2 { "Use over the last 90 days" (by_utc_day(snapshot.zone)) } }
         @for (currency, days) in &history.currencies {
             @let owed = |at: usize| days.iter().map(|day| -day[at]).collect();
             (chart(*currency, &history.days, &[("Principal", owed(0)), ("Fees", owed(1))]))

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::{Html, IntoResponse};
+use chrono_tz::Tz;
 use maud::{Markup, PreEscaped, html};
 
 use crate::log::Head;
@@ -118,6 +119,11 @@ impl Visit {
 
 pub fn layout(columns: &'static str, empty: &'static str) -> Layout {
     Layout { columns: columns.split_whitespace().collect(), empty, ..Layout::default() }
+}
+
+/// For the heading of a chart that is drawn from the daily totals.
+pub fn by_utc_day(zone: Tz) -> Markup {
+    html! { @if zone != Tz::UTC { span.quiet { ", by UTC day" } } }
 }
 
 pub fn notice(tone: &str, lines: &[String]) -> Markup {

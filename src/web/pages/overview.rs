@@ -2,7 +2,7 @@
 
 use maud::html;
 
-use super::frame::{layout, notice};
+use super::frame::{by_utc_day, layout, notice};
 use crate::desk::Text;
 use crate::desk::reading::Queue;
 use crate::report::figures::{self, tie_out};
@@ -73,7 +73,7 @@ pub async fn page(visit: Visit) -> Answer {
         }))
         h2 { "Wallets" }
         (visit.grid(&tie_out::table(&head.client, &ties), &layout(tie_out::SHOWN, "No wallet holds anything."))?)
-        h2 { "The last 30 days" @if zone != chrono_tz::Tz::UTC { span.quiet { ", by UTC day" } } }
+        h2 { "The last 30 days" (by_utc_day(zone)) }
         (nightly::charts(&history))
         div.columns {
             div {
