@@ -1,0 +1,54 @@
+//! What a release stored must open, whole, and answer as it did. Never make these files again.
+//!
+//! `worked-1` is a ledger that people have worked in: hand matches, accepted breaks, a write-off, a close, an erasure.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+use serde_json::Value;
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+
+use crate::harness::{Ledger, project};
+
+/// Ages count to today, and sentences may be bettered.
+const MAY_CHANGE: [&str; 3] = ["age_days", "explanation", "detail"];
+
+/// A later release may add fields, but each that was there keeps its value.
+fn answers_as_it_did(ledger: &Ledger) {
+    let answers = std::fs::read(project("tests/stored/worked-1.json")).unwrap();
+    let answers: BTreeMap<String, Vec<BTreeMap<String, Value>>> = serde_json::from_slice(&answers).unwrap();
+    for (line, then) in answers {
+        let now = ledger.rows(&line);
+        assert_eq!(now.len(), then.len(), "{line}: {now:#?}");
+        for (now, then) in now.iter().zip(then) {
+            for (field, value) in then.iter().filter(|(field, _)| !MAY_CHANGE.contains(&field.as_str())) {
+                assert_eq!(now.get(field), Some(value), "{line}: `{field}` of {now}");
+            }
+        }
+    }
+    ledger.ok("verify");
+}
+
+fn stored_database() -> Ledger {
+    let (ledger, mut dump) = (Ledger::undistributed(), String::new());
+    let file = std::fs::File::open(project("tests/stored/worked-1.sql.gz")).unwrap();
+    flate2::read::GzDecoder::new(file).read_to_string(&mut dump).unwrap();
+    ledger.runtime.block_on(async {
+        let mut connection = PgConnection::connect(&ledger.url).await.unwrap();
+        sqlx::raw_sql(AssertSqlSafe(dump)).execute(&mut connection).await.unwrap();
+        connection.close().await.unwrap();
+    });
+    ledger
+}
+
+#[test]
+fn a_database_of_the_first_release_answers_as_it_did() {
+    answers_as_it_did(&stored_database());
+}
+
+#[test]
+fn a_backup_of_the_first_release_answers_as_it_did() {
+    let ledger = Ledger::new();
+    ledger.ok(&format!("restore {}", project("tests/stored/worked-1.gz").display()));
+    answers_as_it_did(&ledger);
+}
