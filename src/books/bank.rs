@@ -5,10 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::{Days, NaiveDate};
 
 use super::family::sole;
-use super::{BreakKind, Calendar, Finding};
-use crate::circle::{Id, Key, Kind};
-use crate::money::{Currency, Money};
-use crate::time::Time;
+use crate::model::{BreakKind, Calendar, Currency, Finding, Id, Key, Kind, Money, Time};
 
 /// A wire can take a long weekend to arrive.
 const SLACK: Days = Days::new(5);
@@ -263,7 +260,7 @@ impl<'b> BankMatching<'b> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::money::Amount;
+    use crate::model::Amount;
 
     fn usd(dollars: i64) -> Money {
         Money::new(Amount::from_cents(dollars * 100), Currency::USD)

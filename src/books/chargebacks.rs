@@ -2,9 +2,9 @@
 
 use super::entry::Outcome;
 use super::rules::Subject;
-use super::{Account, BreakKind, Item, Rule, payments};
-use crate::circle::{HistoryKind, Status};
-use crate::money::{Amount, Money};
+use super::{Item, payments};
+use crate::model::{Account, Amount, BreakKind, Money, Rule};
+use crate::sources::circle::{HistoryKind, Status};
 
 pub fn chargeback(it: Subject<'_>, out: &mut Outcome) {
     let history = it.resource.history();

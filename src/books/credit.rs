@@ -2,10 +2,9 @@
 
 use super::entry::{Outcome, total};
 use super::rules::Subject;
-use super::{Account, BreakKind, Resource, Rule, Tally};
-use crate::circle::{Field, Key, Kind, Status};
-use crate::money::{Amount, Currency, Money};
-use crate::time::Time;
+use super::{Resource, Tally};
+use crate::model::{Account, Amount, BreakKind, Currency, Key, Kind, Money, Rule, Time};
+use crate::sources::circle::{Field, Status};
 
 pub fn accrued_at(fee: &Resource) -> Time {
     fee.time(Field::PeriodEnd).unwrap_or(fee.created())

@@ -4,11 +4,10 @@ use std::iter::Sum;
 use std::ops::{Add, Sub};
 
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
-use super::{Account, BreakKind, Effect, Finding, OpenBreak, Posting, Resource, Rule};
-use crate::circle::{Id, Key};
-use crate::money::{Amount, Currency, Money};
-use crate::time::Time;
+use super::Resource;
+use crate::model::{Account, Amount, BreakKind, Currency, Effect, Finding, Id, Key, Money, Posting, Rule, Time};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
@@ -23,6 +22,14 @@ pub struct Entry {
     /// The log positions of the events that observed it, and of those that posted for it.
     pub events: Vec<i64>,
     pub posted_at: Vec<i64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OpenBreak {
+    pub finding: Finding,
+    /// The log position and batch of the event that raised it.
+    pub opened: i64,
+    pub batch: Uuid,
 }
 
 /// The way from a resource to its original.

@@ -6,8 +6,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::entry::Link;
 use super::tally::{Reach, Share, Tally, shares};
-use super::{Entry, MASTER, Resource};
-use crate::circle::{Field, Id, Key, Kind, Status};
+use super::{Entry, Resource};
+use crate::model::{Id, Key, Kind, MASTER};
+use crate::sources::circle::{Field, Status};
 
 /// Keys grouped under the id that they name.
 #[derive(Default)]

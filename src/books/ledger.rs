@@ -8,10 +8,9 @@ use uuid::Uuid;
 use super::entry::Outcome;
 use super::family::Families;
 use super::rules::work_out;
-use super::{Account, Arrival, ByHand, Effect, Entry, Item, OpenBreak, Posting, Resource, Rule, Tally};
-use crate::circle::{Field, Id, Key, Kind, Observation};
-use crate::money::Money;
-use crate::time::Time;
+use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
+use crate::model::{Account, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use crate::sources::circle::{Arrival, Field, Observation};
 
 /// The event being folded.
 #[derive(Clone, Copy, Debug)]

@@ -3,10 +3,7 @@
 //! No clock, no database and no failure: what cannot be booked becomes a break.
 //! `docs/accounting.md` gives the same rules in prose.
 
-mod account;
 pub mod bank;
-mod breaks;
-mod calendar;
 mod chargebacks;
 mod credit;
 mod entry;
@@ -15,27 +12,19 @@ mod ledger;
 pub mod matching;
 mod payments;
 mod payouts;
-mod posting;
 mod resource;
 mod rules;
 mod tally;
 mod transfers;
 mod write_off;
 
-pub use account::Account;
-pub use breaks::{BreakKind, Finding, OpenBreak, break_id};
-pub use calendar::Calendar;
-pub use entry::{ByHand, Entry, Item, Remark, Totals};
+pub use entry::{ByHand, Entry, Item, OpenBreak, Remark, Totals};
 pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
-pub use posting::{Effect, Posting, Rule};
-pub use resource::{Arrival, Resource, rank as status_rank};
+pub use resource::{Resource, rank as status_rank};
 pub use tally::Tally;
 pub use write_off::write_off;
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A
 /// binary with a higher version rebuilds the projections; one with a lower version refuses them.
 pub const RULES_VERSION: i32 = 2;
-
-/// The wallet of a resource that names none.
-pub const MASTER: &str = "master";

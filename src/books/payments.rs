@@ -3,10 +3,9 @@
 use super::entry::{Outcome, Remark, total};
 use super::family::sole;
 use super::rules::Subject;
-use super::{Account, BreakKind, ByHand, Item, Resource, Rule, Totals};
-use crate::circle::{Field, Kind, Status};
-use crate::money::{Amount, Currency, Money};
-use crate::time::{MICROSECOND, Time};
+use super::{ByHand, Item, Resource, Totals};
+use crate::model::{Account, Amount, BreakKind, Currency, Kind, MICROSECOND, Money, Rule, Time};
+use crate::sources::circle::{Field, Status};
 
 const MOVED: &[Status] = &[Status::Confirmed, Status::Paid];
 
@@ -83,7 +82,7 @@ fn book(it: Subject<'_>, booked: Option<Money>, out: &mut Outcome) {
 }
 
 /// An empty item for `Outcome::itemise` to fill. A person's word on its settlement outranks Circle's.
-pub fn item(it: Subject<'_>, entry: i32, at: Time, stated: Option<&crate::circle::Id>) -> Item {
+pub fn item(it: Subject<'_>, entry: i32, at: Time, stated: Option<&crate::model::Id>) -> Item {
     let stated = match &it.entry.by_hand {
         // A chargeback's entries settle apart, so a person places only those that Circle did not.
         Some(ByHand::In(settlement)) if it.key.kind == Kind::Chargeback => stated.or(Some(settlement)),

@@ -1,10 +1,10 @@
 //! Payouts, and the returns that bring them back.
 
+use super::Resource;
 use super::entry::{Outcome, Remark, total};
 use super::rules::Subject;
-use super::{Account, BreakKind, Resource, Rule};
-use crate::circle::{Field, Kind, Status};
-use crate::money::{Amount, Money};
+use crate::model::{Account, Amount, BreakKind, Kind, Money, Rule};
+use crate::sources::circle::{Field, Status};
 
 fn complete_returns(payout: Subject<'_>) -> impl Iterator<Item = Subject<'_>> {
     payout.children(Kind::Return).filter(|returned| returned.resource.is(Status::Complete))

@@ -5,16 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::circle::{Field, HistoryEntry, Id, Kind, Observation, Status, Value};
-use crate::money::Money;
-use crate::time::{Time, earliest};
-
-/// When the message that brought an observation was sent, and when we stored it.
-#[derive(Clone, Copy, Debug)]
-pub struct Arrival {
-    pub sent: Option<Time>,
-    pub recorded: Time,
-}
+use crate::model::{Id, Kind, Money, Time, earliest};
+use crate::sources::circle::{Arrival, Field, HistoryEntry, Observation, Status, Value};
 
 /// How high an observation stands. Ties fall to the field's own value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

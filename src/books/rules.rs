@@ -3,8 +3,9 @@
 use super::entry::{Link, Outcome};
 use super::family::Families;
 use super::resource::rank;
-use super::{Account, BreakKind, Entry, Resource, chargebacks, credit, payments, payouts, transfers};
-use crate::circle::{Field, Key, Kind, Status};
+use super::{Entry, Resource, chargebacks, credit, payments, payouts, transfers};
+use crate::model::{Account, BreakKind, Key, Kind};
+use crate::sources::circle::{Field, Status};
 
 /// One resource, with the way to its relatives. Those that follow from it are already worked out.
 #[derive(Clone, Copy)]

@@ -8,9 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, credit};
-use crate::circle::{Field, Key, Kind, Status};
-use crate::money::{Amount, Currency, Money};
-use crate::time::{MINUTE, Time};
+use crate::model::{Amount, Currency, Key, Kind, MINUTE, Money, Time};
+use crate::sources::circle::{Field, Status};
 
 /// A family up to this size is always read whole, so its tally is not worth storing.
 const MAX_SMALL: i64 = 32;
@@ -170,7 +169,7 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::time::HOUR;
+    use crate::model::HOUR;
 
     fn at(hour: i64) -> Time {
         Time::MIN.plus(hour * HOUR)

@@ -2,8 +2,8 @@
 
 use super::entry::Outcome;
 use super::rules::Subject;
-use super::{Account, BreakKind, MASTER, Rule};
-use crate::circle::{Field, Id, Status};
+use crate::model::{Account, BreakKind, Id, MASTER, Rule};
+use crate::sources::circle::{Field, Status};
 
 pub fn transfer(it: Subject<'_>, out: &mut Outcome) {
     let resource = it.resource;

@@ -1,8 +1,7 @@
 //! Which account a break is written off from. The other side is always `expenses:write-offs`.
 
-use super::{Account, BreakKind, Effect, Entry, Finding, Rule};
-use crate::circle::Id;
-use crate::money::Money;
+use super::Entry;
+use crate::model::{Account, BreakKind, Effect, Finding, Id, Money, Rule};
 
 /// The account to credit and the loss, which is negative for a gain. `None` where the break's
 /// amount stands in no one account, so that a person must name it.

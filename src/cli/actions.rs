@@ -5,14 +5,12 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 
 use super::{Context, Status};
-use crate::books::Account;
-use crate::desk::Text;
-use crate::desk::actions::{AllRefused, Request};
+use crate::app::Text;
+use crate::app::actions::{AllRefused, Request};
 use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
-use crate::money::{Amount, Currency};
-use crate::report::list::View;
-use crate::report::{Moment, printable};
+use crate::model::{Account, Amount, Currency, Moment, printable};
+use crate::reports::list::View;
 
 #[derive(clap::Args)]
 pub struct Why {
@@ -33,7 +31,7 @@ impl Context<'_> {
             }
         };
         let actor = Actor { author: self.settings.author.clone(), reason: why.reason, request: why.request_id };
-        let done = self.desk.act(clients, actor, request).await;
+        let done = self.app.act(clients, actor, request).await;
         let done = done
             .inspect_err(|error| error.downcast_ref().into_iter().for_each(|AllRefused(refused)| complain(refused)))?;
         complain(&done.refused);

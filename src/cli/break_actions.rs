@@ -4,10 +4,9 @@ use anyhow::Result;
 
 use super::actions::Why;
 use super::{Context, Status};
-use crate::books::Account;
-use crate::desk::Text;
-use crate::desk::actions::Request;
-use crate::report::Moment;
+use crate::app::Text;
+use crate::app::actions::Request;
+use crate::model::{Account, Moment};
 
 #[derive(clap::Subcommand)]
 pub enum BreakAction {

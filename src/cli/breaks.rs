@@ -5,11 +5,12 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use strum::VariantNames;
 
 use super::{Context, Status};
-use crate::books::BreakKind;
-use crate::desk::Text;
-use crate::desk::reading::{Queue, Queued};
-use crate::report::breaks::{self, Break, STATES};
-use crate::report::{Cell, Format, Layout, Moment};
+use crate::app::Text;
+use crate::app::reading::{Queue, Queued};
+use crate::model::{BreakKind, Moment};
+use crate::render::Format;
+use crate::reports::breaks::{self, Break, STATES};
+use crate::reports::{Cell, Layout};
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
@@ -57,7 +58,7 @@ impl Breaks {
         let (as_of, kind) = (self.as_of.map(Text), self.kind.into_iter().map(Text).collect());
         let Self { all, state, assignee, min_age, max_age, .. } = self;
         let queue = Queue { as_of, all, kind, state, assignee, min_age, max_age };
-        let Queued { breaks: found, now, notes: remarks } = context.desk.queue(&mut snapshot, &queue).await?;
+        let Queued { breaks: found, now, notes: remarks } = context.app.queue(&mut snapshot, &queue).await?;
 
         let bands = breaks::by_age(&found, now);
         let mut notes = Vec::new();

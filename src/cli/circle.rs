@@ -7,11 +7,12 @@ use reqwest::Method;
 use super::context::progress_bar;
 use super::settings::Settings;
 use super::{Context, Status};
-use crate::circle::api;
 use crate::event::NO_CLIENT;
 use crate::intake::sync::{self, Circle, Failure, escaped};
-use crate::report::{Layout, Output, Table, cells};
-use crate::sns::Environment;
+use crate::render::Output;
+use crate::reports::{Layout, Table, cells};
+use crate::sources::circle::api;
+use crate::sources::circle::sns::Environment;
 
 fn connect(settings: &Settings) -> Result<Circle> {
     Circle::from_environment(&settings.circle_url)?

@@ -4,21 +4,20 @@ use anyhow::{Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::settings::Settings;
-use crate::circle::MAX_ID_BYTES;
+use crate::app::App;
 use crate::db::Database;
-use crate::desk::Desk;
 use crate::event::NO_CLIENT;
 use crate::intake::webhook::{Certificates, Gate};
 use crate::log::Appender;
+use crate::model::{KnownAt, MAX_ID_BYTES, Time, printable};
 use crate::projector;
-use crate::report::breaks;
-use crate::report::{KnownAt, Layout, Output, Snapshot, Table, printable};
-use crate::time::Time;
+use crate::render::Output;
+use crate::reports::{Layout, Snapshot, Table, breaks};
 
 pub struct Context<'c> {
     pub database: &'c Database,
     pub settings: &'c Settings,
-    pub desk: Desk,
+    pub app: App,
 }
 
 /// A bar on standard error. It is drawn only at a terminal, and goes when it is dropped.
@@ -45,7 +44,7 @@ impl Context<'_> {
     }
 
     pub async fn snapshot_of(&self, clients: &[String]) -> Result<Snapshot> {
-        self.desk.snapshot(clients, &event_progress("Booking")).await
+        self.app.snapshot(clients, &event_progress("Booking")).await
     }
 
     /// The clients to report on, one by one. The stream of no client counts only if it has postings.

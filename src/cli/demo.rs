@@ -8,14 +8,14 @@ use tokio::net::TcpListener;
 
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
+use crate::app::SILENT;
 use crate::db::{Database, Location};
-use crate::desk::SILENT;
 use crate::event::{NO_CLIENT, Source, Trust};
 use crate::intake::statements::StatementImport;
 use crate::log;
-use crate::report::Format;
+use crate::model::Time;
+use crate::render::Format;
 use crate::sim::{Company, CutOff, Order, Plan};
-use crate::time::Time;
 use crate::web::{self, tokens};
 
 const SEED: u64 = 7;
@@ -80,7 +80,7 @@ impl Demo {
         }
         let flag = match &context.settings.location {
             Location::Folder(folder) => {
-                format!("export TIEOUT_DATA_DIR={}", crate::report::quoted(&folder.display().to_string()))
+                format!("export TIEOUT_DATA_DIR={}", crate::model::quoted(&folder.display().to_string()))
             }
             Location::Url(_) => "export DATABASE_URL=…".to_owned(),
         };
@@ -104,13 +104,13 @@ async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
             Err(_) => TcpListener::bind("127.0.0.1:0").await?,
         },
     };
-    let (desk, client) = (&context.desk, plan().id("client", 0));
-    let yesterday = Time::now().day_in(desk.zone) - Days::new(1);
+    let (app, client) = (&context.app, plan().id("client", 0));
+    let yesterday = Time::now().day_in(app.zone) - Days::new(1);
     for date in [yesterday - Days::new(1), yesterday] {
-        desk.keep(&desk.nightly(&client, date, None, SILENT).await?, "tieout").await?;
+        app.keep(&app.nightly(&client, date, None, SILENT).await?, "tieout").await?;
     }
-    tokens::revoke(&desk.pool, "demo").await?;
-    let token = tokens::create(&desk.pool, "demo", "operator", std::slice::from_ref(&client)).await?;
+    tokens::revoke(&app.pool, "demo").await?;
+    let token = tokens::create(&app.pool, "demo", "operator", std::slice::from_ref(&client)).await?;
     let mut service = context.service(vec![client], None)?;
     service.takes_links = true;
     eprintln!(

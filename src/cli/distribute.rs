@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::{Context, Status};
 use crate::db::citus;
-use crate::report::{Layout, Table, cells};
+use crate::reports::{Layout, Table, cells};
 
 #[derive(clap::Args)]
 pub struct Distribute {

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::context::event_progress;
 use super::{Context, Status};
 use crate::intake::erase::Request;
-use crate::report::Layout;
+use crate::reports::Layout;
 
 #[derive(clap::Args)]
 pub struct Erase {
@@ -28,7 +28,7 @@ impl Erase {
         let (who, clients) = ([self.who, self.email].concat(), context.snapshot().await?.clients());
         let request =
             Request { who: &who, reason: &self.reason, author: &context.settings.author, dry_run: self.dry_run };
-        let (table, mut notes) = context.desk.erase(&clients, &request, &event_progress("Rebuilding")).await?;
+        let (table, mut notes) = context.app.erase(&clients, &request, &event_progress("Rebuilding")).await?;
         let (needs_attention, heads) = (table.rows.is_empty() || !notes.is_empty(), context.snapshot().await?.heads);
         if self.dry_run {
             notes.push("Nothing was changed.".to_owned());

@@ -7,14 +7,14 @@ use anyhow::{Result, bail};
 
 use super::report::When;
 use super::{Context, Status};
-use crate::desk::SILENT;
+use crate::app::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
 use crate::export::{Draft, Mapping, events, evidence};
-use crate::money::Currency;
-use crate::report::{Format, Layout, Moment, Output, printable};
-use crate::statement::DateOrder;
-use crate::time::Time;
+use crate::model::{Currency, Moment, Time, printable};
+use crate::render::{Format, Output};
+use crate::reports::Layout;
+use crate::sources::bank::DateOrder;
 
 #[derive(clap::Subcommand)]
 pub enum Export {
@@ -88,7 +88,7 @@ pub struct Evidence {
     seed: Option<String>,
     /// Only this kind, such as payment or payout; repeat it for several
     #[arg(long, value_delimiter = ',')]
-    kind: Vec<crate::circle::Kind>,
+    kind: Vec<crate::model::Kind>,
     #[command(flatten)]
     when: When,
     /// The zip to write
@@ -127,7 +127,7 @@ impl Export {
 
 impl PlainText {
     async fn run(self, context: &Context<'_>, dialect: Dialect) -> Result<()> {
-        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
         let period = self.common.when.period(&mut snapshot, &head).await?;
         let write = async |out: &mut &mut (dyn Write + Send)| {
             plain_text::write(&mut snapshot, &head, &period, dialect, !self.no_opening, out).await
@@ -161,7 +161,7 @@ impl Journals {
             round,
             date_format,
         };
-        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
         let (table, mut notes) = journals::journals(&mut snapshot, &head, &options).await?;
         notes.extend(context.caution(&mut snapshot).await?);
         let format = Some(context.settings.format).filter(|format| *format != Format::Table).unwrap_or(Format::Csv);
@@ -195,13 +195,13 @@ impl Events {
 
 impl Evidence {
     async fn run(self, context: &Context<'_>) -> Result<()> {
-        let (mut snapshot, head) = context.desk.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
         let (seed, (from, to)) = (self.seed.unwrap_or_else(|| fastrand::u32(..).to_string()), self.when.ends());
         let (sample, kinds) =
             (self.sample.map(|size| (size.into(), seed.clone())), self.kind.iter().map(ToString::to_string).collect());
         let selection = evidence::Selection { ids: self.ids, sample, month: self.when.month, from, to, kinds };
         let mut draft = Draft::new(&self.out)?;
-        let items = evidence::write(&mut snapshot, &head, &context.desk.deadlines, &selection, &mut draft.out).await?;
+        let items = evidence::write(&mut snapshot, &head, &context.app.deadlines, &selection, &mut draft.out).await?;
         draft.keep()?;
         let mut output = context.output(Layout::default(), items)?;
         output.notes.extend(self.sample.map(|_| format!("Drawn with the seed {seed}.")));

@@ -6,10 +6,10 @@ use anyhow::{Result, ensure};
 
 use super::context::progress_bar;
 use super::{Context, Status};
-use crate::intake::import::Counts;
-use crate::intake::{check_readable, import, retract};
-use crate::report::{Layout, Table, cells};
-use crate::sns::Environment;
+use crate::intake::import::{self, Counts};
+use crate::intake::{check_readable, retract};
+use crate::reports::{Layout, Table, cells};
+use crate::sources::circle::sns::Environment;
 
 #[derive(clap::Args)]
 pub struct Import {

@@ -1,9 +1,9 @@
 //! The command line: parse, call, render. Data goes to stdout, and messages to stderr.
 
 mod actions;
+mod backup;
 mod break_actions;
 mod breaks;
-mod chores;
 mod circle;
 mod context;
 mod demo;
@@ -11,15 +11,17 @@ mod distribute;
 mod erase;
 mod export;
 mod import;
-mod maintain;
+mod jobs;
 mod nightly;
-mod operate;
 mod read;
+mod rebuild;
 mod replica;
 mod report;
 mod serve;
 mod settings;
 mod statement;
+mod token;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -27,8 +29,8 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::app::actions::Request;
 use crate::db::{Database, workers};
-use crate::desk::actions::Request;
 use context::Context;
 
 /// A reconciliation ledger for companies that move money through Circle.
@@ -100,13 +102,13 @@ enum Command {
     Subscriptions(circle::Subscriptions),
     /// Tokens for the pages, the API and /metrics
     #[command(subcommand)]
-    Token(operate::Token),
+    Token(token::Token),
     /// Save the whole log to one file
-    Backup(operate::Backup),
+    Backup(backup::Backup),
     /// Load a backup, and make the books from it
-    Restore(operate::Restore),
+    Restore(backup::Restore),
     /// Check the log against its hashes, and the books against the log
-    Verify(maintain::Verify),
+    Verify(verify::Verify),
     /// Make the books again from the log
     Rebuild,
     /// Spread the tables by client over a Citus cluster's workers; safe to repeat
@@ -137,7 +139,7 @@ pub fn run() -> ExitCode {
         if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
             return ExitCode::SUCCESS;
         }
-        eprintln!("error: {}", crate::report::printable(&describe(&error)));
+        eprintln!("error: {}", crate::model::printable(&describe(&error)));
         ExitCode::from(2)
     })
 }
@@ -163,8 +165,8 @@ fn describe(error: &anyhow::Error) -> String {
 async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
     let named_a_database = given.data_dir.is_some() || given.database_url.is_some();
     let mut settings = given.resolve()?;
-    if settings.format == crate::report::Format::Xlsx && !matches!(command, Command::Serve(_) | Command::Export(_)) {
-        crate::report::xlsx::refuse_terminal()?;
+    if settings.format == crate::render::Format::Xlsx && !matches!(command, Command::Serve(_) | Command::Export(_)) {
+        crate::render::xlsx::refuse_terminal()?;
     }
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let mut hang_up = signal(SignalKind::hangup())?;
@@ -190,16 +192,16 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
             _ => {}
         }
         let database = database.insert(Database::open(&settings.location).await?);
-        let mut desk = settings.desk(database.pool.clone());
+        let mut app = settings.app(database.pool.clone());
         if database.is_replica {
             replica::admit(&command)?;
-            desk.replica = Some(Default::default());
+            app.replica = Some(Default::default());
         }
         if !matches!(command, Command::Distribute(_)) {
             workers::check(&mut *database.pool.acquire().await?).await?;
         }
         serving.set(is_server);
-        dispatch(command, &Context { database, settings: &settings, desk }).await
+        dispatch(command, &Context { database, settings: &settings, app }).await
     };
     // On a signal the work is dropped, which rolls it back, and the private server still gets stopped.
     let signalled = async {
@@ -246,7 +248,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Close(close) => close.run(context).await,
         Command::Export(export) => export.run(context).await,
         Command::Verify(verify) => verify.run(context).await,
-        Command::Rebuild => maintain::rebuild(context).await,
+        Command::Rebuild => rebuild::run(context).await,
         Command::Distribute(distribute) => distribute.run(context).await,
         Command::Serve(serve) => serve.run(context).await,
         Command::Sync(sync) => sync.run(context).await,

@@ -9,11 +9,12 @@ use serde_json::json;
 
 use super::context::event_progress;
 use super::{Context, Status};
-use crate::desk::send::Channels;
+use crate::app::send::Channels;
 use crate::export::file_name;
-use crate::report::figures::tie_out::Verdict;
-use crate::report::{Format, KnownAt, Layout, Moment, Table};
-use crate::time::Time;
+use crate::model::{KnownAt, Moment, Time};
+use crate::render::Format;
+use crate::reports::tie_out::Verdict;
+use crate::reports::{Layout, Table};
 
 /// Each is also a key under `[report]` in the settings file.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
@@ -68,7 +69,7 @@ pub struct Nightly {
 
 impl Nightly {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let (settings, desk) = (context.settings, &context.desk);
+        let (settings, app) = (context.settings, &context.app);
         let date = match self.date {
             None => Time::now().day_in(settings.zone) - Days::new(1),
             Some(Moment::Day(date)) => date,
@@ -91,7 +92,7 @@ impl Nightly {
         let (mut rows, mut heads, mut notes, mut reports, mut attention) =
             (Table::default(), Vec::new(), Vec::new(), Vec::new(), false);
         for client in &clients {
-            let pack = desk.nightly(client, date, self.known_at, &event_progress("Replaying")).await?;
+            let pack = app.nightly(client, date, self.known_at, &event_progress("Replaying")).await?;
             let folder = if clients.len() > 1 { out.join(file_name(client)) } else { out.clone() };
             pack.save(&folder)?;
             let (report, page) =
@@ -103,9 +104,9 @@ impl Nightly {
             if is_to_keep && is_replica {
                 notes.push("It is not recorded in the log, since this database is a replica.".to_owned());
             } else if is_to_keep {
-                let position = *position.insert(desk.keep(&pack, &settings.author).await?);
-                channels.queue(&desk.pool, client, date, position).await?;
-                let failures = channels.send_due(&desk.pool, client).await?;
+                let position = *position.insert(app.keep(&pack, &settings.author).await?);
+                channels.queue(&app.pool, client, date, position).await?;
+                let failures = channels.send_due(&app.pool, client).await?;
                 attention |= !failures.is_empty();
                 notes.extend(failures);
             }

@@ -6,9 +6,10 @@ use anyhow::{Context as _, Result};
 use sqlx::postgres::PgArguments;
 
 use super::{Context, Status};
-use crate::report::figures::Detail;
-use crate::report::list::{self, VIEWS, View};
-use crate::report::{self, Format, KnownAt, Layout, Moment, Output, balances, find, trail};
+use crate::model::{KnownAt, Moment, printable};
+use crate::render::{Format, Output};
+use crate::reports::list::{self, VIEWS, View};
+use crate::reports::{Detail, Layout, balances, find, trail};
 
 #[derive(Default, clap::Args)]
 pub struct Balances {
@@ -68,7 +69,7 @@ pub struct List {
     settlement: Option<String>,
     /// Only this currency
     #[arg(long)]
-    currency: Option<crate::money::Currency>,
+    currency: Option<crate::model::Currency>,
     /// For the journal: only postings to this account, or one below it
     #[arg(long)]
     account: Option<String>,
@@ -132,13 +133,10 @@ pub struct Show {
 impl Show {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let mut trail = context.desk.trail(&mut snapshot, &self.id, Detail::Items).await?;
+        let mut trail = context.app.trail(&mut snapshot, &self.id, Detail::Items).await?;
         let (found, zone) = (!trail.table.rows.is_empty(), context.settings.zone);
         if !found {
-            eprintln!(
-                "Nothing has the id `{}`. `tieout find` looks for parts of ids, and more.",
-                report::printable(&self.id)
-            );
+            eprintln!("Nothing has the id `{}`. `tieout find` looks for parts of ids, and more.", printable(&self.id));
         }
         let notes = Vec::from_iter(
             trail.cut_short.then(|| format!("The family is cut short at {} members.", trail::MAX_FAMILY)),
@@ -153,7 +151,7 @@ impl Show {
         } else if found {
             let legend = format!("Times are in {zone}. A posting's position is that of the event that caused it.");
             trail::narrow(&mut trail.table);
-            report::print_sections(
+            crate::render::print_sections(
                 &trail.table,
                 &trail::sections(),
                 zone,

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 
 use super::Command;
-use super::operate::Token;
+use super::token::Token;
 
 /// Refuses a command before it starts, rather than at whichever statement first writes.
 pub fn admit(command: &Command) -> Result<()> {

@@ -5,12 +5,12 @@ use anyhow::{Result, ensure};
 use super::context::event_progress;
 use super::nightly::Nightly;
 use super::{Context, Status};
-use crate::desk::close::Closing;
+use crate::app::close::Closing;
 use crate::log::Head;
-use crate::report::figures::{self, Detail, Named, Section};
-use crate::report::period::Period;
-use crate::report::{Format, KnownAt, Layout, Moment, Month, Snapshot, breaks, xlsx};
-use crate::time::Time;
+use crate::model::{KnownAt, Moment, Month, Time};
+use crate::render::{Format, xlsx};
+use crate::reports::period::Period;
+use crate::reports::{self, Detail, Layout, Named, Section, Snapshot, breaks};
 
 #[derive(clap::Subcommand)]
 pub enum Report {
@@ -112,14 +112,14 @@ impl Figures {
             if self.items || context.settings.format == Format::Xlsx { Detail::Items } else { Detail::Summary };
         let (mut whole, mut heads, mut notes) = (Section::default(), Vec::new(), Vec::new());
         for client in context.clients_with_books(self.known_at).await? {
-            let request = figures::Request {
+            let request = reports::Question {
                 report,
                 month: self.when.month,
                 ends: self.when.ends(),
                 known_at: self.known_at,
                 detail,
             };
-            let (section, head, about) = context.desk.figures(&client, request, &event_progress("Replaying")).await?;
+            let (section, head, about) = context.app.figures(&client, request, &event_progress("Replaying")).await?;
             whole.append(section);
             heads.push(head);
             notes.extend(Some(about).filter(|about| !notes.contains(about)));
@@ -131,7 +131,7 @@ impl Figures {
 
 fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String>, heads: &[Head]) -> Result<Status> {
     if context.settings.format == Format::Xlsx {
-        xlsx::print(&section.workbook(context.settings.zone, &notes, heads)?)?;
+        xlsx::print(&xlsx::workbook(&section, context.settings.zone, &notes, heads)?)?;
         return Ok(Status::Done);
     }
     let (Section { title, empty, totals, .. }, table) =
@@ -148,7 +148,7 @@ impl Changes {
     async fn run(self, context: &Context<'_>) -> Result<Status> {
         let client = context.sole_client().await?;
         let progress = event_progress("Booking");
-        let (section, head, about) = context.desk.changes(&client, (self.from, self.to), self.as_of, &progress).await?;
+        let (section, head, about) = context.app.changes(&client, (self.from, self.to), self.as_of, &progress).await?;
         if context.settings.format == Format::Table && !self.summary && !section.summary.rows.is_empty() {
             let layout = Layout { title: "Figures that moved".to_owned(), ..Layout::default() };
             context.output(layout, section.summary.without("client"))?.finish(&[])?;
@@ -171,7 +171,7 @@ pub struct Close {
 impl Close {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let (client, month) = (context.sole_client().await?, self.month);
-        let closing = context.desk.close(&client, month, &context.settings.author, self.reason.as_deref()).await?;
+        let closing = context.app.close(&client, month, &context.settings.author, self.reason.as_deref()).await?;
         let (Closing::Closed(open) | Closing::NeedsReason(open)) = &closing;
         let is_refused = matches!(closing, Closing::NeedsReason(_));
         if is_refused || context.settings.format == Format::Table && !open.is_empty() {
@@ -180,14 +180,14 @@ impl Close {
             eprintln!();
         }
         ensure!(!is_refused, "{month} is not closed. Resolve what is listed, or close it all the same with --reason");
-        let request = figures::Request {
+        let request = reports::Question {
             report: Named::TrialBalance,
             month: Some(month),
             ends: (None, None),
             known_at: None,
             detail: Detail::Summary,
         };
-        let (section, head, about) = context.desk.figures(&client, request, crate::desk::SILENT).await?;
+        let (section, head, about) = context.app.figures(&client, request, crate::app::SILENT).await?;
         let next = format!(
             "Post it with `tieout export quickbooks --month {month}`, or xero or netsuite. Late events now go to {}.",
             month.next()

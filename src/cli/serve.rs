@@ -10,12 +10,12 @@ use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
-use super::chores::{keep_database_up, project, report, sync};
+use super::jobs::{keep_database_up, project, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
+use crate::app::schedule::Schedule;
 use crate::db;
-use crate::desk::schedule::Schedule;
 use crate::intake::sync::Circle;
 use crate::web::{self, Service, Tls};
 
@@ -142,7 +142,7 @@ impl Serve {
         }
         let _ = timeout(
             WEBHOOK_PATIENCE,
-            futures_util::future::join(service.webhook_pool.close(), service.desk.pool.close()),
+            futures_util::future::join(service.webhook_pool.close(), service.app.pool.close()),
         )
         .await;
         Ok(Status::Done)
@@ -152,7 +152,7 @@ impl Serve {
 impl Context<'_> {
     pub fn service(&self, clients: Vec<String>, sns_stand_in: Option<SocketAddr>) -> Result<Service> {
         let webhook_pool = db::pool(&self.database.options, WEBHOOK_CONNECTIONS, WEBHOOK_PATIENCE);
-        let desk = self.settings.desk(db::pool(&self.database.options, web::DESK_CONNECTIONS, WEBHOOK_PATIENCE));
-        Ok(Service::new(desk, clients, self.gate(&webhook_pool, sns_stand_in)?, webhook_pool))
+        let app = self.settings.app(db::pool(&self.database.options, web::APP_CONNECTIONS, WEBHOOK_PATIENCE));
+        Ok(Service::new(app, clients, self.gate(&webhook_pool, sns_stand_in)?, webhook_pool))
     }
 }

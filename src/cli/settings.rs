@@ -9,12 +9,13 @@ use serde::Deserialize;
 
 use super::nightly::Readers;
 use super::serve::Serve;
-use crate::books::Calendar;
-use crate::circle::{Id, MAX_ID_BYTES, api};
+use crate::app::App;
 use crate::db::Location;
-use crate::desk::Desk;
-use crate::report::{Deadlines, Format, WalletSettings};
-use crate::sns::{Environment, circle_topics};
+use crate::model::{Calendar, Id, MAX_ID_BYTES};
+use crate::render::Format;
+use crate::reports::{Deadlines, WalletSettings};
+use crate::sources::circle::api;
+use crate::sources::circle::sns::{Environment, circle_topics};
 
 const DEFAULT_FILE: &str = "tieout.toml";
 /// A year of business days. A longer deadline is a typing mistake.
@@ -152,9 +153,9 @@ fn environment(sandbox: bool) -> Environment {
 }
 
 impl Settings {
-    pub fn desk(&self, pool: sqlx::PgPool) -> Desk {
+    pub fn app(&self, pool: sqlx::PgPool) -> App {
         let (wallets, deadlines) = (self.wallets.clone(), self.deadlines.clone());
-        Desk {
+        App {
             pool,
             wallets,
             zone: self.zone,

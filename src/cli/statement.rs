@@ -8,9 +8,9 @@ use super::{Context, Status};
 use crate::event::{Source, Trust};
 use crate::intake::check_readable;
 use crate::intake::statements::{StatementImport, read_file};
-use crate::money::{Amount, Currency};
-use crate::report::{Layout, Table, cells, printable};
-use crate::statement::{DateOrder, DecimalMark, Options};
+use crate::model::{Amount, Currency, printable};
+use crate::reports::{Layout, Table, cells};
+use crate::sources::bank::{DateOrder, DecimalMark, Options};
 
 const COLUMNS: [&str; 14] = [
     "file",

@@ -6,8 +6,7 @@ use sqlx::postgres::types::Oid;
 use sqlx::postgres::{PgArgumentBuffer, PgHasArrayType, PgTypeInfo, PgValueFormat, PgValueRef};
 use sqlx::{Decode, Encode, Postgres, Type};
 
-use crate::money::{Amount, Currency};
-use crate::time::Time;
+use crate::model::{Amount, Currency, Time};
 
 const NUMERIC: Oid = Oid(1700);
 const NUMERIC_ARRAY: Oid = Oid(1231);

@@ -3,10 +3,7 @@
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
-use crate::books::{Posting, Rule};
-use crate::circle::Id;
-use crate::money::Money;
-use crate::time::Time;
+use crate::model::{Id, Money, Posting, Rule, Time};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Action {
@@ -104,8 +101,8 @@ pub struct ManualEntry {
 }
 
 impl ItemRef {
-    pub fn key(&self) -> anyhow::Result<crate::circle::Key> {
-        Ok(crate::circle::Key::new(self.kind.parse()?, &self.id))
+    pub fn key(&self) -> anyhow::Result<crate::model::Key> {
+        Ok(crate::model::Key::new(self.kind.parse()?, &self.id))
     }
 }
 

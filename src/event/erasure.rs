@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Digest;
-use crate::circle::Id;
+use crate::model::Id;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Erasure {

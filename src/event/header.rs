@@ -6,9 +6,8 @@ use smol_str::SmolStr;
 use strum::{Display, EnumString, IntoStaticStr};
 use uuid::Uuid;
 
-use crate::circle::Id;
-use crate::sns::Environment;
-use crate::time::Time;
+use crate::model::{Damage, Id, Time};
+use crate::sources::circle::sns::Environment;
 
 pub type Digest = [u8; 32];
 pub type Salt = [u8; 16];
@@ -32,6 +31,10 @@ pub enum EventKind {
 }
 
 impl EventKind {
+    pub fn damaged_at(self, position: i64) -> Damage {
+        Damage(format!("the {self} at position {position} is not as tieout wrote it; run `tieout verify`"))
+    }
+
     pub fn as_str(self) -> &'static str {
         self.into()
     }

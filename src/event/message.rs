@@ -3,11 +3,11 @@
 use smol_str::{SmolStr, format_smolstr};
 
 use super::{Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent, digest_of};
-use crate::circle::api::{self, Fact};
-use crate::circle::{self, Field, Id, Key, Kind, MAX_ID_BYTES, Observation, Reading, Value};
-use crate::json::{self, Object};
-use crate::sns::{Envelope, Environment, blank_unsubscribe_url};
-use crate::time::Time;
+use crate::model::{Id, Key, Kind, MAX_ID_BYTES, Time, storable};
+use crate::sources::circle::api::{self, Fact};
+use crate::sources::circle::sns::{Envelope, Environment, blank_unsubscribe_url};
+use crate::sources::circle::{self, Field, Observation, Reading, Value};
+use crate::sources::json::{self, Object};
 
 /// What an event says about Circle's resources.
 #[derive(Debug, Default)]
@@ -97,7 +97,7 @@ impl Message {
             None => Self::from_reading(circle::read_notification(&envelope.message), &envelope.message),
         };
         Self {
-            message_id: envelope.message_id().map(|id| circle::storable(&id, MAX_ID_BYTES)),
+            message_id: envelope.message_id().map(|id| storable(&id, MAX_ID_BYTES)),
             sent: envelope.timestamp(),
             ..inner
         }
@@ -120,7 +120,7 @@ impl Message {
     pub fn unreadable(&mut self, id: Option<SmolStr>, problem: String, content: &[u8]) {
         let id = id.unwrap_or_else(|| format_smolstr!("message-{}", hex::encode(&digest_of(&[content])[..6])));
         let mut observation = Observation::new(Key { kind: Kind::Message, id }, true);
-        observation.fill(Field::Reason, Value::Text(circle::storable(&problem, 1_000)));
+        observation.fill(Field::Reason, Value::Text(storable(&problem, 1_000)));
         self.observations.push(observation);
     }
 }

@@ -21,10 +21,9 @@ pub use retraction::Retraction;
 pub use sign_off::{Close, DayLine, Report, Signed};
 pub use statement::{StatementOptions, read_statement};
 
-use crate::books::Arrival;
-use crate::circle::Id;
-use crate::sns::Environment;
-use crate::time::Time;
+use crate::model::{Damage, Id, Time};
+use crate::sources::circle::Arrival;
+use crate::sources::circle::sns::Environment;
 
 /// The stream of messages that name no client.
 pub const NO_CLIENT: &str = "(none)";
@@ -106,17 +105,6 @@ impl StoredEvent {
     }
 
     fn damaged(&self) -> Damage {
-        Damage::to_event(self.kind, self.position)
-    }
-}
-
-/// What is stored is not as it should be. It is no fault of whoever asked.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Damage(pub String);
-
-impl Damage {
-    pub fn to_event(kind: EventKind, position: i64) -> Self {
-        Self(format!("the {kind} at position {position} is not as tieout wrote it; run `tieout verify`"))
+        self.kind.damaged_at(self.position)
     }
 }

@@ -4,8 +4,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use super::{BreakRef, Digest};
-use crate::money::{Amount, Currency};
-use crate::time::Time;
+use crate::model::{Amount, Currency, Time};
 
 /// The books at one instant, as they were known at one position.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -4,13 +4,13 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::StoredEvent;
-use crate::statement::{self, Parsed};
+use crate::sources::bank::{self, Parsed};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StatementOptions {
     #[serde(flatten)]
-    pub parsing: statement::Options,
+    pub parsing: bank::Options,
     /// Statements in the file that are Circle's, as pairs of their account and our wallet.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub wallets: Vec<(String, String)>,
@@ -29,8 +29,8 @@ impl StatementOptions {
 }
 
 /// The inner error is that of a file which this release cannot read, though the one that stored it could.
-pub fn read_statement(event: &StoredEvent) -> Result<Result<Parsed, statement::StatementError>> {
+pub fn read_statement(event: &StoredEvent) -> Result<Result<Parsed, bank::StatementError>> {
     let options: Option<StatementOptions> = event.header()?.origin.options.map(serde_json::from_value).transpose()?;
     let options = options.unwrap_or_default();
-    Ok(statement::parse(&event.body, &options.parsing).map(|parsed| options.mark(parsed)))
+    Ok(bank::parse(&event.body, &options.parsing).map(|parsed| options.mark(parsed)))
 }

@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
-use crate::report::Snapshot;
-use crate::time::Time;
+use crate::model::Time;
+use crate::reports::Snapshot;
 
 /// Writes those recorded in a span that still stand. Gives their count, and that of the other events that bear on the books.
 pub async fn write(snapshot: &mut Snapshot, (from, to): (Time, Time), out: &mut impl Write) -> Result<(u64, u64)> {
@@ -25,8 +25,12 @@ pub async fn write(snapshot: &mut Snapshot, (from, to): (Time, Time), out: &mut 
                 continue;
             };
             // Line breaks in an envelope are only layout. A bare notification is known again by its very bytes.
-            let text = crate::json::decode(&body);
-            if crate::json::with_object(&text, |object| crate::sns::Envelope::of(object).is_some()).unwrap_or(false) {
+            let text = crate::sources::json::decode(&body);
+            if crate::sources::json::with_object(&text, |object| {
+                crate::sources::circle::sns::Envelope::of(object).is_some()
+            })
+            .unwrap_or(false)
+            {
                 body.retain(|byte| !matches!(byte, b'\n' | b'\r'));
             }
             out.write_all(&body)?;

@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use chrono::NaiveDate;
 
 use super::mapping::{Mapping, ROUNDING};
 use crate::event::{DayLine, digest_of};
 use crate::log::Head;
-use crate::money::{Amount, Currency};
-use crate::report::period::Period;
-use crate::report::{Cell, Month, Snapshot, Table, cells};
+use crate::model::{Amount, Currency, Month, require};
+use crate::reports::period::Period;
+use crate::reports::{Cell, Snapshot, Table, cells};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
@@ -47,7 +47,10 @@ pub async fn journals(snapshot: &mut Snapshot, head: &Head, options: &Options<'_
     let (from, to) = options.days;
     let whole_months = from.is_none_or(|day| day == Month::of(day).first_day())
         && to.is_none_or(|day| day == Month::of(day).last_day());
-    ensure!(whole_months || options.by == By::Day, "a monthly journal covers a whole month; give --month, or --by day");
+    require!(
+        whole_months || options.by == By::Day,
+        "a monthly journal covers a whole month; give --month, or --by day"
+    );
     let mut open = Vec::new();
     for month in months(snapshot, head, options.days).await? {
         let period = Period::month(snapshot, head, month).await?;
@@ -105,7 +108,7 @@ async fn months(
     let span = "SELECT min(day) - 1, greatest(max(day) + 1, (SELECT max(cut_off)::date + 2 FROM reporting.closes WHERE client = $1)) FROM daily_totals WHERE client = $1";
     let (first, last): (Option<NaiveDate>, Option<NaiveDate>) =
         sqlx::query_as(span).bind(&head.client).fetch_one(&mut *snapshot.tx).await?;
-    ensure!(from.zip(to).is_none_or(|(from, to)| from <= to), "the period ends before it begins");
+    require!(from.zip(to).is_none_or(|(from, to)| from <= to), "the period ends before it begins");
     let Some((first, last)) = from.or(first).zip(to.or(last)) else { return Ok(Vec::new()) };
     Ok(std::iter::successors(Some(Month::of(first)), |month| Some(month.next()))
         .take_while(|month| month.first_day() <= last)
@@ -132,13 +135,13 @@ fn table(client: &str, journals: &BTreeMap<(NaiveDate, Currency), Journal>, opti
         .filter(|(account, currency)| mapping.account(account, *currency).is_none())
         .map(|(account, _)| account.as_str())
         .collect();
-    ensure!(
+    require!(
         unmapped.is_empty(),
         "the account mapping has no line for {}. `tieout export mapping > accounts.toml` makes one to start from",
         Vec::from_iter(unmapped).join(", ")
     );
     let currencies: BTreeSet<&str> = journals.keys().map(|(_, currency)| currency.as_str()).collect();
-    ensure!(
+    require!(
         target != Target::Xero || currencies.len() < 2,
         "Xero's manual journals are all in its base currency, and these are in {}; choose one with --currency",
         Vec::from_iter(currencies).join(" and ")

@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
-use crate::books::Account;
-use crate::money::Currency;
+use crate::model::{Account, Currency};
 
 pub const STARTER: &str = include_str!("accounts.toml");
 /// In the current folder.
@@ -68,7 +67,7 @@ impl Mapping {
         ensure!(bytes.len() as u64 <= MAX_BYTES, "{} is larger than {MAX_BYTES} bytes", path.display());
         Ok(match encoding_rs::Encoding::for_bom(&bytes) {
             Some((encoding, _)) => encoding.decode_with_bom_removal(&bytes).0.into_owned(),
-            None => crate::json::decode(&bytes).into_owned(),
+            None => crate::sources::json::decode(&bytes).into_owned(),
         })
     }
 

@@ -7,13 +7,11 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use futures_util::TryStreamExt;
 
-use crate::books::Account;
 use crate::log::Head;
-use crate::money::{Amount, Currency};
-use crate::report::period::{self, Balances, Cut, Period};
-use crate::report::sides::with_sides;
-use crate::report::{Moment, Month, Snapshot, printable};
-use crate::time::Time;
+use crate::model::{Account, Amount, Currency, Moment, Month, Time, printable};
+use crate::reports::Snapshot;
+use crate::reports::legs::with_legs;
+use crate::reports::period::{self, Balances, Cut, Period};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
@@ -155,8 +153,8 @@ pub async fn write(
     }
 
     // Corrections are netted against what they correct, so the order of arrival does not show.
-    const ENTRIES: &str = with_sides!(
-        "SELECT prior, effective_at, kind, id, account, currency, sum(change) FROM sides
+    const ENTRIES: &str = with_legs!(
+        "SELECT prior, effective_at, kind, id, account, currency, sum(change) FROM legs
          GROUP BY 1, 2, 3, 4, 5, 6 HAVING sum(change) <> 0 ORDER BY 2, 3, 4, 6, 7 DESC, 5"
     );
     type Side = (bool, Time, String, String, String, Currency, Amount);

@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use uuid::Uuid;
 
-use crate::books::{Arrival, Books, Cause, Posting, Step};
-use crate::circle::api;
+use crate::books::{Books, Cause, Step};
 use crate::event::{Message, NewEvent, Source, StoredEvent, Trust, api_reply, notification, read_message};
-use crate::json;
-use crate::money::Amount;
-use crate::sns::Environment;
-use crate::time::Time;
+use crate::model::{Amount, Posting, Time};
+use crate::sources::circle::sns::Environment;
+use crate::sources::circle::{Arrival, api};
+use crate::sources::json;
 
 /// A line that starts with a path, and a space, is the reply to that path.
 fn read(line: &[u8]) -> Option<Message> {

@@ -5,8 +5,8 @@ use base64::Engine;
 use serde_json::json;
 
 use crate::event::{Source, Trust, notification};
-use crate::json;
-use crate::sns::{Certificate, Envelope, SnsUrl};
+use crate::sources::circle::sns::{Certificate, Envelope, SnsUrl};
+use crate::sources::json;
 
 const TOPIC: &str = "arn:aws:sns:us-west-2:908968368384:prod_platform-notifications-topic";
 const HOST: &str = "sns.us-west-2.amazonaws.com";

@@ -1,7 +1,7 @@
 //! Statements of each format: what is read is bounded, printable, and never wrong without a warning.
 
-use crate::statement::{MAX_TEXT_CHARS, MAX_WARNINGS, Options, Parsed, Statement, parse};
-use crate::time::Time;
+use crate::model::Time;
+use crate::sources::bank::{MAX_TEXT_CHARS, MAX_WARNINGS, Options, Parsed, Statement, parse};
 
 pub const CAMT: [&str; 1] = ["<?xml version='1.0' encoding='UTF-8'?>
 <Document xmlns='urn:iso:std:iso:20022:tech:xsd:camt.053.001.13'><BkToCstmrStmt>

@@ -1,12 +1,12 @@
 //! People's actions into the log, checked against the books first so that a mistake is explained.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, ensure};
 use sqlx::{PgConnection, PgPool};
 
 use super::checked_text;
-use crate::circle::Id;
 use crate::event::{Act, Action, Digest, EventKind, NewEvent, Source, Trust};
 use crate::log;
+use crate::model::{Id, Refusal, refuse, require};
 use crate::projector::{objection, write_off_of};
 
 /// Who acts, and why.
@@ -17,9 +17,9 @@ pub struct Actor {
     pub request: Option<String>,
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("that request id was already used for another request, so nothing was done")]
-pub struct Reused;
+fn reused() -> Refusal {
+    Refusal::Conflict("that request id was already used for another request, so nothing was done".to_owned())
+}
 
 /// The event of a request's first, second… action, as yet without a body.
 fn keyed(client: &str, source: &Source, number: usize, request: &str) -> Result<NewEvent> {
@@ -45,7 +45,7 @@ pub async fn earlier(
             for event in log::read_at(connection, client, &[position]).await? {
                 ensure!(
                     event.written::<Action>()?.request.is_none_or(|stored| stored == hex::encode(&said[..8])),
-                    Reused
+                    reused()
                 );
             }
             places.push((client.clone(), position));
@@ -95,7 +95,7 @@ pub async fn record(
     let outcomes = log::append(&mut tx, &events).await?;
     let places =
         events.iter().zip(outcomes).map(|(event, outcome)| Some((event.client.to_string(), outcome.position()?)));
-    let places = places.collect::<Option<_>>().context(Reused)?;
+    let places = places.collect::<Option<_>>().ok_or_else(reused)?;
     tx.commit().await?;
     Ok(places)
 }
@@ -103,20 +103,20 @@ pub async fn record(
 /// Fails if the action does not fit the books as they are. Says whether it would change a balance.
 async fn check(tx: &mut PgConnection, client: &str, author: &str, act: &Act) -> Result<bool> {
     if let Some(objection) = objection(tx, client, author, act).await? {
-        bail!(objection);
+        refuse!("{objection}");
     }
     match act {
         Act::Assign { to: Some(to), .. } => checked_text("assignee", to).map(|_| false),
         Act::WriteOff { entry, .. } | Act::Adjust { entry } => {
-            ensure!(
+            require!(
                 entry.money.amount.is_positive(),
                 "the amount must be more than zero; swap the accounts to go the other way"
             );
-            ensure!(entry.debit != entry.credit, "the debit and the credit are the same account");
+            require!(entry.debit != entry.credit, "the debit and the credit are the same account");
             Ok(true)
         }
         Act::Opening { account, .. } => {
-            ensure!(
+            require!(
                 account != "equity:opening",
                 "equity:opening is the other side of every opening balance, and has none of its own"
             );

@@ -1,4 +1,4 @@
-//! Books an import's events while the rest are still being appended, so that both cores work.
+//! Books an import's events while the rest are still being appended, so that both cores cache.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,20 +8,20 @@ use sqlx::PgPool;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
-use crate::circle::Id;
 use crate::event::{Message, StoredEvent};
-use crate::projector::{self, PAGE, Page, Sitting};
+use crate::model::Id;
+use crate::projector::{self, PAGE, Page, Transaction};
 
 /// A chunk is bounded in bytes, so this bounds a page's memory.
 const CHUNKS_A_PAGE: usize = PAGE as usize / super::import::CHUNK_EVENTS;
-/// Other commands wait for an open sitting, so an input that stalls must not keep it open.
+/// Other commands wait for an open transaction, so an input that stalls must not keep it open.
 const MAX_IDLE: Duration = Duration::from_secs(1);
 
 type Chunk = Vec<(Id, StoredEvent, Message)>;
 
 /// Takes committed events with what they say, which saves reading and decoding them a second time.
 pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Chunk>) -> Result<()> {
-    let (mut open, mut is_last) = (None::<Sitting>, false);
+    let (mut open, mut is_last) = (None::<Transaction>, false);
     while !is_last {
         let mut chunks = Vec::new();
         let gather = async {
@@ -41,27 +41,27 @@ pub async fn book(pool: PgPool, mut appended: mpsc::Receiver<Chunk>) -> Result<(
         for (client, page) in pages {
             open = offer(&pool, open, &client, page).await?;
         }
-        if let Some(sitting) = open.take_if(|sitting| is_last || is_idle || sitting.is_over()) {
-            sitting.commit().await?;
+        if let Some(transaction) = open.take_if(|transaction| is_last || is_idle || transaction.is_over()) {
+            transaction.commit().await?;
         }
     }
     Ok(())
 }
 
-/// Folds a page if it comes next, and otherwise has the log read as usual. Gives the sitting that is then open.
-async fn offer(pool: &PgPool, mut open: Option<Sitting>, client: &str, page: Page) -> Result<Option<Sitting>> {
-    if let Some(other) = open.take_if(|sitting| sitting.client() != client) {
+/// Folds a page if it comes next, and otherwise has the log read as usual. Gives the transaction that is then open.
+async fn offer(pool: &PgPool, mut open: Option<Transaction>, client: &str, page: Page) -> Result<Option<Transaction>> {
+    if let Some(other) = open.take_if(|transaction| transaction.client() != client) {
         other.commit().await?;
     }
-    let mut sitting = match open {
-        Some(sitting) => sitting,
-        None => Sitting::open(pool, client).await?,
+    let mut transaction = match open {
+        Some(transaction) => transaction,
+        None => Transaction::open(pool, client).await?,
     };
-    if sitting.continues_with(&page) {
-        sitting.fold(page).await?;
-        return Ok(Some(sitting));
+    if transaction.continues_with(&page) {
+        transaction.fold(page).await?;
+        return Ok(Some(transaction));
     }
-    sitting.commit().await?;
+    transaction.commit().await?;
     projector::follow(pool, &[client.to_owned()], PAGE, &|_, _| ()).await?;
     Ok(None)
 }

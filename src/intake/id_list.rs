@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use sqlx::PgConnection;
 
-use crate::circle::{MAX_ID_BYTES, storable};
+use crate::model::{MAX_ID_BYTES, storable};
 
 /// About 100,000 ids, and an action holds them all.
 const MAX_FILE_BYTES: u64 = 16 << 20;
@@ -22,7 +22,7 @@ pub async fn read_ids(connection: &mut PgConnection, clients: &[String], path: &
         .take(MAX_FILE_BYTES + 1)
         .read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "it is larger than {} MiB", MAX_FILE_BYTES >> 20);
-    let text = crate::json::decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let text = crate::sources::json::decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
 
     let separator = b",;\t| ".iter().copied().max_by_key(|separator| {
         let lines = text.lines().filter(|line| line.as_bytes().contains(separator)).count();

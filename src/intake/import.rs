@@ -16,10 +16,10 @@ use uuid::Uuid;
 
 use super::archive::{self, Record};
 use super::webhook::Gate;
-use crate::circle::{Id, storable};
 use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
 use crate::log::{Appended, Appender};
-use crate::sns::Environment;
+use crate::model::{Id, storable};
+use crate::sources::circle::sns::Environment;
 
 /// One commit's worth: short enough that a webhook behind it on the stream's lock hardly waits.
 pub(super) const CHUNK_EVENTS: usize = 1_000;
@@ -145,7 +145,7 @@ impl Import {
 
     fn complain(&self, file: &str, line: Option<u64>, cause: &str) {
         let place = line.map_or(file.to_owned(), |line| format!("{file}:{line}"));
-        self.progress.suspend(|| eprintln!("{}", crate::report::printable(&format!("{place}: refused: {cause}"))));
+        self.progress.suspend(|| eprintln!("{}", crate::model::printable(&format!("{place}: refused: {cause}"))));
     }
 
     fn read_all(&self, batches: &[Uuid], chunks: &mpsc::Sender<Chunk>) {
@@ -218,7 +218,7 @@ impl Reading<'_> {
             Err(cause) if in_folder && !path.extension().is_none_or(meant) => {
                 self.import
                     .progress
-                    .suspend(|| eprintln!("{}: passed over: {cause}", crate::report::printable(&self.file)));
+                    .suspend(|| eprintln!("{}: passed over: {cause}", crate::model::printable(&self.file)));
             }
             Err(cause) => self.refuse(Some(1), cause),
         }

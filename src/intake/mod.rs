@@ -15,7 +15,9 @@ pub mod webhook;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
+
+use crate::model::require;
 
 pub use archive::MAX_RECORD_BYTES;
 
@@ -36,8 +38,8 @@ const MAX_REASON_CHARS: usize = 2_000;
 /// Checks free text that a person gives, before it is stored for ever.
 pub fn checked_text(what: &str, text: &str) -> Result<String> {
     let text = text.trim();
-    ensure!(!text.is_empty(), "the {what} is empty");
-    ensure!(text.chars().count() <= MAX_REASON_CHARS, "the {what} is longer than {MAX_REASON_CHARS} characters");
-    ensure!(!text.contains('\0'), "the {what} holds a NUL character");
+    require!(!text.is_empty(), "the {what} is empty");
+    require!(text.chars().count() <= MAX_REASON_CHARS, "the {what} is longer than {MAX_REASON_CHARS} characters");
+    require!(!text.contains('\0'), "the {what} holds a NUL character");
     Ok(text.to_owned())
 }

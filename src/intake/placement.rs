@@ -1,9 +1,10 @@
 //! Matching by hand: the ids that a person gives, as an action.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
 use crate::event::{Act, ItemRef};
+use crate::model::{invalid, refuse, require};
 
 /// What `match` and `unmatch` make of their ids: the action, and why any id was left out.
 pub struct Placement {
@@ -28,11 +29,11 @@ pub async fn placement(
     .bind(target)
     .fetch_all(&mut *tx)
     .await?;
-    ensure!(found.len() < 2, "several clients have `{target}`; name one with --client");
+    require!(found.len() < 2, "several clients have `{target}`; name one with --client");
     let (client, wallet, currency) = found
         .into_iter()
         .next()
-        .with_context(|| format!("`{target}` is neither a settlement nor a bank line in the log"))?;
+        .with_context(|| invalid!("`{target}` is neither a settlement nor a bank line in the log"))?;
     let Some(wallet) = wallet else {
         let item = if matched { Some(wire(tx, &client, ids).await?) } else { None };
         return Ok(Placement {
@@ -87,13 +88,13 @@ async fn placed_by_hand(tx: &mut PgConnection, client: &str, settlement: &str) -
 }
 
 async fn wire(tx: &mut PgConnection, client: &str, ids: &[String]) -> Result<ItemRef> {
-    let [id] = ids else { bail!("a bank line matches exactly one payout, return, deposit or repayment") };
+    let [id] = ids else { refuse!("a bank line matches exactly one payout, return, deposit or repayment") };
     let kinds = sqlx::query_scalar("SELECT kind FROM wires WHERE client = $1 AND id = $2").bind(client).bind(id);
     match <[String; 1]>::try_from(kinds.fetch_all(tx).await?) {
         Ok([kind]) => Ok(ItemRef { kind, id: id.as_str().into() }),
         Err(kinds) if kinds.is_empty() => {
-            bail!("`{id}` is not a wire payout, return, deposit or fiat repayment that moved money")
+            refuse!("`{id}` is not a wire payout, return, deposit or fiat repayment that moved money")
         }
-        Err(kinds) => bail!("`{id}` is the id of a {}, so it is not clear which is meant", kinds.join(" and a ")),
+        Err(kinds) => refuse!("`{id}` is the id of a {}, so it is not clear which is meant", kinds.join(" and a ")),
     }
 }

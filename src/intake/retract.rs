@@ -1,14 +1,14 @@
 //! Taking an imported batch out of the books. The log keeps it.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use sqlx::PgPool;
 use uuid::Uuid;
 
 use super::checked_text;
-use crate::circle::Id;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
-use crate::report::{Table, cells};
+use crate::model::{Id, refuse, require};
+use crate::reports::{Table, cells};
 
 /// The shortest start of a batch id that is taken for the whole.
 const MIN_PREFIX: usize = 8;
@@ -26,7 +26,7 @@ pub async fn retract(
     let mut tx = pool.begin().await?;
     let (mut retracted, mut events) = (Vec::new(), Vec::new());
     for name in batches {
-        ensure!(name.len() >= MIN_PREFIX, "`{name}` is too short for a batch id; `tieout list batches` shows them");
+        require!(name.len() >= MIN_PREFIX, "`{name}` is too short for a batch id; `tieout list batches` shows them");
         let found: Vec<(String, Uuid, i64, bool)> = sqlx::query_as(
             "SELECT client, batch, count(*), bool_and(trust IN ('imported', 'api')) FROM events
              WHERE starts_with(batch::text, lower($2)) AND (cardinality($1) = 0 OR client = ANY ($1)) GROUP BY 1, 2 ORDER BY 1",
@@ -36,14 +36,14 @@ pub async fn retract(
         .fetch_all(&mut *tx)
         .await?;
         let Some((_, first, ..)) = found.first() else {
-            bail!("no batch has the id `{name}`; `tieout list batches` shows them")
+            refuse!("no batch has the id `{name}`; `tieout list batches` shows them")
         };
-        ensure!(
+        require!(
             found.iter().all(|(_, batch, ..)| batch == first),
             "several batch ids start with `{name}`; give more of it"
         );
         for (client, batch, count, unsigned) in found {
-            ensure!(unsigned, "batch {batch} is signed by Circle or is a person's action, and cannot be retracted");
+            require!(unsigned, "batch {batch} is signed by Circle or is a person's action, and cannot be retracted");
             let body = Retraction { version: 1, batch, reason: reason.clone() };
             events.push(NewEvent::written(
                 client.as_str().into(),

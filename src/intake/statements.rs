@@ -7,11 +7,10 @@ use anyhow::{Result, anyhow};
 use sqlx::PgPool;
 use uuid::Uuid;
 
-use crate::books::MASTER;
-use crate::circle::storable;
 use crate::event::{EventKind, NewEvent, Origin, Source, StatementOptions, digest_of};
 use crate::log::{self, Appended};
-use crate::statement::{self, Format, MAX_FILE_BYTES, Options, Parsed};
+use crate::model::{MASTER, storable};
+use crate::sources::bank::{self, Format, MAX_FILE_BYTES, Options, Parsed};
 
 pub struct StatementImport<'i> {
     pub client: &'i str,
@@ -36,7 +35,7 @@ pub fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
 impl StatementImport<'_> {
     /// The inner error is the file's own: it is not stored, since a flag may yet make it readable.
     pub async fn import(&self, pool: &PgPool, name: &str, body: Vec<u8>, source: Source) -> Result<Result<Imported>> {
-        let parsed = match statement::parse(&body, &self.options) {
+        let parsed = match bank::parse(&body, &self.options) {
             Ok(parsed) => parsed,
             Err(error) => return Ok(Err(anyhow!(error))),
         };
@@ -69,7 +68,7 @@ impl StatementImport<'_> {
         let known = "SELECT DISTINCT substring(account FROM '^assets:(?:wallet|unsettled):(.*)') FROM daily_totals WHERE client = $1";
         let known: Vec<Option<String>> = sqlx::query_scalar(known).bind(self.client).fetch_all(pool).await?;
         let known: Vec<String> = known.into_iter().flatten().filter(|wallet| wallet != MASTER).collect();
-        let wallet = |statement: &statement::Statement| match known.as_slice() {
+        let wallet = |statement: &bank::Statement| match known.as_slice() {
             _ if self.wallet.is_some() => self.wallet.clone(),
             _ if parsed.format == Format::Camt053 && known.contains(&statement.account) => {
                 Some(statement.account.clone())

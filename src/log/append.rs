@@ -11,8 +11,8 @@ use super::erasure::{Forgotten, Replacement, erasure, new_salt};
 use super::retracted_batches;
 use crate::db::{Rows, probe};
 use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
-use crate::sns::Environment;
-use crate::time::Time;
+use crate::model::Time;
+use crate::sources::circle::sns::Environment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Appended {

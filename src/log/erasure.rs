@@ -8,9 +8,10 @@ use anyhow::{Result, anyhow};
 use sqlx::PgConnection;
 
 use super::{append, written};
-use crate::circle::{Id, Person};
 use crate::event::{Digest, Erasure, EventKind, Header, NewEvent, Replaced, Salt, Source, body_digest};
-use crate::json;
+use crate::model::Id;
+use crate::sources::circle::Person;
+use crate::sources::json;
 
 /// The database's guard reads the erasure once for each body, so one erasure names only so many.
 const MAX_REPLACED: usize = 200;

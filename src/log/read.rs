@@ -1,12 +1,13 @@
 //! Reading events back.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
 use crate::db::probe;
 use crate::event::{Digest, Retraction, StoredEvent};
+use crate::model::refuse;
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
 const MAX_PAGE_BYTES: i64 = 16 << 20;
@@ -33,7 +34,7 @@ pub async fn heads(connection: &mut PgConnection, clients: &[String]) -> Result<
 /// A named client without a head is an error, since a mistyped one would pass for an empty log.
 pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
     match clients.iter().find(|client| heads.iter().all(|head| head.client != **client)) {
-        Some(unknown) => bail!("the log has no events of the client `{unknown}`"),
+        Some(unknown) => refuse!("the log has no events of the client `{unknown}`"),
         None => Ok(()),
     }
 }

@@ -8,8 +8,8 @@ use sqlx::PgConnection;
 
 use super::Fault;
 use crate::event::{Header, NO_CLIENT};
-use crate::json;
-use crate::sns::{Certificate, Envelope, Refusal};
+use crate::sources::circle::sns::{Certificate, Envelope, Refusal};
+use crate::sources::json;
 
 /// Each stored certificate's URL and PEM, oldest first.
 pub async fn certificates(connection: &mut PgConnection) -> Result<Vec<(String, Vec<u8>)>> {

@@ -8,7 +8,7 @@ use sqlx::{PgConnection, Row};
 use super::Head;
 use super::erasure::Bodies;
 use crate::event::{Digest, GENESIS, Header, chain};
-use crate::time::Time;
+use crate::model::Time;
 
 /// Past this many, more faults in one stream tell nothing new.
 pub(super) const MAX_FAULTS: usize = 100;

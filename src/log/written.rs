@@ -15,7 +15,7 @@ pub async fn written<T: DeserializeOwned>(
     let all = sqlx::query_as("SELECT position, body FROM events WHERE client = $1 AND kind = $2 ORDER BY position + 0");
     let all: Vec<(i64, Vec<u8>)> = all.bind(client).bind(kind.as_str()).fetch_all(connection).await?;
     let read = |(position, body): (i64, Vec<u8>)| {
-        let damaged = || crate::event::Damage::to_event(kind, position);
+        let damaged = || kind.damaged_at(position);
         Ok((position, serde_json::from_slice(&body).with_context(damaged)?))
     };
     all.into_iter().map(read).collect()

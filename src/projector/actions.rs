@@ -6,15 +6,13 @@
 use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
-use super::due::Check;
+use super::dirty::Check;
 use super::fold::{Projection, step};
 use super::totals::balances_at;
-use crate::books::{Account, ByHand, Effect, Opening, Posting, Rule, Step};
-use crate::circle::{Id, Key, Kind};
+use crate::books::{ByHand, Opening, Step};
 use crate::event::{Act, Action, ItemRef, StoredEvent};
 use crate::log;
-use crate::money::{Amount, Currency, Money};
-use crate::time::Time;
+use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
 
 impl Projection<'_> {
     pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
@@ -102,7 +100,7 @@ impl Projection<'_> {
             Act::Undo { of } => self.undo(*of, step).await?,
             Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { .. } => self.make_due(Check::Bank).await?,
+            Act::MatchLine { .. } => self.mark_dirty(Check::Bank).await?,
             Act::Opening { .. } => {
                 let opening = opening(position, act, self.master().await?)?.context("an opening names no account")?;
                 let same_account = |it: &Opening| {
@@ -135,7 +133,7 @@ impl Projection<'_> {
 
     async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
         self.load_keys([]).await?;
-        self.work.books.post(action, postings, step);
+        self.cache.books.post(action, postings, step);
         self.store().await
     }
 
@@ -168,13 +166,13 @@ impl Projection<'_> {
         let (inside, settlement) = (Some(ByHand::In(settlement.clone())), Key::new(Kind::Settlement, settlement));
         self.load_keys(keys.iter().chain([&settlement])).await?;
         for key in &keys {
-            let was_inside = self.work.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
+            let was_inside = self.cache.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
             let by_hand = if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Aside) };
-            self.work.books.place_by_hand(key, by_hand);
+            self.cache.books.place_by_hand(key, by_hand);
             self.settle(step).await?;
         }
         if matched || keys.is_empty() {
-            self.work.books.place_by_hand(&settlement, (!matched).then_some(ByHand::Aside));
+            self.cache.books.place_by_hand(&settlement, (!matched).then_some(ByHand::Aside));
             self.settle(step).await?;
         }
         self.store().await

@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 
-use super::work::Stored;
-use crate::books::{ByHand, Entry, Finding, Item, Remark, SETTLEMENT_TOTALS, break_id};
-use crate::circle::{Field, Id, Key, Kind, Status};
+use super::cache::Stored;
+use crate::books::{ByHand, Entry, Item, Remark, SETTLEMENT_TOTALS};
 use crate::db::Rows;
+use crate::model::{Finding, Id, Key, Kind, break_id};
+use crate::sources::circle::{Field, Status};
 
 pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Result<()> {
     let (resource, figures) = (&entry.resource, &entry.figures);
@@ -61,7 +62,7 @@ pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Resu
     rows.put(text(Field::Intent)).put(text(Field::Line));
     let wallet_end = |end, field| {
         (key.kind == Kind::Transfer && resource.says(end, &["wallet"]))
-            .then(|| text(field).unwrap_or(crate::books::MASTER))
+            .then(|| text(field).unwrap_or(crate::model::MASTER))
     };
     rows.put(wallet_end(Field::SourceType, Field::Wallet)).put(wallet_end(Field::DestinationType, Field::ToWallet));
     for field in [
@@ -104,8 +105,8 @@ pub struct Place<'p> {
     pub wallet: Option<&'p str>,
 }
 
-/// One spell of a break, open or cleared, with its amount if it is `priced`. Gives the break's id.
-pub fn spell(
+/// One episode of a break, open or cleared, with its amount if it is `priced`. Gives the break's id.
+pub fn episode(
     rows: &mut Rows,
     client: &str,
     on: Place<'_>,

@@ -3,19 +3,20 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::due::Check;
+use super::cache::Cache;
+use super::dirty::Check;
 use super::load::Wanted;
 use super::pages::Page;
-use super::work::Work;
-use crate::books::{Arrival, Step};
+use crate::books::Step;
 use crate::db::Rows;
 use crate::event::{EventKind, Message, StoredEvent, read_statement};
+use crate::sources::circle::Arrival;
 
 /// One client's projection, inside a transaction that holds its checkpoint.
 pub struct Projection<'p> {
     pub(super) tx: &'p mut PgConnection,
     pub(super) client: &'p str,
-    pub(super) work: &'p mut Work,
+    pub(super) cache: &'p mut Cache,
     /// The position and line of the last journal row written.
     pub(super) last_line: (i64, i32),
 }
@@ -25,8 +26,8 @@ pub fn step(event: &StoredEvent) -> Step {
 }
 
 impl<'p> Projection<'p> {
-    pub fn new(tx: &'p mut PgConnection, client: &'p str, work: &'p mut Work) -> Self {
-        Self { tx, client, work, last_line: (0, 0) }
+    pub fn new(tx: &'p mut PgConnection, client: &'p str, cache: &'p mut Cache) -> Self {
+        Self { tx, client, cache, last_line: (0, 0) }
     }
 
     /// The resources' rows are not written until `store`.
@@ -50,7 +51,7 @@ impl<'p> Projection<'p> {
             {
                 self.observe(&std::mem::take(&mut messages)).await?;
                 self.store().await?;
-                self.make_due(Check::Balances).await?;
+                self.mark_dirty(Check::Balances).await?;
             }
             if let Some((fact, fetched)) = fact {
                 self.take_fact(step(&event), fact, fetched).await?;
@@ -78,13 +79,13 @@ impl<'p> Projection<'p> {
     async fn observe(&mut self, messages: &[(Step, Arrival, Message)]) -> Result<()> {
         let mut wanted = Wanted::default();
         for observation in messages.iter().flat_map(|(.., message)| &message.observations) {
-            wanted.add(self.work, &observation.key, |field| observation.text(field));
-            self.work.bytes += observation.loose_bytes();
+            wanted.add(self.cache, &observation.key, |field| observation.text(field));
+            self.cache.bytes += observation.loose_bytes();
         }
         self.load(wanted).await?;
         let mut readings = Rows::new("readings");
         for (step, arrival, message) in messages {
-            self.work.books.observe(&message.observations, *arrival, *step);
+            self.cache.books.observe(&message.observations, *arrival, *step);
             self.settle(*step).await?;
             let subject = message.observations.first();
             readings

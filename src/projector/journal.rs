@@ -7,10 +7,9 @@ use chrono::NaiveDate;
 use foldhash::HashMap;
 
 use super::fold::Projection;
-use crate::books::{Account, Cause, JournalRow};
+use crate::books::{Cause, JournalRow};
 use crate::db::Rows;
-use crate::money::{Amount, Currency};
-use crate::time::{MINUTE, Time};
+use crate::model::{Account, Amount, Currency, MINUTE, Time};
 
 /// What the journal's new rows add to its totals.
 #[derive(Default)]
@@ -57,7 +56,7 @@ impl Projection<'_> {
     /// The journal's rows never change, so nothing is gained by holding them back.
     pub(super) async fn append_journal(&mut self) -> Result<()> {
         let mut rows = Rows::new("journal");
-        for row in self.work.books.journal.drain(..) {
+        for row in self.cache.books.journal.drain(..) {
             let JournalRow { position, cause, posting, is_plain } = &row;
             self.last_line = (*position, if self.last_line.0 == *position { self.last_line.1 + 1 } else { 1 });
             let (kind, id) = match cause {
@@ -68,7 +67,7 @@ impl Projection<'_> {
             rows.put(<&str>::from(posting.rule)).put(<&str>::from(posting.effect));
             rows.put(posting.debit.to_string()).put(posting.credit.to_string());
             rows.put(posting.money.amount).put(posting.money.currency).put(is_plain);
-            self.work.totals.add(row, kind);
+            self.cache.totals.add(row, kind);
         }
         rows.write(self.tx).await
     }

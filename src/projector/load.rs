@@ -4,13 +4,12 @@ use anyhow::{Context, Result};
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
+use super::cache::{Cache, Stored};
 use super::fold::Projection;
-use super::work::{Stored, Work};
-use crate::books::{Arrival, Entry, Step, Tally};
-use crate::circle::{Field, Id, Key, Kind, Observation};
+use crate::books::{Entry, Step, Tally};
 use crate::db::probe;
-use crate::event::Damage;
-use crate::time::Time;
+use crate::model::{Damage, Id, Key, Kind, Time};
+use crate::sources::circle::{Arrival, Field, Observation};
 
 /// What is still to be looked for.
 #[derive(Default)]
@@ -24,17 +23,17 @@ pub struct Wanted {
 
 impl Wanted {
     /// A resource, and the relatives that `text` says it names.
-    pub fn add<'r>(&mut self, work: &mut Work, key: &Key, text: impl Fn(Field) -> Option<&'r Id>) {
+    pub fn add<'r>(&mut self, cache: &mut Cache, key: &Key, text: impl Fn(Field) -> Option<&'r Id>) {
         let (original, intent) = (text(Field::Original), text(Field::Intent));
         let ids = [Some(&key.id), original, intent].into_iter().flatten();
-        self.ids.extend(ids.filter(|id| work.asked.insert((*id).clone())).cloned());
+        self.ids.extend(ids.filter(|id| cache.asked.insert((*id).clone())).cloned());
         let own = match key.kind {
             Kind::Draw | Kind::Intent => Some(key.clone()),
             Kind::CreditFee | Kind::Repayment => original.map(|draw| Key::new(Kind::Draw, draw)),
             _ => None,
         };
         let families = own.into_iter().chain(intent.map(|intent| Key::new(Kind::Intent, intent)));
-        self.families.extend(families.filter(|family| work.asked_families.insert(family.clone())));
+        self.families.extend(families.filter(|family| cache.asked_families.insert(family.clone())));
     }
 }
 
@@ -59,11 +58,11 @@ impl Projection<'_> {
     /// Loads what is wanted and all that is linked to it, however distantly, unless it is in hand.
     /// Of a large family it loads the tally, and only the members that are wanted.
     pub(super) async fn load(&mut self, mut wanted: Wanted) -> Result<()> {
-        if !std::mem::replace(&mut self.work.has_openings, true) {
-            self.work.books.openings = self.openings().await?;
+        if !std::mem::replace(&mut self.cache.has_openings, true) {
+            self.cache.books.openings = self.openings().await?;
         }
         let (mut tallies, mut entries) = (Vec::new(), Vec::new());
-        while !self.work.is_first && (wanted.ids.len() + wanted.families.len() + wanted.whole.len()) > 0 {
+        while !self.cache.is_first && (wanted.ids.len() + wanted.families.len() + wanted.whole.len()) > 0 {
             let Wanted { mut ids, families, mut whole } = std::mem::take(&mut wanted);
             let found = self.tallies(&families).await?;
             let is_tallied =
@@ -83,18 +82,18 @@ impl Projection<'_> {
             let mut rows = query.fetch(&mut *self.tx);
             while let Some(row) = rows.try_next().await? {
                 let key = Key { kind: row.try_get::<&str, _>(0)?.parse()?, id: row.try_get::<&str, _>(1)?.into() };
-                if self.work.stored.contains_key(&key) {
+                if self.cache.stored.contains_key(&key) {
                     continue;
                 }
                 let state: &[u8] = row.try_get(2)?;
                 let entry = Box::new(read_entry(&key, state)?);
-                wanted.add(self.work, &key, |field| entry.resource.text(field));
-                self.work.bytes += state.len();
-                self.work.stored.insert(key.clone(), Stored::of(&entry));
+                wanted.add(self.cache, &key, |field| entry.resource.text(field));
+                self.cache.bytes += state.len();
+                self.cache.stored.insert(key.clone(), Stored::of(&entry));
                 entries.push((key, entry));
             }
         }
-        self.work.books.load(tallies, entries);
+        self.cache.books.load(tallies, entries);
         Ok(())
     }
 
@@ -114,24 +113,24 @@ impl Projection<'_> {
         for (kind, id, state) in rows {
             let family = Key { kind: kind.parse()?, id: id.into() };
             tallies.push((family.clone(), read_state(&family, &state)?));
-            self.work.stored_tallies.insert(family, state);
+            self.cache.stored_tallies.insert(family, state);
         }
         Ok(tallies)
     }
 
     /// Works out what follows from an event's edits, with any members that it turns out to need.
     pub(super) async fn settle(&mut self, step: Step) -> Result<()> {
-        let whole = Vec::from_iter(self.work.books.take_lacking());
+        let whole = Vec::from_iter(self.cache.books.take_lacking());
         if !whole.is_empty() {
             self.load(Wanted { whole, ..Wanted::default() }).await?;
         }
-        self.work.books.settle(step);
+        self.cache.books.settle(step);
         Ok(())
     }
 
     pub(super) async fn load_keys(&mut self, keys: impl IntoIterator<Item = &Key>) -> Result<()> {
         let mut wanted = Wanted::default();
-        keys.into_iter().for_each(|key| wanted.add(self.work, key, |_| None));
+        keys.into_iter().for_each(|key| wanted.add(self.cache, key, |_| None));
         self.load(wanted).await
     }
 }

@@ -4,41 +4,42 @@
 //! the same transaction. So a crash loses nothing, and the size of a page never shows in the result.
 
 mod actions;
+mod cache;
 mod check;
 mod columns;
-mod due;
+mod dirty;
 mod fold;
-mod forget;
+mod invalidate;
 mod journal;
 mod load;
 mod pages;
 mod past;
 mod reconcile;
 mod retract;
-mod sitting;
 mod statements;
 mod store;
 mod totals;
-mod work;
+mod transaction;
 
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 pub use actions::{objection, write_off_of};
 pub use check::check;
-pub use forget::forget;
+pub use invalidate::invalidate;
 pub use load::{is_news, read_entry};
 pub use pages::Page;
 pub use past::shadow;
-pub use sitting::Sitting;
 pub use totals::balances_at;
 pub(crate) use totals::{all_sums, plain_sums};
+pub use transaction::Transaction;
 
 use crate::books::RULES_VERSION;
 use crate::log;
+use crate::model::Damage;
+use cache::Cache;
 use fold::Projection;
 use pages::Pages;
-use work::Work;
 
 /// How many events are read, and have their families looked for, at once.
 pub const PAGE: i64 = 5_000;
@@ -80,7 +81,7 @@ pub async fn catch_up(pool: &PgPool, clients: &[String], progress: Progress<'_>)
     for (client, position, reconciled) in unreconciled {
         let mut tx = pool.begin().await?;
         lock(&mut tx, &client).await?;
-        Projection::new(&mut tx, &client, &mut Work::default()).reconcile().await?;
+        Projection::new(&mut tx, &client, &mut Cache::default()).reconcile().await?;
         tx.commit().await?;
         tell_planner(pool, position - reconciled, position).await;
     }
@@ -104,23 +105,23 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
     for (client, head, _) in behind {
         let mut ahead: Option<Pages> = None;
         loop {
-            let mut sitting = Sitting::open(pool, &client).await?;
-            let (rules, mut position) = (sitting.rules, sitting.position);
+            let mut transaction = Transaction::open(pool, &client).await?;
+            let (rules, mut position) = (transaction.rules, transaction.position);
             if rules < RULES_VERSION {
                 let cause = if rules == 0 { "A person was erased" } else { "The accounting rules have changed" };
                 eprintln!("{cause}. Rebuilding the books of {client} from the log.");
-                position = replay(pool, &mut sitting.tx, &client, head.max(position), &progress).await?;
+                position = replay(pool, &mut transaction.tx, &client, head.max(position), &progress).await?;
             } else if position < head {
                 // Another projector may have taken the pages that were read ahead.
                 let pages = ahead.take().filter(|pages| pages.after == position);
                 let pages = ahead.insert(pages.unwrap_or_else(|| Pages::start(pool, &client, position, head, page)));
-                while position < head && !sitting.is_over() {
-                    sitting.fold(pages.next().await?).await?;
+                while position < head && !transaction.is_over() {
+                    transaction.fold(pages.next().await?).await?;
                     progress((pages.after - position).unsigned_abs());
                     position = pages.after;
                 }
             }
-            sitting.commit().await?;
+            transaction.commit().await?;
             if rules < RULES_VERSION {
                 tell_planner(pool, position, position).await;
             }
@@ -165,7 +166,9 @@ async fn lock(tx: &mut PgConnection, client: &str) -> Result<(i32, i64)> {
         if let Some((rules, position)) = held.fetch_optional(&mut *tx).await? {
             ensure!(
                 rules <= RULES_VERSION,
-                "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
+                Damage(format!(
+                    "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
+                ))
             );
             return Ok((rules, position));
         }
@@ -203,18 +206,18 @@ async fn replay(
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<i64> {
     // Started first, so that it reads while the tables are emptied.
-    let (mut pages, mut work) = (Pages::start(pool, client, 0, head, PAGE), Work::at(0));
+    let (mut pages, mut cache) = (Pages::start(pool, client, 0, head, PAGE), Cache::at(0));
     clear(tx, client).await?;
     while pages.after < head {
         let page = pages.next().await?;
         progress(page.len() as u64);
-        let mut projection = Projection::new(tx, client, &mut work);
+        let mut projection = Projection::new(tx, client, &mut cache);
         projection.advance(page).await?;
-        if pages.after == head || projection.work.is_full() {
+        if pages.after == head || projection.cache.is_full() {
             projection.store().await?;
         }
     }
     save(tx, client, head).await?;
-    Projection::new(tx, client, &mut work).reconcile().await?;
+    Projection::new(tx, client, &mut cache).reconcile().await?;
     Ok(head)
 }

@@ -6,6 +6,7 @@ use tokio::sync::mpsc;
 
 use crate::event::{EventKind, Message, StoredEvent, read_message};
 use crate::log;
+use crate::model::Damage;
 
 /// Events at consecutive positions, each with what it says. A notification's body is let go.
 pub type Page = Vec<(StoredEvent, Message)>;
@@ -47,8 +48,10 @@ async fn read(pool: &PgPool, client: &str, after: i64, last: i64) -> Result<Page
     let gapless = events.iter().zip(after + 1..).take_while(|(event, next)| event.position == *next).count();
     ensure!(
         gapless > 0 && gapless == events.len(),
-        "the log of {client} has no event at position {}; run `tieout verify`",
-        after + gapless as i64 + 1
+        Damage(format!(
+            "the log of {client} has no event at position {}; run `tieout verify`",
+            after + gapless as i64 + 1
+        ))
     );
     let decode = |mut event: StoredEvent| {
         let message = read_message(&event);

@@ -3,13 +3,13 @@
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
-use super::due::Check;
+use super::dirty::Check;
 use super::fold::{Projection, step};
 use super::load::Wanted;
 use crate::books::Resource;
-use crate::circle::Key;
 use crate::event::{Retraction, StoredEvent, read_message};
 use crate::log;
+use crate::model::Key;
 
 const PAGE: i64 = 2_000;
 /// Few enough events to hold in memory even if each is as large as a notification can be.
@@ -39,7 +39,7 @@ impl Projection<'_> {
                 .execute(&mut *self.tx)
                 .await?;
         }
-        self.make_due(Check::Bank).await?;
+        self.mark_dirty(Check::Bank).await?;
 
         let mut after = 0;
         loop {
@@ -55,19 +55,19 @@ impl Projection<'_> {
 
             let keys: HashSet<&Key> = observed.iter().flatten().collect();
             self.load_keys(keys.iter().copied()).await?;
-            let entries = keys.iter().filter_map(|key| self.work.books.entry(key));
+            let entries = keys.iter().filter_map(|key| self.cache.books.entry(key));
             let positions = entries.flat_map(|entry| entry.events.clone()).collect();
             let remaining = self.merge_again(&keys, positions).await?;
 
             // What remains may name relatives that the retracted observations had outranked.
             let mut wanted = Wanted::default();
             for (key, resource) in &remaining {
-                wanted.add(self.work, key, |field| resource.text(field));
+                wanted.add(self.cache, key, |field| resource.text(field));
             }
             self.load(wanted).await?;
             for keys in &observed {
                 for key in keys {
-                    self.work.books.restate(key, remaining.get(key).cloned().unwrap_or_default());
+                    self.cache.books.restate(key, remaining.get(key).cloned().unwrap_or_default());
                 }
                 self.settle(step(retraction)).await?;
             }

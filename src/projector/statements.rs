@@ -4,15 +4,13 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
-use super::due::Check;
+use super::dirty::Check;
 use super::fold::Projection;
 use super::reconcile::Reported;
-use crate::books::MASTER;
-use crate::circle::{MAX_ID_BYTES, storable};
 use crate::db::Rows;
 use crate::event::digest_of;
-use crate::statement::{Line, Parsed};
-use crate::time::{DAY, Time};
+use crate::model::{DAY, MASTER, MAX_ID_BYTES, Time, storable};
+use crate::sources::bank::{Line, Parsed};
 
 impl Projection<'_> {
     pub(super) async fn take_statements(&mut self, position: i64, parsed: &Parsed) -> Result<()> {
@@ -85,6 +83,6 @@ impl Projection<'_> {
         statements.write(self.tx).await?;
         lines.write(self.tx).await?;
         self.report_balances(position, reports).await?;
-        self.make_due(Check::Bank).await
+        self.mark_dirty(Check::Bank).await
     }
 }

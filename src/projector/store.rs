@@ -2,13 +2,13 @@
 
 use anyhow::Result;
 
+use super::cache::{Cache, Stored};
 use super::columns::{self, Place};
-use super::due::Due;
+use super::dirty::Dirty;
 use super::fold::Projection;
-use super::work::{Stored, Work};
 use crate::books::Entry;
-use crate::circle::{Id, Key};
 use crate::db::Rows;
+use crate::model::{Id, Key};
 
 /// Resources are written this many at a time, so that their rows take little memory.
 const BATCH: usize = 4_000;
@@ -34,17 +34,17 @@ impl Projection<'_> {
     /// Brings the tables level with the books, which are then let go.
     pub(super) async fn store(&mut self) -> Result<()> {
         self.append_journal().await?;
-        let work = std::mem::take(self.work);
+        let cache = std::mem::take(self.cache);
         // In the order of the primary keys, so that each index page is visited once.
-        let mut changed: Vec<(&Key, &Entry)> = work.books.changed().collect();
+        let mut changed: Vec<(&Key, &Entry)> = cache.books.changed().collect();
         changed.sort_unstable_by_key(|(key, _)| (&key.id, key.kind));
-        let mut due = Due::default();
+        let mut dirty = Dirty::default();
         for batch in changed.chunks(BATCH) {
-            self.store_entries(batch, &work, &mut due).await?;
+            self.store_entries(batch, &cache, &mut dirty).await?;
         }
         let mut breaks = Rows::new("breaks");
-        for (key, open, cleared) in &work.books.cleared {
-            columns::spell(
+        for (key, open, cleared) in &cache.books.cleared {
+            columns::episode(
                 &mut breaks,
                 self.client,
                 place(key, None),
@@ -55,19 +55,19 @@ impl Projection<'_> {
             );
         }
         breaks.write(self.tx).await?;
-        self.store_tallies(&work).await?;
-        self.store_totals(&work.totals).await?;
-        work.totals.days.keys().for_each(|(account, ..)| due.note_posting_to(account));
-        self.save_due(due).await
+        self.store_tallies(&cache).await?;
+        self.store_totals(&cache.totals).await?;
+        cache.totals.days.keys().for_each(|(account, ..)| dirty.note_posting_to(account));
+        self.save_dirty(dirty).await
     }
 
-    async fn store_entries(&mut self, changed: &[(&Key, &Entry)], work: &Work, due: &mut Due) -> Result<()> {
+    async fn store_entries(&mut self, changed: &[(&Key, &Entry)], cache: &Cache, dirty: &mut Dirty) -> Result<()> {
         let (mut resources, mut items, mut breaks) = (Rows::new("resources"), Rows::new("items"), Rows::new("breaks"));
         let (mut old_resources, mut old_items, mut old_breaks) = (Vec::new(), Vec::new(), Vec::new());
         let none = Stored::default();
         for &(key, entry) in changed {
             let (old, new) =
-                (work.stored.get(key).inspect(|_| old_resources.push(key)).unwrap_or(&none), Stored::of(entry));
+                (cache.stored.get(key).inspect(|_| old_resources.push(key)).unwrap_or(&none), Stored::of(entry));
             columns::resource(&mut resources, self.client, key, entry)?;
             if !old.has_items_of(&new) {
                 old_items.extend(old.items.first().map(|_| key));
@@ -77,10 +77,10 @@ impl Projection<'_> {
                 old_breaks.extend(old.breaks.first().map(|_| key));
                 for open in &new.breaks {
                     let place = place(key, Some(&new.wallet));
-                    columns::spell(&mut breaks, self.client, place, &open.finding, true, open.opened, None);
+                    columns::episode(&mut breaks, self.client, place, &open.finding, true, open.opened, None);
                 }
             }
-            due.note(key, old, &new);
+            dirty.note(key, old, &new);
         }
         self.delete(delete!("resources", "held.id = gone.id AND held.kind = gone.kind"), old_resources).await?;
         self.delete(delete!("items", "held.id = gone.id AND held.kind = gone.kind"), old_items).await?;
@@ -95,10 +95,10 @@ impl Projection<'_> {
         Ok(())
     }
 
-    async fn store_tallies(&mut self, work: &Work) -> Result<()> {
+    async fn store_tallies(&mut self, cache: &Cache) -> Result<()> {
         let (mut rows, mut old) = (Rows::new("tallies"), Vec::new());
-        for (family, tally) in work.books.tallies() {
-            let stored = work.stored_tallies.get(family);
+        for (family, tally) in cache.books.tallies() {
+            let stored = cache.stored_tallies.get(family);
             let state = tally.is_large().then(|| postcard::to_stdvec(tally)).transpose()?;
             if stored != state.as_ref() {
                 old.extend(stored.map(|_| family));

@@ -3,8 +3,7 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use crate::money::{Amount, Currency};
-use crate::time::{DAY, MICROSECOND, Time};
+use crate::model::{Amount, Currency, DAY, MICROSECOND, Time};
 
 /// A client's (`$1`) plain postings after one instant up to another, and after one position up to another.
 /// A quarter of an hour that lies wholly among them comes from `plain_totals`, and any other row by row.

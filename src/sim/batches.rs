@@ -4,7 +4,7 @@ use chrono::{NaiveDate, TimeZone};
 use fastrand::Rng;
 
 use super::{CutOff, Plan};
-use crate::time::{DAY, HOUR, MINUTE, SECOND, Time};
+use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 
 /// Cards settle three business days after their batch closes.
 const SETTLEMENT_LAG: usize = 3;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Company, Item, ItemKind, WALLET, date, usd};
-use crate::time::{DAY, HOUR, MINUTE, SECOND, Time};
+use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 
 const PAYMENTS: (&str, &str) = ("payments", "payment");
 const CHARGEBACKS: (&str, &str) = ("chargebacks", "chargeback");

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Company, WALLET, date, usd};
-use crate::time::{DAY, HOUR, MINUTE};
+use crate::model::{DAY, HOUR, MINUTE};
 
 const DRAWS: (&str, &str) = ("creditTransfers", "creditTransfer");
 

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use super::{Company, Notice, date};
-use crate::time::{HOUR, SECOND};
+use crate::model::{HOUR, SECOND};
 
 const TOPIC: &str = "arn:aws:sns:us-west-2:908968368384:sandbox_platform-notifications-topic";
 

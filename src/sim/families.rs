@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Company, Plan, WALLET, date, usd};
-use crate::time::{HOUR, MINUTE, Time};
+use crate::model::{HOUR, MINUTE, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Family {

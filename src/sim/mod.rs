@@ -22,9 +22,7 @@ pub use batches::{Batches, Item, ItemKind};
 pub use delivery::Order;
 pub use families::Family;
 
-use crate::books::Calendar;
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, SECOND, Time};
+use crate::model::{Amount, Calendar, DAY, HOUR, SECOND, Time};
 
 pub const WALLET: &str = "1000216185";
 const SECOND_WALLET: &str = "0042117730";

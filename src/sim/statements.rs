@@ -3,8 +3,7 @@
 use std::fmt::Write;
 
 use super::{Company, WALLET};
-use crate::money::Amount;
-use crate::time::{DAY, Time};
+use crate::model::{Amount, DAY, Time};
 
 impl Company {
     /// Circle's camt.053 statements of the main wallet's dollars, for these days of the plan, in one file.

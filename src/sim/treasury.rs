@@ -3,8 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Company, SECOND_WALLET, WALLET, date, money, usd};
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, MINUTE, Time};
+use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 
 const PAYOUTS: (&str, &str) = ("payouts", "payout");
 const TRANSFERS: (&str, &str) = ("transfers", "transfer");

@@ -9,8 +9,7 @@ use fastrand::Rng;
 use super::{Batches, CutOff, ItemKind, Plan};
 use crate::books::Totals;
 use crate::books::matching::{Candidate, Hour, Matcher, Span, Target, Verdict};
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, MINUTE, Time};
+use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loss {

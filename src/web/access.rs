@@ -80,7 +80,7 @@ fn foreign() -> Problem {
 }
 
 pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, next: Next) -> Answer {
-    let (headers, path, pool) = (request.headers(), request.uri().path(), &service.desk.pool);
+    let (headers, path, pool) = (request.headers(), request.uri().path(), &service.app.pool);
     let bearer = text(headers, header::AUTHORIZATION)
         .and_then(|value| value.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -146,7 +146,7 @@ async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &
         return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "Too many sign-ins have failed. Wait five minutes."));
     }
     let SignIn { token, back } = serde_html_form::from_bytes(form)?;
-    let Some(session) = tokens::sign_in(&service.desk.pool, token.trim()).await? else {
+    let Some(session) = tokens::sign_in(&service.app.pool, token.trim()).await? else {
         tracing::warn!(address = %peer.ip(), "a sign-in failed");
         return Err(Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked."));
     };
@@ -159,7 +159,7 @@ async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &
 }
 
 pub async fn sign_out(State(service): State<Arc<Service>>, headers: HeaderMap) -> Answer {
-    tokens::sign_out(&service.desk.pool, cookie(&headers).unwrap_or_default()).await?;
+    tokens::sign_out(&service.app.pool, cookie(&headers).unwrap_or_default()).await?;
     Ok(([(header::SET_COOKIE, format!("{COOKIE}=; Path=/; Max-Age=0; HttpOnly; SameSite=Lax"))], reply::redirect("/"))
         .into_response())
 }

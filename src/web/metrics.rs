@@ -13,8 +13,8 @@ use strum::VariantNames;
 
 use super::problem::Answer;
 use super::visit::Visit;
-use crate::books::BreakKind;
-use crate::report::{Snapshot, breaks};
+use crate::model::BreakKind;
+use crate::reports::{Snapshot, breaks};
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -54,17 +54,17 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
          FROM streams s LEFT JOIN checkpoints c USING (client) WHERE client = ANY ($1)",
     )
     .bind(&clients)
-    .fetch_all(&service.desk.pool)
+    .fetch_all(&service.app.pool)
     .await?;
     for (client, behind, age) in streams {
         let labels = vec![("client", client)];
         lag.get_or_create(&labels).set(behind);
         age.map(|age| silence.get_or_create(&labels).set(age));
     }
-    let tx = crate::db::begin_reading(&service.desk.pool).await?;
+    let tx = crate::db::begin_reading(&service.app.pool).await?;
     let mut snapshot = Snapshot::take(tx, &[], Default::default(), chrono_tz::Tz::UTC).await?;
     snapshot.heads.retain(|head| clients.contains(&head.client));
-    let all = breaks::needing_attention(&mut snapshot, &service.desk.deadlines, crate::time::Time::now()).await?;
+    let all = breaks::needing_attention(&mut snapshot, &service.app.deadlines, crate::model::Time::now()).await?;
     for client in &clients {
         let failing =
             sqlx::query_scalar("SELECT count(*) FROM reporting.report_sends WHERE client = $1 AND state = 'failing'");

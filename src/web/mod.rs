@@ -22,7 +22,7 @@ use tokio::sync::{Notify, Semaphore};
 
 pub use listener::{Tls, listen};
 
-use crate::desk::Desk;
+use crate::app::App;
 use crate::intake::webhook::Gate;
 use metrics::Metrics;
 use problem::Problem;
@@ -34,10 +34,10 @@ const MAX_BODY_MEMORY: usize = 128 << 20;
 /// Pages and calls being answered at once. More wait their turn.
 const MAX_READERS: usize = 4;
 /// Two for each of those, three for the nightly report, one for checking tokens, and one for the metrics.
-pub const DESK_CONNECTIONS: u32 = 2 * MAX_READERS as u32 + 5;
+pub const APP_CONNECTIONS: u32 = 2 * MAX_READERS as u32 + 5;
 
 pub struct Service {
-    pub desk: Desk,
+    pub app: App,
     pub clients: Vec<String>,
     pub metrics: Metrics,
     /// Wakes the projector.
@@ -56,9 +56,9 @@ pub struct Service {
 }
 
 impl Service {
-    pub fn new(desk: Desk, clients: Vec<String>, gate: Gate, webhook_pool: PgPool) -> Self {
+    pub fn new(app: App, clients: Vec<String>, gate: Gate, webhook_pool: PgPool) -> Self {
         Self {
-            desk,
+            app,
             clients,
             metrics: Metrics::new(),
             appended: Notify::new(),

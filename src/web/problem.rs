@@ -6,11 +6,9 @@ use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Response};
 
 use super::pages::frame;
-use crate::desk::NoSuchBreak;
-use crate::desk::close::AlreadyClosed;
-use crate::event::Damage;
-use crate::intake::actions::Reused;
-use crate::report::html::STYLE_HASH;
+use crate::app::actions::AllRefused;
+use crate::model::{Damage, Refusal};
+use crate::render::html::STYLE_HASH;
 
 #[derive(Clone)]
 pub struct Problem {
@@ -26,32 +24,46 @@ impl Problem {
     }
 }
 
-/// Our own errors explain a mistake in the request. The database's and the machine's are logged, and not shown.
+/// Only an error typed as the caller's is a 4xx. Any other is logged, and shown only if it is known to hold no secret.
 impl<E: Into<anyhow::Error>> From<E> for Problem {
     fn from(error: E) -> Self {
         let error = error.into();
+        let message = format!("{error:#}");
         let from_database = error.chain().find_map(|cause| cause.downcast_ref::<sqlx::Error>());
         let code = from_database.and_then(|error| Some(error.as_database_error()?.code()?.into_owned()));
-        if code.is_some_and(|code| code.starts_with("22")) {
-            Self::new(
-                StatusCode::BAD_REQUEST,
-                "a value in the request is not of the right kind, or holds a NUL character",
-            )
-        } else if from_database.is_some()
-            || error.chain().any(|cause| cause.is::<std::io::Error>() || cause.is::<tokio::task::JoinError>())
-        {
-            tracing::error!(reason = format!("{error:#}"), "a request could not be answered");
-            Self::new(StatusCode::SERVICE_UNAVAILABLE, "the ledger cannot answer just now; the server's log says why")
-        } else if error.is::<Damage>() {
-            tracing::error!(reason = format!("{error:#}"), "the ledger is damaged");
-            Self::new(StatusCode::INTERNAL_SERVER_ERROR, format!("{error:#}"))
-        } else if error.is::<Reused>() || error.is::<AlreadyClosed>() {
-            Self::new(StatusCode::CONFLICT, format!("{error:#}"))
-        } else if error.is::<NoSuchBreak>() {
-            Self::new(StatusCode::NOT_FOUND, format!("{error:#}"))
-        } else {
-            Self::new(StatusCode::BAD_REQUEST, format!("{error:#}"))
+        match error.downcast_ref() {
+            Some(Refusal::Invalid(_)) => return Self::new(StatusCode::BAD_REQUEST, message),
+            Some(Refusal::NotFound(_)) => return Self::new(StatusCode::NOT_FOUND, message),
+            Some(Refusal::Conflict(_)) => return Self::new(StatusCode::CONFLICT, message),
+            None if error.is::<AllRefused>() => return Self::new(StatusCode::BAD_REQUEST, message),
+            None if code.is_some_and(|code| UNREADABLE_VALUE.contains(&code.as_str())) => {
+                let message = "a value in the request is not of the right kind, or holds a NUL character";
+                return Self::new(StatusCode::BAD_REQUEST, message);
+            }
+            None => tracing::error!(reason = message, "a request could not be answered"),
         }
+        if error.is::<Damage>() {
+            Self::new(StatusCode::INTERNAL_SERVER_ERROR, message)
+        } else if from_database.is_some_and(is_out_of_reach) {
+            Self::new(StatusCode::SERVICE_UNAVAILABLE, "the ledger cannot answer just now; the server's log says why")
+        } else {
+            Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the ledger could not answer; the server's log says why")
+        }
+    }
+}
+
+/// PostgreSQL's codes for a parameter that it cannot read: a NUL, a date, a date's range, any other text.
+const UNREADABLE_VALUE: [&str; 4] = ["22021", "22007", "22008", "22P02"];
+
+/// Whether trying again later may help.
+fn is_out_of_reach(error: &sqlx::Error) -> bool {
+    match error.as_database_error().and_then(|error| error.code()) {
+        // The connection, a conflict between transactions, resources, and an operator's intervention.
+        Some(code) => ["08", "40", "53", "57"].iter().any(|class| code.starts_with(class)),
+        None => matches!(
+            error,
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
+        ),
     }
 }
 

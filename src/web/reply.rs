@@ -11,10 +11,12 @@ use serde_json::Value;
 
 use super::problem::{Answer, Problem, policy};
 use super::visit::Visit;
-use crate::desk::nightly::kept_file;
+use crate::app::nightly::kept_file;
 use crate::log::Head;
-use crate::report::list::{Filter, View};
-use crate::report::{Format, Layout, Output, Table, html, xlsx};
+use crate::model::refuse;
+use crate::render::{Format, Output, html, xlsx};
+use crate::reports::list::{Filter, View};
+use crate::reports::{Layout, Table};
 
 /// What the command line prints with `--format json`, and these members beside `rows`.
 pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {
@@ -63,7 +65,7 @@ pub fn download_format(visit: &Visit) -> Result<Option<(Format, &'static str)>> 
         None | Some("json") => Ok(None),
         Some("csv") => Ok(Some((Format::Csv, "csv"))),
         Some("xlsx") => Ok(Some((Format::Xlsx, "xlsx"))),
-        Some(_) => anyhow::bail!("`format` is json, csv or xlsx"),
+        Some(_) => refuse!("`format` is json, csv or xlsx"),
     }
 }
 
@@ -76,7 +78,7 @@ pub fn download_table(
 ) -> Answer {
     Ok(download(
         &format!("{name}.{ending}"),
-        Output::to(Vec::new(), format, visit.desk().zone, Layout::default(), table)?.end(heads)?,
+        Output::to(Vec::new(), format, visit.app().zone, Layout::default(), table)?.end(heads)?,
     ))
 }
 
@@ -93,7 +95,7 @@ pub async fn download_view(visit: &Visit, view: &View, filter: &Filter, (format,
 
 /// A kept nightly report: its page, its workbook, or its CSV files.
 pub async fn report_file(visit: &Visit, position: i64, format: &str) -> Answer {
-    let (client, mut connection) = (visit.client()?, visit.desk().pool.acquire().await?);
+    let (client, mut connection) = (visit.client()?, visit.app().pool.acquire().await?);
     let missing = "that report's files are not kept here; `tieout report nightly --known-at` makes them again";
     let file = kept_file(&mut connection, client, position, format)
         .await?

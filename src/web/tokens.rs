@@ -1,9 +1,11 @@
 //! Named tokens, and the sessions of browsers that signed in with one. Each secret is 256 random bits,
 //! so a plain digest of it is safe to keep.
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use sha2::{Digest, Sha256};
 use sqlx::PgPool;
+
+use crate::model::require;
 
 const MAX_NAME_CHARS: usize = 100;
 /// A working day.
@@ -29,7 +31,7 @@ fn digest(secret: &str) -> Vec<u8> {
 
 /// Gives the token, which is never shown again.
 pub async fn create(pool: &PgPool, name: &str, role: &str, clients: &[String]) -> Result<String> {
-    ensure!(
+    require!(
         (1..=MAX_NAME_CHARS).contains(&name.chars().count()) && !name.contains(char::is_control) && name.trim() == name,
         "a token's name is 1 to {MAX_NAME_CHARS} characters on one line, with no space at either end"
     );
@@ -37,7 +39,7 @@ pub async fn create(pool: &PgPool, name: &str, role: &str, clients: &[String]) -
     let insert =
         sqlx::query("INSERT INTO tokens (hash, name, role, clients) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING");
     let inserted = insert.bind(digest(&token)).bind(name).bind(role).bind(clients).execute(pool).await?;
-    ensure!(inserted.rows_affected() == 1, "there is already a token named {name}; revoke it first");
+    require!(inserted.rows_affected() == 1, "there is already a token named {name}; revoke it first");
     Ok(token)
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use axum::body::{Body, Bytes};
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
@@ -13,9 +13,10 @@ use serde::de::DeserializeOwned;
 use super::Service;
 use super::problem::Problem;
 use super::tokens::Holder;
-use crate::desk::Desk;
+use crate::app::App;
 use crate::intake::actions::Actor;
-use crate::report::Snapshot;
+use crate::model::{invalid, refuse};
+use crate::reports::Snapshot;
 
 /// Room for the ids of a very large settlement.
 pub const MAX_REQUEST_BYTES: usize = 8 << 20;
@@ -53,7 +54,7 @@ impl Fields {
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        serde_html_form::from_str(&self.encoded()).map_err(|error| anyhow!("{error}"))
+        serde_html_form::from_str(&self.encoded()).map_err(|error| invalid!("{error}").into())
     }
 }
 
@@ -95,18 +96,18 @@ impl FromRequestParts<Arc<Service>> for Visit {
 }
 
 impl Visit {
-    pub fn desk(&self) -> &Desk {
-        &self.service.desk
+    pub fn app(&self) -> &App {
+        &self.service.app
     }
 
     pub async fn snapshot(&self) -> Result<Snapshot> {
-        self.desk().snapshot_within(&self.clients).await
+        self.app().snapshot_within(&self.clients).await
     }
 
     pub fn client(&self) -> Result<&str> {
         match self.clients.as_slice() {
             [only] => Ok(only),
-            _ => Err(anyhow!("this is for one client; name it with `client`")),
+            _ => refuse!("this is for one client; name it with `client`"),
         }
     }
 

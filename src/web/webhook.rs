@@ -14,7 +14,7 @@ use tokio::time::timeout;
 use super::Service;
 use crate::intake::MAX_RECORD_BYTES;
 use crate::intake::webhook::{Received, Rejection};
-use crate::sns::Refusal;
+use crate::sources::circle::sns::Refusal;
 
 /// SNS waits 15 seconds in all, and then tries again.
 const BODY_TIME: Duration = Duration::from_secs(10);

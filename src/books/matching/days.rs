@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::gaps::Gap;
 use super::{Hour, LOOK_BACK, Span, Sums, Target, Verdict, rhythm};
 use crate::books::family::sole;
-use crate::time::{DAY, HOUR, Time};
+use crate::model::{DAY, HOUR, Time};
 
 /// A weekend and two holidays.
 const MAX_DAYS: usize = 5;

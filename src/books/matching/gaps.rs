@@ -7,8 +7,7 @@ use serde::Serialize;
 use super::{Candidate, LOOK_BACK, Span, Sums, Target, Verdict, held};
 use crate::books::Totals;
 use crate::books::family::sole;
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, Time};
+use crate::model::{Amount, DAY, HOUR, Time};
 
 /// A settlement with more tying runs than this ties by chance.
 const MAX_RUNS: usize = 8;

@@ -78,7 +78,7 @@ fn split(search: &Search<'_>, chain: Range<usize>, run: Range<usize>) -> Option<
 
 /// Whether the first settlement ties with the items up to some whole hour, as after a change of the clocks.
 fn ties_alone(search: &Search<'_>, chain: &Range<usize>, run: &Range<usize>) -> bool {
-    let on_the_hour = |end: &usize| search.items[*end].at.floor(crate::time::HOUR) > search.items[end - 1].at;
+    let on_the_hour = |end: &usize| search.items[*end].at.floor(crate::model::HOUR) > search.items[end - 1].at;
     (run.start + 1..run.end)
         .filter(on_the_hour)
         .any(|end| search.sums.between(run.start, end) == search.gap.targets[chain.start].totals)

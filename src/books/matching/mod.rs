@@ -19,9 +19,8 @@ pub use days::Matcher;
 pub use explain::explain;
 pub use gaps::Gap;
 
-use super::{Calendar, Totals};
-use crate::money::Amount;
-use crate::time::{DAY, HOUR, Time};
+use super::Totals;
+use crate::model::{Amount, Calendar, DAY, HOUR, Time};
 
 /// No member is older than this when it settles.
 const LOOK_BACK: i64 = 14 * DAY;

@@ -8,7 +8,7 @@ use chrono::Datelike;
 use super::days::{Matcher, Tie};
 use super::{Hour, LOOK_BACK, Target};
 use crate::books::family::sole;
-use crate::time::{DAY, HOUR, Time};
+use crate::model::{DAY, HOUR, Time};
 
 /// With fewer items than this in all, there is no telling a price list from a coincidence.
 const MIN_ITEMS: i64 = 30;

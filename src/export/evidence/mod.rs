@@ -14,13 +14,14 @@ use sqlx::Row;
 pub use sample::Selection;
 
 use super::file_name;
-use crate::circle::{Key, Kind};
 use crate::event::{GENESIS, Header};
 use crate::log::{self, Head};
-use crate::report::figures::Detail;
-use crate::report::{Cell, Deadlines, Snapshot, Table, cells, csv, trail};
-use crate::sns::Envelope;
-use crate::{json, projector};
+use crate::model::{Key, Kind, require};
+use crate::projector;
+use crate::render::csv;
+use crate::reports::{Cell, Deadlines, Detail, Snapshot, Table, cells, trail};
+use crate::sources::circle::sns::Envelope;
+use crate::sources::json;
 
 /// Enough for any audit sample.
 pub const MAX_ITEMS: usize = 1_000;
@@ -50,18 +51,18 @@ pub async fn write(
 ) -> Result<Table> {
     let (mut archive, zone) = (Archive { zip: zip::ZipWriter::new(out), sums: String::new() }, snapshot.zone);
     let population = sample::population(snapshot, head, selection).await?;
-    ensure!((1..=MAX_ITEMS).contains(&population.chosen.len()), "evidence is for 1 to {MAX_ITEMS} items at a time");
+    require!((1..=MAX_ITEMS).contains(&population.chosen.len()), "evidence is for 1 to {MAX_ITEMS} items at a time");
     archive.add("population-totals.csv", csv(&population.totals, zone)?)?;
     if let Some(all) = &population.all {
         archive.add("population.csv", csv(all, zone)?)?;
     }
 
-    let breaks = crate::report::breaks::breaks(snapshot, deadlines, crate::time::Time::now(), true).await?;
+    let breaks = crate::reports::breaks::breaks(snapshot, deadlines, crate::model::Time::now(), true).await?;
     let (mut items, mut positions) =
         (Table::new(&["id", "folder", "postings", "bank_lines", "events"]), BTreeSet::new());
     for (id, number) in population.chosen.iter().zip(1..) {
         let trail = trail::trail(snapshot, id, &breaks, Detail::Items).await?;
-        ensure!(!trail.table.rows.is_empty(), "nothing has the id `{id}`; `tieout find` looks for parts of ids");
+        require!(!trail.table.rows.is_empty(), "nothing has the id `{id}`; `tieout find` looks for parts of ids");
         let (table, folder) = (&trail.table, format!("items/{number:03}-{}", file_name(id)));
         let only = |column, value| Table {
             rows: table.rows.iter().filter(|row| table.get(row, column).text() == Some(value)).cloned().collect(),

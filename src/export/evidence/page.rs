@@ -6,8 +6,9 @@ use maud::html;
 
 use super::sample::Population;
 use crate::log::Head;
-use crate::report::html::{Grid, document};
-use crate::report::{Layout, Table, printable};
+use crate::model::printable;
+use crate::render::html::{Grid, document};
+use crate::reports::{Layout, Table};
 
 const FILES: &str = "sha256sum --quiet -c SHA256SUMS && echo 'files: OK' || echo 'files: FAILED'";
 

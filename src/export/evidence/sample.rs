@@ -1,12 +1,13 @@
 //! The population of a period, and a sample of it that anyone can draw again.
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use sqlx::Arguments;
 
 use crate::log::Head;
-use crate::report::period::Period;
-use crate::report::sides::with_sides;
-use crate::report::{Moment, Month, Snapshot, Table};
+use crate::model::{Moment, Month, require};
+use crate::reports::legs::with_legs;
+use crate::reports::period::Period;
+use crate::reports::{Snapshot, Table};
 
 pub struct Selection {
     pub ids: Vec<String>,
@@ -31,9 +32,9 @@ pub struct Population {
 
 /// Each resource that has postings in the period, of the kinds in `$9`. A settlement counts for what
 /// reached the wallet, and anything else for what it added to a wallet and its unsettled money.
-const POPULATION: &str = with_sides!(
+const POPULATION: &str = with_legs!(
     ", standing AS (
-        SELECT kind, id, currency, account, rule, effective_at, sum(change) AS change FROM sides
+        SELECT kind, id, currency, account, rule, effective_at, sum(change) AS change FROM legs
         WHERE kind NOT IN ('action', 'rules') AND (cardinality($9::text[]) = 0 OR kind = ANY ($9)) GROUP BY 1, 2, 3, 4, 5, 6 HAVING sum(change) <> 0
     ), population AS (
         SELECT id, kind, min(effective_at) AS booked_at, currency,
@@ -65,7 +66,7 @@ pub async fn population(snapshot: &mut Snapshot, head: &Head, selection: &Select
         );
         arguments.add(seed).map_err(|error| anyhow!(error))?;
         let drawn = all.insert(snapshot.table(&drawn, arguments).await?);
-        ensure!(!drawn.rows.is_empty(), "nothing was booked in that period, so there is nothing to sample");
+        require!(!drawn.rows.is_empty(), "nothing was booked in that period, so there is nothing to sample");
         // An item in two currencies has two rows.
         let mut ids: Vec<&str> = drawn.rows.iter().filter_map(|row| row[1].text()).collect();
         ids.dedup();

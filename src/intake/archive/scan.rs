@@ -1,7 +1,7 @@
 //! Where a JSON record ends, found without parsing it, and within the limits on size and depth.
 
 use super::{MAX_DEPTH, MAX_RECORD_BYTES};
-use crate::json::{Unclosed, string_end};
+use crate::sources::json::{Unclosed, string_end};
 
 const CUT_SHORT: &str = "the record is cut short";
 

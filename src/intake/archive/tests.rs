@@ -41,8 +41,8 @@ fn read_all(bytes: impl Into<Vec<u8>>) -> (Vec<String>, Vec<String>) {
                 let stored = crate::event::StoredEvent { position: 1, kind, batch, recorded, header: Vec::new(), body };
                 let observation = crate::event::read_message(&stored).observations.remove(0);
                 assert_eq!(message.observations, std::slice::from_ref(&observation));
-                let description = crate::circle::Value::Text(r#"é, { "x" ] \"#.into());
-                assert_eq!(observation.get(crate::circle::Field::Description), Some(&description));
+                let description = crate::sources::circle::Value::Text(r#"é, { "x" ] \"#.into());
+                assert_eq!(observation.get(crate::sources::circle::Field::Description), Some(&description));
                 ids.push(observation.key.id.to_string());
             }
             Err(cause) => refusals.push(format!("{line}: {cause}")),

@@ -4,10 +4,10 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::Found;
-use crate::circle;
 use crate::event::{Source, notification};
-use crate::json::{self, Json, Object};
-use crate::sns::Envelope;
+use crate::sources::circle;
+use crate::sources::circle::sns::Envelope;
+use crate::sources::json::{self, Json, Object};
 
 /// Members that hold a list of records.
 pub const LISTS: [&str; 5] = ["Records", "Messages", "records", "data", "requests"];

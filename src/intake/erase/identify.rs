@@ -4,13 +4,14 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use sqlx::PgConnection;
 
 use super::each_event;
-use crate::circle::{Details, ERASED, Field, Id, Kind, Observation, Person};
 use crate::event::{EventKind, read_message};
-use crate::json;
+use crate::model::{Id, Kind, require};
+use crate::sources::circle::{Details, ERASED, Field, Observation, Person};
+use crate::sources::json;
 
 #[derive(Default)]
 struct Inquiry {
@@ -49,7 +50,7 @@ pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Re
     }
     let found = Vec::from_iter(it.person.details.emails.difference(&it.asked.emails).map(String::as_str));
     let other_names = who.iter().filter(|text| !text.contains('@')).count();
-    ensure!(
+    require!(
         other_names == 0 || found.len() <= other_names,
         "that may be several people, with the addresses {}; nothing was erased, so name the right ones by email",
         found.join(", ")

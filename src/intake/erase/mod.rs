@@ -3,14 +3,16 @@
 mod identify;
 
 use aho_corasick::AhoCorasick;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use sqlx::{PgConnection, PgPool};
 
 use super::checked_text;
-use crate::circle::{ERASED, Id, Person};
 use crate::event::{EventKind, Source, StoredEvent, Trust};
 use crate::log::{self, Replacement};
-use crate::{json, projector};
+use crate::model::{Id, require};
+use crate::projector;
+use crate::sources::circle::{ERASED, Person};
+use crate::sources::json;
 
 /// How many events are read at a time.
 const PAGE: i64 = 5_000;
@@ -34,11 +36,11 @@ pub struct Erased {
 /// The books are rebuilt when they are next read.
 pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result<Erased> {
     let who: Vec<String> = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<_>>()?;
-    ensure!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");
+    require!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");
     let mut tx = pool.begin().await?;
     // It also holds off any other erasure, whose replacements this one would otherwise undo.
     if !request.dry_run {
-        projector::forget(&mut tx, client).await?;
+        projector::invalidate(&mut tx, client).await?;
     }
     let person = identify::identify(&mut tx, client, &who).await?;
     let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;

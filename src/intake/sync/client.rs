@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, LINK, RETRY_AFTER};
 use reqwest::{Method, StatusCode, Url};
 
-use crate::circle::api;
+use crate::sources::circle::api;
 
 const TRIES: u32 = 7;
 /// Doubled at each try, so that all of them take about half a minute.
@@ -126,7 +126,7 @@ impl Circle {
             headers.get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok()).map(Duration::from_secs);
         let next = headers.get_all(LINK).iter().find_map(|value| next_query(value.to_str().ok()?));
         let is_page = headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
-        let body = crate::http::body(response, crate::statement::MAX_FILE_BYTES).await?;
+        let body = crate::http::body(response, crate::sources::bank::MAX_FILE_BYTES).await?;
         if status.is_success()
             && (is_page || memchr::memmem::find(&body, self.key.as_bytes()).is_some() && self.key.len() >= 16)
         {

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::{Failure, Run, escaped};
-use crate::circle::{Id, Kind, api};
-use crate::time::{DAY, Time};
+use crate::model::{DAY, Id, Kind, Time};
+use crate::sources::circle::api;
 
 /// Circle filters by creation only, so recent days are read again for what changed in them.
 const OVERLAP: i64 = 3 * DAY;

@@ -15,13 +15,12 @@ use sqlx::PgPool;
 pub use client::{Circle, Failure};
 
 use super::statements::StatementImport;
-use crate::books::MASTER;
-use crate::circle::{Id, Kind, api};
 use crate::event::{self, Source, Trust, digest_of};
 use crate::log::{self, Appended};
+use crate::model::{Id, Kind, MASTER, Time};
 use crate::projector;
-use crate::sns::Environment;
-use crate::time::Time;
+use crate::sources::circle::api;
+use crate::sources::circle::sns::Environment;
 
 /// Wallets beside the master whose balances and deposits are read. A marketplace can have thousands.
 const MAX_WALLETS: i64 = 50;

@@ -12,7 +12,7 @@ use sqlx::PgPool;
 
 use super::Rejection;
 use crate::log;
-use crate::sns::{Certificate, Refusal, SnsUrl};
+use crate::sources::circle::sns::{Certificate, Refusal, SnsUrl};
 
 const MAX_REPLY_BYTES: usize = 64 << 10;
 /// SNS waits 15 seconds for our answer.

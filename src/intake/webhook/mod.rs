@@ -10,9 +10,9 @@ use anyhow::anyhow;
 pub use certificates::Certificates;
 
 use crate::event::{self, Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, Trust, digest_of};
-use crate::json;
 use crate::log::{Appended, Appender};
-use crate::sns::{Envelope, Refusal, SnsUrl};
+use crate::sources::circle::sns::{Envelope, Refusal, SnsUrl};
+use crate::sources::json;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Rejection {
@@ -79,7 +79,7 @@ impl Gate {
         super::archive::record_length(body.trim_ascii_start()).map_err(|_| Refusal::Malformed)?;
         let (text, mut mended) = (json::decode(body), String::new());
         let object = json::Object::parse_leniently(&text, &mut mended).map_err(|_| Refusal::Malformed)?;
-        let envelope = Envelope::of(&object).ok_or(if crate::circle::is_notification(&object) {
+        let envelope = Envelope::of(&object).ok_or(if crate::sources::circle::is_notification(&object) {
             Refusal::Unsigned
         } else {
             Refusal::Malformed

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::Spell;
-use crate::books::{Account, BreakKind, Finding, MASTER, Step};
-use crate::circle::api::Fact;
-use crate::money::{Amount, Currency, Money};
+use super::Episode;
+use crate::books::Step;
+use crate::model::{Account, Amount, BreakKind, Currency, DAY, Finding, MASTER, MICROSECOND, Money, Time};
 use crate::projector::fold::Projection;
-use crate::time::{DAY, MICROSECOND, Time};
+use crate::sources::circle::api::Fact;
 
 /// What Circle says a wallet held after everything earlier than `before`.
 pub struct Reported {
@@ -141,18 +140,18 @@ impl Projection<'_> {
         for (wallet, currency, position, before, amount, ours, source) in rows {
             wallets.entry((wallet, currency)).or_default().push((position, before, amount, ours, source));
         }
-        let mut spells = Vec::new();
+        let mut episodes = Vec::new();
         for ((wallet, currency), reports) in wallets {
-            spells.append(&mut self.compare_wallet(&wallet, currency, &reports).await?);
+            episodes.append(&mut self.compare_wallet(&wallet, currency, &reports).await?);
         }
-        self.replace_breaks(BreakKind::BalanceMismatch, None, spells).await
+        self.replace_breaks(BreakKind::BalanceMismatch, None, episodes).await
     }
 
-    async fn compare_wallet(&mut self, wallet: &str, currency: Currency, reports: &[Report]) -> Result<Vec<Spell>> {
+    async fn compare_wallet(&mut self, wallet: &str, currency: Currency, reports: &[Report]) -> Result<Vec<Episode>> {
         let accounts = self.accounts_of(wallet).await?;
-        let spell = |amount, before: Time, explanation, opened| {
+        let episode = |amount, before: Time, explanation, opened| {
             let (money, since) = (Some(Money::new(amount, currency)), before.plus(-MICROSECOND));
-            Spell::open(
+            Episode::open(
                 "wallet",
                 wallet,
                 Some(wallet),
@@ -169,7 +168,7 @@ impl Projection<'_> {
             }
         }
         let (agreed, _) = reports.split_at(reports.len() - differing.len());
-        let mut spells = Vec::new();
+        let mut episodes = Vec::new();
         if let (Some(&(latest, difference)), Some(&(first, first_difference))) = (differing.first(), differing.last()) {
             let money = |amount: Amount| Money::new(amount, currency);
             let day = |report: &Report| report.1.plus(-MICROSECOND).date();
@@ -210,7 +209,7 @@ impl Projection<'_> {
             };
             let changed = differing.windows(2).find(|pair| pair[0].1 != pair[1].1);
             explanation.extend(changed.map(|pair| format!(" It last changed on {}.", day(pair[0].0))));
-            spells.push(spell(
+            episodes.push(episode(
                 difference,
                 first.1,
                 explanation,
@@ -229,16 +228,16 @@ impl Projection<'_> {
                 sqlx::query_scalar(mended).bind(self.client).bind(opened).bind(before).bind(currency).bind(&accounts);
             let mended: Option<i64> = mended.fetch_one(&mut *self.tx).await?;
             let cleared = mended.or(reports.iter().map(|report| report.0).find(|position| position > opened));
-            if let Some(cleared) = cleared.filter(|_| spells.iter().all(|spell| spell.opened != *opened)) {
+            if let Some(cleared) = cleared.filter(|_| episodes.iter().all(|episode| episode.opened != *opened)) {
                 let explanation = format!(
                     "Circle had {} where the books had {}.",
                     Money::new(*theirs, currency),
                     Money::new(*ours, currency)
                 );
-                spells.push(spell(*theirs - *ours, *before, explanation, *opened).until(cleared));
+                episodes.push(episode(*theirs - *ours, *before, explanation, *opened).until(cleared));
             }
         }
-        Ok(spells)
+        Ok(episodes)
     }
 
     /// Names the lines of Circle's statement that are for just this amount, or for nothing in the log.

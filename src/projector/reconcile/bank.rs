@@ -6,16 +6,13 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use sqlx::Row;
 
-use super::Spell;
+use super::Episode;
 use crate::books::bank::{BankLine, BankMatching, Cover, Unmatched, Wire};
-use crate::books::{BreakKind, Finding};
-use crate::circle::{Id, Key, Kind};
 use crate::db::Rows;
 use crate::event::{Act, Action};
 use crate::log;
-use crate::money::{Amount, Currency, Money};
+use crate::model::{Amount, BreakKind, Currency, Finding, Id, Key, Kind, Money, Time};
 use crate::projector::fold::Projection;
-use crate::time::Time;
 
 impl Projection<'_> {
     pub(super) async fn match_bank(&mut self) -> Result<()> {
@@ -43,7 +40,7 @@ impl Projection<'_> {
         let (by_hand, hand_positions) = self.lines_by_hand().await?;
 
         let matching = BankMatching::new(&lines, &wires, &by_hand);
-        let (mut rows, mut spells) = (Rows::new("bank_matches"), Vec::new());
+        let (mut rows, mut episodes) = (Rows::new("bank_matches"), Vec::new());
         for (&at, &wire) in &matching.matches {
             let (line, key) = (&lines[at], &wires[wire].key);
             rows.row()
@@ -59,20 +56,23 @@ impl Projection<'_> {
                     format!("It had no match until {key} was joined to it."),
                 );
                 let finding = Finding { kind: BreakKind::BankUnmatched, money: Some(line.money), since, explanation };
-                spells.push(Spell::open("statement_line", &line.id, None, finding, line_positions[at]).until(cleared));
+                episodes
+                    .push(Episode::open("statement_line", &line.id, None, finding, line_positions[at]).until(cleared));
             }
         }
         for (on, finding) in matching.unmatched(&covers) {
-            spells.push(match on {
-                Unmatched::Line(at) => Spell::open("statement_line", &lines[at].id, None, finding, line_positions[at]),
+            episodes.push(match on {
+                Unmatched::Line(at) => {
+                    Episode::open("statement_line", &lines[at].id, None, finding, line_positions[at])
+                }
                 Unmatched::Wire(at) => {
-                    Spell::open(wires[at].key.kind.as_str(), &wires[at].key.id, None, finding, wire_positions[at])
+                    Episode::open(wires[at].key.kind.as_str(), &wires[at].key.id, None, finding, wire_positions[at])
                 }
             });
         }
         sqlx::query("DELETE FROM bank_matches WHERE client = $1").bind(self.client).execute(&mut *self.tx).await?;
         rows.write(self.tx).await?;
-        self.replace_breaks(BreakKind::BankUnmatched, None, spells).await
+        self.replace_breaks(BreakKind::BankUnmatched, None, episodes).await
     }
 
     /// The wires that a bank should show, oldest first, and the positions at which they became known.

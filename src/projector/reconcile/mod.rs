@@ -12,26 +12,24 @@ use anyhow::Result;
 pub(super) use balances::Reported;
 
 use super::columns;
-use super::due::{Check, NO_WALLET};
+use super::dirty::{Check, NO_WALLET};
 use super::fold::Projection;
-use crate::books::{BreakKind, Finding};
 use crate::db::Rows;
-use crate::money::{Amount, Currency, Money};
-use crate::time::Time;
+use crate::model::{Amount, BreakKind, Currency, Finding, Money, Time};
 
-/// One spell of a break that this stage raises.
-struct Spell {
+/// One episode of a break that this stage raises.
+struct Episode {
     resource_kind: String,
     resource: String,
     wallet: Option<String>,
     finding: Finding,
     opened: i64,
     cleared: Option<i64>,
-    /// Whether its amount is known. That of a cleared spell may not be.
+    /// Whether its amount is known. That of a cleared episode may not be.
     priced: bool,
 }
 
-impl Spell {
+impl Episode {
     fn open(resource_kind: &str, resource: &str, wallet: Option<&str>, finding: Finding, opened: i64) -> Self {
         let (resource_kind, resource, wallet) =
             (resource_kind.to_owned(), resource.to_owned(), wallet.map(str::to_owned));
@@ -45,11 +43,11 @@ impl Spell {
 
 impl Projection<'_> {
     pub(super) async fn reconcile(&mut self) -> Result<()> {
-        let due = "DELETE FROM match_due WHERE client = $1 RETURNING wallet, currency, since, terms, hours";
-        type Due = (String, String, Option<Time>, bool, Vec<Time>);
-        let due: Vec<Due> = sqlx::query_as(due).bind(self.client).fetch_all(&mut *self.tx).await?;
+        let dirty = "DELETE FROM match_due WHERE client = $1 RETURNING wallet, currency, since, terms, hours";
+        type Dirty = (String, String, Option<Time>, bool, Vec<Time>);
+        let dirty: Vec<Dirty> = sqlx::query_as(dirty).bind(self.client).fetch_all(&mut *self.tx).await?;
         let mut checks = Vec::new();
-        for (wallet, currency, since, terms, hours) in due {
+        for (wallet, currency, since, terms, hours) in dirty {
             if wallet == NO_WALLET {
                 checks.push(currency.parse::<Check>()?);
             } else {
@@ -77,10 +75,11 @@ impl Projection<'_> {
         &mut self,
         kind: BreakKind,
         scope: Option<(&str, Currency)>,
-        spells: Vec<Spell>,
+        episodes: Vec<Episode>,
     ) -> Result<()> {
-        // A spell that opened and cleared within one batch was only the order of that batch's lines.
-        let spans: Vec<(i64, i64)> = spells.iter().filter_map(|spell| Some((spell.opened, spell.cleared?))).collect();
+        // A episode that opened and cleared within one batch was only the order of that batch's lines.
+        let spans: Vec<(i64, i64)> =
+            episodes.iter().filter_map(|episode| Some((episode.opened, episode.cleared?))).collect();
         let fleeting: Vec<(i64, i64)> = sqlx::query_as(
             "SELECT opened, cleared FROM unnest($2::bigint[], $3::bigint[]) AS span (opened, cleared) WHERE cleared <= opened
              OR (SELECT batch FROM events WHERE client = $1 AND position = opened) = (SELECT batch FROM events WHERE client = $1 AND position = cleared)",
@@ -93,20 +92,23 @@ impl Projection<'_> {
         let fleeting: foldhash::HashSet<_> = fleeting.into_iter().collect();
 
         let (mut rows, mut ids) = (Rows::new("reconciliation_breaks"), Vec::new());
-        for spell in spells
+        for episode in episodes
             .iter()
-            .filter(|spell| spell.cleared.is_none_or(|cleared| !fleeting.contains(&(spell.opened, cleared))))
+            .filter(|episode| episode.cleared.is_none_or(|cleared| !fleeting.contains(&(episode.opened, cleared))))
         {
-            let place =
-                columns::Place { kind: &spell.resource_kind, id: &spell.resource, wallet: spell.wallet.as_deref() };
-            ids.push(columns::spell(
+            let place = columns::Place {
+                kind: &episode.resource_kind,
+                id: &episode.resource,
+                wallet: episode.wallet.as_deref(),
+            };
+            ids.push(columns::episode(
                 &mut rows,
                 self.client,
                 place,
-                &spell.finding,
-                spell.priced,
-                spell.opened,
-                spell.cleared,
+                &episode.finding,
+                episode.priced,
+                episode.opened,
+                episode.cleared,
             ));
         }
         // By id too, since a settlement may have moved here from a wallet whose turn has not come.
@@ -145,7 +147,7 @@ impl Projection<'_> {
         .bind(self.client)
         .fetch_all(&mut *self.tx)
         .await?;
-        let mut spells = Vec::new();
+        let mut episodes = Vec::new();
         for (kind, id, wallet, currency, amount, since, named, opened, cleared) in rows {
             let explanation = format!(
                 "Circle says this {kind} is in settlement {named}, which is not in the log, so the wallet lacks that whole \
@@ -157,8 +159,8 @@ impl Projection<'_> {
                 since,
                 explanation,
             };
-            spells.push(Spell { cleared, ..Spell::open(&kind, &id, Some(&wallet), finding, opened) });
+            episodes.push(Episode { cleared, ..Episode::open(&kind, &id, Some(&wallet), finding, opened) });
         }
-        self.replace_breaks(BreakKind::SettlementMissing, None, spells).await
+        self.replace_breaks(BreakKind::SettlementMissing, None, episodes).await
     }
 }

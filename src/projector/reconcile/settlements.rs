@@ -10,15 +10,13 @@ use serde::{Deserialize, Serialize};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
-use super::Spell;
+use super::Episode;
+use crate::books::Totals;
 use crate::books::matching::{Candidate, Gap, Hour, Matcher, Span, Target, Verdict, explain};
-use crate::books::{BreakKind, Finding, Totals};
-use crate::circle::Id;
 use crate::db::Rows;
 use crate::event::{Digest, digest_of};
-use crate::money::{Amount, Currency, Money};
+use crate::model::{Amount, BreakKind, Currency, Finding, HOUR, Id, Money, Time};
 use crate::projector::fold::Projection;
-use crate::time::{HOUR, Time};
 
 struct Settlement {
     id: String,
@@ -250,7 +248,7 @@ impl Projection<'_> {
         mut workings: HashMap<&str, Working>,
         mut stored: HashMap<String, Vec<u8>>,
     ) -> Result<()> {
-        let (mut rows, mut changed, mut spells) = (Rows::new("matches"), Vec::new(), Vec::new());
+        let (mut rows, mut changed, mut episodes) = (Rows::new("matches"), Vec::new(), Vec::new());
         for Settlement { id, position, target, stated, stated_position } in settlements {
             let all_stated = Working { verdict: Verdict { matched: true, ..Verdict::default() }, ..Working::default() };
             let working = Working { stated: *stated, ..workings.remove(id.as_str()).unwrap_or(all_stated) };
@@ -280,14 +278,18 @@ impl Projection<'_> {
             };
             let money = Some(Money::new(verdict.difference.net(), scope.currency));
             let finding = Finding { kind: BreakKind::SettlementMismatch, money, since: target.at, explanation };
-            let spell = Spell::open("settlement", id, Some(scope.wallet), finding, *position);
-            spells.push(if verdict.matched { Spell { priced: false, ..spell.until(complete_at) } } else { spell });
+            let episode = Episode::open("settlement", id, Some(scope.wallet), finding, *position);
+            episodes.push(if verdict.matched {
+                Episode { priced: false, ..episode.until(complete_at) }
+            } else {
+                episode
+            });
         }
         // What is left in `stored` is no longer a settlement of this wallet.
         let delete = "DELETE FROM matches WHERE client = $1 AND (settlement = ANY ($2) OR wallet = $3 AND currency = $4 AND settlement = ANY ($5))";
         let delete = sqlx::query(delete).bind(self.client).bind(changed).bind(scope.wallet).bind(scope.currency);
         delete.bind(stored.into_keys().collect::<Vec<_>>()).execute(&mut *self.tx).await?;
         rows.write(self.tx).await?;
-        self.replace_breaks(BreakKind::SettlementMismatch, Some((scope.wallet, scope.currency)), spells).await
+        self.replace_breaks(BreakKind::SettlementMismatch, Some((scope.wallet, scope.currency)), episodes).await
     }
 }

@@ -15,8 +15,8 @@ use serde_json::Value;
 
 use super::Service;
 use super::visit::Visit;
-use crate::desk::reading::Queue;
-use crate::report::list::{VIEWS, View};
+use crate::app::reading::Queue;
+use crate::reports::list::{VIEWS, View};
 
 pub struct Route {
     path: String,

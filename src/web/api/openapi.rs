@@ -9,8 +9,8 @@ use serde_json::{Map, Value, json};
 use strum::VariantNames;
 
 use super::{Reply, Route};
-use crate::desk::actions::Request;
-use crate::report::figures::Named;
+use crate::app::actions::Request;
+use crate::reports::Named;
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 
@@ -39,8 +39,7 @@ pub async fn describe(visit: Visit) -> Answer {
                    FROM pg_class c JOIN pg_attribute ON attrelid = c.oid WHERE relnamespace = 'reporting'::regnamespace AND attnum > 0";
     type Column = (String, Option<String>, String, String, Option<String>);
     let mut views = Views::new();
-    for (view, holds, name, kind, meaning) in sqlx::query_as::<_, Column>(columns).fetch_all(&visit.desk().pool).await?
-    {
+    for (view, holds, name, kind, meaning) in sqlx::query_as::<_, Column>(columns).fetch_all(&visit.app().pool).await? {
         let mut schema = match kind.as_str() {
             "bigint" | "integer" => json!({"type": ["integer", "null"]}),
             "boolean" => json!({"type": ["boolean", "null"]}),

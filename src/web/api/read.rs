@@ -1,19 +1,18 @@
 //! The calls that only read.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use axum::extract::Path;
 use axum::http::StatusCode;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::desk::Text;
+use crate::app::Text;
 use crate::log;
-use crate::money::Currency;
-use crate::report::figures::{Detail, tie_out};
-use crate::report::list::{Filter, View};
-use crate::report::paging::{self, Page};
-use crate::report::{KnownAt, Moment, balances, breaks, find};
+use crate::model::{Currency, KnownAt, Moment, require};
+use crate::reports::list::{Filter, View};
+use crate::reports::paging::{self, Page};
+use crate::reports::{Detail, balances, breaks, find, tie_out};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -36,7 +35,7 @@ pub struct Paging {
 impl Paging {
     fn page(&self) -> Result<Page<'_>> {
         let size = self.limit.unwrap_or(USUAL_PAGE);
-        ensure!((1..=MAX_PAGE).contains(&size), "`limit` is 1 to {MAX_PAGE}");
+        require!((1..=MAX_PAGE).contains(&size), "`limit` is 1 to {MAX_PAGE}");
         Ok(Page { after: self.after.as_deref(), size, newest_first: self.newest_first })
     }
 }
@@ -97,7 +96,7 @@ pub async fn tie_out(visit: Visit) -> Answer {
 
 pub async fn breaks(visit: Visit) -> Answer {
     let (paging, mut snapshot): (Paging, _) = (visit.query.parse()?, visit.snapshot().await?);
-    let mut queued = visit.desk().queue(&mut snapshot, &visit.query.without(&NOT_FILTERS).parse()?).await?;
+    let mut queued = visit.app().queue(&mut snapshot, &visit.query.without(&NOT_FILTERS).parse()?).await?;
     if let Some(format) = reply::download_format(&visit)? {
         let table = breaks::table(&queued.breaks, queued.now);
         return reply::download_table(&visit, "breaks", format, table, &snapshot.heads);
@@ -112,7 +111,7 @@ struct NoParameters {}
 
 pub async fn trail(visit: Visit, Path(id): Path<String>) -> Answer {
     let (NoParameters {}, mut snapshot) = (visit.query.without(&["format"]).parse()?, visit.snapshot().await?);
-    let trail = visit.desk().trail(&mut snapshot, &id, Detail::Items).await?;
+    let trail = visit.app().trail(&mut snapshot, &id, Detail::Items).await?;
     if trail.table.rows.is_empty() {
         return Err(Problem::new(StatusCode::NOT_FOUND, "nothing has that id"));
     }
@@ -143,7 +142,7 @@ pub async fn find(visit: Visit) -> Answer {
 }
 
 pub async fn event(visit: Visit, Path(position): Path<i64>) -> Answer {
-    let event = log::read_at(&mut *visit.desk().pool.acquire().await?, visit.client()?, &[position]).await?.pop();
+    let event = log::read_at(&mut *visit.app().pool.acquire().await?, visit.client()?, &[position]).await?.pop();
     Ok(reply::download(
         &format!("event-{position}"),
         event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?.body,

@@ -6,10 +6,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::desk::{SILENT, Text};
+use crate::app::{SILENT, Text};
 use crate::log::Head;
-use crate::report::figures::{self, Detail, Section};
-use crate::report::{KnownAt, Moment, Month};
+use crate::model::{KnownAt, Moment, Month};
+use crate::reports::{self, Detail, Section};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -30,7 +30,7 @@ pub struct Figures {
 }
 
 /// A report as the query asks for it, and whether its items are what is wanted.
-pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, bool), Problem> {
+pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, bool), Problem> {
     let Figures { from, to, month, known_at, items } = visit.query.without(&["format", "line"]).parse()?;
     let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
     if month.is_some() && (from.is_some() || to.is_some()) {
@@ -38,7 +38,7 @@ pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, b
     }
     let detail = if items || visit.query.get("format") == Some("xlsx") { Detail::Items } else { Detail::Summary };
     Ok((
-        figures::Request {
+        reports::Question {
             report,
             month: month.map(|it| it.0),
             ends: (from.map(|it| it.0), to.map(|it| it.0)),
@@ -51,7 +51,7 @@ pub fn figures_request(visit: &Visit, name: &str) -> Result<(figures::Request, b
 
 pub async fn report(visit: Visit, Path(name): Path<String>) -> Answer {
     let (request, items) = figures_request(&visit, &name)?;
-    answer(&visit, visit.desk().figures(visit.client()?, request, SILENT).await?, items).await
+    answer(&visit, visit.app().figures(visit.client()?, request, SILENT).await?, items).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -71,14 +71,16 @@ pub struct Changes {
 pub async fn changes(visit: Visit) -> Answer {
     let Changes { from: Text(from), to, as_of, summary } = visit.query.without(&["format"]).parse()?;
     let (to, as_of) = (to.map(|it| it.0), as_of.map(|it| it.0));
-    answer(&visit, visit.desk().changes(visit.client()?, (from, to), as_of, SILENT).await?, !summary).await
+    answer(&visit, visit.app().changes(visit.client()?, (from, to), as_of, SILENT).await?, !summary).await
 }
 
 async fn answer(visit: &Visit, (section, head, about): (Section, Head, String), items: bool) -> Answer {
     let format = reply::download_format(visit)?;
     if let Some((_, "xlsx")) = format {
-        let (name, zone) = (format!("{}.xlsx", section.name), visit.desk().zone);
-        let workbook = tokio::task::spawn_blocking(move || section.workbook(zone, &[about], &[head])).await??;
+        let (name, zone) = (format!("{}.xlsx", section.name), visit.app().zone);
+        let workbook =
+            tokio::task::spawn_blocking(move || crate::render::xlsx::workbook(&section, zone, &[about], &[head]))
+                .await??;
         return Ok(reply::download(&name, workbook));
     }
     let table = if items { section.items } else { section.summary };

@@ -1,6 +1,6 @@
 //! The calls that add to the log. The guard has made sure that the token is an operator's.
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use axum::body::Body;
 use axum::extract::Path;
 use axum::http::{HeaderMap, StatusCode};
@@ -10,15 +10,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::desk::close::Closing;
-use crate::desk::{SILENT, Text};
+use crate::app::close::Closing;
+use crate::app::{SILENT, Text};
 use crate::event::{Source, Trust};
 use crate::intake::statements::{Imported, StatementImport};
 use crate::intake::{erase, retract};
-use crate::money::Currency;
-use crate::report::{Month, Table, arguments, breaks, cells};
-use crate::statement::{DateOrder, DecimalMark, MAX_FILE_BYTES, Options};
-use crate::time::Time;
+use crate::model::{Currency, Month, Time, invalid};
+use crate::reports::{Table, arguments, breaks, cells};
+use crate::sources::bank::{DateOrder, DecimalMark, MAX_FILE_BYTES, Options};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_body};
@@ -27,16 +26,19 @@ pub const BREAK_ACTIONS: [&str; 6] = ["assign", "note", "accept", "write-off", "
 
 async fn read_json<T: DeserializeOwned>(body: Body) -> Result<T, Problem> {
     Ok(serde_json::from_slice(&read_body(body, MAX_REQUEST_BYTES).await?)
-        .map_err(|error| anyhow!("the body cannot be read: {error}"))?)
+        .map_err(|error| invalid!("the body cannot be read: {error}"))?)
 }
 
 async fn act(visit: &Visit, headers: &HeaderMap, mut request: Map<String, Value>) -> Answer {
     let key =
         headers.get("idempotency-key").map(|key| key.to_str().ok().filter(|key| (1..=1_000).contains(&key.len())));
-    let key = key.map(|key| key.context("an Idempotency-Key is 1 to 1,000 ASCII characters")).transpose()?;
+    let key = key.map(|key| key.context(invalid!("an Idempotency-Key is 1 to 1,000 ASCII characters"))).transpose()?;
     let reason = request.remove("reason");
-    let actor = visit.actor(reason.as_ref().and_then(Value::as_str).context("give a `reason`")?, key);
-    let done = visit.desk().act(&visit.clients, actor, serde_json::from_value(request.into())?).await?;
+    let actor = visit.actor(reason.as_ref().and_then(Value::as_str).context(invalid!("give a `reason`"))?, key);
+    let done = visit
+        .app()
+        .act(&visit.clients, actor, serde_json::from_value(request.into()).map_err(|error| invalid!("{error}"))?)
+        .await?;
     let refused: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
     let mut extra =
         json!({"repeat": done.is_repeat, "notes": ([done.notes, done.warnings].concat()), "refused": refused});
@@ -91,7 +93,7 @@ pub struct Close {
 
 pub async fn close(visit: Visit, body: Body) -> Answer {
     let (Close { month: Text(month), reason }, client) = (read_json(body).await?, visit.client()?);
-    let closing = visit.desk().close(client, month, &visit.holder.name, reason.as_deref()).await?;
+    let closing = visit.app().close(client, month, &visit.holder.name, reason.as_deref()).await?;
     let mut snapshot = visit.snapshot().await?;
     if let Closing::NeedsReason(open) = closing {
         let error = json!({"error": format!("{month} is not closed: these breaks are open, so it needs a `reason`")});
@@ -114,7 +116,7 @@ pub struct Retract {
 pub async fn retract(visit: Visit, body: Body) -> Answer {
     let Retract { batches, reason } = read_json(body).await?;
     let retracted =
-        retract::retract(&visit.desk().pool, &visit.clients, &batches, &reason, &visit.holder.name.as_str().into())
+        retract::retract(&visit.app().pool, &visit.clients, &batches, &reason, &visit.holder.name.as_str().into())
             .await?;
     reply::rows(retracted, &visit.snapshot().await?.heads, Value::Null)
 }
@@ -133,7 +135,7 @@ pub struct Erase {
 pub async fn erase(visit: Visit, body: Body) -> Answer {
     let (Erase { who, reason, dry_run }, author) = (read_json(body).await?, visit.holder.name.as_str().into());
     let (table, left) = visit
-        .desk()
+        .app()
         .erase(&visit.clients, &erase::Request { who: &who, reason: &reason, author: &author, dry_run }, SILENT)
         .await?;
     reply::rows(table, &visit.snapshot().await?.heads, json!({"notes": left}))
@@ -198,9 +200,9 @@ impl Statement {
         let (name, source) = (name.unwrap_or("upload".to_owned()), Source::new(Trust::Imported, &visit.holder.name));
         drop(visit.snapshot().await?);
         let imported = StatementImport { client: visit.client()?, options, wallet }
-            .import(&visit.desk().pool, &name, file, source)
+            .import(&visit.app().pool, &name, file, source)
             .await?;
-        imported.map_err(|error| anyhow!("{name} was refused: {error}"))
+        imported.map_err(|error| invalid!("{name} was refused: {error}").into())
     }
 }
 

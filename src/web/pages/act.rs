@@ -6,9 +6,9 @@ use maud::{Markup, html};
 use serde_json::{Value, json};
 
 use super::frame::notice;
-use crate::desk::actions::told;
-use crate::report::Snapshot;
-use crate::report::html::heading;
+use crate::app::actions::told;
+use crate::render::html::heading;
+use crate::reports::Snapshot;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
@@ -69,7 +69,9 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
     let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
     let (action, breaks) = (form.get("action").unwrap_or_default(), Value::from_iter(form.all("breaks")));
     let mut request = match (action, form.get("position")) {
-        (_, Some(position)) => json!({"position": position.parse::<i64>()?}),
+        (_, Some(position)) => {
+            json!({"position": position.parse::<i64>().map_err(|_| crate::model::invalid!("`position` is not a number"))?})
+        }
         ("match" | "unmatch", _) => {
             let items = form
                 .get("items")
@@ -86,7 +88,7 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
     // Back and a change of mind sends the same id with another request, which is a new one.
     let key = hex::encode(crate::event::digest_of(&[form.encoded().as_bytes()]));
     let actor = visit.actor(form.get("reason").unwrap_or_default(), form.get("request").map(|_| key.as_str()));
-    let done = visit.desk().act(&visit.clients, actor, serde_json::from_value(request)?).await?;
+    let done = visit.app().act(&visit.clients, actor, serde_json::from_value(request)?).await?;
     let back = form.get("back").unwrap_or("/breaks");
     if !done.refused.is_empty() {
         let causes: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();

@@ -1,18 +1,17 @@
 //! Month end: the breaks that bear on it, the close, and the journal to post.
 
-use anyhow::anyhow;
 use axum::body::Body;
 use maud::html;
 use serde::Deserialize;
 
 use super::frame::{layout, notice};
-use crate::desk::close::Closing;
-use crate::desk::{SILENT, Text};
+use crate::app::close::Closing;
+use crate::app::{SILENT, Text};
 use crate::export::journals::{self, By, Target};
 use crate::export::{Mapping, STARTER};
-use crate::money::Currency;
-use crate::report::{Format, Month, arguments, breaks};
-use crate::time::Time;
+use crate::model::{Currency, Month, Time, invalid};
+use crate::render::Format;
+use crate::reports::{arguments, breaks};
 use crate::web::api::write::Close;
 use crate::web::problem::Answer;
 use crate::web::reply;
@@ -28,7 +27,7 @@ pub async fn page(visit: Visit) -> Answer {
     let last: Option<Month> = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
     let this_month = Month::of(Time::now().day_in(snapshot.zone));
     let next = last.map_or(this_month.previous(), Month::next);
-    let (open, has_books) = (visit.desk().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
+    let (open, has_books) = (visit.app().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
     let mapping = Mapping::path().map(|path| Mapping::text(&path)).transpose()?;
     let trial_balance = |month: &str| visit.href("/report/trial-balance", &[("month", month)]);
     let just_closed = last
@@ -58,7 +57,7 @@ pub async fn page(visit: Visit) -> Answer {
             h2 { "Closed months" }
             @let shown = layout("month recorded_at author timezone breaks known_at reason", "");
             @let lead = |row: &[_], column: &str| (column == "month").then(|| trial_balance(&closes.show(row, "month")));
-            (crate::report::html::Grid { links: &lead, ..crate::report::html::Grid::new(&closes, &shown, snapshot.zone) }.render()?)
+            (crate::render::html::Grid { links: &lead, ..crate::render::html::Grid::new(&closes, &shown, snapshot.zone) }.render()?)
         }
         @if has_books { section.panel {
             h2 { "The journal for your general ledger" }
@@ -87,10 +86,10 @@ pub async fn page(visit: Visit) -> Answer {
 
 pub async fn close(visit: Visit, body: Body) -> Answer {
     let Close { month: Text(month), reason } = Fields::read(&read_body(body, 64 << 10).await?).parse()?;
-    match visit.desk().close(visit.client()?, month, &visit.holder.name, reason.as_deref()).await? {
+    match visit.app().close(visit.client()?, month, &visit.holder.name, reason.as_deref()).await? {
         Closing::Closed(_) => Ok(reply::redirect(&visit.href("/close", &[("done", "1")]))),
         Closing::NeedsReason(open) => {
-            Err(anyhow!("{} breaks are open, so closing {month} needs a reason", open.len()).into())
+            Err(invalid!("{} breaks are open, so closing {month} needs a reason", open.len()).into())
         }
     }
 }
@@ -107,7 +106,7 @@ struct Journal {
 
 pub async fn journal(visit: Visit) -> Answer {
     let Journal { month: Text(month), target: Text(target), by, currency, cents, mapping } = visit.query.parse()?;
-    let mapping = Mapping::parse(&mapping).map_err(|error| anyhow!("the mapping cannot be read at line {error}"))?;
+    let mapping = Mapping::parse(&mapping).map_err(|error| invalid!("the mapping cannot be read at line {error}"))?;
     let (by, days) =
         (if by.is_some() { By::Day } else { By::Month }, (Some(month.first_day()), Some(month.last_day())));
     let options = journals::Options {
@@ -119,7 +118,7 @@ pub async fn journal(visit: Visit) -> Answer {
         round: cents.is_some(),
         date_format: None,
     };
-    let (mut snapshot, head) = visit.desk().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
     let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
     if notes.is_empty() || visit.query.get("format").is_some() {
         return reply::download_table(&visit, &format!("journal-{month}"), (Format::Csv, "csv"), table, &[head]);

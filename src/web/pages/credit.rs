@@ -4,10 +4,10 @@ use maud::html;
 
 use super::frame::{by_utc_day, layout};
 use super::lists::tabs;
-use crate::report::chart::chart;
-use crate::report::figures::{self, Detail, History, Section};
-use crate::report::period::{Cut, Period};
-use crate::time::Time;
+use crate::model::Time;
+use crate::render::chart::chart;
+use crate::reports::period::{Cut, Period};
+use crate::reports::{self, Detail, History, Section};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 
@@ -16,9 +16,9 @@ pub async fn page(visit: Visit) -> Answer {
     if let Some(head) = snapshot.heads.first().cloned() {
         let cut = Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?;
         let period = Period::new(&head.client, cut.clone(), cut, snapshot.zone);
-        owed = figures::credit(&mut snapshot, &period, Detail::Items).await?;
+        owed = reports::credit(&mut snapshot, &period, Detail::Items).await?;
         history =
-            figures::history(&mut snapshot, &head, figures::CREDIT, Time::now().date(), chrono_tz::Tz::UTC).await?;
+            reports::history(&mut snapshot, &head, reports::CREDIT, Time::now().date(), chrono_tz::Tz::UTC).await?;
     }
     let download = |format| visit.href("/report/credit", &[("format", format)]);
     let content = html! {

@@ -8,13 +8,14 @@ use maud::{Markup, html};
 
 use super::frame::layout;
 use crate::event::{EventKind, StoredEvent};
-use crate::report::html::{badge, heading};
-use crate::report::{Snapshot, arguments};
-use crate::sns::Envelope;
+use crate::log;
+use crate::render::html::{badge, heading};
+use crate::reports::{Snapshot, arguments};
+use crate::sources::circle::sns::Envelope;
+use crate::sources::json;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
-use crate::{json, log};
 
 /// More of a body than this is only in its download.
 const MAX_SHOWN_BYTES: usize = 200_000;

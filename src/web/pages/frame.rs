@@ -9,8 +9,9 @@ use chrono_tz::Tz;
 use maud::{Markup, PreEscaped, html};
 
 use crate::log::Head;
-use crate::report::html::{Grid, document, heading, source_hash};
-use crate::report::{Layout, Table, printable};
+use crate::model::printable;
+use crate::render::html::{Grid, document, heading, source_hash};
+use crate::reports::{Layout, Table};
 use crate::web::problem::Answer;
 use crate::web::visit::{Fields, Visit};
 
@@ -64,7 +65,7 @@ impl Visit {
                     main #main tabindex="-1" {
                         (content)
                         footer {
-                            "Times are in " (self.desk().zone.name()) ". "
+                            "Times are in " (self.app().zone.name()) ". "
                             @for head in heads { "Client " (printable(&head.client)) " at log position " (head.position) ", hash " code { (hex::encode(head.hash)) } }
                         }
                     }
@@ -112,7 +113,7 @@ impl Visit {
 
     /// A table whose ids, positions and accounts lead on.
     pub fn grid(&self, table: &Table, layout: &Layout) -> Result<Markup> {
-        Grid { links: &|row, column| self.lead(table, row, column), ..Grid::new(table, layout, self.desk().zone) }
+        Grid { links: &|row, column| self.lead(table, row, column), ..Grid::new(table, layout, self.app().zone) }
             .render()
     }
 }

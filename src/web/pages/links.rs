@@ -1,6 +1,7 @@
 //! Where things lead: a balance to its postings, a posting to its trail, and a trail to its messages.
 
-use crate::report::{Cell, Month, Table};
+use crate::model::Month;
+use crate::reports::{Cell, Table};
 use crate::web::visit::{Fields, Visit};
 
 impl Visit {
@@ -68,7 +69,7 @@ impl Visit {
             ("debit" | "credit", Cell::Text(account)) => Some(self.postings_href(account, currency)),
             ("balance" | "closing", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
                 let of_wallet =
-                    || text("wallet").map(|wallet| crate::books::Account::Wallet(wallet.into()).to_string());
+                    || text("wallet").map(|wallet| crate::model::Account::Wallet(wallet.into()).to_string());
                 Some(self.postings_href(&text("account").map(str::to_owned).or_else(of_wallet)?, currency))
             }
             ("items", Cell::Count(_)) if text("match") != Some("unmatched") => {

@@ -4,10 +4,10 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
-use crate::report::Layout;
-use crate::report::html::heading;
-use crate::report::list::View;
-use crate::report::paging::{self, Page};
+use crate::render::html::heading;
+use crate::reports::Layout;
+use crate::reports::list::View;
+use crate::reports::paging::{self, Page};
 use crate::web::api::read::filter;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;

@@ -3,12 +3,11 @@
 use maud::html;
 
 use super::frame::{by_utc_day, layout, notice};
-use crate::desk::Text;
-use crate::desk::reading::Queue;
-use crate::report::figures::{self, tie_out};
-use crate::report::html::{Grid, verdict};
-use crate::report::{Moment, arguments, balances, breaks, nightly};
-use crate::time::Time;
+use crate::app::Text;
+use crate::app::reading::Queue;
+use crate::model::{Moment, Time};
+use crate::render::html::{Grid, verdict};
+use crate::reports::{self, arguments, balances, breaks, tie_out};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 
@@ -26,10 +25,10 @@ pub async fn page(visit: Visit) -> Answer {
     let assumed = tie_out::assume_master(&mut snapshot, &head.client).await?;
     let (cut, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
     let (result, headline) = tie_out::verdict(&ties);
-    let queued = visit.desk().queue(&mut snapshot, &queue).await?;
+    let queued = visit.app().queue(&mut snapshot, &queue).await?;
     let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), None).await?;
     let last_day = as_of.unwrap_or_else(Time::now).day_in(zone);
-    let history = figures::history(&mut snapshot, &head, figures::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
+    let history = reports::history(&mut snapshot, &head, reports::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
     let mut accounts = balances::balances(&mut snapshot, as_of, false).await?;
     accounts.rows.sort_by_key(|row| row[2].text().and_then(|code| code.parse().ok()).map(balances::currency_order));
     let unsent = "SELECT date, channel, error FROM reporting.report_sends WHERE client = $1 AND state = 'failing' ORDER BY date DESC LIMIT 3";
@@ -52,7 +51,7 @@ pub async fn page(visit: Visit) -> Answer {
             ],
         ))
     };
-    let silent = queued.breaks.iter().find(|it| it.finding.kind == crate::books::BreakKind::FeedSilent);
+    let silent = queued.breaks.iter().find(|it| it.finding.kind == crate::model::BreakKind::FeedSilent);
     let compared = ties.iter().filter_map(|tie| Some(tie.circle.as_ref()?.at)).min();
     let content = html! {
         div.title {
@@ -68,13 +67,13 @@ pub async fn page(visit: Visit) -> Answer {
             p { (fresh) @if let Some(silent) = silent { " " b { (silent.finding.explanation) } } }
             @if let Some(assumed) = assumed { p { (assumed) } }
         }))
-        (nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
+        (crate::render::nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
             Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))
         }))
         h2 { "Wallets" }
         (visit.grid(&tie_out::table(&head.client, &ties), &layout(tie_out::SHOWN, "No wallet holds anything."))?)
         h2 { "The last 30 days" (by_utc_day(zone)) }
-        (nightly::charts(&history))
+        (crate::render::nightly::charts(&history))
         div.columns {
             div {
                 h2 { "Open breaks by age" }

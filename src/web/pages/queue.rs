@@ -7,11 +7,11 @@ use strum::VariantNames;
 
 use super::act;
 use super::frame::layout;
-use crate::books::BreakKind;
-use crate::report::breaks::{self, Order, STATES};
-use crate::report::html::{badge, heading, prose};
-use crate::report::paging::Page;
-use crate::report::{arguments, printable};
+use crate::model::{BreakKind, printable};
+use crate::render::html::{badge, heading, prose};
+use crate::reports::arguments;
+use crate::reports::breaks::{self, Order, STATES};
+use crate::reports::paging::Page;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -21,7 +21,7 @@ const PAGE: usize = 100;
 pub async fn page(visit: Visit) -> Answer {
     let (queue, mut snapshot) =
         (visit.query.without(&["sort", "after", "format", "done"]).parse()?, visit.snapshot().await?);
-    let mut queued = visit.desk().queue(&mut snapshot, &queue).await?;
+    let mut queued = visit.app().queue(&mut snapshot, &queue).await?;
     if let Some(format) = reply::download_format(&visit)? {
         return reply::download_table(
             &visit,

@@ -7,15 +7,13 @@ use serde::Deserialize;
 use strum::VariantNames;
 
 use super::frame::layout;
-use crate::circle::Kind;
-use crate::desk::{SILENT, Text};
+use crate::app::{SILENT, Text};
 use crate::export::evidence::{self, Selection};
-use crate::report::figures::Named;
-use crate::report::html::{Grid, badge, heading};
-use crate::report::list::{Filter, View};
-use crate::report::paging::{self, Page};
-use crate::report::{Layout, Moment, Month, arguments, nightly};
-use crate::time::Time;
+use crate::model::{Kind, Moment, Month, Time};
+use crate::render::html::{Grid, badge, heading};
+use crate::reports::list::{Filter, View};
+use crate::reports::paging::{self, Page};
+use crate::reports::{Layout, Named, arguments};
 use crate::web::api::reports;
 use crate::web::problem::Answer;
 use crate::web::reply;
@@ -25,7 +23,7 @@ const PAGE: usize = 31;
 const MAX_ITEMS: usize = 500;
 
 fn today(visit: &Visit) -> chrono::NaiveDate {
-    Time::now().day_in(visit.desk().zone)
+    Time::now().day_in(visit.app().zone)
 }
 
 pub async fn page(visit: Visit) -> Answer {
@@ -96,8 +94,8 @@ struct Make {
 
 pub async fn make(visit: Visit, body: Body) -> Answer {
     let Make { date } = Fields::read(&read_body(body, 1 << 10).await?).parse()?;
-    let pack = visit.desk().nightly(visit.client()?, date, None, SILENT).await?;
-    let position = visit.desk().keep(&pack, &visit.holder.name).await?;
+    let pack = visit.app().nightly(visit.client()?, date, None, SILENT).await?;
+    let position = visit.app().keep(&pack, &visit.holder.name).await?;
     Ok(reply::redirect(&visit.href(&format!("/reports/{position}/html"), &[])))
 }
 
@@ -106,12 +104,12 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         return reports::report(visit, Path(name)).await;
     }
     let (request, items) = reports::figures_request(&visit, &name)?;
-    let (mut section, head, about) = visit.desk().figures(visit.client()?, request, SILENT).await?;
+    let (mut section, head, about) = visit.app().figures(visit.client()?, request, SILENT).await?;
     if let Some(line) = visit.query.get("line").and_then(|line| line.parse().ok()) {
         section.keep_items_of(line);
     }
     let (layout, zone) =
-        (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.desk().zone);
+        (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.app().zone);
     let content = html! {
         div.title { div { h1 { (section.title) } p.quiet { (about) } } (visit.downloads()) }
         (tabs(&visit, &name, &visit.query.without(&["items", "line"])))
@@ -120,7 +118,7 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
             form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) button { "Show" } }
         }
         @if request.report == Named::RollForward && !section.summary.rows.is_empty() {
-            (nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
+            (crate::render::nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
         } @else {
             (visit.grid(&section.summary, &layout)?)
         }
@@ -151,8 +149,8 @@ pub async fn evidence(visit: Visit) -> Answer {
         (from.map(|it| it.0), to.map(|it| it.0), kind.iter().map(|kind| kind.0.to_string()).collect());
     let selection = Selection { ids: id, sample: sample.map(|size| (size, seed)), month: None, from, to, kinds };
     let ((mut snapshot, head), mut file) =
-        (visit.desk().snapshot_at(visit.client()?, None, SILENT).await?, tempfile::tempfile()?);
-    evidence::write(&mut snapshot, &head, &visit.desk().deadlines, &selection, std::io::BufWriter::new(&mut file))
+        (visit.app().snapshot_at(visit.client()?, None, SILENT).await?, tempfile::tempfile()?);
+    evidence::write(&mut snapshot, &head, &visit.app().deadlines, &selection, std::io::BufWriter::new(&mut file))
         .await?;
     reply::download_file("evidence.zip", file)
 }

@@ -3,8 +3,8 @@
 use maud::html;
 
 use super::frame::layout;
-use crate::report::figures::Detail;
-use crate::report::{find, printable};
+use crate::model::printable;
+use crate::reports::{Detail, find};
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -19,7 +19,7 @@ pub async fn page(visit: Visit) -> Answer {
         _ if table.rows.iter().any(|row| table.get(row, "id").text() == Some(text)) => Some(text),
         [only] if found.is_thorough => table.get(only, "id").text(),
         // A break, a bank line or a message is no resource.
-        [] => (!visit.desk().trail(&mut snapshot, text, Detail::Summary).await?.table.rows.is_empty()).then_some(text),
+        [] => (!visit.app().trail(&mut snapshot, text, Detail::Summary).await?.table.rows.is_empty()).then_some(text),
         _ => None,
     };
     if let Some(id) = only {

@@ -1,14 +1,15 @@
 //! The statements in the log, and uploading another.
 
-use anyhow::{Context, anyhow};
+use anyhow::Context;
 use axum::body::Body;
 use axum::http::{HeaderMap, header};
 use maud::html;
 
 use super::frame::{layout, notice};
 use super::lists::tabs;
-use crate::report::arguments;
-use crate::statement::MAX_FILE_BYTES;
+use crate::model::invalid;
+use crate::reports::arguments;
+use crate::sources::bank::MAX_FILE_BYTES;
 use crate::web::api::write::Statement;
 use crate::web::problem::Answer;
 use crate::web::visit::{Fields, Visit, read_body};
@@ -53,7 +54,7 @@ async fn listing(visit: &Visit, outcome: maud::Markup) -> Answer {
 }
 
 pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
-    let unreadable = |error: multer::Error| anyhow!("the upload cannot be read: {error}");
+    let unreadable = |error: multer::Error| invalid!("the upload cannot be read: {error}");
     let boundary = multer::parse_boundary(
         headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default(),
     );
@@ -73,7 +74,7 @@ pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
         }
     }
     let given: Statement = Fields::read(fields.encoded().as_bytes()).parse()?;
-    let imported = given.import(&visit, file.context("choose a file")?.into()).await?;
+    let imported = given.import(&visit, file.context(invalid!("choose a file"))?.into()).await?;
     let lines: usize = imported.parsed.statements.iter().map(|statement| statement.lines.len()).sum();
     let outcome = match imported.stored {
         Some(_) => notice(

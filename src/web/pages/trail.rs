@@ -6,9 +6,9 @@ use maud::{Markup, html};
 
 use super::frame::layout;
 use super::{act, event};
-use crate::report::figures::Detail;
-use crate::report::html::{badge, heading, prose};
-use crate::report::{Cell, Snapshot, Table, arguments, cells, printable, trail};
+use crate::model::printable;
+use crate::render::html::{badge, heading, prose};
+use crate::reports::{Cell, Detail, Snapshot, Table, arguments, cells, trail};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -20,7 +20,7 @@ const MAX_MEMBERS: usize = 25;
 pub async fn page(visit: Visit) -> Answer {
     let (id, mut snapshot) = (visit.query.get("id").unwrap_or_default().trim(), visit.snapshot().await?);
     let format = reply::download_format(&visit)?;
-    let trail = visit.desk().trail(&mut snapshot, id, format.map_or(Detail::Summary, |_| Detail::Items)).await?;
+    let trail = visit.app().trail(&mut snapshot, id, format.map_or(Detail::Summary, |_| Detail::Items)).await?;
     if let Some(format) = format {
         return reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads);
     }
@@ -107,7 +107,7 @@ fn step(visit: &Visit, table: &Table, row: &[Cell], message: Option<&event::Show
             .text()
             .map(|account| html! { a href=(visit.postings_href(account, &currency)) { (printable(account)) } })
     };
-    let time = table.get(row, "time").for_people(visit.desk().zone);
+    let time = table.get(row, "time").for_people(visit.app().zone);
     html! {
         li.(kind_of_row) {
             time { (time.get(..16).unwrap_or_default()) }

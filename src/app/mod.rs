@@ -1,0 +1,106 @@
+//! What people ask of the ledger. The command line, the pages and the API all call this.
+
+pub mod actions;
+mod break_actions;
+pub mod close;
+mod erase;
+mod figures;
+pub mod nightly;
+pub mod reading;
+mod replica;
+pub mod schedule;
+pub mod send;
+mod text;
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use sqlx::PgPool;
+
+pub use text::Text;
+
+use crate::db;
+use crate::log::Head;
+use crate::model::{KnownAt, quoted};
+use crate::projector::{self, Progress};
+use crate::reports::{Deadlines, Snapshot, WalletSettings, balances};
+
+#[derive(Clone)]
+pub struct App {
+    pub pool: PgPool,
+    pub wallets: WalletSettings,
+    pub zone: Tz,
+    /// Whether someone chose it, or it is only the default.
+    pub is_zone_set: bool,
+    pub deadlines: Deadlines,
+    pub require_approval: bool,
+    /// Readers take turns to catch up, so that waiting for one another cannot use up the pool.
+    pub catching_up: Arc<tokio::sync::Mutex<()>>,
+    /// Set if the database is one.
+    pub replica: Option<Arc<replica::Replica>>,
+}
+
+/// For callers with nobody watching.
+pub const SILENT: Progress<'static> = &|_, _| ();
+
+impl App {
+    /// The books of these clients, or of all, once they have caught up with the log.
+    pub async fn snapshot(&self, clients: &[String], progress: Progress<'_>) -> Result<Snapshot> {
+        self.snapshot_as(clients, clients, progress).await
+    }
+
+    async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
+        if self.replica.is_none() {
+            let _turn = self.catching_up.lock().await;
+            projector::catch_up(&self.pool, caught_up, progress).await?;
+        }
+        let mut tx = db::begin_reading(&self.pool).await?;
+        if let Some(replica) = &self.replica {
+            replica.vouch(&mut tx, caught_up).await?;
+        }
+        Snapshot::take(tx, taken, self.wallets.clone(), self.zone).await
+    }
+
+    /// The books of just these clients. One with no events yet has no head, and is no error.
+    pub async fn snapshot_within(&self, clients: &[String]) -> Result<Snapshot> {
+        let mut snapshot = self.snapshot_as(clients, &[], SILENT).await?;
+        snapshot.heads.retain(|head| clients.contains(&head.client));
+        Ok(snapshot)
+    }
+
+    /// One client's books, matches and breaks as they were known at a position or a time, or else now.
+    pub async fn snapshot_at(
+        &self,
+        client: &str,
+        known_at: Option<KnownAt>,
+        progress: Progress<'_>,
+    ) -> Result<(Snapshot, Head)> {
+        let mut snapshot = self.snapshot(&[client.to_owned()], progress).await?;
+        if let Some(known_at) = known_at {
+            balances::rewind(&mut snapshot, known_at).await?;
+            snapshot = snapshot.replayed(&self.pool, progress).await?;
+        }
+        let head = snapshot.head(client)?;
+        Ok((snapshot, head))
+    }
+
+    /// The flags that give another command the settings that shape a report.
+    fn flags(&self) -> String {
+        let Deadlines { calendar, settle_days, stuck_days, silent_hours } = &self.deadlines;
+        let usual = Deadlines::default();
+        let holidays: Vec<String> = calendar.holidays.iter().map(ToString::to_string).collect();
+        let unusual = |value: String, usual: String| if value == usual { String::new() } else { value };
+        let flags = [
+            ("timezone", self.zone.name().to_owned()),
+            ("master-wallet", self.wallets.master.join(",")),
+            ("external-wallet", self.wallets.external.join(",")),
+            ("holidays", holidays.join(",")),
+            ("settle-days", unusual(settle_days.to_string(), usual.settle_days.to_string())),
+            ("stuck-days", unusual(stuck_days.to_string(), usual.stuck_days.to_string())),
+            ("silent-hours", unusual(silent_hours.to_string(), usual.silent_hours.to_string())),
+        ];
+        let given = flags.into_iter().filter(|(_, value)| !value.is_empty());
+        given.map(|(flag, value)| format!("--{flag} {}", quoted(&value))).collect::<Vec<_>>().join(" ")
+    }
+}

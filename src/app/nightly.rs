@@ -1,0 +1,82 @@
+//! Making a nightly report, and keeping it.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use chrono::NaiveDate;
+
+use super::App;
+use crate::event::{EventKind, NewEvent, Source, Trust};
+use crate::log;
+use crate::model::{KnownAt, Moment, Time, require};
+use crate::projector::Progress;
+use crate::render::nightly::File;
+use crate::reports::nightly::{self, Nightly};
+
+pub struct Pack {
+    pub report: Nightly,
+    pub files: Vec<File>,
+}
+
+impl App {
+    pub async fn nightly(
+        &self,
+        client: &str,
+        date: NaiveDate,
+        known_at: Option<KnownAt>,
+        progress: Progress<'_>,
+    ) -> Result<Pack> {
+        require!(date.to_string().parse::<Moment>().is_ok(), "{date} is not between 1970 and 2200");
+        require!(Moment::Day(date).start(self.zone)? <= Time::now(), "{date} has not begun in {}", self.zone);
+        let (mut snapshot, head) = self.snapshot_at(client, known_at, progress).await?;
+        let report = nightly::nightly(&mut snapshot, head, date, &self.deadlines, &self.flags()).await?;
+        drop(snapshot);
+        tokio::task::spawn_blocking(|| Ok(Pack { files: report.files()?, report })).await?
+    }
+
+    /// Puts its figures in the log, unless the same ones are there, and its files beside them. Gives their position.
+    pub async fn keep(&self, Pack { report, files }: &Pack, author: &str) -> Result<i64> {
+        require!(report.is_whole_day, "{} is not over, so its report cannot be recorded or sent", report.record.date);
+        let (client, source) = (report.head.client.as_str(), Source::new(Trust::Manual, author));
+        let event = NewEvent::written(
+            client.into(),
+            EventKind::Report,
+            source,
+            &hex::encode(report.record.figures),
+            &report.record,
+        )?;
+        let [page, workbook, tables @ ..] = files.as_slice() else { bail!("the report has no files") };
+        let tables = File::zip(tables)?;
+
+        let mut tx = self.pool.begin().await?;
+        log::append(&mut tx, std::slice::from_ref(&event)).await?;
+        let position = log::position_of(&mut tx, &event).await?.context("the report was not stored")?;
+        for (format, content) in [("html", &page.content), ("xlsx", &workbook.content), ("zip", &tables)] {
+            let insert = sqlx::query("INSERT INTO report_files VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING");
+            insert.bind(client).bind(position).bind(format).bind(content).execute(&mut *tx).await?;
+        }
+        tx.commit().await?;
+        Ok(position)
+    }
+}
+
+/// A kept report's `html`, `xlsx`, or `zip` of CSV files.
+pub async fn kept_file(
+    connection: &mut sqlx::PgConnection,
+    client: &str,
+    position: i64,
+    format: &str,
+) -> Result<Option<Vec<u8>>> {
+    let file =
+        sqlx::query_scalar("SELECT content FROM report_files WHERE client = $1 AND position = $2 AND format = $3");
+    Ok(file.bind(client).bind(position).bind(format).fetch_optional(connection).await?)
+}
+
+impl Pack {
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
+        self.files
+            .iter()
+            .try_for_each(|file| crate::export::save(&folder.join(&file.name), |out| Ok(out.write_all(&file.content)?)))
+    }
+}

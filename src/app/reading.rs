@@ -1,0 +1,73 @@
+//! The questions that more than one front end asks, each with its parameters.
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{App, Text};
+use crate::model::{BreakKind, Moment, Time, invalid};
+use crate::reports::breaks::{self, Break};
+use crate::reports::{Detail, Snapshot, trail};
+
+/// Which breaks. With nothing given, those that need attention.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Queue {
+    /// Set the clock to this time, or the end of this date, and leave out breaks that came later.
+    pub as_of: Option<Text<Moment>>,
+    /// Include those that are cleared, accepted, written off, or from before the cut-over.
+    pub all: bool,
+    pub kind: Vec<Text<BreakKind>>,
+    /// open, awaiting_approval, accepted, written_off or cleared.
+    pub state: Vec<String>,
+    /// A person, or `none`.
+    pub assignee: Option<String>,
+    /// In days.
+    pub min_age: Option<u32>,
+    /// In days.
+    pub max_age: Option<u32>,
+}
+
+pub struct Queued {
+    /// Oldest first.
+    pub breaks: Vec<Break>,
+    /// The clock that ages count to.
+    pub now: Time,
+    pub notes: Vec<String>,
+}
+
+impl Queue {
+    fn admits(&self, it: &Break, age: i64) -> bool {
+        let assignee = it.assignee.as_deref().unwrap_or("none");
+        (if self.state.is_empty() { self.all || it.needs_attention() } else { self.state.contains(&it.state) })
+            && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.finding.kind))
+            && self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase())
+            && (i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX))).contains(&age)
+    }
+}
+
+impl App {
+    pub async fn queue(&self, snapshot: &mut Snapshot, queue: &Queue) -> Result<Queued> {
+        let unknown = queue.state.iter().find(|state| !breaks::STATES.contains(&state.as_str()));
+        unknown.map_or(Ok(()), |state| Err(invalid!("`{state}` is not one of {}", breaks::STATES.join(", "))))?;
+        let as_of = queue.as_of.map(|as_of| as_of.0.end(self.zone)).transpose()?;
+        let now = as_of.unwrap_or_else(Time::now);
+        let history = queue.all || queue.state.iter().any(|state| state == "cleared");
+        let mut found = breaks::breaks(snapshot, &self.deadlines, now, history).await?;
+        found.retain(|it| as_of.is_none_or(|as_of| it.finding.since <= as_of) && queue.admits(it, it.age_days(now)));
+        let hidden = if queue.all { 0 } else { breaks::hide_before_cut_over(snapshot, &mut found).await? };
+        let notes = [
+            (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; --all shows them.")),
+            (as_of.is_some_and(|as_of| as_of < Time::now())).then(|| {
+                "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
+            }),
+        ];
+        Ok(Queued { breaks: found, now, notes: notes.into_iter().flatten().collect() })
+    }
+
+    /// An id's whole trail, with its breaks and what people did about them.
+    pub async fn trail(&self, snapshot: &mut Snapshot, id: &str, members: Detail) -> Result<trail::Trail> {
+        let all = breaks::breaks(snapshot, &self.deadlines, Time::now(), true).await?;
+        trail::trail(snapshot, id, &all, members).await
+    }
+}

@@ -1,0 +1,46 @@
+//! `token`.
+
+use anyhow::{Result, ensure};
+use sqlx::postgres::PgArguments;
+
+use super::{Context, Status};
+use crate::reports::Layout;
+use crate::web::tokens;
+
+#[derive(clap::Subcommand)]
+pub enum Token {
+    /// Make a token and print it, once. With --client, it sees only those clients
+    Create {
+        name: String,
+        #[arg(long, value_parser = ["viewer", "operator"])]
+        role: String,
+    },
+    /// Show the tokens' names
+    List,
+    /// Make a token stop working
+    Revoke { name: String },
+}
+
+impl Token {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let pool = &context.database.pool;
+        match self {
+            Self::Create { name, role } => {
+                let clients = &context.settings.clients;
+                println!("{}", tokens::create(pool, &name, &role, clients).await?);
+                if !clients.is_empty() {
+                    eprintln!("It is limited to {}.", crate::model::printable(&clients.join(", ")));
+                }
+            }
+            Self::Revoke { name } => {
+                ensure!(tokens::revoke(pool, &name).await?, "no token is named {name}; `tieout token list` shows them")
+            }
+            Self::List => {
+                let all = "SELECT name, role, created_at, revoked_at, nullif(array_to_string(clients, ' '), '') AS clients FROM tokens ORDER BY created_at";
+                let table = context.snapshot_of(&[]).await?.table(all, PgArguments::default()).await?;
+                context.output(Layout { empty: "No tokens.", ..Layout::default() }, table)?.finish(&[])?;
+            }
+        }
+        Ok(Status::Done)
+    }
+}

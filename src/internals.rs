@@ -1,0 +1,11 @@
+//! What this crate's own tests and benchmark use of it.
+
+pub use crate::db::{Database, Location, begin_reading, migrate};
+pub use crate::event::{EventKind, NewEvent, Source, Trust};
+pub use crate::log::{Appended, Appender};
+pub use crate::model::Amount;
+pub use crate::model::Calendar;
+pub use crate::model::{DAY, HOUR, MINUTE, Time};
+pub use crate::projector::{catch_up, follow};
+pub use crate::sim::trial::{Loss, SCENARIOS, Score};
+pub use crate::sim::{Batches, Company, CutOff, Family, ItemKind, Notice, Order, Plan, WALLET};

@@ -1,0 +1,139 @@
+//! The chart of accounts.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
+
+use super::{Id, MASTER, MAX_ID_BYTES};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Account {
+    Wallet(Id),
+    Unsettled(Id),
+    PayoutsInFlight,
+    TransfersInFlight,
+    CreditPrincipal,
+    CreditFeesOwed,
+    FeesPayable,
+    Opening,
+    Payments,
+    Refunds,
+    Reversals,
+    Chargebacks,
+    PaymentFees,
+    NetworkFees,
+    ChargebackFees,
+    PayoutFees,
+    ReturnFees,
+    DepositFees,
+    CreditFees,
+    Fx,
+    WriteOffs,
+    ExternalPayouts,
+    ExternalTransfers,
+    ExternalDeposits,
+    ExternalConversions,
+    ExternalCreditExpress,
+    ExternalRepayments,
+    RepaymentSuspense,
+    /// Named by a person, in a manual entry.
+    Custom(SmolStr),
+}
+
+const NAMES: &[(Account, &str)] = &[
+    (Account::PayoutsInFlight, "assets:in-flight:payouts"),
+    (Account::TransfersInFlight, "assets:in-flight:transfers"),
+    (Account::CreditPrincipal, "liabilities:credit:principal"),
+    (Account::CreditFeesOwed, "liabilities:credit:fees"),
+    (Account::FeesPayable, "liabilities:fees-payable"),
+    (Account::Opening, "equity:opening"),
+    (Account::Payments, "income:payments"),
+    (Account::Refunds, "income:refunds"),
+    (Account::Reversals, "income:reversals"),
+    (Account::Chargebacks, "income:chargebacks"),
+    (Account::PaymentFees, "expenses:fees:payments"),
+    (Account::NetworkFees, "expenses:fees:network"),
+    (Account::ChargebackFees, "expenses:fees:chargebacks"),
+    (Account::PayoutFees, "expenses:fees:payouts"),
+    (Account::ReturnFees, "expenses:fees:returns"),
+    (Account::DepositFees, "expenses:fees:deposits"),
+    (Account::CreditFees, "expenses:fees:credit"),
+    (Account::Fx, "expenses:fx"),
+    (Account::WriteOffs, "expenses:write-offs"),
+    (Account::ExternalPayouts, "external:payouts"),
+    (Account::ExternalTransfers, "external:transfers"),
+    (Account::ExternalDeposits, "external:deposits"),
+    (Account::ExternalConversions, "external:conversions"),
+    (Account::ExternalCreditExpress, "external:credit-express"),
+    (Account::ExternalRepayments, "external:credit-repayments"),
+    (Account::RepaymentSuspense, "suspense:credit-repayments"),
+];
+
+const WALLET: &str = "assets:wallet:";
+const UNSETTLED: &str = "assets:unsettled:";
+
+impl Account {
+    /// The first parts of account names, in the order of a balance sheet.
+    pub const ROOTS: [&str; 7] = ["assets", "liabilities", "equity", "income", "expenses", "external", "suspense"];
+
+    /// For an account of the master wallet, whose id is `master`, the name that it has as well.
+    pub fn other_name(&self, master: &str) -> Option<Self> {
+        let other = |wallet: &Id| match wallet.as_str() {
+            _ if master == MASTER => None,
+            MASTER => Some(master.into()),
+            wallet => (wallet == master).then(|| MASTER.into()),
+        };
+        match self {
+            Self::Wallet(wallet) => other(wallet).map(Self::Wallet),
+            Self::Unsettled(wallet) => other(wallet).map(Self::Unsettled),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Account {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Wallet(wallet) => write!(f, "{WALLET}{wallet}"),
+            Self::Unsettled(wallet) => write!(f, "{UNSETTLED}{wallet}"),
+            Self::Custom(name) => f.write_str(name),
+            fixed => f.write_str(NAMES.iter().find(|(account, _)| account == fixed).ok_or(fmt::Error)?.1),
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "is not an account: write lower-case words joined by colons, such as assets:wallet:1000, under one of {}",
+    Account::ROOTS.join(", ")
+)]
+pub struct AccountError;
+
+impl FromStr for Account {
+    type Err = AccountError;
+
+    fn from_str(name: &str) -> Result<Self, AccountError> {
+        let wallet = |prefix| {
+            name.strip_prefix(prefix).filter(|id| (1..=MAX_ID_BYTES).contains(&id.len()) && !id.contains('\0'))
+        };
+        if let Some(id) = wallet(WALLET) {
+            return Ok(Self::Wallet(id.into()));
+        }
+        if let Some(id) = wallet(UNSETTLED) {
+            return Ok(Self::Unsettled(id.into()));
+        }
+        if let Some((account, _)) = NAMES.iter().find(|(_, known)| *known == name) {
+            return Ok(account.clone());
+        }
+        let word = |word: &str| !word.is_empty() && word.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-'));
+        let (root, rest) = name.split_once(':').ok_or(AccountError)?;
+        let lacks_wallet = matches!(name, "assets:wallet" | "assets:unsettled");
+        if Self::ROOTS.contains(&root) && rest.split(':').all(word) && name.len() <= MAX_ID_BYTES && !lacks_wallet {
+            Ok(Self::Custom(name.into()))
+        } else {
+            Err(AccountError)
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! Words that belong to no source: amounts, time, ids, accounts, postings, kinds of break, errors.
+
+mod account;
+mod breaks;
+mod calendar;
+mod error;
+mod id;
+mod moment;
+mod money;
+mod posting;
+mod text;
+mod time;
+
+pub use account::Account;
+pub use breaks::{BreakKind, Finding, break_id};
+pub use calendar::Calendar;
+pub use error::{Damage, Refusal};
+pub(crate) use error::{invalid, refuse, require};
+pub use id::{Id, Key, Kind, MASTER, MAX_ID_BYTES};
+pub use moment::{KnownAt, Moment, Month};
+pub use money::{Amount, Currency, DECIMALS, Money, MoneyError};
+pub use posting::{Effect, Posting, Rule};
+pub use text::{printable, quoted, storable};
+pub use time::{DAY, HOUR, MICROSECOND, MINUTE, SECOND, Time, earliest};

@@ -1,0 +1,33 @@
+//! Text from outside, made safe for where it is going.
+
+use std::borrow::Cow;
+
+use smol_str::SmolStr;
+
+/// Text that Postgres can store: NUL becomes its visible symbol, and the length is bounded.
+pub fn storable(text: &str, limit: usize) -> SmolStr {
+    let text = if text.contains('\0') { Cow::Owned(text.replace('\0', "␀")) } else { Cow::Borrowed(text) };
+    SmolStr::new(&text[..text.floor_char_boundary(limit)])
+}
+
+/// Text from outside, without the characters that would move a terminal's cursor or reorder a line.
+pub fn printable(text: &str) -> String {
+    let unsafe_char = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars()
+        .map(|c| {
+            if c.is_whitespace() {
+                ' '
+            } else if unsafe_char(c) {
+                '\u{fffd}'
+            } else {
+                c
+            }
+        })
+        .collect()
+}
+
+/// A word of a command, as a shell must be given it.
+pub fn quoted(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_/.,=:+".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', "'\\''")) }
+}

@@ -1,0 +1,154 @@
+//! Tables, verdicts and the page around them, as HTML. The nightly report and the pages share these.
+
+use std::sync::LazyLock;
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::text;
+use crate::model::printable;
+use crate::reports::tie_out::Verdict;
+use crate::reports::{Cell, Layout, Table};
+
+pub const STYLE: &str = include_str!("style.css");
+
+/// How a content security policy names an inline style or script.
+pub fn source_hash(source: &str) -> String {
+    use base64::Engine;
+    use sha2::Digest;
+    format!("'sha256-{}'", base64::engine::general_purpose::STANDARD.encode(sha2::Sha256::digest(source)))
+}
+
+pub static STYLE_HASH: LazyLock<String> = LazyLock::new(|| source_hash(STYLE));
+
+/// A whole page that needs no other file.
+pub fn document(title: &str, body: Markup) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) }
+                link rel="icon" href="data:,";
+                style { (PreEscaped(STYLE)) }
+            }
+            body { (body) }
+        }
+    };
+    page.into_string()
+}
+
+/// `past_due` as `Past due`.
+pub fn heading(name: &str) -> String {
+    let words = name
+        .strip_suffix("_at")
+        .unwrap_or(name)
+        .replace(['_', '-'], " ")
+        .replace("ach ", "ACH ")
+        .replace(" circle", " Circle");
+    let mut letters = words.chars();
+    letters.next().map(|first| first.to_uppercase().chain(letters).collect()).unwrap_or_default()
+}
+
+/// Sentences, with what stands between backticks as code.
+pub fn prose(text: &str) -> Markup {
+    let text = printable(text);
+    let parts: Vec<&str> =
+        if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
+    html! { @for (at, part) in parts.iter().enumerate() { @if at % 2 == 1 { code { (part) } } @else { (part) } } }
+}
+
+/// A status as a word and a sign, so that it never rests on colour.
+pub fn badge(status: &str) -> Markup {
+    let (tone, sign) = match status {
+        "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
+        | "closed" => ("good", "✓"),
+        "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" => ("bad", "✕"),
+        "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
+        | "waiting" | "action_required" => ("warn", "!"),
+        _ => ("plain", "•"),
+    };
+    html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
+}
+
+pub fn verdict(verdict: Verdict, headline: &str, more: Markup) -> Markup {
+    let (tone, sign) = match verdict {
+        Verdict::Ties => ("good", "✓"),
+        Verdict::Differs => ("bad", "✕"),
+        Verdict::PartlyCompared | Verdict::NotCompared => ("warn", "!"),
+    };
+    html! { section.verdict.(tone) { span.sign aria-hidden="true" { (sign) } div { h2 { (printable(headline)) } (more) } } }
+}
+
+/// Where a cell leads, given its row and its column's name.
+pub type Links<'l> = &'l dyn Fn(&[Cell], &str) -> Option<String>;
+
+pub struct Grid<'g> {
+    pub table: &'g Table,
+    pub layout: &'g Layout,
+    pub zone: Tz,
+    /// Totals are of all rows, even those past the limit.
+    pub limit: usize,
+    pub links: Links<'g>,
+}
+
+impl<'g> Grid<'g> {
+    pub fn new(table: &'g Table, layout: &'g Layout, zone: Tz) -> Self {
+        Self { table, layout, zone, limit: usize::MAX, links: &|_, _| None }
+    }
+
+    pub fn render(&self) -> Result<Markup> {
+        let Self { table, layout, limit, .. } = *self;
+        if table.rows.is_empty() {
+            return Ok(html! { p.empty { (if layout.empty.is_empty() { "No rows." } else { layout.empty }) } });
+        }
+        let mut shown = text::shown(table, layout);
+        let one_client = table.rows.iter().all(|row| table.get(row, "client") == table.get(&table.rows[0], "client"));
+        shown.retain(|at| {
+            !(one_client && table.columns[*at] == "client") && table.rows.iter().any(|row| row[*at] != Cell::Null)
+        });
+        let totals = if table.rows.len() > 1 { text::totals(table, layout, &shown)? } else { Vec::new() };
+        let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
+        let more = table.rows.len().saturating_sub(limit);
+        Ok(html! {
+            div.scroll tabindex="0" { table {
+                thead { tr { @for &(at, number) in &shown { th.n[number] scope="col" { (heading(&table.columns[at])) } } } }
+                tbody {
+                    @for row in table.rows.iter().take(limit) {
+                        tr.subtotal[table.is_subtotal(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
+                    }
+                    @if more > 0 { tr { td.quiet colspan=(shown.len()) { (more) " more rows are in the workbook and the CSV files. They count in any totals." } } }
+                }
+                @if !totals.is_empty() {
+                    tfoot { @for row in &totals { tr { @for &(at, number) in &shown { td.n[number] data-label=[number.then(|| heading(&table.columns[at]))] { (row[at].for_people(self.zone)) } } } } }
+                }
+            } }
+        })
+    }
+
+    pub fn cell(&self, row: &[Cell], at: usize) -> Markup {
+        let (column, text) = (self.table.columns[at].as_str(), row[at].for_people(self.zone));
+        let content = match (&row[at], column) {
+            (Cell::Null, _) => return html! {},
+            (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
+            (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
+            (
+                Cell::Text(_),
+                "explanation" | "detail" | "reason" | "text" | "headline" | "error" | "event" | "description",
+            ) => html! { span.prose { (prose(&text)) } },
+            (Cell::Text(_), _) if text.len() >= 16 && !text.contains([' ', ':', '@']) => {
+                html! { span.id title=(text) { (text) } }
+            }
+            (Cell::Amount(amount), _) if amount.is_zero() => html! { span.quiet { (text) } },
+            (Cell::Amount(amount), _) if amount.scale() > 6 => {
+                let (head, tail) = text.split_at(text.len() + 4 - amount.scale() as usize);
+                html! { (head) span.tail { (tail) } }
+            }
+            (Cell::Time(_), _) => html! { (text.get(..16).unwrap_or(&text)) },
+            _ => html! { (text) },
+        };
+        html! { @if let Some(href) = (self.links)(row, column) { a href=(href) { (content) } } @else { (content) } }
+    }
+}

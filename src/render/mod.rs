@@ -1,0 +1,11 @@
+//! Tables as text, CSV, JSON, workbooks and HTML. Nothing here reads the database.
+
+pub mod chart;
+pub mod html;
+pub mod nightly;
+mod output;
+mod text;
+pub mod xlsx;
+
+pub use output::{Format, Output, csv};
+pub use text::print_sections;

@@ -1,0 +1,7 @@
+//! The nightly report as a page and as files.
+
+mod files;
+mod page;
+
+pub use files::File;
+pub use page::{cards, charts, roll_forward_tables};

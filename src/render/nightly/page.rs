@@ -1,0 +1,126 @@
+//! The report as one page, for a screen and for paper.
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use maud::{Markup, html};
+
+use crate::model::{Account, Currency, printable};
+use crate::render::chart::chart;
+use crate::render::html::{self, Grid, Links};
+use crate::reports::nightly::{Nightly, PLACES, sums};
+use crate::reports::period::Balances;
+use crate::reports::{History, Layout, Section, Table, tie_out};
+
+/// The page stays small enough to mail. The workbook and the CSV files have every item.
+const MAX_ITEMS: usize = 200;
+
+/// Where the money is. `link` gives the address of the accounts that start so, if they have one.
+pub fn cards(
+    balances: &Balances,
+    (breaks, queue): (usize, Option<&str>),
+    link: &dyn Fn(&str, Currency) -> Option<String>,
+) -> Markup {
+    let linked = |href: Option<String>, text: String| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
+    html! {
+        dl.cards {
+            @for (name, prefix) in PLACES {
+                div.card {
+                    dt { (name) }
+                    @let sums = sums(balances, prefix);
+                    @for money in &sums {
+                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), money.amount.grouped())) " " small { (money.currency) } }
+                    }
+                    @if sums.is_empty() { dd.quiet { "0.00" } }
+                }
+            }
+            div.card { dt { "Open breaks" } dd { (linked(queue.map(str::to_owned), breaks.to_string())) } }
+        }
+    }
+}
+
+/// The first currency's chart is open, and the others' fold away.
+pub fn charts(history: &History) -> Markup {
+    let currencies = history.in_order();
+    html! {
+        @for (at, (currency, days)) in currencies.iter().enumerate() {
+            @let series = |at: usize| days.iter().map(|day| day[at]).collect();
+            @let chart = chart(**currency, &history.days, &[("In wallets", series(0)), ("Unsettled", series(1))]);
+            @if at == 0 { (chart) } @else { details { summary { (currency) } (chart) } }
+        }
+        @if currencies.is_empty() { p.empty { "The wallets held nothing in these days." } }
+    }
+}
+
+/// A table for each account and currency.
+pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Result<Markup> {
+    let layout = Layout { columns: vec!["category", "count", "gross", "fees", "net"], ..Layout::default() };
+    let name = |row: &Vec<_>| (summary.show(row, "account"), summary.show(row, "currency"));
+    let mut tables = Vec::new();
+    for rows in summary.rows.chunk_by(|a, b| name(a) == name(b)) {
+        let (account, currency) = name(&rows[0]);
+        let title = match account.parse() {
+            Ok(Account::Wallet(wallet)) => format!("Wallet {wallet}"),
+            Ok(Account::Unsettled(wallet)) => format!("Unsettled, for wallet {wallet}"),
+            _ => account,
+        };
+        let table = Table { columns: summary.columns.clone(), rows: rows.to_vec() };
+        tables.push(html! { div.account { h3 { (title) " · " (currency) } (Grid { links, ..Grid::new(&table, &layout, zone) }.render()?) } });
+    }
+    Ok(html! { @for table in tables { (table) } })
+}
+
+impl Nightly {
+    pub fn page(&self) -> Result<String> {
+        let ties = Layout {
+            columns: tie_out::SHOWN.split(' ').collect(),
+            empty: "No wallet holds anything.",
+            ..Layout::default()
+        };
+        let body = html! {
+            main.paper {
+                h1 { (self.title()) }
+                p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
+                (html::verdict(self.verdict, &self.record.headline, html! { @for line in &self.record.summary { p { (line) } } }))
+                (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
+                h2 { "Against Circle" }
+                (Grid::new(&self.ties, &ties, self.zone).render()?)
+                h2 { "The last 30 days" }
+                (charts(&self.history))
+                @for section in &self.sections { (self.section(section)?) }
+                footer { p { (self.foot()) } p { "To reproduce it: " code { (self.command) } } }
+            }
+        };
+        Ok(html::document(&self.title(), body))
+    }
+
+    fn section(&self, section: &Section) -> Result<Markup> {
+        let Section { name, title, empty, summary, items, totals } = section;
+        let layout = Layout { totals, empty, ..Layout::default() };
+        let (is_compared, is_queue) = (matches!(*name, "breaks" | "changes"), *name == "breaks");
+        let mut itemised = layout.clone();
+        if is_queue {
+            itemised.columns = vec!["breaks", "kind", "explanation", "age_days", "state", "currency", "amount"];
+        }
+        Ok(html! {
+            h2 { (title) }
+            @if is_compared { p.quiet {
+                (self.since)
+                @if is_queue { " A break is open here if it dates from this day or before, and stands at the log position below." }
+            } }
+            @if *name == "roll-forward" && !summary.rows.is_empty() {
+                (roll_forward_tables(summary, self.zone, &|_, _| None)?)
+            } @else {
+                (Grid::new(summary, &layout, self.zone).render()?)
+            }
+            @if *name == "credit" && summary.rows.iter().any(|row| summary.show(row, "limit").is_empty()) {
+                p.quiet { "Only Circle's API gives a line's limit and minimum balance. What is available, and the headroom, show after a sync." }
+            }
+            @if !items.rows.is_empty() {
+                details open[is_queue] {
+                    summary { (items.rows.len()) @if items.rows.len() == 1 { " item" } @else { " items" } }
+                    (Grid { limit: MAX_ITEMS, ..Grid::new(items, &itemised, self.zone) }.render()?)
+                }
+            }
+        })
+    }
+}

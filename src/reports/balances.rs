@@ -1,0 +1,73 @@
+//! Each account's balance, as of any time and as known at any position.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+
+use super::paging::{self, Page};
+use super::{Cell, Layout, Snapshot, Table, cells};
+use crate::event::{GENESIS, NO_CLIENT};
+use crate::model::{Account, Amount, Currency, KnownAt, Time, require};
+use crate::projector::balances_at;
+
+pub fn layout(title: String) -> Layout {
+    let columns = vec!["account", "currency", "balance"];
+    Layout { title, columns, totals: &["balance"], empty: "Every balance is zero.", ..Layout::default() }
+}
+
+/// Moves the snapshot's heads back, so that reports count only the events up to there.
+pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
+    let streams = snapshot.heads.iter().filter(|head| head.client != NO_CLIENT).count();
+    for head in &mut snapshot.heads {
+        let (position, recorded) = match known_at {
+            KnownAt::Moment(moment) => (head.position, moment.end(snapshot.zone)?),
+            KnownAt::Position(position) => {
+                require!(streams <= 1, "each client's log has its own positions, so name one with --client");
+                let beside_another = head.client == NO_CLIENT && streams == 1;
+                require!(beside_another || position <= head.position, "the log ends at position {}", head.position);
+                (position, Time::MAX)
+            }
+        };
+        let last = "SELECT position, hash FROM events WHERE client = $1 AND position <= $2 AND recorded_at <= $3 ORDER BY position DESC LIMIT 1";
+        let last = sqlx::query_as(last).bind(&head.client).bind(position).bind(recorded);
+        (head.position, head.hash) = last.fetch_optional(&mut *snapshot.tx).await?.unwrap_or((0, GENESIS));
+    }
+    Ok(())
+}
+
+/// Circle's own two currencies come first.
+pub fn currency_order(currency: Currency) -> (usize, Currency) {
+    (["USD", "EUR"].iter().position(|code| *code == currency.as_str()).unwrap_or(2), currency)
+}
+
+/// Where an account's root stands on a balance sheet.
+pub fn sheet_order(account: &str) -> Option<usize> {
+    Account::ROOTS.iter().position(|root| account.starts_with(root))
+}
+
+/// Debit-positive, in the order of a balance sheet within each client and currency.
+pub async fn balances(snapshot: &mut Snapshot, as_of: Option<Time>, with_zeros: bool) -> Result<Table> {
+    let mut table = Table::new(&["client", "account", "currency", "balance"]);
+    for head in &snapshot.heads {
+        let mut folded: BTreeMap<(Currency, Option<usize>, String), Amount> = BTreeMap::new();
+        for (account, currency, amount) in balances_at(&mut snapshot.tx, &head.client, as_of, head.position).await? {
+            let account = snapshot.wallets.account(&head.client, &account);
+            let balance = folded.entry((currency, sheet_order(&account), account)).or_default();
+            *balance = balance.checked_add(amount).context("a balance is too large to show")?;
+        }
+        let shown = folded.into_iter().filter(|(_, balance)| with_zeros || !balance.is_zero());
+        table.rows.extend(
+            shown.map(|((currency, _, account), balance)| cells![head.client.as_str(), account, currency, balance]),
+        );
+    }
+    Ok(table)
+}
+
+/// Keeps one page of what `balances` gave. Gives the cursor of the next, if there is one.
+pub fn page(table: &mut Table, page: &Page<'_>) -> Result<Option<String>> {
+    let key = |row: &Vec<Cell>| {
+        let [client, account, currency] = [0, 1, 2].map(|at| row[at].text().unwrap_or_default().to_owned());
+        vec![client, currency, format!("{:?}", sheet_order(&account)), account]
+    };
+    paging::keep_page(&mut table.rows, key, page)
+}

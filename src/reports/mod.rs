@@ -1,0 +1,44 @@
+//! Questions to the projections, each answered as a `Table`.
+//!
+//! A report is a query. It runs in a `Snapshot`, so that all its figures are of one moment.
+
+mod ageing;
+pub mod balances;
+pub mod breaks;
+mod changes;
+mod clock;
+mod credit;
+mod fees;
+pub mod find;
+mod history;
+pub mod legs;
+pub mod list;
+pub mod nightly;
+pub mod paging;
+pub mod period;
+mod roll_forward;
+mod section;
+mod settlements;
+mod snapshot;
+mod table;
+pub mod tie_out;
+pub mod trail;
+mod trial_balance;
+mod wallets;
+
+pub use ageing::{in_flight, unsettled};
+pub use changes::changes;
+pub use clock::Deadlines;
+pub use credit::credit;
+pub use fees::fees;
+pub use history::{CREDIT, History, WALLETS, history};
+pub use roll_forward::roll_forward;
+pub use section::{Detail, Named, Question, Section};
+use section::{Grouping, not_adding_up};
+pub use settlements::settlements;
+pub use snapshot::Snapshot;
+pub(crate) use snapshot::arguments;
+pub(crate) use table::cells;
+pub use table::{Cell, Layout, Table};
+pub use trial_balance::trial_balance;
+pub use wallets::WalletSettings;

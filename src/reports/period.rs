@@ -1,0 +1,224 @@
+//! A period: the journal between two cuts, each an instant and a log position.
+//!
+//! Where the first cut is at an earlier position, as after a close, what was learnt since about the
+//! time before it falls into this period, marked as prior. So periods that follow on count each row once.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use sqlx::postgres::PgArguments;
+
+use super::legs::with_quarters;
+use super::tie_out::on_the_wall;
+use super::{Snapshot, arguments};
+use crate::event::{Close, DayLine, EventKind, Signed};
+use crate::log::{self, Head};
+use crate::model::{Amount, Currency, MICROSECOND, Moment, Month, Time, require};
+use crate::projector::balances_at;
+
+/// By account and currency, debit-positive.
+pub type Balances = BTreeMap<(String, Currency), Amount>;
+
+#[derive(Clone, Debug)]
+pub struct Cut {
+    /// The last instant that counts.
+    pub end: Time,
+    pub position: i64,
+    /// What was signed off here, if anything was, else what the journal gives. Accounts are the journal's own.
+    pub balances: Balances,
+    /// What today's rules give, less what was signed off.
+    restated: Balances,
+}
+
+/// The instant before any posting.
+pub const BEGINNING: Time = Time::MIN.plus(-MICROSECOND);
+
+pub fn add(balances: &mut Balances, key: (String, Currency), amount: Amount) -> Result<()> {
+    let balance = balances.entry(key).or_default();
+    *balance = balance.checked_add(amount).context("a balance is too large to show")?;
+    Ok(())
+}
+
+impl Cut {
+    pub async fn at(snapshot: &mut Snapshot, client: &str, end: Time, position: i64) -> Result<Self> {
+        let balances = balances_at(&mut snapshot.tx, client, Some(end), position).await?;
+        let balances = balances.into_iter().map(|(account, currency, amount)| ((account, currency), amount)).collect();
+        Ok(Self { end, position, balances, restated: Balances::new() })
+    }
+
+    pub async fn signed(snapshot: &mut Snapshot, client: &str, signed: &Signed) -> Result<Self> {
+        let Self { end, position, balances: mut restated, .. } =
+            Self::at(snapshot, client, signed.end, signed.position).await?;
+        let mut balances = Balances::new();
+        for (account, currency, amount) in &signed.balances {
+            balances.insert((account.clone(), *currency), *amount);
+            add(&mut restated, (account.clone(), *currency), -*amount)?;
+        }
+        restated.retain(|_, amount| !amount.is_zero());
+        Ok(Self { end, position, balances, restated })
+    }
+
+    /// The balances with wallets named as the settings say, and none that is zero.
+    pub fn shown(&self, snapshot: &Snapshot, client: &str) -> Result<Balances> {
+        let mut shown = Balances::new();
+        for ((account, currency), amount) in &self.balances {
+            add(&mut shown, (snapshot.wallets.account(client, account), *currency), *amount)?;
+        }
+        shown.retain(|_, amount| !amount.is_zero());
+        Ok(shown)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Period {
+    pub client: String,
+    pub from: Cut,
+    pub to: Cut,
+    pub zone: Tz,
+    month: Option<Month>,
+    /// Once it is closed, what the close recorded for it.
+    closed: Option<Vec<DayLine>>,
+}
+
+impl Period {
+    pub fn new(client: &str, from: Cut, to: Cut, zone: Tz) -> Self {
+        Self { client: client.to_owned(), from, to, zone, month: None, closed: None }
+    }
+
+    /// A month of the general ledger if one is given, and otherwise the time between the two ends.
+    pub async fn chosen(
+        snapshot: &mut Snapshot,
+        head: &Head,
+        month: Option<Month>,
+        (from, to): (Option<Moment>, Option<Moment>),
+    ) -> Result<Self> {
+        match month {
+            Some(month) => Self::month(snapshot, head, month).await,
+            None => Self::between(snapshot, head, from, to).await,
+        }
+    }
+
+    /// From the start of one moment to the end of another, with all that is known at the head.
+    pub async fn between(
+        snapshot: &mut Snapshot,
+        head: &Head,
+        from: Option<Moment>,
+        to: Option<Moment>,
+    ) -> Result<Self> {
+        let zone = snapshot.zone;
+        let start = from.map_or(Ok(Time::MIN), |from| from.start(zone))?;
+        let end = to.map_or(Ok(Time::MAX), |to| to.end(zone))?;
+        require!(start <= end, "the period ends before it begins");
+        let from = Cut::at(snapshot, &head.client, start.plus(-MICROSECOND), head.position).await?;
+        Ok(Self::new(&head.client, from, Cut::at(snapshot, &head.client, end, head.position).await?, zone))
+    }
+
+    /// A month as the general ledger has it: from the close before, to its own if it is closed.
+    /// The first close also fixes all the months before its own.
+    pub async fn month(snapshot: &mut Snapshot, head: &Head, month: Month) -> Result<Self> {
+        let (client, closes) = (head.client.as_str(), closes(snapshot, head).await?);
+        let fixing = closes.iter().find(|close| close.month >= month.to_string());
+        let zone = fixing.map_or(Ok(snapshot.zone), |close| close.books.zone.parse())?;
+        let position = fixing.map_or(head.position, |close| close.books.position);
+        let mut cut = async |month: Month| match closes.iter().find(|close| close.month == month.to_string()) {
+            Some(close) => Cut::signed(snapshot, client, &close.books).await,
+            None => Cut::at(snapshot, client, Moment::Day(month.last_day()).end(zone)?, position).await,
+        };
+        let (from, to) = (cut(month.previous()).await?, cut(month).await?);
+        let closed =
+            fixing.map(|close| close.lines.iter().filter(|line| Month::of(line.day) == month).cloned().collect());
+        Ok(Self { month: Some(month), closed, ..Self::new(client, from, to, zone) })
+    }
+
+    /// Only a month of the general ledger can hold what belongs to an earlier one.
+    pub fn is_month(&self) -> bool {
+        self.month.is_some()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed.is_some()
+    }
+
+    /// Whether today's rules give other balances at either end than those that were signed off.
+    pub fn is_restated(&self) -> bool {
+        !self.from.restated.is_empty() || !self.to.restated.is_empty()
+    }
+
+    /// A sentence that says which period it is.
+    pub fn about(&self) -> String {
+        let wall = |time| on_the_wall(time, self.zone);
+        match self.month {
+            Some(month) if self.is_closed() => format!("{month} is closed, as known at position {}.", self.to.position),
+            Some(month) => format!("{month} is not closed, so late events may still change it."),
+            None => format!(
+                "From {} to {}.",
+                if self.from.end == BEGINNING {
+                    "the start of the books".to_owned()
+                } else {
+                    wall(self.from.end.plus(MICROSECOND))
+                },
+                if self.to.end == Time::MAX { "the last posting".to_owned() } else { wall(self.to.end) }
+            ),
+        }
+    }
+
+    pub fn day(&self, time: Time) -> NaiveDate {
+        time.day_in(self.zone)
+    }
+
+    pub fn first_day(&self) -> NaiveDate {
+        self.month.map_or(self.day(self.from.end.plus(MICROSECOND)), Month::first_day)
+    }
+
+    /// Its end, or now if that is sooner. Ages count to here.
+    pub fn clock(&self) -> Time {
+        self.to.end.min(Time::now())
+    }
+
+    /// For a query on `legs`.
+    pub fn arguments(&self) -> Result<PgArguments> {
+        let mut restated = self.from.restated.clone();
+        for (key, amount) in &self.to.restated {
+            add(&mut restated, key.clone(), -*amount)?;
+        }
+        restated.retain(|_, amount| !amount.is_zero());
+        let (accounts, currencies): (Vec<String>, Vec<Currency>) = restated.keys().cloned().unzip();
+        let (Self { from, to, .. }, amounts) = (self, Vec::from_iter(restated.into_values()));
+        Ok(arguments![&self.client, from.end, from.position, to.end, to.position, accounts, currencies, amounts])
+    }
+
+    /// What each day added to each account. What belongs to an earlier period is dated the first day.
+    pub async fn day_lines(&self, snapshot: &mut Snapshot) -> Result<Vec<DayLine>> {
+        if let Some(lines) = &self.closed {
+            return Ok(lines.clone());
+        }
+        const QUARTERS: &str =
+            with_quarters!("SELECT effective_at, prior, account, currency, sum(change) FROM legs GROUP BY 1, 2, 3, 4");
+        let rows: Vec<(Time, bool, String, Currency, Amount)> =
+            sqlx::query_as_with(QUARTERS, self.arguments()?).fetch_all(&mut *snapshot.tx).await?;
+        // After a close in a zone further east, the first hours still belong to the month that follows.
+        let first_day = self.first_day();
+        let mut days: BTreeMap<(NaiveDate, bool), Balances> = BTreeMap::new();
+        for (at, prior, account, currency, change) in rows {
+            add(days.entry((self.day(at).max(first_day), prior)).or_default(), (account, currency), change)?;
+        }
+        let lines = days.into_iter().flat_map(|((day, prior_period), changes)| {
+            changes.into_iter().map(move |((account, currency), amount)| DayLine {
+                day,
+                account,
+                currency,
+                amount,
+                prior_period,
+            })
+        });
+        Ok(lines.filter(|line| !line.amount.is_zero()).collect())
+    }
+}
+
+/// The closes that the log held at the head, oldest first.
+pub async fn closes(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<Close>> {
+    let all = log::written::<Close>(&mut snapshot.tx, &head.client, EventKind::Close).await?;
+    Ok(all.into_iter().filter(|(position, _)| *position <= head.position).map(|(_, close)| close).collect())
+}

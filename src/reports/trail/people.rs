@@ -1,0 +1,69 @@
+//! A family's breaks, and what people did about them.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use sqlx::Row;
+
+use super::Trail;
+use super::line::{Line, posting};
+use crate::reports::Snapshot;
+use crate::reports::breaks::Break;
+
+/// Adds to a trail the breaks of its members, what people did about them, and what that posted.
+pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: &[Break]) -> Result<()> {
+    for client in snapshot.clients() {
+        let about = |id: &str| id == name || trail.members.contains(&(client.clone(), id.to_owned()));
+        let breaks: Vec<&Break> =
+            breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
+        let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
+        let subjects: Vec<&str> =
+            trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
+        let actions = sqlx::query(
+            "WITH direct AS (SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3)))
+             TABLE direct UNION SELECT * FROM reporting.actions
+             WHERE client = $1 AND position IN (SELECT unnest(ARRAY[decided_position, undone_position]) FROM direct) ORDER BY position",
+        );
+        let actions =
+            actions.bind(&client).bind(Vec::from_iter(ids)).bind(subjects).fetch_all(&mut *snapshot.tx).await?;
+        let (mut lines, mut positions) = (Vec::new(), Vec::new());
+        for row in actions {
+            let text = |name| row.try_get::<Option<String>, _>(name);
+            let to = text("assignee")?.map(|assignee| format!(" to {assignee}")).unwrap_or_default();
+            let (action, author, reason): (String, &str, &str) =
+                (row.try_get("action")?, row.try_get("author")?, row.try_get("reason")?);
+            positions.push(row.try_get::<i64, _>("position")?);
+            lines.push(Line {
+                kind_of_row: "action",
+                time: row.try_get("recorded_at")?,
+                position: row.try_get("position")?,
+                id: text("break")?.or(text("subject")?).unwrap_or_default(),
+                status: text("state")?,
+                detail: format!("{action}{to} by {author}: {reason}"),
+                kind: action,
+                ..Line::default()
+            });
+        }
+        let postings = sqlx::query(
+            "SELECT * FROM journal WHERE client = $1 AND position = ANY ($2) AND kind = 'action' ORDER BY position, line",
+        );
+        for row in postings.bind(&client).bind(positions).fetch_all(&mut *snapshot.tx).await? {
+            lines.push(posting(snapshot, &client, &row)?);
+        }
+        lines.sort_by_key(|line| line.position);
+        lines.extend(breaks.into_iter().map(|it| Line {
+            kind_of_row: "break",
+            time: Some(it.finding.since),
+            position: it.opened,
+            kind: it.finding.kind.to_string(),
+            id: it.id.clone(),
+            status: Some(it.state.clone()),
+            original: Some(it.resource.clone()),
+            money: it.finding.money,
+            detail: it.finding.explanation.clone(),
+            ..Line::default()
+        }));
+        trail.table.rows.extend(lines.into_iter().map(|line| line.cells(&client)));
+    }
+    Ok(())
+}

@@ -1,0 +1,409 @@
+//! ISO 20022 camt.053 in any version, from a bank or from Circle. Elements are found by local
+//! name, since versions differ in their namespace and hardly at all in the parts read here.
+
+use chrono::{DateTime, NaiveDate};
+use roxmltree::Node;
+
+use super::error::{ASK_THE_BANK, Result, StatementError, quoted};
+use super::{Balance, Line, MAX_LINES, Statement, days, narrative, xml};
+use crate::model::{Amount, Currency, Money};
+
+const CIRCLE_NAMESPACE: &str = "urn:circle:camt053:";
+/// Parts of an entry that hold figures, codes and addresses, and would only crowd its text.
+const NOT_NARRATIVE: &str = "Amt AmtDtls Avlbty BookgDt CdtDbtInd Ccy Chrgs CtryOfRes Domn Intrst Issr NbOfTxs \
+                             PlcAndNm PstlAdr RltdDts RvslInd SchmeNm Sts Tp TtlAmt ValDt";
+
+pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
+    // XML allows nothing before its declaration, but editors and mail programs put blank lines there.
+    let source = text.trim_start();
+    let document = xml::document(source)?;
+    let count = |wanted| document.descendants().filter(|node| name(*node) == wanted).count();
+    if count("Stmt").max(count("Ntry")) > MAX_LINES {
+        return Err(StatementError::TooManyLines);
+    }
+    let (newlines, offset) =
+        (memchr::memchr_iter(b'\n', text.as_bytes()).collect::<Vec<_>>(), text.len() - source.len());
+    let mut statements = Vec::new();
+    for message in document.descendants().filter(|node| name(*node).starts_with("BkToCstmrStmt")) {
+        let pages = find(message, "GrpHdr/MsgPgntn");
+        let reader = Reader {
+            newlines: &newlines,
+            offset,
+            is_unfinished: pages.is_some_and(has_next_page),
+            from_circle: is_circles(message),
+        };
+        for statement in children(message, "Stmt") {
+            statements.push(reader.statement(statement, warnings)?);
+        }
+    }
+    if statements.is_empty() {
+        let kind = document.descendants().find_map(|node| match name(node) {
+            "BkToCstmrAcctRpt" => Some("a camt.052 intraday report"),
+            "BkToCstmrDbtCdtNtfctn" => Some("a camt.054 notification"),
+            _ => None,
+        });
+        let kind = kind.unwrap_or("XML without a camt.053 Stmt element");
+        return Err(StatementError::OtherKind { kind, advice: ASK_THE_BANK });
+    }
+    Ok(statements)
+}
+
+/// Circle need not name itself as the servicer. Its entries carry an element in its own namespace;
+/// on a day without entries, only the way it names the recipient and each statement is left.
+fn is_circles(message: Node) -> bool {
+    let by_namespace = |node: Node| node.tag_name().namespace().is_some_and(|uri| uri.starts_with(CIRCLE_NAMESPACE));
+    let id_names_wallet = |statement| match ["Id", "Acct/Id/Othr/Id", "Acct/Ccy"].map(|path| value(statement, path)) {
+        [Some(id), Some(wallet), Some(currency)] => id.split('_').skip(1).take(2).eq([wallet, currency]),
+        _ => false,
+    };
+    let is_servicer = |statement| {
+        let name = value(statement, "Acct/Svcr/FinInstnId/Nm").unwrap_or_default().to_lowercase();
+        name == "circle" || name.starts_with("circle internet") || name.starts_with("circle mint")
+    };
+    message.descendants().any(by_namespace)
+        || children(message, "Stmt").any(is_servicer)
+        || (value(message, "GrpHdr/MsgRcpt/Id/OrgId/Othr/SchmeNm/Prtry") == Some("EntityId")
+            && children(message, "Stmt").all(id_names_wallet))
+}
+
+struct Reader<'a> {
+    newlines: &'a [usize],
+    /// Where the XML starts in the file.
+    offset: usize,
+    /// The message says that another page follows it.
+    is_unfinished: bool,
+    from_circle: bool,
+}
+
+impl Reader<'_> {
+    fn statement(&self, node: Node, warnings: &mut Vec<String>) -> Result<Statement> {
+        let currency = value(node, "Acct/Ccy").map(|code| self.currency(node, code)).transpose()?;
+        let account = find(node, "Acct/Id").and_then(first_value).and_then(narrative::id);
+        let booked_opening = self.balances(node, "OPBD", currency)?.first().copied();
+        let opening = match booked_opening {
+            None => self.balances(node, "PRCD", currency)?.first().copied(),
+            found => found,
+        };
+        let mut statement = Statement {
+            wallet: account.clone().filter(|_| self.from_circle),
+            account: account.unwrap_or_default(),
+            from_circle: self.from_circle,
+            opening,
+            closing: self.balances(node, "CLBD", currency)?.last().copied(),
+            lines: self.lines(node, warnings)?,
+            ..Statement::default()
+        };
+        statement.currency = currency.or_else(|| statement.currencies().next());
+        if statement.opening.is_none() || statement.closing.is_none() {
+            let line = self.line(node);
+            warnings.push(format!("line {line}: the statement lacks a booked balance, so its lines cannot be checked"));
+        }
+        let period = self.period(node, &statement, warnings)?;
+        statement.covers = period.or_else(|| days::covered(&statement, booked_opening.is_none()));
+        if child(node, "StmtPgntn").map_or(self.is_unfinished, has_next_page) {
+            warnings.push(format!("line {}: the statement goes on in another page; import that too", self.line(node)));
+            statement.covers = None;
+        }
+        Ok(statement)
+    }
+
+    fn period(
+        &self,
+        node: Node,
+        statement: &Statement,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<(NaiveDate, NaiveDate)>> {
+        let (Some(from), Some(to)) = (find(node, "FrToDt/FrDtTm"), find(node, "FrToDt/ToDtTm")) else {
+            return Ok(None);
+        };
+        let (first, mut last) = (self.date(from)?, self.date(to)?);
+        // Midnight usually ends the day before, but some banks write it for the whole of the day.
+        let has_last_day = statement.lines.iter().any(|line| line.date == last)
+            || statement.closing.is_some_and(|closing| closing.date == last);
+        if first < last && is_midnight(to) && !has_last_day {
+            last = last.pred_opt().unwrap_or(last);
+        }
+        if let Some(line) = statement.lines.iter().find(|line| !(first..=last).contains(&line.date)) {
+            let Line { number, date, .. } = line;
+            warnings.push(format!("line {number}: {date} is outside the statement's period, {first} to {last}"));
+        }
+        Ok((first <= last).then_some((first, last)))
+    }
+
+    /// Those of one type, oldest first; only those in the account's currency, if there are any.
+    fn balances(&self, statement: Node, code: &str, currency: Option<Currency>) -> Result<Vec<Balance>> {
+        let start = find(statement, "Bal/Dt").and_then(|stamp| self.date(stamp).ok());
+        let mut balances = Vec::new();
+        for node in children(statement, "Bal").filter(|node| value(*node, "Tp") == Some(code)) {
+            let stamp = self.required(node, "Dt")?;
+            let mut date = self.date(stamp)?;
+            // Circle's day ends at 24:00, which may be written as the start of the next.
+            if self.from_circle && code == "CLBD" && is_midnight(stamp) && start.is_some_and(|start| start < date) {
+                date = date.pred_opt().unwrap_or(date);
+            }
+            balances.push(Balance { date, money: self.money(node)? });
+        }
+        if balances.iter().any(|balance| Some(balance.money.currency) == currency) {
+            balances.retain(|balance| Some(balance.money.currency) == currency);
+        }
+        balances.sort_by_key(|balance| balance.date);
+        Ok(balances)
+    }
+
+    fn lines(&self, statement: Node, warnings: &mut Vec<String>) -> Result<Vec<Line>> {
+        let mut lines = Vec::new();
+        for entry in children(statement, "Ntry") {
+            match first_value(self.required(entry, "Sts")?).unwrap_or_default() {
+                "BOOK" => lines.push(self.entry(entry)?),
+                status => warnings.push(format!(
+                    "line {}: an entry{} is {}, not booked, and is left out",
+                    self.line(entry),
+                    self.money(entry).map(|money| format!(" of {money}")).unwrap_or_default(),
+                    if status == "PDNG" { "pending".to_owned() } else { quoted(status) },
+                )),
+            }
+        }
+        let found = children(statement, "Ntry").count();
+        if let Some(stated) = value(statement, "TxsSummry/TtlNtries/NbOfNtries").and_then(|n| n.parse::<usize>().ok())
+            && ![found, lines.len()].contains(&stated)
+        {
+            warnings
+                .push(format!("line {}: the statement counts {stated} entries but has {found}", self.line(statement)));
+        }
+        Ok(lines)
+    }
+
+    fn entry(&self, entry: Node) -> Result<Line> {
+        let value_date = child(entry, "ValDt").map(|node| self.date(node)).transpose()?;
+        let date = match (child(entry, "BookgDt"), value_date) {
+            (None, Some(date)) => date,
+            _ => self.date(self.required(entry, "BookgDt")?)?,
+        };
+        // A batch's details have ids of their own, none of which is the entry's.
+        let mut details = entry.descendants().filter(|node| name(*node) == "TxDtls");
+        let detail = details.next().filter(|_| details.next().is_none());
+        let in_detail = |path| value(detail?, path);
+        let references = [
+            value(entry, "AcctSvcrRef"),
+            in_detail("SplmtryData/Envlp/CircleTxn/TransactionId"),
+            in_detail("Refs/AcctSvcrRef"),
+            value(entry, "NtryRef"),
+        ];
+        // The indicator of a reversal already gives the way the money moved, so only the text says it.
+        let reversal = matches!(value(entry, "RvslInd"), Some("true" | "1")).then_some("Reversal");
+        let (mut remittance, mut rest) = (Vec::new(), Vec::new());
+        gather(entry, false, &mut remittance, &mut rest);
+        Ok(Line {
+            number: self.line(entry),
+            date,
+            value_date,
+            money: self.money(entry)?,
+            reference: references.into_iter().flatten().find_map(narrative::id),
+            text: narrative::join(reversal.into_iter().chain(remittance).chain(rest)),
+        })
+    }
+
+    fn money(&self, parent: Node) -> Result<Money> {
+        let node = self.required(parent, "Amt")?;
+        let text = first_value(node).unwrap_or_default();
+        let bad = |cause: String| StatementError::value(self.line(node), "the amount", text, cause);
+        let amount = text.parse::<Amount>().map_err(|error| bad(error.to_string()))?;
+        if amount.is_negative() || text.contains(['e', 'E']) {
+            return Err(bad("has a sign or an exponent, which camt.053 does not allow".into()));
+        }
+        let code = node.attribute("Ccy").ok_or_else(|| bad("has no currency (Ccy)".into()))?;
+        let money = Money::new(amount, self.currency(node, code.trim())?);
+        let side = self.required(parent, "CdtDbtInd")?;
+        match first_value(side).unwrap_or_default() {
+            "CRDT" => Ok(money),
+            "DBIT" => Ok(-money),
+            other => Err(StatementError::value(self.line(side), "CdtDbtInd", other, "is neither CRDT nor DBIT")),
+        }
+    }
+
+    fn currency(&self, node: Node, code: &str) -> Result<Currency> {
+        code.parse().map_err(|error| StatementError::value(self.line(node), "the currency", code, error))
+    }
+
+    /// A bank's day is the one it wrote, whatever the offset. Circle's days are UTC.
+    fn date(&self, node: Node) -> Result<NaiveDate> {
+        let text = first_value(node).unwrap_or_default();
+        let utc = DateTime::parse_from_rfc3339(text).ok().filter(|_| self.from_circle).map(|t| t.to_utc().to_string());
+        let mut parts = utc.as_deref().unwrap_or(text).split(['-', 'T', ' ', '+', 'Z']).map(days::number);
+        let mut date = || days::day(parts.next()??, parts.next()??, parts.next()??);
+        date().ok_or_else(|| StatementError::value(self.line(node), "the date", text, "is not a day like 2026-03-31"))
+    }
+
+    fn required<'a>(&self, parent: Node<'a, 'a>, wanted: &str) -> Result<Node<'a, 'a>> {
+        child(parent, wanted)
+            .ok_or_else(|| StatementError::at(self.line(parent), format_args!("{} has no {wanted}", name(parent))))
+    }
+
+    fn line(&self, node: Node) -> usize {
+        self.newlines.partition_point(|&at| at < self.offset + node.range().start) + 1
+    }
+}
+
+/// Remittance text is kept apart to go first, where the limit on length cannot cut a tracking reference.
+fn gather<'a>(node: Node<'a, 'a>, is_remittance: bool, remittance: &mut Vec<&'a str>, rest: &mut Vec<&'a str>) {
+    for node in node.children() {
+        match name(node) {
+            "" => {
+                let text = node.text().filter(|text| node.is_text() && !narrative::is_placeholder(text));
+                (if is_remittance { &mut *remittance } else { &mut *rest }).extend(text);
+            }
+            name if NOT_NARRATIVE.split(' ').any(|skipped| skipped == name) => {}
+            name => gather(node, is_remittance || matches!(name, "RmtInf" | "AddtlNtryInf"), remittance, rest),
+        }
+    }
+}
+
+fn has_next_page(pages: Node) -> bool {
+    matches!(value(pages, "LastPgInd"), Some("false" | "0"))
+}
+
+fn is_midnight(node: Node) -> bool {
+    first_value(node).is_some_and(|text| text.contains("T00:00:00"))
+}
+
+fn name<'a>(node: Node<'a, 'a>) -> &'a str {
+    node.tag_name().name()
+}
+
+fn children<'a>(node: Node<'a, 'a>, wanted: &str) -> impl Iterator<Item = Node<'a, 'a>> {
+    node.children().filter(move |node| name(*node) == wanted)
+}
+
+fn child<'a>(node: Node<'a, 'a>, wanted: &str) -> Option<Node<'a, 'a>> {
+    children(node, wanted).next()
+}
+
+fn find<'a>(node: Node<'a, 'a>, path: &str) -> Option<Node<'a, 'a>> {
+    path.split('/').try_fold(node, child)
+}
+
+fn value<'a>(node: Node<'a, 'a>, path: &str) -> Option<&'a str> {
+    first_value(find(node, path)?)
+}
+
+/// Looks through the choices that versions wrap a value in: `Sts` or `Sts/Cd`, `Dt` or `DtTm`.
+fn first_value<'a>(node: Node<'a, 'a>) -> Option<&'a str> {
+    let is_filled = |node: &Node| node.is_text() && node.text().is_some_and(|text| !text.trim().is_empty());
+    let text = node.descendants().find(is_filled)?;
+    // A comment in mid-value would otherwise leave only its first digits.
+    if text.next_siblings().skip(1).any(|sibling| is_filled(&sibling)) { None } else { text.text().map(str::trim) }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::sources::bank::tests::{day, error, figures, read, warns};
+
+    fn balance(code: &str, amount: &str, date: &str) -> String {
+        format!(
+            "<Bal><Tp><CdOrPrtry><Cd>{code}</Cd></CdOrPrtry></Tp><Amt Ccy='USD'>{amount}</Amt>\
+             <CdtDbtInd>CRDT</CdtDbtInd><Dt><DtTm>{date}</DtTm></Dt></Bal>"
+        )
+    }
+
+    fn entry(amount: &str, side: &str, status: &str, more: &str) -> String {
+        format!(
+            "\n<Ntry><Amt Ccy='USD'>{amount}</Amt><CdtDbtInd>{side}</CdtDbtInd><Sts><Cd>{status}</Cd></Sts>\
+             <BookgDt><DtTm>2026-03-02T18:00:00-05:00</DtTm></BookgDt>{more}</Ntry>"
+        )
+    }
+
+    fn file(header: &str, body: &[String]) -> String {
+        format!(
+            "<Document xmlns='urn:iso:std:iso:20022:tech:xsd:camt.053.001.13'><BkToCstmrStmt><GrpHdr>{header}</GrpHdr>\
+             <Stmt><Id>9_1007_USD_20260302</Id><Acct><Id><Othr><Id>1007</Id></Othr></Id><Ccy>USD</Ccy></Acct>{}</Stmt>\
+             </BkToCstmrStmt></Document>",
+            body.concat()
+        )
+    }
+
+    fn bank() -> String {
+        let details = "<AcctSvcrRef>B1</AcctSvcrRef><NtryDtls><TxDtls><RltdPties><Dbtr><Nm>Circle Internet</Nm></Dbtr>\
+                       </RltdPties><RmtInf><Ustrd>urn:circle:camt053:transaction</Ustrd></RmtInf></TxDtls></NtryDtls>";
+        let body = [
+            balance("PRCD", "100", "2026-02-27T23:00:00"),
+            balance("CLBD", "120.5", "2026-03-02T23:00:00"),
+            entry("25.50", "CRDT", "BOOK", details),
+            entry("5", "DBIT", "BOOK", "<RvslInd>true</RvslInd>"),
+            entry("7", "CRDT", "PDNG", ""),
+        ];
+        file("", &body)
+    }
+
+    #[test]
+    fn only_booked_entries_count_and_a_reversal_keeps_its_side() {
+        let parsed = read(&bank());
+        assert_eq!(figures(&parsed), "USD 100.00 [2026-03-02 25.50, 2026-03-02 -5.00] 120.50");
+        assert_eq!(parsed.warnings, ["line 4: an entry of 7.00 USD is pending, not booked, and is left out"]);
+        let statement = &parsed.statements[0];
+        assert_eq!(statement.covers, Some((day("2026-02-28"), day("2026-03-02"))));
+        assert_eq!(statement.lines[0].reference.as_deref(), Some("B1"));
+        assert_eq!(statement.lines[0].text, "urn:circle:camt053:transaction B1 Circle Internet");
+        assert!(!statement.from_circle && statement.wallet.is_none());
+    }
+
+    #[test]
+    fn namespace_prefixes_change_nothing() {
+        let prefixed = bank().replace('<', "<c:").replace("<c:/", "</c:").replace("xmlns", "xmlns:c");
+        assert_eq!(read(&prefixed), read(&bank()));
+    }
+
+    #[test]
+    fn circle_is_known_by_its_namespace() {
+        let details = "<NtryDtls><TxDtls><SplmtryData><Envlp><CircleTxn xmlns='urn:circle:camt053:transaction'>\
+                       <TransactionId>t-1</TransactionId></CircleTxn></Envlp></SplmtryData></TxDtls></NtryDtls>";
+        let statement = &read(&file("", &[entry("1.000001", "CRDT", "BOOK", details)])).statements[0];
+        assert!(statement.from_circle);
+        assert_eq!(statement.wallet.as_deref(), Some("1007"));
+        assert_eq!(statement.lines[0].reference.as_deref(), Some("t-1"));
+    }
+
+    #[test]
+    fn circle_is_known_as_the_servicer() {
+        for (name, expected) in [("Circle Internet Financial, LLC", true), ("Circle Bank", false)] {
+            let servicer = format!("<Svcr><FinInstnId><Nm>{name}</Nm></FinInstnId></Svcr></Acct>");
+            assert_eq!(read(&bank().replace("</Acct>", &servicer)).statements[0].from_circle, expected);
+        }
+    }
+
+    #[test]
+    fn circle_is_known_on_a_day_without_entries() {
+        let header =
+            "<MsgRcpt><Id><OrgId><Othr><SchmeNm><Prtry>EntityId</Prtry></SchmeNm></Othr></OrgId></Id></MsgRcpt>";
+        for end in ["2026-03-02T23:59:59Z", "2026-03-03T00:00:00Z"] {
+            let body = [balance("OPBD", "9", "2026-03-02T00:00:00Z"), balance("CLBD", "9", end)];
+            let statement = &read(&file(header, &body)).statements[0];
+            assert!(statement.from_circle);
+            assert_eq!(statement.covers, Some((day("2026-03-02"), day("2026-03-02"))));
+            assert!(!read(&file("", &body)).statements[0].from_circle);
+        }
+    }
+
+    #[test]
+    fn balances_that_do_not_add_up_give_the_difference() {
+        warns(&read(&bank().replace("120.5", "130.5")), "a difference of 10.00 USD");
+        let mixed = read(&bank().replace("'USD'>5<", "'EUR'>5<"));
+        warns(&mixed, "mixes USD and EUR");
+        assert_eq!(mixed.statements[0].shortfall(), None);
+    }
+
+    #[test]
+    fn damage_is_an_error() {
+        for (from, to, expected) in [
+            ("25.50", "25,50", "line 2: the amount \"25,50\" is not a decimal number"),
+            ("25.50", "2<!-- -->5.50", "line 2: the amount"),
+            ("25.50", "-25.50", "has a sign"),
+            ("DBIT", "DEBIT", "line 3: CdtDbtInd \"DEBIT\""),
+            ("</Document>", "", "cut short"),
+            ("<Document", "<!DOCTYPE d [<!ENTITY a 'b'>]><Document", "DOCTYPE"),
+            ("BkToCstmrStmt", "BkToCstmrAcctRpt", "camt.052"),
+            ("B1", &format!("{}{}", "<a>".repeat(50_000), "</a>".repeat(50_000)), "nested more than 64"),
+        ] {
+            error(&bank().replace(from, to), expected);
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! One reader for tables, whether CSV or workbooks.
