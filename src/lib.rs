@@ -16,6 +16,7 @@ mod intake;
 mod log;
 mod model;
 mod projector;
+mod reconcile;
 mod render;
 mod reports;
 mod sim;

@@ -4,17 +4,14 @@ use anyhow::{Result, bail};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::break_actions::OnBreaks;
 use super::{App, Text};
+use super::break_actions::OnBreaks;
+use crate::db::arguments;
 use crate::event::{Act, ManualEntry};
-use crate::intake::actions::{self, Actor};
-use crate::intake::placement::placement;
+use crate::intake::actions::{Actor, self};
 use crate::log::Head;
 use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Moment, Money, Time, refuse, require};
-use crate::reports::{Snapshot, Table, arguments};
-
-/// More ids than this in one request are more likely a mistake than a settlement.
-const MAX_IDS: usize = 500_000;
+use crate::reports::{Snapshot, Table};
 
 #[derive(Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
@@ -39,10 +36,10 @@ pub enum Request {
     Reject { position: i64 },
     /// Cancel an adjustment, an opening balance or a write-off with another entry.
     Undo { position: i64 },
-    /// Put items in a settlement, or join a bank line to its wire.
-    Match { target: String, items: Vec<String> },
+    /// Put items in a settlement, or join a bank line to its wires. With none, a line takes the one suggested.
+    Match { target: String, #[serde(default)] items: Vec<String> },
     /// Take items out of a settlement, or a bank line from its wire.
-    Unmatch { target: String, items: Vec<String> },
+    Unmatch { target: String, #[serde(default)] items: Vec<String> },
     /// Post a manual entry.
     Adjust {
         debit: Text<Account>,
@@ -53,6 +50,8 @@ pub enum Request {
     },
     /// State an account's balance at a cut-over, debit-positive.
     Opening { account: Text<Account>, amount: Text<Amount>, currency: Text<Currency>, at: Text<Moment> },
+    /// Replace the policy with this TOML.
+    Policy { policy: String },
 }
 
 /// Whose books a request may touch. One that names nothing in them needs there to be just one.
@@ -142,6 +141,7 @@ impl App {
                 require!(breaks.is_empty(), "give breaks or a position, not both");
                 return scope.alone(Act::Approve { of });
             }
+            Request::Policy { policy } => return scope.policy(policy).await,
             Request::Reject { position: of } => return scope.alone(Act::Reject { of }),
             Request::Undo { position: of } => return scope.alone(Act::Undo { of }),
             Request::Adjust { debit: Text(debit), credit: Text(credit), amount, currency, date } => {
@@ -211,12 +211,14 @@ impl Scope<'_> {
         Ok(vec![(self.client()?, act)])
     }
 
-    async fn place(&mut self, target: &str, items: &[String], matched: bool) -> Result<Vec<(String, Act)>> {
-        require!(items.len() <= MAX_IDS, "at most {MAX_IDS} ids can be placed at once");
-        let placement = placement(&mut self.snapshot.tx, self.clients, target, items, matched).await?;
-        let Some(act) = placement.act else { bail!(AllRefused(placement.refused)) };
-        self.refused = placement.refused;
-        Ok(vec![(placement.client, act)])
+    async fn policy(&mut self, policy: String) -> Result<Vec<(String, Act)>> {
+        let known = sqlx::query_scalar("SELECT DISTINCT account FROM statements WHERE client = $1 AND NOT from_circle ORDER BY 1");
+        let known: Vec<String> = known.bind(self.client()?).fetch_all(&mut *self.snapshot.tx).await?;
+        for account in Policy::parse(&policy)?.bank_accounts.iter().filter(|it| !known.contains(&it.statement)) {
+            let others = if known.is_empty() { String::new() } else { format!(" The statements so far are of `{}`.", known.join("`, `")) };
+            self.warnings.push(format!("No statement is of the account `{}` yet, so its wires are not checked.{others}", account.statement));
+        }
+        self.alone(Act::Policy { policy })
     }
 
     /// An account that is new to the books is more often a typing mistake than not.

@@ -2,12 +2,13 @@
 
 use anyhow::{Context as _, Result};
 
-use crate::books::write_off;
+use crate::books::{loss_account, write_off};
 use crate::event::{Act, ManualEntry};
 use crate::model::{Account, BreakKind, Id, Key, Refusal, Time, invalid, refuse, require};
 use crate::projector::read_entry;
-use crate::reports::breaks::{self, Break};
-use crate::reports::{Deadlines, Snapshot};
+use crate::reconcile::Deadlines;
+use crate::reconcile::queue::Break;
+use crate::reports::{Snapshot, breaks};
 
 /// The shortest start of a break's id that is taken for the whole.
 const MIN_PREFIX: usize = 6;
@@ -69,13 +70,13 @@ impl OnBreaks {
         let (id, on) = (&it.id, it.reference());
         Ok(match self {
             Self::Note => Act::Note { on },
-            Self::Reopen if it.finding.kind == BreakKind::StaleWriteOff && it.needs_attention() => {
+            Self::Reopen if it.kind == BreakKind::StaleWriteOff && it.needs_attention() => {
                 Act::Undo { of: it.resource.parse()? }
             }
             Self::Reopen => {
                 let written_off = standing_write_off(snapshot, it).await?.is_some();
                 require!(
-                    written_off || it.state == "accepted",
+                    written_off || it.state == BreakState::Accepted,
                     "break {id} is {}, so there is nothing to reopen",
                     it.state
                 );
@@ -94,16 +95,16 @@ impl OnBreaks {
     }
 }
 
-/// A break's present spell, else its last.
+/// A break's present episode, else its last.
 fn named<'b>(all: &'b [Break], name: &str) -> Result<&'b Break> {
-    let spells = || all.iter().filter(|it| name.len() >= MIN_PREFIX && it.id.starts_with(name));
-    let it = spells().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).ok_or_else(|| {
+    let episodes = || all.iter().filter(|it| name.len() >= MIN_PREFIX && it.id.starts_with(name));
+    let it = episodes().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).ok_or_else(|| {
         Refusal::NotFound(match all.iter().find(|it| it.resource == name) {
             Some(it) => format!("`{name}` is a resource; its break's id is {}", it.id),
             None => format!("no break has the id `{name}`; `tieout breaks --all` lists them"),
         })
     })?;
-    require!(spells().all(|other| other.id == it.id), "several breaks' ids start with `{name}`; give more of it");
+    require!(episodes().all(|other| other.id == it.id), "several breaks' ids start with `{name}`; give more of it");
     Ok(it)
 }
 
@@ -114,31 +115,31 @@ async fn standing_write_off(snapshot: &mut Snapshot, it: &Break) -> Result<Optio
 async fn entry(snapshot: &mut Snapshot, it: &Break, account: Option<&Account>, at: Time) -> Result<ManualEntry> {
     let id = &it.id;
     require!(
-        it.finding.kind != BreakKind::StaleWriteOff,
+        it.kind != BreakKind::StaleWriteOff,
         "a stale write-off is mended with `tieout breaks reopen {id}`"
     );
-    let money = it.finding.money.filter(|money| !money.amount.is_zero());
+    let money = it.money().filter(|money| !money.amount.is_zero());
     let money = money.with_context(|| {
         invalid!("break {id} has no amount to write off; accept it, or post an entry with `tieout adjust`")
     })?;
-    let state = sqlx::query_scalar("SELECT state FROM resources WHERE client = $1 AND kind = $2 AND id = $3");
-    let state: Option<Vec<u8>> =
-        state.bind(&it.client).bind(&it.resource_kind).bind(&it.resource).fetch_optional(&mut *snapshot.tx).await?;
-    let resource = state
-        .map(|state| read_entry(&Key { kind: it.resource_kind.parse()?, id: it.resource.as_str().into() }, &state))
-        .transpose()?;
+    // A difference on a bank line is booked from its wire's account.
+    let about = it.about.as_ref().filter(|_| it.kind == BreakKind::BankDifference);
+    let state = sqlx::query_as("SELECT kind, id, state FROM resources WHERE client = $1 AND id = coalesce($4, $3) AND (kind = $2 OR $4 IS NOT NULL) ORDER BY kind");
+    let state: Option<(Kind, String, Vec<u8>)> =
+        state.bind(&it.client).bind(&it.resource_kind).bind(&it.resource).bind(about).fetch_optional(&mut *snapshot.tx).await?;
+    let resource = state.map(|(kind, id, state)| read_entry(&Key { kind, id: id.into() }, &state)).transpose()?;
     let (account, loss) = match (
         account,
-        write_off(&it.finding, it.wallet.as_deref().map(Id::from).as_ref(), resource.as_ref()),
+        write_off(it.kind, money, it.wallet.as_deref().map(Id::from).as_ref(), resource.as_ref()),
     ) {
         (Some(account), usual) => (account.clone(), usual.map_or(money.with(money.amount.abs()), |(_, loss)| loss)),
         (None, Some(usual)) => usual,
         (None, None) => refuse!(
             "the amount of this {} stands in no one account; name the one to credit with --account, or accept the break",
-            it.finding.kind
+            it.kind
         ),
     };
-    let (mut debit, mut credit) = (Account::WriteOffs.to_string(), account.to_string());
+    let (mut debit, mut credit) = (loss_account(it.kind).to_string(), account.to_string());
     if loss.amount.is_negative() {
         std::mem::swap(&mut debit, &mut credit);
     }

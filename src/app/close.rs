@@ -7,9 +7,9 @@ use crate::event::{Close, EventKind, NewEvent, Source, Trust};
 use crate::intake::checked_text;
 use crate::log;
 use crate::model::{DAY, Moment, Month, Refusal, Time, require};
-use crate::reports::breaks::{self, Break};
-use crate::reports::period::{self, Period};
-use crate::reports::{Snapshot, nightly};
+use crate::reconcile::queue::Break;
+use crate::reports::{Snapshot, breaks, nightly};
+use crate::reports::period::{Period, self};
 
 /// A settlement pays for up to ten days before it, so a break that soon after a month may be about it.
 const REACH: i64 = 10 * DAY;
@@ -25,7 +25,7 @@ impl App {
     pub async fn breaks_of(&self, snapshot: &mut Snapshot, month: Month) -> Result<Vec<Break>> {
         let end = Moment::Day(month.last_day()).end(self.zone)?;
         let mut open = breaks::needing_attention(snapshot, &self.deadlines, Time::now()).await?;
-        open.retain(|it| it.finding.since <= end.plus(REACH));
+        open.retain(|it| it.since <= end.plus(REACH));
         Ok(open)
     }
 

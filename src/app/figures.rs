@@ -6,8 +6,8 @@ use super::App;
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
+use crate::reports::{Detail, Named, Question, Section, Snapshot, balances, tie_out, self};
 use crate::reports::period::{Cut, Period};
-use crate::reports::{self, Detail, Named, Question, Section, Snapshot, balances, tie_out};
 
 impl App {
     /// Gives the figures, the head that they reflect, and a sentence on the period.
@@ -19,18 +19,8 @@ impl App {
     ) -> Result<(Section, Head, String)> {
         let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
         let period = Period::chosen(&mut snapshot, &head, request.month, request.ends).await?;
-        // Matches are not in the journal, so a closed month's are those of the position at which it closed.
-        if period.to.position < head.position
-            && matches!(request.report, Named::Settlement | Named::Ageing | Named::Credit)
-        {
-            drop(snapshot);
-            (snapshot, _) = self.snapshot_at(client, Some(KnownAt::Position(period.to.position)), progress).await?;
-        }
-        let assumed = match request.report {
-            Named::RollForward => tie_out::assume_master(&mut snapshot, client).await?,
-            _ => None,
-        };
-        let section = section(&mut snapshot, &period, request).await?;
+        let assumed = if request.report.compares_with_circle() { tie_out::assume_master(&mut snapshot, client).await? } else { None };
+        let section = request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?;
         let about = period.about();
         Ok((section, head, assumed.map_or(about.clone(), |assumed| format!("{about} {assumed}"))))
     }
@@ -61,29 +51,3 @@ impl App {
     }
 }
 
-async fn section(
-    snapshot: &mut Snapshot,
-    period: &Period,
-    Question { report, detail, .. }: Question,
-) -> Result<Section> {
-    match report {
-        Named::RollForward => {
-            let ties = tie_out::ties(snapshot, &period.client, period.from.end, &period.to).await?;
-            reports::roll_forward(snapshot, period, &ties, detail).await
-        }
-        Named::Fees => reports::fees(snapshot, period, detail).await,
-        Named::Settlement => reports::settlements(snapshot, period, detail).await,
-        Named::Ageing => {
-            let mut both = reports::unsettled(snapshot, period, detail).await?;
-            both.append(reports::in_flight(snapshot, period, detail).await?);
-            Ok(Section {
-                name: "ageing",
-                title: "Unsettled and in flight, by age",
-                empty: "Nothing is on its way.",
-                ..both
-            })
-        }
-        Named::Credit => reports::credit(snapshot, period, detail).await,
-        Named::TrialBalance => reports::trial_balance(snapshot, period, detail).await,
-    }
-}

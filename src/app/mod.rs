@@ -2,9 +2,11 @@
 
 pub mod actions;
 mod break_actions;
+mod booking;
 pub mod close;
 mod erase;
 mod figures;
+mod matching;
 pub mod nightly;
 pub mod reading;
 mod replica;
@@ -18,13 +20,15 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use sqlx::PgPool;
 
+pub use booking::apart;
 pub use text::Text;
 
 use crate::db;
 use crate::log::Head;
 use crate::model::{KnownAt, quoted};
-use crate::projector::{self, Progress};
-use crate::reports::{Deadlines, Snapshot, WalletSettings, balances};
+use crate::projector::{Progress, self};
+use crate::reconcile::Deadlines;
+use crate::reports::{Snapshot, WalletSettings, balances};
 
 #[derive(Clone)]
 pub struct App {
@@ -35,8 +39,8 @@ pub struct App {
     pub is_zone_set: bool,
     pub deadlines: Deadlines,
     pub require_approval: bool,
-    /// Readers take turns to catch up, so that waiting for one another cannot use up the pool.
-    pub catching_up: Arc<tokio::sync::Mutex<()>>,
+    /// Each client's readers take turns to catch up, so that waiting for one another cannot use up the pool.
+    pub turns: Arc<std::sync::Mutex<BTreeMap<String, Arc<tokio::sync::Mutex<()>>>>>,
     /// Set if the database is one.
     pub replica: Option<Arc<replica::Replica>>,
 }
@@ -51,10 +55,7 @@ impl App {
     }
 
     async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
-        if self.replica.is_none() {
-            let _turn = self.catching_up.lock().await;
-            projector::catch_up(&self.pool, caught_up, progress).await?;
-        }
+        self.catch_up(caught_up, progress).await?;
         let mut tx = db::begin_reading(&self.pool).await?;
         if let Some(replica) = &self.replica {
             replica.vouch(&mut tx, caught_up).await?;
@@ -79,7 +80,6 @@ impl App {
         let mut snapshot = self.snapshot(&[client.to_owned()], progress).await?;
         if let Some(known_at) = known_at {
             balances::rewind(&mut snapshot, known_at).await?;
-            snapshot = snapshot.replayed(&self.pool, progress).await?;
         }
         let head = snapshot.head(client)?;
         Ok((snapshot, head))

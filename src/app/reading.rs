@@ -6,8 +6,8 @@ use serde::Deserialize;
 
 use super::{App, Text};
 use crate::model::{BreakKind, Moment, Time, invalid};
-use crate::reports::breaks::{self, Break};
-use crate::reports::{Detail, Snapshot, trail};
+use crate::reconcile::queue::Break;
+use crate::reports::{Detail, Snapshot, breaks, trail};
 
 /// Which breaks. With nothing given, those that need attention.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -18,8 +18,8 @@ pub struct Queue {
     /// Include those that are cleared, accepted, written off, or from before the cut-over.
     pub all: bool,
     pub kind: Vec<Text<BreakKind>>,
-    /// open, awaiting_approval, accepted, written_off or cleared.
-    pub state: Vec<String>,
+    /// open, awaiting_approval, accepted, written_off, before_cut_over or cleared.
+    pub state: Vec<Text<BreakState>>,
     /// A person, or `none`.
     pub assignee: Option<String>,
     /// In days.
@@ -39,8 +39,8 @@ pub struct Queued {
 impl Queue {
     fn admits(&self, it: &Break, age: i64) -> bool {
         let assignee = it.assignee.as_deref().unwrap_or("none");
-        (if self.state.is_empty() { self.all || it.needs_attention() } else { self.state.contains(&it.state) })
-            && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.finding.kind))
+        (if self.state.is_empty() { self.all || it.needs_attention() } else { self.state.iter().any(|state| state.0 == it.state) })
+            && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.kind))
             && self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase())
             && (i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX))).contains(&age)
     }
@@ -48,14 +48,14 @@ impl Queue {
 
 impl App {
     pub async fn queue(&self, snapshot: &mut Snapshot, queue: &Queue) -> Result<Queued> {
-        let unknown = queue.state.iter().find(|state| !breaks::STATES.contains(&state.as_str()));
-        unknown.map_or(Ok(()), |state| Err(invalid!("`{state}` is not one of {}", breaks::STATES.join(", "))))?;
         let as_of = queue.as_of.map(|as_of| as_of.0.end(self.zone)).transpose()?;
         let now = as_of.unwrap_or_else(Time::now);
-        let history = queue.all || queue.state.iter().any(|state| state == "cleared");
+        let history = queue.all || queue.state.iter().any(|state| state.0 == BreakState::Cleared);
         let mut found = breaks::breaks(snapshot, &self.deadlines, now, history).await?;
-        found.retain(|it| as_of.is_none_or(|as_of| it.finding.since <= as_of) && queue.admits(it, it.age_days(now)));
-        let hidden = if queue.all { 0 } else { breaks::hide_before_cut_over(snapshot, &mut found).await? };
+        found.retain(|it| as_of.is_none_or(|as_of| it.since <= as_of));
+        let is_hidden = |it: &&Break| it.state == BreakState::BeforeCutOver && !queue.all && queue.state.is_empty();
+        let hidden = found.iter().filter(is_hidden).count();
+        found.retain(|it| queue.admits(it, it.age_days(now)));
         let notes = [
             (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; --all shows them.")),
             (as_of.is_some_and(|as_of| as_of < Time::now())).then(|| {

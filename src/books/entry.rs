@@ -58,7 +58,7 @@ pub enum ByHand {
     /// The item is in this settlement.
     In(Id),
     /// The item is in no settlement for now, or the settlement's members are not to be inferred.
-    Aside,
+    Excluded,
 }
 
 /// The four totals of a settlement, or an item's part in them.

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use foldhash::HashSet;
 use uuid::Uuid;
 
+use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
 use super::entry::Outcome;
 use super::family::Families;
 use super::rules::work_out;
-use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
 use crate::model::{Account, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
 use crate::sources::circle::{Arrival, Field, Observation};
 
@@ -32,8 +32,8 @@ pub struct JournalRow {
     pub position: i64,
     pub cause: Cause,
     pub posting: Posting,
-    /// See `Posting::is_plain`.
-    pub is_plain: bool,
+    /// See `Posting::is_summed`.
+    pub is_summed: bool,
 }
 
 /// A balance stated at a cut-over. Whatever is later posted on or before that time is offset
@@ -55,6 +55,8 @@ pub struct Books {
     pub journal: Vec<JournalRow>,
     /// Breaks that have ended since then, each with the position that ended it.
     pub cleared: Vec<(Key, OpenBreak, i64)>,
+    /// The instants, since then, at which an unsettled account's postings were anything but items that never changed.
+    pub irregular: BTreeSet<Time>,
     changed: HashSet<Key>,
     /// What the present event has edited.
     edits: Vec<Edit>,
@@ -80,7 +82,7 @@ impl Books {
     }
 
     /// The families whose tallies will not do for the present event. Their members must be loaded
-    /// before it is settled.
+    /// before it is booked.
     pub fn take_lacking(&mut self) -> BTreeSet<Key> {
         self.families.take_lacking()
     }
@@ -102,7 +104,7 @@ impl Books {
         self.changed.iter().filter_map(|key| Some((key, self.entry(key)?)))
     }
 
-    /// This and the next two only edit. `settle` then works out what follows.
+    /// This and the next two only edit. `book` then works out what follows.
     pub fn observe(&mut self, observations: &[Observation], arrival: Arrival, step: Step) {
         for observation in observations {
             self.change(&observation.key, |entry| {
@@ -132,7 +134,7 @@ impl Books {
             position: step.position,
             cause: Cause::Action(action),
             posting,
-            is_plain: false,
+            is_summed: false,
         });
         self.journal.extend(rows);
         self.hold_openings(first, step);
@@ -186,7 +188,7 @@ impl Books {
     }
 
     /// Links the touched resources anew, and works out every resource that could depend on them.
-    pub fn settle(&mut self, step: Step) {
+    pub fn book(&mut self, step: Step) {
         let touched = self.touched();
         let mut starts: Vec<Key> = touched.iter().cloned().collect();
         for key in &touched {
@@ -255,10 +257,11 @@ impl Books {
             return;
         }
 
+        self.irregular.extend(irregular_instants(entry, &outcome));
         let row = |posting: Posting| JournalRow {
             position: step.position,
             cause: Cause::Resource(key.clone()),
-            is_plain: posting.is_plain(&outcome.postings),
+            is_summed: posting.is_summed(&outcome.postings),
             posting,
         };
         let rows_before = self.journal.len() + fresh.len();
@@ -313,8 +316,27 @@ impl Books {
                 position: step.position,
                 cause: Cause::Action(opening.position),
                 posting,
-                is_plain: false,
+                is_summed: false,
             }));
         }
     }
+}
+
+/// None for an ordinary payment, whose one item says all that it did to the unsettled account. Ageing
+/// need not read the postings of such a payment once it is settled.
+fn irregular_instants(old: &Entry, new: &Outcome) -> Vec<Time> {
+    let parts = |items: &[Item]| items.iter().map(|item| (item.at, item.currency, item.totals)).collect::<Vec<_>>();
+    let has_changed = !old.items.is_empty() && (parts(&old.items), &old.figures.wallet) != (parts(&new.items), &new.figures.wallet);
+    let account = Account::Unsettled(new.figures.wallet.clone());
+    let mut rest: BTreeMap<_, Amount> = BTreeMap::new();
+    for posting in &new.postings {
+        if let Some(change) = posting.change_to(&account) {
+            *rest.entry((posting.at, change.currency)).or_default() += change.amount;
+        }
+    }
+    for item in &new.items {
+        *rest.entry((item.at, item.currency)).or_default() -= item.totals.net();
+    }
+    rest.retain(|_, amount| has_changed || !amount.is_zero());
+    rest.into_keys().map(|(at, _)| at).chain(old.items.iter().filter(|_| has_changed).map(|item| item.at)).collect()
 }

@@ -1,9 +1,9 @@
 //! Payments, what undoes them, the settlements that pay them out, and their intents.
 
+use super::{ByHand, Item, Resource, Totals};
 use super::entry::{Outcome, Remark, total};
 use super::family::sole;
 use super::rules::Subject;
-use super::{ByHand, Item, Resource, Totals};
 use crate::model::{Account, Amount, BreakKind, Currency, Kind, MICROSECOND, Money, Rule, Time};
 use crate::sources::circle::{Field, Status};
 
@@ -87,7 +87,7 @@ pub fn item(it: Subject<'_>, entry: i32, at: Time, stated: Option<&crate::model:
         // A chargeback's entries settle apart, so a person places only those that Circle did not.
         Some(ByHand::In(settlement)) if it.key.kind == Kind::Chargeback => stated.or(Some(settlement)),
         Some(ByHand::In(settlement)) => Some(settlement),
-        Some(ByHand::Aside) => None,
+        Some(ByHand::Excluded) => None,
         None => stated,
     };
     let (at, totals) = (at.floor(MICROSECOND), Totals::default());

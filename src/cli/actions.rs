@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 
-use super::{Context, Status};
 use crate::app::Text;
 use crate::app::actions::{AllRefused, Request};
+use super::{Context, Status};
 use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
 use crate::model::{Account, Amount, Currency, Moment, printable};
@@ -53,7 +53,7 @@ pub struct Match {
     /// The settlement, or the id of a bank line from `list statement-lines`
     #[arg(value_name = "SETTLEMENT|LINE")]
     target: String,
-    /// Its payments, refunds and chargebacks; for a bank line, its one wire
+    /// Its payments, refunds and chargebacks; for a bank line, its wires, or none to confirm the one suggested
     #[arg(value_name = "ID")]
     ids: Vec<String>,
     /// A file of ids: one a line, or one column of a table

@@ -58,13 +58,10 @@ impl Restore {
         let mut tx = context.database.pool.begin().await?;
         let restored = async { log::restore(&mut tx, crate::intake::open(&self.path)?).await };
         let gained = restored.await.with_context(|| format!("nothing was restored from {}", self.path.display()))?;
-        for (client, ..) in gained.iter().filter(|(.., erased)| *erased) {
-            crate::projector::invalidate(&mut tx, client).await?;
-        }
         tx.commit().await?;
         let snapshot = context.snapshot_of(&[]).await?;
         let mut table = Table::new(&["client", "restored"]);
-        table.rows.extend(gained.into_iter().map(|(client, count, _)| cells![client, count]));
+        table.rows.extend(gained.into_iter().map(|(client, count)| cells![client, count]));
         context.output(Layout::default(), table)?.finish(&snapshot.heads)?;
         Ok(Status::Done)
     }

@@ -4,13 +4,14 @@ use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use strum::VariantNames;
 
-use super::{Context, Status};
 use crate::app::Text;
 use crate::app::reading::{Queue, Queued};
+use super::{Context, Status};
 use crate::model::{BreakKind, Moment};
+use crate::reconcile::queue::Break;
 use crate::render::Format;
-use crate::reports::breaks::{self, Break, STATES};
 use crate::reports::{Cell, Layout};
+use crate::reports::breaks::{self};
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
@@ -26,8 +27,8 @@ pub struct Breaks {
     #[arg(long, value_delimiter = ',', value_parser = PossibleValuesParser::new(BreakKind::VARIANTS).try_map(|kind| kind.parse::<BreakKind>()))]
     kind: Vec<BreakKind>,
     /// Only this state; repeat it for several
-    #[arg(long, value_delimiter = ',', value_parser = STATES)]
-    state: Vec<String>,
+    #[arg(long, value_delimiter = ',', value_parser = PossibleValuesParser::new(BreakState::VARIANTS).try_map(|state| state.parse::<BreakState>()))]
+    state: Vec<BreakState>,
     /// Only those assigned to this person, or to `none`
     #[arg(long, value_name = "NAME")]
     assignee: Option<String>,
@@ -57,7 +58,7 @@ impl Breaks {
         let mut snapshot = context.snapshot().await?;
         let (as_of, kind) = (self.as_of.map(Text), self.kind.into_iter().map(Text).collect());
         let Self { all, state, assignee, min_age, max_age, .. } = self;
-        let queue = Queue { as_of, all, kind, state, assignee, min_age, max_age };
+        let queue = Queue { as_of, all, kind, state: state.into_iter().map(Text).collect(), assignee, min_age, max_age };
         let Queued { breaks: found, now, notes: remarks } = context.app.queue(&mut snapshot, &queue).await?;
 
         let bands = breaks::by_age(&found, now);
@@ -67,7 +68,7 @@ impl Breaks {
         } else {
             for band in bands.rows.iter().filter(|_| context.settings.format == Format::Table) {
                 notes.push(match band.as_slice() {
-                    [Cell::Text(age), Cell::Count(count), Cell::Text(currency), Cell::Amount(sum)] => {
+                    [Cell::Text(age), Cell::Count(count), Cell::Text(currency), Cell::Amount(sum), _] => {
                         format!("{age}: {count}, for {} {currency}", sum.grouped())
                     }
                     [Cell::Text(age), Cell::Count(count), ..] => format!("{age}: {count} with no amount"),

@@ -1,11 +1,14 @@
 //! What a server does by itself, for as long as it runs.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
-use super::Context;
+use crate::app::{self, App, SILENT};
 use crate::app::schedule::Schedule;
+use super::Context;
 use crate::intake::sync::{Circle, Failure};
 use crate::model::Time;
 use crate::projector;
@@ -15,6 +18,10 @@ use crate::web::Service;
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 /// Lets a page gather, so that booking does not compete with deliveries event by event.
 const BOOKING_PAUSE: Duration = Duration::from_millis(200);
+/// How often the views' copy of the queue is looked at.
+const PUBLISH_EVERY: Duration = Duration::from_secs(3);
+/// Clients being booked at once. Each takes two connections.
+pub const MAX_BOOKING: usize = 4;
 /// How often the clock and the waiting sends are looked at.
 const REPORT_PAUSE: Duration = Duration::from_secs(2);
 const REPORT_RETRY: Duration = Duration::from_secs(60);
@@ -61,20 +68,36 @@ pub async fn keep_database_up(context: &Context<'_>) {
     }
 }
 
-pub async fn project(context: &Context<'_>, service: &Service) {
-    let mut failing = false;
+/// Each client is booked by itself, so that one's fault or rebuild holds up no other.
+pub async fn project(service: &Arc<Service>, app: App) {
+    let (mut running, mut next_publish) = (BTreeMap::<String, JoinHandle<()>>::new(), Instant::now());
     loop {
-        match projector::catch_up(&context.database.pool, &[], &|_, _| ()).await {
-            Ok(()) if std::mem::take(&mut failing) => tracing::info!("the books are up to date again"),
-            Ok(()) => {}
-            Err(error) => {
-                if !std::mem::replace(&mut failing, true) {
-                    tracing::error!(reason = format!("{error:#}"), "the books cannot follow the log; trying on");
-                }
+        running.retain(|_, task| !task.is_finished());
+        // A database that is down is logged by whatever needs it.
+        let mut due: Vec<String> = projector::behind(&app.pool, &[]).await.unwrap_or_default().into_iter().map(|it| it.client).collect();
+        let is_publishing = Instant::now() >= next_publish;
+        if is_publishing {
+            due.extend(service.clients.iter().cloned().chain(service.metrics.failing()));
+            next_publish = Instant::now() + PUBLISH_EVERY;
+        }
+        // One that is failing is tried only that often.
+        due.retain(|client| is_publishing || !service.metrics.failing().contains(client));
+        for client in due {
+            if running.len() < MAX_BOOKING && !running.contains_key(&client) {
+                running.insert(client.clone(), app::apart(book(service.clone(), app.clone(), client, is_publishing)));
             }
         }
         sleep(BOOKING_PAUSE).await;
         let _ = timeout(LOOK_EVERY, service.appended.notified()).await;
+    }
+}
+
+async fn book(service: Arc<Service>, app: App, client: String, is_publishing: bool) {
+    let booked = if is_publishing { app.catch_up(std::slice::from_ref(&client), SILENT).await } else { app.book(&client, SILENT).await };
+    match (service.metrics.note_booking(&client, booked.is_err()), booked) {
+        (true, Err(error)) => tracing::error!(client, reason = format!("{error:#}"), "the books cannot follow the log; trying on"),
+        (true, Ok(())) => tracing::info!(client, "the books are up to date again"),
+        (false, _) => {}
     }
 }
 

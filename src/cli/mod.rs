@@ -13,6 +13,7 @@ mod export;
 mod import;
 mod jobs;
 mod nightly;
+mod policy;
 mod read;
 mod rebuild;
 mod replica;
@@ -75,7 +76,7 @@ enum Command {
     /// Bank statements, and Circle's own
     #[command(subcommand)]
     Statement(statement::Statement),
-    /// Put items in a settlement by hand, or join a bank line to its wire
+    /// Put items in a settlement by hand, or join a bank line to its wires
     Match(actions::Match),
     /// Take items out of a settlement, or a bank line from its wire
     Unmatch(actions::Match),
@@ -83,6 +84,9 @@ enum Command {
     Adjust(actions::Adjust),
     /// State an account's balance at a cut-over, to start in the middle of its life
     Opening(actions::Opening),
+    /// The settings that change a result, which are kept in the log
+    #[command(subcommand)]
+    Policy(policy::Policy),
     /// Let another person's waiting action take effect
     Approve(actions::Decide),
     /// Turn down a waiting action
@@ -133,7 +137,12 @@ impl Status {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     let outcome =
-        tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| runtime.block_on(execute(cli)));
+        tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+        let outcome = runtime.block_on(execute(cli));
+        // A check may still be running on a thread of its own. Its transaction rolls back.
+        runtime.shutdown_background();
+        outcome
+    });
     outcome.unwrap_or_else(|error| {
         // A reader such as `head` has seen all that it wanted.
         if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
@@ -236,6 +245,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Match(items) => items.run(context, true).await,
         Command::Unmatch(items) => items.run(context, false).await,
         Command::Adjust(adjust) => adjust.run(context).await,
+        Command::Policy(policy) => policy.run(context).await,
         Command::Opening(opening) => opening.run(context).await,
         Command::Approve(decide) => {
             decide.run(context, |at| Request::Approve { breaks: Vec::new(), position: Some(at) }).await

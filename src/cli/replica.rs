@@ -16,6 +16,7 @@ pub fn admit(command: &Command) -> Result<()> {
         | Command::Report(_)
         | Command::Export(_)
         | Command::Backup(_)
+        | Command::Policy(super::policy::Policy::Show)
         | Command::Token(Token::List) => return Ok(()),
         Command::Breaks(breaks) if breaks.only_reads() => return Ok(()),
         Command::Verify(_) => "`verify` needs temporary tables",

@@ -1,37 +1,59 @@
 //! `report` and `close`.
 
+use strum::{EnumMessage, VariantNames};
 use anyhow::{Result, ensure};
 
+use crate::app::close::Closing;
+use super::{Context, Status};
 use super::context::event_progress;
 use super::nightly::Nightly;
-use super::{Context, Status};
-use crate::app::close::Closing;
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Month, Time};
 use crate::render::{Format, xlsx};
+use crate::reports::{Detail, Layout, Named, Section, Snapshot, breaks, self};
 use crate::reports::period::Period;
-use crate::reports::{self, Detail, Layout, Named, Section, Snapshot, breaks};
 
 #[derive(clap::Subcommand)]
 pub enum Report {
     /// One day's balance report: a page, a workbook and CSV files
     Nightly(Nightly),
-    /// Each wallet from opening to closing, by category
-    RollForward(Figures),
-    /// Fees, by what they were charged on
-    Fees(Figures),
-    /// Settlements, and what each paid for
-    #[command(alias = "settlements")]
-    Settlement(Figures),
-    /// Unsettled and in-flight money by age, at the period's end
-    #[command(alias = "aging")]
-    Ageing(Figures),
-    /// What is owed on the credit line at the period's end
-    Credit(Figures),
-    /// Every account's opening balance, debits, credits and closing balance
-    TrialBalance(Figures),
+    #[command(flatten)]
+    Named(ByName),
     /// Which figures moved between two log positions, and because of which events
     Changes(Changes),
+}
+
+/// A subcommand for each report that has a name.
+pub struct ByName(Named, Figures);
+
+impl clap::FromArgMatches for ByName {
+    fn from_arg_matches(matches: &clap::ArgMatches) -> Result<Self, clap::Error> {
+        let named = matches.subcommand().and_then(|(name, flags)| Some((name.parse().ok()?, flags)));
+        let (report, flags) = named.ok_or(clap::Error::new(clap::error::ErrorKind::MissingSubcommand))?;
+        Ok(Self(report, Figures::from_arg_matches(flags)?))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &clap::ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|new| *self = new)
+    }
+}
+
+impl clap::Subcommand for ByName {
+    fn augment_subcommands(command: clap::Command) -> clap::Command {
+        command.subcommands(Named::VARIANTS.iter().filter_map(|name| {
+            let report: Named = name.parse().ok()?;
+            let command = clap::Command::new(name).aliases(report.get_serializations().iter().filter(|it| *it != name));
+            Some(<Figures as clap::Args>::augment_args(command).about(report.get_documentation()?))
+        }))
+    }
+
+    fn augment_subcommands_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_subcommands(command)
+    }
+
+    fn has_subcommand(name: &str) -> bool {
+        name.parse::<Named>().is_ok()
+    }
 }
 
 #[derive(Default, clap::Args)]
@@ -95,12 +117,7 @@ impl Report {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         match self {
             Self::Nightly(nightly) => nightly.run(context).await,
-            Self::RollForward(figures) => figures.run(context, Named::RollForward).await,
-            Self::Fees(figures) => figures.run(context, Named::Fees).await,
-            Self::Settlement(figures) => figures.run(context, Named::Settlement).await,
-            Self::Ageing(figures) => figures.run(context, Named::Ageing).await,
-            Self::Credit(figures) => figures.run(context, Named::Credit).await,
-            Self::TrialBalance(figures) => figures.run(context, Named::TrialBalance).await,
+            Self::Named(ByName(report, figures)) => figures.run(context, report).await,
             Self::Changes(changes) => changes.run(context).await,
         }
     }
@@ -119,7 +136,7 @@ impl Figures {
                 known_at: self.known_at,
                 detail,
             };
-            let (section, head, about) = context.app.figures(&client, request, &event_progress("Replaying")).await?;
+            let (section, head, about) = context.app.figures(&client, request, &event_progress("Booking")).await?;
             whole.append(section);
             heads.push(head);
             notes.extend(Some(about).filter(|about| !notes.contains(about)));
@@ -136,7 +153,7 @@ fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String
     }
     let (Section { title, empty, totals, .. }, table) =
         (&section, if items { &section.items } else { &section.summary });
-    let layout = Layout { title: (*title).to_owned(), totals, empty, ..Layout::default() };
+    let layout = Layout { title: (*title).to_owned(), totals, empty, prose: table.columns.iter().any(|it| it == "explanation").then_some("explanation"), ..Layout::default() };
     let is_for_people = context.settings.format == Format::Table && heads.len() == 1;
     let mut output = context.output(layout, if is_for_people { table.without("client") } else { table.clone() })?;
     output.notes = notes;

@@ -10,14 +10,14 @@ use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
+use crate::app::schedule::Schedule;
+use super::{Context, Status};
 use super::jobs::{keep_database_up, project, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
-use super::{Context, Status};
-use crate::app::schedule::Schedule;
 use crate::db;
 use crate::intake::sync::Circle;
-use crate::web::{self, Service, Tls};
+use crate::web::{Service, Tls, self};
 
 /// One for the appender, one for certificates, and one for `/readyz`.
 const WEBHOOK_CONNECTIONS: u32 = 3;
@@ -132,11 +132,12 @@ impl Serve {
         let (pages, url) = (origins.first(), origins.last().map(|origin| format!("{origin}/webhooks/circle")));
         tracing::info!(url, pages, environment = %settings.environment(), sync = circle.is_some(), "listening");
 
+        let booking_pool = db::pool(&context.database.options, 2 * super::jobs::MAX_BOOKING as u32 + 1, Duration::from_secs(30));
         // A listener is a task of its own, so that booking a large page never delays a delivery.
         tokio::select! {
             served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
             () = keep_database_up(context) => {}
-            () = project(context, &service) => {}
+            () = project(&service, settings.app(booking_pool)) => {}
             () = report(&service, &schedule) => {}
             () = sync(context, &service, circle, Duration::from_secs(60 * u64::from(minutes))) => {}
         }

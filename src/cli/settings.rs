@@ -7,13 +7,14 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use crate::app::App;
 use super::nightly::Readers;
 use super::serve::Serve;
-use crate::app::App;
 use crate::db::Location;
 use crate::model::{Calendar, Id, MAX_ID_BYTES};
+use crate::reconcile::Deadlines;
 use crate::render::Format;
-use crate::reports::{Deadlines, WalletSettings};
+use crate::reports::WalletSettings;
 use crate::sources::circle::api;
 use crate::sources::circle::sns::{Environment, circle_topics};
 
@@ -162,7 +163,7 @@ impl Settings {
             is_zone_set: self.is_zone_set,
             deadlines,
             require_approval: self.require_approval,
-            catching_up: Default::default(),
+            turns: Default::default(),
             replica: None,
         }
     }

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use super::context::event_progress;
 use super::{Context, Status};
+use super::context::event_progress;
 use crate::db;
-use crate::event::Digest;
-use crate::log::{self, Fault};
 use crate::projector;
+use crate::event::Digest;
+use crate::log::{Fault, self};
 use crate::reports::{Layout, Table, cells};
 
 #[derive(clap::Args)]
@@ -57,7 +57,7 @@ impl Verify {
                         problem: format!("the books cannot catch up with the log: {error:#}"),
                     });
                 } else {
-                    faults = projector::check(pool, &head.client, &event_progress("Checking")).await?;
+                    faults = projector::verify(pool, &head.client, &event_progress("Checking")).await?;
                 }
             }
             table

@@ -1,37 +1,62 @@
 //! Many rows at once, through binary `COPY`.
 
 use anyhow::{Context, Result, anyhow};
+use sha2::{Digest, Sha256};
 use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
 use sqlx::postgres::PgArgumentBuffer;
 use sqlx::{Encode, PgConnection, Postgres};
 
-/// Rows for one table. Values go in the order of the table's columns, all of them.
-pub struct Rows {
-    table: &'static str,
+/// A row of a table that has a `client`. `row!` makes these.
+pub trait Row {
+    const TABLE: &str;
+    /// Without `client`.
+    const COLUMNS: &[&str];
+
+    fn encode(&self, values: &mut Values);
+}
+
+/// Declares a struct whose fields are named as columns are. One that is `in` a table can be written to
+/// it, and one that owns its values can be read from a query.
+macro_rules! row {
+    ($(#[$note:meta])* $vis:vis struct $name:ident<$life:lifetime> in $table:literal { $($(#[$doc:meta])* $field:ident: $type:ty),* $(,)? }) => {
+        $(#[$note])* $vis struct $name<$life> { $($(#[$doc])* pub $field: $type),* }
+        $crate::db::row!(@write $name<'_>, $table, $($field),*);
+    };
+    ($(#[$note:meta])* $vis:vis struct $name:ident in $table:literal { $($(#[$doc:meta])* $field:ident: $type:ty),* $(,)? }) => {
+        $crate::db::row!($(#[$note])* $vis struct $name { $($(#[$doc])* $field: $type),* });
+        $crate::db::row!(@write $name, $table, $($field),*);
+    };
+    ($(#[$note:meta])* $vis:vis struct $name:ident { $($(#[$doc:meta])* $field:ident: $type:ty),* $(,)? }) => {
+        $(#[$note])* $vis struct $name { $($(#[$doc])* pub $field: $type),* }
+        impl sqlx::FromRow<'_, sqlx::postgres::PgRow> for $name {
+            fn from_row(row: &sqlx::postgres::PgRow) -> sqlx::Result<Self> {
+                Ok(Self { $($field: sqlx::Row::try_get(row, stringify!($field).trim_start_matches("r#"))?),* })
+            }
+        }
+    };
+    (@write $name:ty, $table:literal, $($field:ident),*) => {
+        impl $crate::db::Row for $name {
+            const TABLE: &'static str = $table;
+            const COLUMNS: &'static [&'static str] = &[$(stringify!($field)),*];
+
+            fn encode(&self, values: &mut $crate::db::Values) {
+                $(values.put(&self.$field);)*
+            }
+        }
+    };
+}
+pub(crate) use row;
+
+/// Values in the binary form of `COPY`.
+#[derive(Default)]
+pub struct Values {
     buffer: PgArgumentBuffer,
-    /// Where the current row's count of values stands, and that count.
-    row: Option<(usize, i16)>,
     error: Option<BoxDynError>,
 }
 
-impl Rows {
-    pub fn new(table: &'static str) -> Self {
-        let mut buffer = PgArgumentBuffer::default();
-        buffer.extend_from_slice(b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0");
-        Self { table, buffer, row: None, error: None }
-    }
-
-    pub fn row(&mut self) -> &mut Self {
-        if let Some((at, count)) = self.row.replace((self.buffer.len(), 0)) {
-            self.buffer[at..at + 2].copy_from_slice(&count.to_be_bytes());
-        }
-        // Until a value follows, this is the mark that ends the data.
-        self.buffer.extend_from_slice(&(-1i16).to_be_bytes());
-        self
-    }
-
-    pub fn put<'v>(&mut self, value: impl Encode<'v, Postgres>) -> &mut Self {
+impl Values {
+    pub fn put<'v>(&mut self, value: &impl Encode<'v, Postgres>) {
         let at = self.buffer.len();
         self.buffer.extend_from_slice(&(-1i32).to_be_bytes());
         match value.encode_by_ref(&mut self.buffer) {
@@ -42,25 +67,56 @@ impl Rows {
             }
             Err(error) => self.error = Some(error),
         }
-        if let Some((_, count)) = &mut self.row {
-            *count += 1;
-        }
-        self
     }
 
-    pub async fn write(mut self, connection: &mut PgConnection) -> Result<()> {
-        if let Some(error) = self.error {
+    /// The same for two rows with the same values. It forgets what it held.
+    pub fn digest(&mut self, row: &impl Row) -> i64 {
+        self.buffer.clear();
+        row.encode(self);
+        let digest = Sha256::digest(&self.buffer[..]);
+        i64::from_be_bytes(std::array::from_fn(|at| digest[at]))
+    }
+}
+
+/// Rows on their way to one table.
+#[derive(Default)]
+pub struct Rows {
+    /// The table and its columns, once there is a row.
+    target: Option<String>,
+    values: Values,
+}
+
+impl Rows {
+    pub fn add<R: Row>(&mut self, client: &str, row: &R) {
+        self.add_with(client, row, &[]);
+    }
+
+    /// With more columns, which are numbers.
+    pub fn add_with<R: Row>(&mut self, client: &str, row: &R, more: &[(&'static str, i64)]) {
+        if self.target.is_none() {
+            let names = ["client"].iter().chain(R::COLUMNS).chain(more.iter().map(|(name, _)| name));
+            let names: Vec<String> = names.map(|name| format!("\"{}\"", name.trim_start_matches("r#"))).collect();
+            self.target = Some(format!("{} ({})", R::TABLE, names.join(", ")));
+            self.values.buffer.extend_from_slice(b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0");
+        }
+        self.values.buffer.extend_from_slice(&((1 + R::COLUMNS.len() + more.len()) as i16).to_be_bytes());
+        self.values.put(&client);
+        row.encode(&mut self.values);
+        more.iter().for_each(|(_, value)| self.values.put(value));
+    }
+
+    pub async fn write(self, connection: &mut PgConnection) -> Result<()> {
+        let (Some(target), Values { mut buffer, error }) = (self.target, self.values) else { return Ok(()) };
+        if let Some(error) = error {
             return Err(anyhow!(error));
         }
-        if self.row.is_some() {
-            self.row();
-            let mut copy = connection.copy_in_raw(&format!("COPY {} FROM STDIN (FORMAT binary)", self.table)).await?;
-            // In pieces, so that the driver does not hold a second copy of the whole.
-            for piece in self.buffer.chunks(256 << 10) {
-                copy.send(piece).await?;
-            }
-            copy.finish().await.with_context(|| format!("cannot write {}", self.table))?;
+        buffer.extend_from_slice(&(-1i16).to_be_bytes());
+        let mut copy = connection.copy_in_raw(&format!("COPY {target} FROM STDIN (FORMAT binary)")).await?;
+        // In pieces, so that the driver does not hold a second copy of the whole.
+        for piece in buffer.chunks(256 << 10) {
+            copy.send(piece).await?;
         }
+        copy.finish().await.with_context(|| format!("cannot write {target}"))?;
         Ok(())
     }
 }

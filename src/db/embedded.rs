@@ -17,7 +17,7 @@ use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
-use super::binaries::{self, RunAs};
+use super::binaries::{RunAs, self};
 
 /// Starting may mean recovering from a crash, and stopping means a checkpoint.
 const PATIENCE: Duration = Duration::from_secs(300);

@@ -6,12 +6,46 @@ use refinery::{AsyncMigrate, Migration, Runner};
 use refinery_core::traits::r#async::{AsyncQuery, AsyncTransaction};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
+use crate::books::RULES_VERSION;
 use super::citus;
 
 refinery::embed_migrations!("migrations");
 
 /// "tieout" in ASCII. Without the lock, commands that start together race to make the same tables.
 const LOCK: i64 = 0x7469_656f_7574;
+
+/// Every view as it is now. They hold no data, so they are simply defined again after any migration.
+const VIEWS: [&str; 7] = [
+    include_str!("views/payments.sql"),
+    include_str!("views/treasury.sql"),
+    include_str!("views/credit.sql"),
+    include_str!("views/statements.sql"),
+    include_str!("views/log.sql"),
+    include_str!("views/checks.sql"),
+    include_str!("views/comments.sql"),
+];
+
+/// What this release's sessions are called, by which a later one knows that they are older.
+pub fn application_name() -> String {
+    format!("tieout {}.{RULES_VERSION}", known().iter().map(Migration::version).max().unwrap_or_default())
+}
+
+/// Fails while an older release is connected, since a change to the schema or the rules would stop its books.
+pub async fn refuse_under_older(connection: &mut PgConnection) -> Result<()> {
+    let sessions = sqlx::query_scalar(
+        "SELECT DISTINCT application_name FROM pg_stat_activity
+         WHERE datname = current_database() AND pid <> pg_backend_pid() AND application_name ~ '^tieout( [0-9]+\\.[0-9]+)?$'",
+    );
+    // The first release gave no numbers.
+    let numbers = |name: &str| name.split([' ', '.']).filter_map(|part| part.parse().ok()).collect::<Vec<u32>>();
+    let sessions: Vec<String> = sessions.fetch_all(connection).await?;
+    ensure!(
+        sessions.iter().all(|name| numbers(name) >= numbers(&application_name())),
+        "an older tieout is using this database, and would stop working if it were upgraded now. Upgrade that one first: \
+         stop its `tieout serve`, and start it again from this release"
+    );
+    Ok(())
+}
 
 /// This release's migrations.
 pub fn known() -> Vec<Migration> {
@@ -33,18 +67,20 @@ pub async fn run(connection: &mut PgConnection, migrations: &[Migration]) -> Res
             !super::is_replica(&mut tx).await?,
             "it is a read-only replica with schema {found}, and this tieout needs {latest}; run any command on the primary first"
         );
+        if found > 0 && found < latest {
+            refuse_under_older(&mut tx).await?;
+        }
         let is_distributed = citus::is_distributed(&mut tx).await?;
         if is_distributed {
             citus::allow_changes(&mut tx).await?;
         }
         sqlx::raw_sql("CREATE SCHEMA IF NOT EXISTS tieout").execute(&mut *tx).await?;
-        runner
-            .set_migration_table_name("tieout.migrations")
-            .run_async(&mut Driver { tx: &mut tx, is_distributed })
-            .await?;
+        let mut driver = Driver { tx: &mut tx, is_distributed };
+        runner.set_migration_table_name("tieout.migrations").run_async(&mut driver).await?;
         if is_distributed {
-            citus::distribute_rest(&mut tx).await?;
+            citus::distribute_rest(driver.tx).await?;
         }
+        driver.execute(VIEWS.into_iter()).await?;
         tx.commit().await?;
     }
     Ok(())
@@ -56,7 +92,7 @@ pub(super) async fn lock(tx: &mut PgConnection) -> Result<()> {
     Ok(())
 }
 
-async fn applied(connection: &mut PgConnection) -> Result<Option<i32>> {
+pub async fn applied(connection: &mut PgConnection) -> Result<Option<i32>> {
     let exists = "SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = 'tieout' AND tablename = 'migrations')";
     if !sqlx::query_scalar::<_, bool>(exists).fetch_one(&mut *connection).await? {
         return Ok(None);

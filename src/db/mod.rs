@@ -6,6 +6,7 @@ mod copy;
 mod download;
 mod embedded;
 pub mod migrate;
+pub mod totals;
 mod types;
 pub mod workers;
 
@@ -16,7 +17,9 @@ use anyhow::{Context, Result, ensure};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transaction};
 
-pub use copy::Rows;
+pub(crate) use copy::row;
+pub use copy::{Row, Rows, Values};
+pub(crate) use types::{arguments, stored_as_text};
 use embedded::Embedded;
 
 /// Enough for an appender, a projector and a reader, and few enough for many commands at once.
@@ -93,7 +96,7 @@ impl Database {
                 (server.options(), Some(server))
             }
         };
-        let options = options.application_name("tieout");
+        let options = options.application_name(&migrate::application_name());
         let mut connection = tokio::time::timeout(Duration::from_secs(30), PgConnection::connect_with(&options))
             .await
             .context("no answer in 30 seconds")

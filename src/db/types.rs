@@ -6,7 +6,7 @@ use sqlx::postgres::types::Oid;
 use sqlx::postgres::{PgArgumentBuffer, PgHasArrayType, PgTypeInfo, PgValueFormat, PgValueRef};
 use sqlx::{Decode, Encode, Postgres, Type};
 
-use crate::model::{Amount, Currency, Time};
+use crate::model::{ActionState, Amount, BreakKind, BreakState, Currency, Kind, Time};
 
 const NUMERIC: Oid = Oid(1700);
 const NUMERIC_ARRAY: Oid = Oid(1231);
@@ -100,27 +100,45 @@ impl Decode<'_, Postgres> for Time {
     }
 }
 
-impl Type<Postgres> for Currency {
-    fn type_info() -> PgTypeInfo {
-        <str as Type<Postgres>>::type_info()
-    }
-}
+/// Stores a type as the text that it displays and parses.
+macro_rules! stored_as_text {
+    ($($type:ty),*) => {$(
+        impl sqlx::Type<sqlx::Postgres> for $type {
+            fn type_info() -> sqlx::postgres::PgTypeInfo {
+                <str as sqlx::Type<sqlx::Postgres>>::type_info()
+            }
+        }
 
-impl PgHasArrayType for Currency {
-    fn array_type_info() -> PgTypeInfo {
-        String::array_type_info()
-    }
-}
+        impl sqlx::postgres::PgHasArrayType for $type {
+            fn array_type_info() -> sqlx::postgres::PgTypeInfo {
+                <String as sqlx::postgres::PgHasArrayType>::array_type_info()
+            }
+        }
 
-impl Encode<'_, Postgres> for Currency {
-    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
-        buffer.extend(self.as_str().as_bytes());
-        Ok(IsNull::No)
-    }
-}
+        impl sqlx::Encode<'_, sqlx::Postgres> for $type {
+            fn encode_by_ref(&self, buffer: &mut sqlx::postgres::PgArgumentBuffer) -> Result<sqlx::encode::IsNull, sqlx::error::BoxDynError> {
+                std::io::Write::write_fmt(&mut **buffer, format_args!("{self}"))?;
+                Ok(sqlx::encode::IsNull::No)
+            }
+        }
 
-impl Decode<'_, Postgres> for Currency {
-    fn decode(value: PgValueRef<'_>) -> Result<Self, BoxDynError> {
-        Ok(value.as_str()?.parse()?)
-    }
+        impl sqlx::Decode<'_, sqlx::Postgres> for $type {
+            fn decode(value: sqlx::postgres::PgValueRef<'_>) -> Result<Self, sqlx::error::BoxDynError> {
+                Ok(value.as_str()?.parse()?)
+            }
+        }
+    )*};
 }
+pub(crate) use stored_as_text;
+
+stored_as_text!(Currency, Kind, BreakKind, ActionState, BreakState);
+
+/// A query's parameters, in order.
+macro_rules! arguments {
+    ($($value:expr),* $(,)?) => {{
+        let mut arguments = sqlx::postgres::PgArguments::default();
+        $(sqlx::Arguments::add(&mut arguments, $value).map_err(|error| anyhow::anyhow!(error))?;)*
+        arguments
+    }};
+}
+pub(crate) use arguments;

@@ -54,6 +54,13 @@ pub enum Act {
     MatchLine {
         line: String,
         item: Option<ItemRef>,
+        /// The other wires of a line that paid several.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        more: Vec<ItemRef>,
+    },
+    /// The whole policy, as the TOML that was given.
+    Policy {
+        policy: String,
     },
     Adjust {
         entry: ManualEntry,

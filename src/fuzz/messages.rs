@@ -7,8 +7,8 @@ use uuid::Uuid;
 use crate::books::{Books, Cause, Step};
 use crate::event::{Message, NewEvent, Source, StoredEvent, Trust, api_reply, notification, read_message};
 use crate::model::{Amount, Posting, Time};
-use crate::sources::circle::sns::Environment;
 use crate::sources::circle::{Arrival, api};
+use crate::sources::circle::sns::Environment;
 use crate::sources::json;
 
 /// A line that starts with a path, and a space, is the reply to that path.

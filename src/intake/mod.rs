@@ -6,7 +6,6 @@ mod booking;
 pub mod erase;
 pub mod id_list;
 pub mod import;
-pub mod placement;
 pub mod retract;
 pub mod statements;
 pub mod sync;

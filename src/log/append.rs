@@ -7,10 +7,10 @@ use foldhash::{HashMap, HashSet};
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
+use crate::db::{Rows, probe, row};
+use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use super::erasure::{Forgotten, Replacement, erasure, new_salt};
 use super::retracted_batches;
-use crate::db::{Rows, probe};
-use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use crate::model::Time;
 use crate::sources::circle::sns::Environment;
 
@@ -50,7 +50,7 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
     let mut salts = vec![Salt::default(); events.len()];
     getrandom::fill(salts.as_flattened_mut()).map_err(|error| anyhow!("no random numbers: {error}"))?;
 
-    let (mut outcomes, mut rows) = (vec![Appended::Repeat; events.len()], Rows::new("events"));
+    let (mut outcomes, mut rows) = (vec![Appended::Repeat; events.len()], Rows::default());
     for (client, members) in streams {
         let mut head = Stream::lock(tx, client).await?;
         let start = head.position;
@@ -96,6 +96,21 @@ pub(super) struct Stream {
     pub last_erasure: Option<i64>,
 }
 
+row! {
+    struct EventRow<'r> in "events" {
+        position: i64,
+        recorded_at: Time,
+        batch: uuid::Uuid,
+        kind: &'r str,
+        trust: &'r str,
+        key: Digest,
+        hash: &'r Digest,
+        header: &'r [u8],
+        salt: &'r [u8],
+        body: &'r [u8],
+    }
+}
+
 pub(super) fn event_row(
     rows: &mut Rows,
     header: &Header,
@@ -104,14 +119,10 @@ pub(super) fn event_row(
     salt: &[u8],
     body: &[u8],
 ) {
-    rows.row().put(header.position).put(header.recorded).put(header.batch).put(header.client.as_str());
-    rows.put(header.kind.as_str())
-        .put(header.trust.as_str())
-        .put(header.key)
-        .put(hash)
-        .put(header_bytes)
-        .put(salt)
-        .put(body);
+    let Header { position, recorded: recorded_at, batch, key, .. } = *header;
+    let (kind, trust) = (header.kind.as_str(), header.trust.as_str());
+    let row = EventRow { position, recorded_at, batch, kind, trust, key, hash, header: header_bytes, salt, body };
+    rows.add(&header.client, &row);
 }
 
 impl Stream {

@@ -12,11 +12,11 @@ use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 
+use crate::db::{Rows, self};
+use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
+use super::{Head, check_named, heads};
 use super::append::{Stream, event_row};
 use super::erasure::{Bodies, Replacement};
-use super::{Head, check_named, heads};
-use crate::db::{self, Rows};
-use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
 
 /// Room for the largest statement, in base64.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -72,9 +72,9 @@ pub async fn backup(pool: &PgPool, clients: &[String], out: impl Write) -> Resul
 }
 
 /// Loads a backup, all or nothing, checking every hash. A stream that is already there must be the
-/// same as far as both go. Gives how many events each client gained, and whether they erased any that it had.
+/// same as far as both go. Gives how many events each client gained.
 /// The caller commits.
-pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(String, i64, bool)>> {
+pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(String, i64)>> {
     let mut input = std::io::BufReader::new(flate2::read::MultiGzDecoder::new(input));
     let mut line = Vec::new();
     let mut next = |line: &mut Vec<u8>| {
@@ -89,7 +89,7 @@ pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(Str
     let mut gained = Vec::new();
     for (client, (last, last_hash)) in manifest.heads {
         let mut stream = Stream::lock(tx, &client).await?;
-        let (held, mut hash, mut rows, mut bytes) = (stream.position, GENESIS, Rows::new("events"), 0);
+        let (held, mut hash, mut rows, mut bytes) = (stream.position, GENESIS, Rows::default(), 0);
         let (mut bodies, mut erased_since) = (Bodies::default(), Vec::new());
         for position in 1..=last {
             let damaged = || format!("it is cut short or damaged at position {position} of {client}");
@@ -123,7 +123,7 @@ pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(Str
                 bytes += line.len();
             }
             if bytes >= WRITE_BYTES {
-                std::mem::replace(&mut rows, Rows::new("events")).write(tx).await?;
+                std::mem::take(&mut rows).write(tx).await?;
                 bytes = 0;
             }
         }
@@ -141,7 +141,7 @@ pub async fn restore(tx: &mut PgConnection, input: impl Read) -> Result<Vec<(Str
         if last > held {
             stream.save(tx, &client).await?;
         }
-        gained.push((client, (last - held).max(0), !erased_since.is_empty()));
+        gained.push((client, (last - held).max(0)));
     }
     ensure!(next(&mut line).is_ok_and(|read| read == 0), "it is damaged after its last event");
     Ok(gained)

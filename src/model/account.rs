@@ -40,6 +40,7 @@ pub enum Account {
     RepaymentSuspense,
     /// Named by a person, in a manual entry.
     Custom(SmolStr),
+    BankFees,
 }
 
 const NAMES: &[(Account, &str)] = &[
@@ -60,6 +61,7 @@ const NAMES: &[(Account, &str)] = &[
     (Account::ReturnFees, "expenses:fees:returns"),
     (Account::DepositFees, "expenses:fees:deposits"),
     (Account::CreditFees, "expenses:fees:credit"),
+    (Account::BankFees, "expenses:fees:bank"),
     (Account::Fx, "expenses:fx"),
     (Account::WriteOffs, "expenses:write-offs"),
     (Account::ExternalPayouts, "external:payouts"),
@@ -71,12 +73,24 @@ const NAMES: &[(Account, &str)] = &[
     (Account::RepaymentSuspense, "suspense:credit-repayments"),
 ];
 
-const WALLET: &str = "assets:wallet:";
-const UNSETTLED: &str = "assets:unsettled:";
 
 impl Account {
+    /// How the names of each group of accounts start.
+    pub const WALLETS: &str = "assets:wallet:";
+    pub const UNSETTLED: &str = "assets:unsettled:";
+    pub const IN_FLIGHT: &str = "assets:in-flight:";
+    pub const OWED: &str = "liabilities:";
+
     /// The first parts of account names, in the order of a balance sheet.
     pub const ROOTS: [&str; 7] = ["assets", "liabilities", "equity", "income", "expenses", "external", "suspense"];
+
+    /// The wallet that it belongs to.
+    pub fn wallet(&self) -> Option<&Id> {
+        match self {
+            Self::Wallet(wallet) | Self::Unsettled(wallet) => Some(wallet),
+            _ => None,
+        }
+    }
 
     /// For an account of the master wallet, whose id is `master`, the name that it has as well.
     pub fn other_name(&self, master: &str) -> Option<Self> {
@@ -96,8 +110,8 @@ impl Account {
 impl fmt::Display for Account {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Wallet(wallet) => write!(f, "{WALLET}{wallet}"),
-            Self::Unsettled(wallet) => write!(f, "{UNSETTLED}{wallet}"),
+            Self::Wallet(wallet) => write!(f, "{}{wallet}", Self::WALLETS),
+            Self::Unsettled(wallet) => write!(f, "{}{wallet}", Self::UNSETTLED),
             Self::Custom(name) => f.write_str(name),
             fixed => f.write_str(NAMES.iter().find(|(account, _)| account == fixed).ok_or(fmt::Error)?.1),
         }
@@ -118,10 +132,10 @@ impl FromStr for Account {
         let wallet = |prefix| {
             name.strip_prefix(prefix).filter(|id| (1..=MAX_ID_BYTES).contains(&id.len()) && !id.contains('\0'))
         };
-        if let Some(id) = wallet(WALLET) {
+        if let Some(id) = wallet(Self::WALLETS) {
             return Ok(Self::Wallet(id.into()));
         }
-        if let Some(id) = wallet(UNSETTLED) {
+        if let Some(id) = wallet(Self::UNSETTLED) {
             return Ok(Self::Unsettled(id.into()));
         }
         if let Some((account, _)) = NAMES.iter().find(|(_, known)| *known == name) {

@@ -47,6 +47,7 @@ pub enum BreakKind {
     StaleMatch,
     StatementGap,
     StatementConflict,
+    BankAccountMissing,
 }
 
 /// A break as the rules see it now, without its history.

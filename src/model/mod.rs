@@ -7,7 +7,9 @@ mod error;
 mod id;
 mod moment;
 mod money;
+mod policy;
 mod posting;
+mod state;
 mod text;
 mod time;
 
@@ -19,6 +21,8 @@ pub(crate) use error::{invalid, refuse, require};
 pub use id::{Id, Key, Kind, MASTER, MAX_ID_BYTES};
 pub use moment::{KnownAt, Moment, Month};
 pub use money::{Amount, Currency, DECIMALS, Money, MoneyError};
+pub use policy::Policy;
+pub use state::{ActionState, BreakState};
 pub use posting::{Effect, Posting, Rule};
 pub use text::{printable, quoted, storable};
 pub use time::{DAY, HOUR, MICROSECOND, MINUTE, SECOND, Time, earliest};

@@ -81,14 +81,14 @@ impl Posting {
 
     /// Whether it is a sale, a refund or a reversal, or the fee of one that is among its resource's postings.
     /// Nearly all are, and such postings can be summed in advance: each of the three counts as one item.
-    pub fn is_plain(&self, among: &[Self]) -> bool {
+    pub fn is_summed(&self, among: &[Self]) -> bool {
         self.effect == Effect::Posting
             && match (self.rule, &self.debit, &self.credit) {
                 (Rule::Sale, _, Account::Payments)
                 | (Rule::Refund, Account::Refunds, _)
                 | (Rule::Reversal, Account::Reversals, _) => true,
                 (Rule::PaymentFee, Account::PaymentFees, _) => among.iter().any(|other| {
-                    other.rule != Rule::PaymentFee && other.money.currency == self.money.currency && other.is_plain(&[])
+                    other.rule != Rule::PaymentFee && other.money.currency == self.money.currency && other.is_summed(&[])
                 }),
                 _ => false,
             }

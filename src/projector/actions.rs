@@ -6,13 +6,14 @@
 use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
-use super::dirty::Check;
-use super::fold::{Projection, step};
-use super::totals::balances_at;
 use crate::books::{ByHand, Opening, Step};
+use crate::db::totals::balances_at;
 use crate::event::{Act, Action, ItemRef, StoredEvent};
 use crate::log;
 use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use crate::model::ActionState::{Done, Rejected, Undone, Void, Waiting};
+use super::fold::{Projection, step};
+use crate::reconcile::{Change, self};
 
 impl Projection<'_> {
     pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
@@ -24,16 +25,18 @@ impl Projection<'_> {
             }
             Act::Match { settlement, .. } | Act::Unmatch { settlement, .. } => (settlement.to_string(), None, None),
             Act::MatchLine { line, .. } => (line.clone(), None, None),
+            Act::Policy { .. } => ("policy".to_owned(), None, None),
             Act::Adjust { entry } => (format!("{} / {}", entry.debit, entry.credit), Some(entry.money), Some(entry.at)),
             Act::Opening { account, balance, at, .. } => (account.clone(), Some(*balance), Some(*at)),
             Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => (of.to_string(), None, None),
         };
         let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
-        sqlx::query("INSERT INTO actions VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)")
+        sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)")
             .bind(self.client)
             .bind(event.position)
             .bind(act.name())
-            .bind(if fits { "waiting" } else { "void" })
+            .bind(if fits { Waiting } else { Void })
             .bind(author.as_str())
             .bind(reason)
             .bind(act.on().map(|on| &on.id))
@@ -64,7 +67,7 @@ impl Projection<'_> {
     }
 
     /// Moves an action from one state to another, and says whether it was in the first.
-    async fn mark(&mut self, position: i64, from: &str, to: &str, step: Step) -> Result<bool> {
+    async fn advance_state(&mut self, position: i64, from: ActionState, to: ActionState, step: Step) -> Result<bool> {
         let update = sqlx::query(
             "UPDATE actions SET state = $4, decided = coalesce(decided, $5), ended = CASE WHEN $4 = 'undone' THEN $5 END
              WHERE client = $1 AND position = $2 AND state = $3",
@@ -92,17 +95,18 @@ impl Projection<'_> {
             }
             Act::Reopen { on } => {
                 if let Some((write_off, _)) = write_off_of(self.tx, self.client, &on.id).await? {
-                    self.mark(write_off, "waiting", "rejected", step).await?;
+                    self.advance_state(write_off, Waiting, Rejected, step).await?;
                     self.undo(write_off, step).await?;
                 }
             }
-            Act::Reject { of } => drop(self.mark(*of, "waiting", "rejected", step).await?),
+            Act::Reject { of } => drop(self.advance_state(*of, Waiting, Rejected, step).await?),
             Act::Undo { of } => self.undo(*of, step).await?,
             Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { .. } => self.mark_dirty(Check::Bank).await?,
+            Act::MatchLine { line, item, more } => self.link_by_hand(position, line, item.iter().chain(more).collect()).await?,
+            Act::Policy { policy } => self.set_policy(policy, step).await?,
             Act::Opening { .. } => {
-                let opening = opening(position, act, self.master().await?)?.context("an opening names no account")?;
+                let opening = opening(position, act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?.context("an opening names no account")?;
                 let same_account = |it: &Opening| {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
@@ -111,9 +115,10 @@ impl Projection<'_> {
                     self.undo(earlier.position, step).await?;
                 }
                 self.hold(&opening, step).await?;
+                self.mark_dirty(Change::Terms).await?;
             }
         }
-        self.mark(position, "waiting", "done", step).await.map(drop)
+        self.advance_state(position, Waiting, Done, step).await.map(drop)
     }
 
     /// Posts whatever makes an opening balance true.
@@ -139,7 +144,7 @@ impl Projection<'_> {
 
     /// Cancels all that an action has posted, on its own date, so that no period counts it twice.
     async fn undo(&mut self, action: i64, step: Step) -> Result<()> {
-        if !self.mark(action, "done", "undone", step).await? {
+        if !self.advance_state(action, Done, Undone, step).await? {
             return Ok(());
         }
         let posted: Vec<(String, String, String, Amount, Currency, Time)> = sqlx::query_as(
@@ -150,6 +155,9 @@ impl Projection<'_> {
         .bind(action.to_string())
         .fetch_all(&mut *self.tx)
         .await?;
+        if matches!(self.action_at(action).await?, Act::Opening { .. }) {
+            self.mark_dirty(Change::Terms).await?;
+        }
         let mut corrections = Vec::new();
         for (rule, debit, credit, amount, currency, at) in posted {
             let posting =
@@ -159,7 +167,7 @@ impl Projection<'_> {
         self.post(action, corrections, step).await
     }
 
-    /// Taking out an item that was put in by hand only undoes that. Any other is set aside, or it
+    /// Taking out an item that was put in by hand only undoes that. Any other is excluded, or it
     /// would be inferred straight back.
     async fn place(&mut self, settlement: &Id, items: &[ItemRef], matched: bool, step: Step) -> Result<()> {
         let keys: Vec<Key> = items.iter().map(ItemRef::key).collect::<Result<_>>()?;
@@ -167,15 +175,38 @@ impl Projection<'_> {
         self.load_keys(keys.iter().chain([&settlement])).await?;
         for key in &keys {
             let was_inside = self.cache.books.entry(key).is_some_and(|entry| entry.by_hand == inside);
-            let by_hand = if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Aside) };
+            let by_hand = if matched { inside.clone() } else { (!was_inside).then_some(ByHand::Excluded) };
             self.cache.books.place_by_hand(key, by_hand);
-            self.settle(step).await?;
+            self.book(step).await?;
         }
         if matched || keys.is_empty() {
-            self.cache.books.place_by_hand(&settlement, (!matched).then_some(ByHand::Aside));
-            self.settle(step).await?;
+            self.cache.books.place_by_hand(&settlement, (!matched).then_some(ByHand::Excluded));
+            self.book(step).await?;
         }
         self.store().await
+    }
+
+    /// A wire has one line, so it leaves any that it had.
+    async fn link_by_hand(&mut self, position: i64, line: &str, wires: Vec<&ItemRef>) -> Result<()> {
+        let (kinds, ids): (Vec<&str>, Vec<&str>) = wires.iter().map(|it| (it.kind.as_str(), it.id.as_str())).unzip();
+        let part = "DELETE FROM hand_links WHERE client = $1 AND (line = $2 OR id = ANY ($4) AND (kind, id) IN (SELECT * FROM unnest($3::text[], $4::text[]))) RETURNING line";
+        let parted: Vec<String> = sqlx::query_scalar(part).bind(self.client).bind(line).bind(&kinds).bind(&ids).fetch_all(&mut *self.tx).await?;
+        let join = "INSERT INTO hand_links (client, line, kind, id, position)
+                    SELECT $1, $2, kind, id, $5 FROM (SELECT) AS line LEFT JOIN unnest($3::text[], $4::text[]) AS wire (kind, id) ON true";
+        sqlx::query(join).bind(self.client).bind(line).bind(kinds).bind(ids).bind(position).execute(&mut *self.tx).await?;
+        for line in parted.into_iter().chain([line.to_owned()]) {
+            self.mark_dirty(Change::HandLink(line)).await?;
+        }
+        Ok(())
+    }
+
+    async fn set_policy(&mut self, policy: &str, step: Step) -> Result<()> {
+        let insert = sqlx::query("INSERT INTO policies (client, position, policy) VALUES ($1, $2, $3)");
+        insert.bind(self.client).bind(step.position).bind(policy).execute(&mut *self.tx).await?;
+        if let Some(wallet) = reconcile::policy(self.tx, self.client).await?.0.master_wallet {
+            self.name_master(&wallet, step).await?;
+        }
+        self.mark_dirty(Change::Terms).await
     }
 
     /// The opening balances that stand.
@@ -184,7 +215,7 @@ impl Projection<'_> {
         let positions: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
         let mut openings = Vec::new();
         for event in log::read_at(self.tx, self.client, &positions).await? {
-            openings.extend(opening(event.position, &event.written::<Action>()?.act, self.master().await?)?);
+            openings.extend(opening(event.position, &event.written::<Action>()?.act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?);
         }
         Ok(openings)
     }
@@ -210,15 +241,15 @@ pub async fn objection(connection: &mut PgConnection, client: &str, author: &str
     let target = sqlx::query_as("SELECT action, state, author FROM actions WHERE client = $1 AND position = $2")
         .bind(client)
         .bind(of);
-    let Some((action, state, by)): Option<(String, String, String)> = target.fetch_optional(connection).await? else {
+    let Some((action, state, by)): Option<(String, ActionState, String)> = target.fetch_optional(connection).await? else {
         return Ok(Some(format!("there is no action at position {of}; `tieout list actions` shows them")));
     };
     let fault = match act {
         Act::Undo { .. } if !matches!(action.as_str(), "adjust" | "opening" | "write-off") => {
             "posted nothing to undo".to_owned()
         }
-        Act::Undo { .. } if state != "done" => format!("is {state}, so it cannot be undone"),
-        Act::Approve { .. } | Act::Reject { .. } if state != "waiting" => {
+        Act::Undo { .. } if state != Done => format!("is {state}, so it cannot be undone"),
+        Act::Approve { .. } | Act::Reject { .. } if state != Waiting => {
             format!("is {state}, not waiting for approval")
         }
         Act::Approve { .. } if by.to_lowercase() == author.to_lowercase() => {
@@ -230,9 +261,9 @@ pub async fn objection(connection: &mut PgConnection, client: &str, author: &str
 }
 
 /// `master` is the master wallet's id, if the log names it.
-fn opening(position: i64, act: &Act, master: Option<String>) -> Result<Option<Opening>> {
+fn opening(position: i64, act: &Act, master: Option<&str>) -> Result<Option<Opening>> {
     let Act::Opening { account, also, balance, at } = act else { return Ok(None) };
     let account: Account = account.parse()?;
-    let also = also.as_deref().map(str::parse).transpose()?.or_else(|| account.other_name(master.as_deref()?));
+    let also = also.as_deref().map(str::parse).transpose()?.or_else(|| account.other_name(master?));
     Ok(Some(Opening { position, accounts: std::iter::once(account).chain(also).collect(), balance: *balance, at: *at }))
 }

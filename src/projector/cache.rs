@@ -2,9 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::journal::NewTotals;
 use crate::books::{Books, ByHand, Entry, Item, OpenBreak};
 use crate::model::{Currency, Id, Key};
+use super::journal::NewTotals;
 
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;
@@ -44,24 +44,24 @@ impl Cache {
 pub struct Stored {
     pub wallet: Id,
     pub currency: Option<Currency>,
-    pub aside: bool,
+    pub by_hand: Option<ByHand>,
     pub items: Vec<Item>,
     pub breaks: Vec<OpenBreak>,
 }
 
 impl Stored {
     pub fn of(entry: &Entry) -> Self {
-        let (wallet, aside) = (entry.figures.wallet.clone(), entry.by_hand == Some(ByHand::Aside));
+        let (wallet, by_hand) = (entry.figures.wallet.clone(), entry.by_hand.clone());
         Self {
             wallet,
             currency: entry.figures.currency,
-            aside,
+            by_hand,
             items: entry.items.clone(),
             breaks: entry.breaks.clone(),
         }
     }
 
     pub fn has_items_of(&self, other: &Self) -> bool {
-        (&self.items, &self.wallet, self.aside) == (&other.items, &other.wallet, other.aside)
+        (&self.items, &self.wallet, &self.by_hand) == (&other.items, &other.wallet, &other.by_hand)
     }
 }

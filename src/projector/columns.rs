@@ -1,41 +1,78 @@
-//! An entry as rows of the projection tables, in the order of their columns.
+//! An entry as rows of the projection's tables.
 
 use anyhow::Result;
 
+use crate::books::{ByHand, Entry, Item, OpenBreak, Remark, SETTLEMENT_TOTALS};
+use crate::db::row;
+use crate::model::{Amount, Currency, Id, Key, Kind, MASTER, Time};
 use super::cache::Stored;
-use crate::books::{ByHand, Entry, Item, Remark, SETTLEMENT_TOTALS};
-use crate::db::Rows;
-use crate::model::{Finding, Id, Key, Kind, break_id};
+use crate::reconcile::{Check, Episode};
 use crate::sources::circle::{Field, Status};
 
-pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Result<()> {
-    let (resource, figures) = (&entry.resource, &entry.figures);
+row! {
+    pub struct ResourceRow<'r> in "resources" {
+        id: &'r str,
+        kind: Kind,
+        listed: bool,
+        first_position: Option<i64>,
+        version: Option<i64>,
+        status: Option<String>,
+        remark: Option<&'r str>,
+        by_hand: bool,
+        excluded: bool,
+        wallet: Option<&'r str>,
+        currency: Option<Currency>,
+        amount: Option<Amount>,
+        booked: Amount,
+        own_fees: Amount,
+        family_fees: Amount,
+        undone: Amount,
+        charged_back: Amount,
+        fees_repaid: Amount,
+        other_amount: Option<Amount>,
+        other_currency: Option<Currency>,
+        credits: Option<Amount>,
+        debits: Option<Amount>,
+        payment_fees: Option<Amount>,
+        chargeback_fees: Option<Amount>,
+        created_at: Option<Time>,
+        updated_at: Option<Time>,
+        booked_at: Option<Time>,
+        completed_at: Option<Time>,
+        due_at: Option<Time>,
+        waiting_since: Option<Time>,
+        original_kind: Option<Kind>,
+        original_id: Option<&'r str>,
+        intent_id: Option<&'r str>,
+        line_id: Option<&'r str>,
+        from_wallet: Option<&'r str>,
+        to_wallet: Option<&'r str>,
+        r#type: Option<&'r str>,
+        source_type: Option<&'r str>,
+        source: Option<&'r str>,
+        destination_type: Option<&'r str>,
+        destination: Option<&'r str>,
+        chain: Option<&'r str>,
+        tracking_ref: Option<&'r str>,
+        external_ref: Option<&'r str>,
+        transaction_hash: Option<&'r str>,
+        reason: Option<&'r str>,
+        description: Option<&'r str>,
+        name: Option<&'r str>,
+        email: Option<&'r str>,
+        phone: Option<&'r str>,
+        last4: Option<&'r str>,
+        state: Vec<u8>,
+    }
+}
+
+/// `mark` is the latest, so the row stands from after it.
+pub fn resource<'r>(key: &'r Key, entry: &'r Entry, mark: i64) -> Result<ResourceRow<'r>> {
+    let (resource, figures, original) = (&entry.resource, &entry.figures, entry.link.key());
     let text = |field| resource.text(field).map(Id::as_str);
     let known = !resource.is_empty();
     let listed = resource.is_direct() || resource.booked_amount().is_some() || resource.has(Field::Original);
-    let remark = match figures.remark {
-        _ if !known => Some("retracted"),
-        _ if !listed => Some("only mentioned"),
-        remark => remark.map(<&str>::from),
-    };
     let status = if figures.remark == Some(Remark::Uncaptured) { Some(&Status::Pending) } else { resource.status() };
-    rows.row().put(client).put(key.id.as_str()).put(key.kind.as_str()).put(listed).put(entry.events.first());
-    rows.put(status.map(Status::to_string))
-        .put(remark)
-        .put(entry.by_hand.is_some())
-        .put(entry.by_hand == Some(ByHand::Aside));
-
-    rows.put(known.then_some(figures.wallet.as_str())).put(figures.currency).put(figures.amount);
-    for amount in [
-        figures.booked,
-        figures.own_fees,
-        figures.family_fees,
-        figures.undone,
-        figures.charged_back,
-        figures.fees_repaid,
-    ] {
-        rows.put(amount);
-    }
     let other = match key.kind {
         Kind::CreditLine => resource.money(Field::MinBalance),
         Kind::Payout | Kind::Conversion => resource.money(Field::ToAmount),
@@ -43,89 +80,118 @@ pub fn resource(rows: &mut Rows, client: &str, key: &Key, entry: &Entry) -> Resu
         Kind::Intent => resource.money(Field::AmountPaid),
         _ => resource.money(Field::Amount).filter(|amount| Some(*amount) != resource.booked_amount()),
     };
-    rows.put(other.map(|money| money.amount)).put(other.map(|money| money.currency));
-    for field in SETTLEMENT_TOTALS {
-        let total = figures.currency.filter(|_| key.kind == Kind::Settlement);
-        rows.put(total.map(|currency| resource.money(field).map(|money| money.part_in(currency)).unwrap_or_default()));
-    }
-
+    let [credits, debits, payment_fees, chargeback_fees] = SETTLEMENT_TOTALS.map(|field| {
+        let currency = figures.currency.filter(|_| key.kind == Kind::Settlement)?;
+        Some(resource.money(field).map(|money| money.part_in(currency)).unwrap_or_default())
+    });
     // A chargeback has no dates of its own.
     let dates = || resource.history().iter().filter_map(|entry| entry.date);
-    let created =
-        dates().min().or(figures.booked_at.filter(|_| key.kind == Kind::Chargeback)).unwrap_or(resource.created());
+    let created = dates().min().or(figures.booked_at.filter(|_| key.kind == Kind::Chargeback)).unwrap_or(resource.created());
     let completed = [Status::Paid, Status::Complete].into_iter().find_map(|status| resource.time_of(status));
-    rows.put(known.then_some(created)).put(resource.updated().max(dates().max())).put(figures.booked_at);
-    rows.put(resource.time(Field::PaidAt).or(completed)).put(resource.time(Field::DueAt)).put(figures.waiting_since);
+    let wallet_end = |end, field| (key.kind == Kind::Transfer && resource.says(end, &["wallet"])).then(|| text(field).unwrap_or(MASTER));
+    Ok(ResourceRow {
+        id: &key.id,
+        kind: key.kind,
+        listed,
+        first_position: entry.events.first().copied(),
+        version: entry.events.first().map(|first| (mark + 1).max(*first)),
+        status: status.map(Status::to_string),
+        remark: match figures.remark {
+            _ if !known => Some("retracted"),
+            _ if !listed => Some("only mentioned"),
+            remark => remark.map(<&str>::from),
+        },
+        by_hand: entry.by_hand.is_some(),
+        excluded: entry.by_hand == Some(ByHand::Excluded),
+        wallet: known.then_some(figures.wallet.as_str()),
+        currency: figures.currency,
+        amount: figures.amount,
+        booked: figures.booked,
+        own_fees: figures.own_fees,
+        family_fees: figures.family_fees,
+        undone: figures.undone,
+        charged_back: figures.charged_back,
+        fees_repaid: figures.fees_repaid,
+        other_amount: other.map(|money| money.amount),
+        other_currency: other.map(|money| money.currency),
+        credits,
+        debits,
+        payment_fees,
+        chargeback_fees,
+        created_at: known.then_some(created),
+        updated_at: resource.updated().max(dates().max()),
+        booked_at: figures.booked_at,
+        completed_at: resource.time(Field::PaidAt).or(completed),
+        due_at: resource.time(Field::DueAt),
+        waiting_since: figures.waiting_since,
+        original_kind: original.map(|key| key.kind),
+        original_id: original.map(|key| key.id.as_str()),
+        intent_id: text(Field::Intent),
+        line_id: text(Field::Line),
+        from_wallet: wallet_end(Field::SourceType, Field::Wallet),
+        to_wallet: wallet_end(Field::DestinationType, Field::ToWallet),
+        r#type: text(Field::Type),
+        source_type: text(Field::SourceType),
+        source: text(Field::Source),
+        destination_type: text(Field::DestinationType),
+        destination: text(Field::Destination),
+        chain: text(Field::Chain),
+        tracking_ref: text(Field::TrackingRef),
+        external_ref: text(Field::ExternalRef),
+        transaction_hash: text(Field::TransactionHash),
+        reason: text(Field::Reason),
+        description: text(Field::Description),
+        name: text(Field::Name),
+        email: text(Field::Email),
+        phone: text(Field::Phone),
+        last4: text(Field::Last4),
+        state: postcard::to_stdvec(entry)?,
+    })
+}
 
-    let original = entry.link.key();
-    rows.put(original.map(|key| key.kind.as_str())).put(original.map(|key| key.id.as_str()));
-    rows.put(text(Field::Intent)).put(text(Field::Line));
-    let wallet_end = |end, field| {
-        (key.kind == Kind::Transfer && resource.says(end, &["wallet"]))
-            .then(|| text(field).unwrap_or(crate::model::MASTER))
-    };
-    rows.put(wallet_end(Field::SourceType, Field::Wallet)).put(wallet_end(Field::DestinationType, Field::ToWallet));
-    for field in [
-        Field::Type,
-        Field::SourceType,
-        Field::Source,
-        Field::DestinationType,
-        Field::Destination,
-        Field::Chain,
-        Field::TrackingRef,
-        Field::ExternalRef,
-        Field::TransactionHash,
-        Field::Reason,
-        Field::Description,
-        Field::Name,
-        Field::Email,
-        Field::Phone,
-        Field::Last4,
-    ] {
-        rows.put(text(field));
+row! {
+    pub struct ItemRow<'r> in "items" {
+        id: &'r str,
+        kind: Kind,
+        entry: i32,
+        currency: Currency,
+        wallet: &'r str,
+        at: Time,
+        credits: Amount,
+        debits: Amount,
+        payment_fees: Amount,
+        chargeback_fees: Amount,
+        net: Amount,
+        stated: Option<&'r str>,
+        by_hand: bool,
+        excluded: bool,
+        paid_at: Option<Time>,
+        position: i64,
     }
-    rows.put(postcard::to_stdvec(entry)?);
-    Ok(())
 }
 
-pub fn item(rows: &mut Rows, client: &str, key: &Key, of: &Stored, item: &Item) {
-    rows.row().put(client).put(key.id.as_str()).put(key.kind.as_str()).put(item.entry).put(item.currency);
-    rows.put(of.wallet.as_str()).put(item.at);
-    for amount in item.totals.parts() {
-        rows.put(amount);
+pub fn item<'r>(key: &'r Key, of: &'r Stored, item: &'r Item) -> ItemRow<'r> {
+    let [credits, debits, payment_fees, chargeback_fees] = item.totals.parts();
+    ItemRow {
+        id: &key.id,
+        kind: key.kind,
+        entry: item.entry,
+        currency: item.currency,
+        wallet: &of.wallet,
+        at: item.at,
+        credits,
+        debits,
+        payment_fees,
+        chargeback_fees,
+        net: item.totals.net(),
+        stated: item.stated.as_deref(),
+        by_hand: item.stated.is_some() && of.by_hand == item.stated.clone().map(ByHand::In),
+        excluded: of.by_hand == Some(ByHand::Excluded),
+        paid_at: item.paid_at,
+        position: item.position,
     }
-    rows.put(item.stated.as_deref()).put(of.aside).put(item.paid_at).put(item.position);
 }
 
-/// What a break is raised on.
-#[derive(Clone, Copy)]
-pub struct Place<'p> {
-    pub kind: &'p str,
-    pub id: &'p str,
-    pub wallet: Option<&'p str>,
-}
-
-/// One episode of a break, open or cleared, with its amount if it is `priced`. Gives the break's id.
-pub fn episode(
-    rows: &mut Rows,
-    client: &str,
-    on: Place<'_>,
-    finding: &Finding,
-    priced: bool,
-    opened: i64,
-    cleared: Option<i64>,
-) -> String {
-    let id = break_id(client, finding.kind, on.kind, on.id, finding.currency());
-    rows.row()
-        .put(client)
-        .put(&id)
-        .put(opened)
-        .put(cleared)
-        .put(<&str>::from(finding.kind))
-        .put(on.kind)
-        .put(on.id)
-        .put(on.wallet);
-    rows.put(finding.money.filter(|_| priced).map(|money| money.amount)).put(finding.currency());
-    rows.put(finding.since).put(&finding.explanation);
-    id
+pub fn episode(client: &str, key: &Key, open: &OpenBreak) -> Episode {
+    Episode::new(client, Check::Books, (key.kind.as_str(), &key.id), open.finding.clone(), open.opened)
 }

@@ -3,13 +3,14 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use crate::books::Step;
+use crate::db::{Rows, row};
+use crate::event::{EventKind, Message, StoredEvent, read_statement};
+use crate::model::{Kind, Time};
 use super::cache::Cache;
-use super::dirty::Check;
 use super::load::Wanted;
 use super::pages::Page;
-use crate::books::Step;
-use crate::db::Rows;
-use crate::event::{EventKind, Message, StoredEvent, read_statement};
+use crate::reconcile::{Run, self};
 use crate::sources::circle::Arrival;
 
 /// One client's projection, inside a transaction that holds its checkpoint.
@@ -17,8 +18,22 @@ pub struct Projection<'p> {
     pub(super) tx: &'p mut PgConnection,
     pub(super) client: &'p str,
     pub(super) cache: &'p mut Cache,
+    /// The latest position at which the checks' findings are kept for good.
+    pub(super) mark: &'p mut i64,
     /// The position and line of the last journal row written.
     pub(super) last_line: (i64, i32),
+}
+
+row! {
+    struct Reading<'r> in "readings" {
+        position: i64,
+        message_id: Option<&'r str>,
+        topic: Option<&'r str>,
+        kind: Option<Kind>,
+        id: Option<&'r str>,
+        status: Option<String>,
+        sent_at: Option<Time>,
+    }
 }
 
 pub fn step(event: &StoredEvent) -> Step {
@@ -26,8 +41,12 @@ pub fn step(event: &StoredEvent) -> Step {
 }
 
 impl<'p> Projection<'p> {
-    pub fn new(tx: &'p mut PgConnection, client: &'p str, cache: &'p mut Cache) -> Self {
-        Self { tx, client, cache, last_line: (0, 0) }
+    pub fn new(tx: &'p mut PgConnection, client: &'p str, cache: &'p mut Cache, mark: &'p mut i64) -> Self {
+        Self { tx, client, cache, mark, last_line: (0, 0) }
+    }
+
+    pub(super) fn run(&mut self) -> Run<'_> {
+        Run { tx: self.tx, client: self.client, mark: *self.mark }
     }
 
     /// The resources' rows are not written until `store`.
@@ -35,29 +54,31 @@ impl<'p> Projection<'p> {
         if let Some(((first, _), (last, _))) = page.first().zip(page.last()) {
             self.count_batches(first.position, last.position).await?;
         }
-        let mut messages = Vec::with_capacity(page.len());
+        let (marks, mut messages) = (self.marks(&page).await?, Vec::with_capacity(page.len()));
         for (event, mut message) in page {
-            let statements = match event.kind {
-                EventKind::Statement => read_statement(&event)?
-                    .map_err(|error| message.unreadable(None, error.to_string(), &event.body))
-                    .ok(),
-                _ => None,
-            };
-            let fact = message.fact.take();
-            messages.push((step(&event), event.arrival(&message), message));
-            // The other kinds read the tables, so all that came before must be written first.
-            if fact.is_some()
-                || !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
-            {
+            if marks.binary_search(&(event.position - 1)).is_ok() {
                 self.observe(&std::mem::take(&mut messages)).await?;
                 self.store().await?;
-                self.mark_dirty(Check::Balances).await?;
+                reconcile::run(self.tx, self.client, *self.mark).await?;
+                *self.mark = event.position - 1;
             }
-            if let Some((fact, fetched)) = fact {
+            let statements = match event.kind {
+                EventKind::Statement => read_statement(&event)?.map_err(|error| message.unreadable(None, error.to_string(), &event.body)).ok(),
+                _ => None,
+            };
+            let facts = Vec::from_iter(message.fact.take());
+            messages.push((step(&event), event.arrival(&message), message));
+            // The other kinds read the tables, so all that came before must be written first.
+            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) || !facts.is_empty() {
+                self.observe(&std::mem::take(&mut messages)).await?;
+                self.store().await?;
+            }
+            for (fact, fetched) in facts {
                 self.take_fact(step(&event), fact, fetched).await?;
             }
             match (event.kind, statements) {
                 (EventKind::Retraction, _) => self.retract(&event).await?,
+                (EventKind::Erasure, _) => self.erase(&event).await?,
                 (EventKind::Action, _) => self.act(&event).await?,
                 (_, Some(statements)) => self.take_statements(event.position, &statements).await?,
                 _ => {}
@@ -66,9 +87,23 @@ impl<'p> Projection<'p> {
         self.observe(&messages).await
     }
 
+    /// The marks that these events follow, in order. One lies wherever a batch gives way to another,
+    /// unless both are what Circle sent or answered, of which there is no end.
+    async fn marks(&mut self, page: &Page) -> Result<Vec<i64>> {
+        let ends = page.chunk_by(|a, b| a.0.batch == b.0.batch).map(|batch| batch[0].0.position - 1);
+        let marks = sqlx::query_scalar(
+            "SELECT last FROM unnest($2::bigint[]) AS last, LATERAL (
+                SELECT count(DISTINCT batch) AS batches, bool_and(trust IN ('signed', 'api') AND kind IN ('notification', 'api', 'certificate')) AS is_live
+                FROM events WHERE client = $1 AND position BETWEEN last AND last + 1) AS pair
+             WHERE batches = 2 AND NOT is_live ORDER BY last",
+        );
+        Ok(marks.bind(self.client).bind(Vec::from_iter(ends)).fetch_all(&mut *self.tx).await?)
+    }
+
     async fn count_batches(&mut self, first: i64, last: i64) -> Result<()> {
         let count = sqlx::query(
-            "INSERT INTO batch_spans AS held SELECT client, batch, count(*), min(position), max(position) FROM events
+            "INSERT INTO batch_spans AS held (client, batch, events, first_position, last_position)
+             SELECT client, batch, count(*), min(position), max(position) FROM events
              WHERE client = $1 AND position BETWEEN $2 AND $3 AND trust IN ('imported', 'api') GROUP BY client, batch
              ON CONFLICT (client, batch) DO UPDATE SET events = held.events + excluded.events, last_position = excluded.last_position",
         );
@@ -77,28 +112,31 @@ impl<'p> Projection<'p> {
     }
 
     async fn observe(&mut self, messages: &[(Step, Arrival, Message)]) -> Result<()> {
+        if messages.is_empty() {
+            return Ok(());
+        }
         let mut wanted = Wanted::default();
         for observation in messages.iter().flat_map(|(.., message)| &message.observations) {
             wanted.add(self.cache, &observation.key, |field| observation.text(field));
             self.cache.bytes += observation.loose_bytes();
         }
         self.load(wanted).await?;
-        let mut readings = Rows::new("readings");
+
+        let mut readings = Rows::default();
         for (step, arrival, message) in messages {
             self.cache.books.observe(&message.observations, *arrival, *step);
-            self.settle(*step).await?;
+            self.book(*step).await?;
             let subject = message.observations.first();
-            readings
-                .row()
-                .put(self.client)
-                .put(step.position)
-                .put(message.message_id.as_deref())
-                .put(message.topic.as_deref());
-            readings.put(subject.map(|it| it.key.kind.as_str())).put(subject.map(|it| it.key.id.as_str()));
-            readings
-                .put(subject.and_then(|it| Some(it.status.as_ref()?.to_string())))
-                .put(message.sent)
-                .put(None::<i64>);
+            let reading = Reading {
+                position: step.position,
+                message_id: message.message_id.as_deref(),
+                topic: message.topic.as_deref(),
+                kind: subject.map(|it| it.key.kind),
+                id: subject.map(|it| it.key.id.as_str()),
+                status: subject.and_then(|it| Some(it.status.as_ref()?.to_string())),
+                sent_at: message.sent,
+            };
+            readings.add(self.client, &reading);
         }
         readings.write(self.tx).await?;
         self.append_journal().await

@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
-use super::fold::Projection;
 use crate::books::{Cause, JournalRow};
-use crate::db::Rows;
+use crate::db::{Rows, row};
 use crate::model::{Account, Amount, Currency, MINUTE, Time};
+use super::fold::Projection;
 
 /// What the journal's new rows add to its totals.
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub struct NewTotals {
     quarters: HashMap<Alike, Sum>,
 }
 
-/// What the plain postings of one total have in common.
+/// What the summed postings of one total have in common.
 #[derive(PartialEq, Eq, Hash)]
 struct Alike {
     quarter: Time,
@@ -37,9 +37,9 @@ struct Sum {
 }
 
 impl NewTotals {
-    fn add(&mut self, JournalRow { position, posting, is_plain, .. }: JournalRow, kind: &'static str) {
+    fn add(&mut self, JournalRow { position, posting, is_summed, .. }: JournalRow, kind: &'static str) {
         let (amount, currency, day) = (posting.money.amount, posting.money.currency, posting.at.date());
-        if is_plain {
+        if is_summed {
             let (quarter, rule) = (posting.at.floor(15 * MINUTE), posting.rule.into());
             let alike =
                 Alike { quarter, kind, rule, debit: posting.debit.clone(), credit: posting.credit.clone(), currency };
@@ -52,21 +52,49 @@ impl NewTotals {
     }
 }
 
+row! {
+    struct PostingRow<'r> in "journal" {
+        position: i64,
+        line: i32,
+        effective_at: Time,
+        kind: &'r str,
+        id: &'r str,
+        rule: &'r str,
+        effect: &'r str,
+        debit: String,
+        credit: String,
+        amount: Amount,
+        currency: Currency,
+        summed: bool,
+    }
+}
+
 impl Projection<'_> {
     /// The journal's rows never change, so nothing is gained by holding them back.
     pub(super) async fn append_journal(&mut self) -> Result<()> {
-        let mut rows = Rows::new("journal");
+        let mut rows = Rows::default();
         for row in self.cache.books.journal.drain(..) {
-            let JournalRow { position, cause, posting, is_plain } = &row;
+            let JournalRow { position, cause, posting, is_summed } = &row;
             self.last_line = (*position, if self.last_line.0 == *position { self.last_line.1 + 1 } else { 1 });
             let (kind, id) = match cause {
                 Cause::Resource(key) => (key.kind.as_str(), key.id.clone()),
                 Cause::Action(position) => ("action", position.to_string().into()),
             };
-            rows.row().put(position).put(posting.at).put(self.last_line.1).put(self.client).put(kind).put(id.as_str());
-            rows.put(<&str>::from(posting.rule)).put(<&str>::from(posting.effect));
-            rows.put(posting.debit.to_string()).put(posting.credit.to_string());
-            rows.put(posting.money.amount).put(posting.money.currency).put(is_plain);
+            let written = PostingRow {
+                position: *position,
+                line: self.last_line.1,
+                effective_at: posting.at,
+                kind,
+                id: &id,
+                rule: posting.rule.into(),
+                effect: posting.effect.into(),
+                debit: posting.debit.to_string(),
+                credit: posting.credit.to_string(),
+                amount: posting.money.amount,
+                currency: posting.money.currency,
+                summed: *is_summed,
+            };
+            rows.add(self.client, &written);
             self.cache.totals.add(row, kind);
         }
         rows.write(self.tx).await
@@ -75,7 +103,7 @@ impl Projection<'_> {
     pub(super) async fn store_totals(&mut self, NewTotals { days, quarters }: &NewTotals) -> Result<()> {
         if !days.is_empty() {
             sqlx::query(
-                "INSERT INTO daily_totals AS held SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
+                "INSERT INTO daily_totals AS held (client, account, currency, day, change) SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
                  ON CONFLICT (client, account, currency, day) DO UPDATE SET change = held.change + excluded.change",
             )
             .bind(self.client)
@@ -88,7 +116,8 @@ impl Projection<'_> {
         }
         if !quarters.is_empty() {
             sqlx::query(
-                "INSERT INTO plain_totals AS held SELECT $1, * FROM unnest($2::timestamptz[], $3::text[], $4::text[], $5::text[],
+                "INSERT INTO quarter_totals AS held (client, quarter, kind, rule, debit, credit, currency, amount, postings, first_position, last_position)
+                 SELECT $1, * FROM unnest($2::timestamptz[], $3::text[], $4::text[], $5::text[],
                     $6::text[], $7::text[], $8::numeric[], $9::bigint[], $10::bigint[], $11::bigint[]) ORDER BY 2
                  ON CONFLICT (client, quarter, kind, rule, debit, credit, currency) DO UPDATE
                  SET amount = held.amount + excluded.amount, postings = held.postings + excluded.postings, last_position = excluded.last_position",

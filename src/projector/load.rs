@@ -4,11 +4,11 @@ use anyhow::{Context, Result};
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
-use super::cache::{Cache, Stored};
-use super::fold::Projection;
 use crate::books::{Entry, Step, Tally};
 use crate::db::probe;
 use crate::model::{Damage, Id, Key, Kind, Time};
+use super::cache::{Cache, Stored};
+use super::fold::Projection;
 use crate::sources::circle::{Arrival, Field, Observation};
 
 /// What is still to be looked for.
@@ -119,12 +119,12 @@ impl Projection<'_> {
     }
 
     /// Works out what follows from an event's edits, with any members that it turns out to need.
-    pub(super) async fn settle(&mut self, step: Step) -> Result<()> {
+    pub(super) async fn book(&mut self, step: Step) -> Result<()> {
         let whole = Vec::from_iter(self.cache.books.take_lacking());
         if !whole.is_empty() {
             self.load(Wanted { whole, ..Wanted::default() }).await?;
         }
-        self.cache.books.settle(step);
+        self.cache.books.book(step);
         Ok(())
     }
 

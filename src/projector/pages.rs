@@ -11,8 +11,8 @@ use crate::model::Damage;
 /// Events at consecutive positions, each with what it says. A notification's body is let go.
 pub type Page = Vec<(StoredEvent, Message)>;
 
-/// It reads on a connection of its own, which is safe because only an erasure changes an event, and that
-/// waits for the projector and then has the books made again.
+/// It reads on a connection of its own, which is safe because only an erasure changes an event, and
+/// the projector reads that event again when it comes to the erasure.
 pub struct Pages {
     /// The position of the last event handed out.
     pub after: i64,

@@ -3,13 +3,13 @@
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
-use super::dirty::Check;
-use super::fold::{Projection, step};
-use super::load::Wanted;
-use crate::books::Resource;
+use crate::books::{Resource, Step};
 use crate::event::{Retraction, StoredEvent, read_message};
 use crate::log;
 use crate::model::Key;
+use super::fold::{Projection, step};
+use super::load::Wanted;
+use crate::reconcile::Change;
 
 const PAGE: i64 = 2_000;
 /// Few enough events to hold in memory even if each is as large as a notification can be.
@@ -28,18 +28,15 @@ impl Projection<'_> {
         .execute(&mut *self.tx)
         .await?;
 
-        for table in ["statements", "statement_lines", "reported_balances", "master_wallets"] {
-            let delete = format!(
-                "DELETE FROM {table} AS held WHERE client = $1 AND EXISTS (
+        self.retract_statements(retraction.position).await?;
+        for table in ["reported_balances", "master_wallets"] {
+            let end = format!(
+                "UPDATE {table} AS held SET last_position = $2 - 1 WHERE client = $1 AND EXISTS (
                     SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"
             );
-            sqlx::query(sqlx::AssertSqlSafe(delete))
-                .bind(self.client)
-                .bind(retraction.position)
-                .execute(&mut *self.tx)
-                .await?;
+            sqlx::query(sqlx::AssertSqlSafe(end)).bind(self.client).bind(retraction.position).execute(&mut *self.tx).await?;
         }
-        self.mark_dirty(Check::Bank).await?;
+        self.mark_dirty(Change::Terms).await?;
 
         let mut after = 0;
         loop {
@@ -47,32 +44,33 @@ impl Projection<'_> {
             page.retain(|event| event.position < retraction.position);
             let Some(last) = page.last() else { return Ok(()) };
             after = last.position;
-            let observed: Vec<Vec<Key>> = page
-                .iter()
-                .map(|event| read_message(event).observations.into_iter().map(|it| it.key).collect())
-                .collect();
-            drop(page);
-
-            let keys: HashSet<&Key> = observed.iter().flatten().collect();
-            self.load_keys(keys.iter().copied()).await?;
-            let entries = keys.iter().filter_map(|key| self.cache.books.entry(key));
-            let positions = entries.flat_map(|entry| entry.events.clone()).collect();
-            let remaining = self.merge_again(&keys, positions).await?;
-
-            // What remains may name relatives that the retracted observations had outranked.
-            let mut wanted = Wanted::default();
-            for (key, resource) in &remaining {
-                wanted.add(self.cache, key, |field| resource.text(field));
-            }
-            self.load(wanted).await?;
-            for keys in &observed {
-                for key in keys {
-                    self.cache.books.restate(key, remaining.get(key).cloned().unwrap_or_default());
-                }
-                self.settle(step(retraction)).await?;
-            }
-            self.store().await?;
+            self.restate(page, step(retraction)).await?;
         }
+    }
+
+    /// Merges each resource that these events observe again, from all its events as they now stand.
+    pub(super) async fn restate(&mut self, events: Vec<StoredEvent>, step: Step) -> Result<()> {
+        let observed: Vec<Vec<Key>> =
+            events.into_iter().map(|event| read_message(&event).observations.into_iter().map(|it| it.key).collect()).collect();
+        let keys: HashSet<&Key> = observed.iter().flatten().collect();
+        self.load_keys(keys.iter().copied()).await?;
+        let entries = keys.iter().filter_map(|key| self.cache.books.entry(key));
+        let positions = entries.flat_map(|entry| entry.events.clone()).collect();
+        let remaining = self.merge_again(&keys, positions).await?;
+
+        // What remains may name relatives that the retracted observations had outranked.
+        let mut wanted = Wanted::default();
+        for (key, resource) in &remaining {
+            wanted.add(self.cache, key, |field| resource.text(field));
+        }
+        self.load(wanted).await?;
+        for keys in &observed {
+            for key in keys {
+                self.cache.books.restate(key, remaining.get(key).cloned().unwrap_or_default());
+            }
+            self.book(step).await?;
+        }
+        self.store().await
     }
 
     /// Merges the observations of `keys` among those events at `positions` that still stand.

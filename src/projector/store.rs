@@ -2,30 +2,34 @@
 
 use anyhow::Result;
 
-use super::cache::{Cache, Stored};
-use super::columns::{self, Place};
-use super::dirty::Dirty;
-use super::fold::Projection;
 use crate::books::Entry;
-use crate::db::Rows;
-use crate::model::{Id, Key};
+use crate::db::{Rows, Values, arguments, row};
+use crate::model::{Account, Key, Kind, Time};
+use super::cache::{Cache, Stored};
+use super::{columns, dirty};
+use super::fold::Projection;
+use crate::reconcile::{Change, Changes, Episode};
 
 /// Resources are written this many at a time, so that their rows take little memory.
 const BATCH: usize = 4_000;
 
-fn place<'p>(key: &'p Key, wallet: Option<&'p Id>) -> Place<'p> {
-    Place { kind: key.kind.as_str(), id: &key.id, wallet: wallet.map(Id::as_str) }
+row! {
+    struct TallyRow<'r> in "tallies" {
+        id: &'r str,
+        kind: Kind,
+        state: Vec<u8>,
+    }
 }
 
 /// Deletes a client's rows that match any of the (`$2`, `$3`) pairs of kind and id. A planner that
 /// cannot see how many pairs there are takes them to be few, and finds each in the index.
 macro_rules! delete {
-    ($table:literal, $condition:literal) => {
+    ($table:literal) => {
         concat!(
             "DELETE FROM ",
             $table,
-            " AS held USING unnest((SELECT $2::text[]), (SELECT $3::text[])) AS gone (kind, id) WHERE held.client = $1 AND ",
-            $condition
+            " AS held USING unnest((SELECT $2::text[]), (SELECT $3::text[])) AS gone (kind, id)
+              WHERE held.client = $1 AND held.id = gone.id AND held.kind = gone.kind"
         )
     };
 }
@@ -34,88 +38,100 @@ impl Projection<'_> {
     /// Brings the tables level with the books, which are then let go.
     pub(super) async fn store(&mut self) -> Result<()> {
         self.append_journal().await?;
-        let cache = std::mem::take(self.cache);
+        let (cache, mut changes) = (std::mem::take(self.cache), Changes::default());
         // In the order of the primary keys, so that each index page is visited once.
         let mut changed: Vec<(&Key, &Entry)> = cache.books.changed().collect();
         changed.sort_unstable_by_key(|(key, _)| (&key.id, key.kind));
-        let mut dirty = Dirty::default();
         for batch in changed.chunks(BATCH) {
-            self.store_entries(batch, &cache, &mut dirty).await?;
+            self.store_entries(batch, &cache, &mut changes).await?;
         }
-        let mut breaks = Rows::new("breaks");
-        for (key, open, cleared) in &cache.books.cleared {
-            columns::episode(
-                &mut breaks,
-                self.client,
-                place(key, None),
-                &open.finding,
-                true,
-                open.opened,
-                Some(*cleared),
-            );
+        let (mut cleared, mut values) = (Rows::default(), Values::default());
+        for (key, open, position) in &cache.books.cleared {
+            let episode = Episode { cleared: Some(*position), ..columns::episode(self.client, key, open) };
+            let version = [("digest", values.digest(&episode)), ("first_position", open.opened.max(*self.mark + 1))];
+            cleared.add_with(self.client, &episode, &version);
         }
-        breaks.write(self.tx).await?;
+        cleared.write(self.tx).await?;
+        if !cache.books.irregular.is_empty() {
+            let insert = "INSERT INTO irregular_instants (client, at) SELECT $1, unnest($2::timestamptz[]) ON CONFLICT DO NOTHING";
+            let instants: Vec<Time> = cache.books.irregular.iter().copied().collect();
+            sqlx::query(insert).bind(self.client).bind(instants).execute(&mut *self.tx).await?;
+        }
         self.store_tallies(&cache).await?;
         self.store_totals(&cache.totals).await?;
-        cache.totals.days.keys().for_each(|(account, ..)| dirty.note_posting_to(account));
-        self.save_dirty(dirty).await
+        for (account, currency, day) in cache.totals.days.keys() {
+            if let Account::Wallet(wallet) = account {
+                changes.add(Change::Movements { wallet: wallet.clone(), currency: *currency, day: *day });
+            }
+        }
+        changes.save(self.tx, self.client).await
     }
 
-    async fn store_entries(&mut self, changed: &[(&Key, &Entry)], cache: &Cache, dirty: &mut Dirty) -> Result<()> {
-        let (mut resources, mut items, mut breaks) = (Rows::new("resources"), Rows::new("items"), Rows::new("breaks"));
-        let (mut old_resources, mut old_items, mut old_breaks) = (Vec::new(), Vec::new(), Vec::new());
+    async fn store_entries(&mut self, changed: &[(&Key, &Entry)], cache: &Cache, changes: &mut Changes) -> Result<()> {
+        let (mut resources, mut items, mut breaks) = (Rows::default(), Rows::default(), Vec::new());
+        let (mut old_resources, mut old_items, mut with_breaks, mut met) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let none = Stored::default();
         for &(key, entry) in changed {
-            let (old, new) =
-                (cache.stored.get(key).inspect(|_| old_resources.push(key)).unwrap_or(&none), Stored::of(entry));
-            columns::resource(&mut resources, self.client, key, entry)?;
+            let (old, new) = (cache.stored.get(key), Stored::of(entry));
+            if old.is_some() { old_resources.push(key) } else { met.push(key.id.as_str()) }
+            let old = old.unwrap_or(&none);
+            resources.add(self.client, &columns::resource(key, entry, *self.mark)?);
             if !old.has_items_of(&new) {
                 old_items.extend(old.items.first().map(|_| key));
-                new.items.iter().for_each(|item| columns::item(&mut items, self.client, key, &new, item));
+                new.items.iter().for_each(|item| items.add(self.client, &columns::item(key, &new, item)));
             }
-            if (&old.breaks, &old.wallet) != (&new.breaks, &new.wallet) {
-                old_breaks.extend(old.breaks.first().map(|_| key));
-                for open in &new.breaks {
-                    let place = place(key, Some(&new.wallet));
-                    columns::episode(&mut breaks, self.client, place, &open.finding, true, open.opened, None);
-                }
+            if !old.breaks.is_empty() || !new.breaks.is_empty() {
+                with_breaks.push(key);
+                breaks.extend(new.breaks.iter().map(|open| columns::episode(self.client, key, open).in_wallet(&new.wallet).dated()));
             }
-            dirty.note(key, old, &new);
+            dirty::note(changes, key, old, &new);
         }
-        self.delete(delete!("resources", "held.id = gone.id AND held.kind = gone.kind"), old_resources).await?;
-        self.delete(delete!("items", "held.id = gone.id AND held.kind = gone.kind"), old_items).await?;
-        self.delete(
-            delete!("breaks", "resource = gone.id AND resource_kind = gone.kind AND cleared IS NULL"),
-            old_breaks,
-        )
-        .await?;
-        for rows in [resources, items, breaks] {
-            rows.write(self.tx).await?;
+        self.keep_past(&old_resources).await?;
+        self.delete(delete!("resources"), old_resources).await?;
+        self.delete(delete!("items"), old_items).await?;
+        resources.write(self.tx).await?;
+        items.write(self.tx).await?;
+        if !with_breaks.is_empty() {
+            let (kinds, ids) = kinds_and_ids(&with_breaks);
+            let scope = "\"check\" = 'books' AND cleared IS NULL AND resource = ANY ($3) AND (resource_kind, resource) IN (SELECT * FROM unnest($2::text[], $3::text[]))";
+            let arguments = arguments![self.client, kinds, ids];
+            self.run().replace(scope, arguments, &breaks).await?;
+        }
+        self.note_lines_naming(met, changes).await
+    }
+
+    /// Keeps the versions that stood at the last mark, of those resources whose past a report asks for.
+    async fn keep_past(&mut self, keys: &[&Key]) -> Result<()> {
+        if *self.mark > 0 && !keys.is_empty() {
+            let (kinds, ids) = kinds_and_ids(keys);
+            sqlx::query_with(include_str!("keep_past.sql"), arguments![self.client, kinds, ids, *self.mark]).execute(&mut *self.tx).await?;
         }
         Ok(())
     }
 
     async fn store_tallies(&mut self, cache: &Cache) -> Result<()> {
-        let (mut rows, mut old) = (Rows::new("tallies"), Vec::new());
+        let (mut rows, mut old) = (Rows::default(), Vec::new());
         for (family, tally) in cache.books.tallies() {
             let stored = cache.stored_tallies.get(family);
             let state = tally.is_large().then(|| postcard::to_stdvec(tally)).transpose()?;
             if stored != state.as_ref() {
                 old.extend(stored.map(|_| family));
-                if let Some(state) = state {
-                    rows.row().put(self.client).put(family.id.as_str()).put(family.kind.as_str()).put(state);
-                }
+                state.into_iter().for_each(|state| rows.add(self.client, &TallyRow { id: &family.id, kind: family.kind, state }));
             }
         }
-        self.delete(delete!("tallies", "held.id = gone.id AND held.kind = gone.kind"), old).await?;
+        self.delete(delete!("tallies"), old).await?;
         rows.write(self.tx).await
     }
 
     async fn delete(&mut self, query: &'static str, keys: Vec<&Key>) -> Result<()> {
         if !keys.is_empty() {
-            let (kinds, ids): (Vec<_>, Vec<_>) = keys.iter().map(|key| (key.kind.as_str(), key.id.as_str())).unzip();
+            let (kinds, ids) = kinds_and_ids(&keys);
             sqlx::query(query).bind(self.client).bind(kinds).bind(ids).execute(&mut *self.tx).await?;
         }
         Ok(())
     }
+}
+
+fn kinds_and_ids<'k>(keys: &[&'k Key]) -> (Vec<Kind>, Vec<&'k str>) {
+    keys.iter().map(|key| (key.kind, key.id.as_str())).unzip()
 }

@@ -3,21 +3,24 @@
 use anyhow::Result;
 use sqlx::PgPool;
 
-use super::cache::Cache;
-use super::fold::Projection;
-use super::{Page, lock, save};
 use crate::books::RULES_VERSION;
 use crate::db::Tx;
+use super::{Page, erase};
+use super::cache::Cache;
+use super::checkpoint::Checkpoint;
+use super::fold::Projection;
 
 /// Other commands wait for the checkpoint's lock, so a transaction ends even if memory is not full.
 const MAX_PAGES: usize = 25;
+
 /// What a crash loses is simply projected again, so the commit need not wait for the disk.
 const BEGIN: &str = "BEGIN; SET LOCAL synchronous_commit = off";
 
 pub struct Transaction {
     pub(super) tx: Tx,
-    pub(super) rules: i32,
-    pub(super) position: i64,
+    pub(super) checkpoint: Checkpoint,
+    /// Why the books must be made again before they can go on, if they must.
+    pub(super) rebuild_for: Option<&'static str>,
     client: String,
     cache: Cache,
     pages: usize,
@@ -27,8 +30,12 @@ impl Transaction {
     /// Waits for any other projector of this client.
     pub async fn open(pool: &PgPool, client: &str) -> Result<Self> {
         let mut tx = pool.begin_with(BEGIN).await?;
-        let (rules, position) = lock(&mut tx, client).await?;
-        Ok(Self { tx, rules, position, client: client.to_owned(), cache: Cache::at(position), pages: 0 })
+        let checkpoint = Checkpoint::lock(&mut tx, client).await?;
+        let rebuild_for = match checkpoint.rules {
+            RULES_VERSION => erase::needs_rebuild(&mut tx, client, checkpoint.position).await?.then_some("A person was erased from a statement, or from a message that cannot be read"),
+            _ => Some("The accounting rules have changed"),
+        };
+        Ok(Self { tx, checkpoint, rebuild_for, client: client.to_owned(), cache: Cache::at(checkpoint.position), pages: 0 })
     }
 
     pub fn client(&self) -> &str {
@@ -37,24 +44,35 @@ impl Transaction {
 
     /// Whether these are just the events that come next. Another writer or projector may have got in between.
     pub fn continues_with(&self, page: &Page) -> bool {
-        self.rules == RULES_VERSION
-            && page.iter().zip(self.position + 1..).all(|((event, _), next)| event.position == next)
+        self.rebuild_for.is_none() && page.iter().zip(self.checkpoint.position + 1..).all(|((event, _), next)| event.position == next)
     }
 
     pub async fn fold(&mut self, page: Page) -> Result<()> {
-        (self.position, self.pages) = (self.position + page.len() as i64, self.pages + 1);
-        Projection::new(&mut self.tx, &self.client, &mut self.cache).advance(page).await
+        (self.checkpoint.position, self.pages) = (self.checkpoint.position + page.len() as i64, self.pages + 1);
+        self.projection().advance(page).await
+    }
+
+    fn projection(&mut self) -> Projection<'_> {
+        Projection::new(&mut self.tx, &self.client, &mut self.cache, &mut self.checkpoint.mark)
     }
 
     pub fn is_over(&self) -> bool {
         self.pages >= MAX_PAGES || self.cache.is_full()
     }
 
+    /// Leaves the checks to whoever next catches up.
     pub async fn commit(mut self) -> Result<()> {
         if self.pages > 0 {
-            Projection::new(&mut self.tx, &self.client, &mut self.cache).store().await?;
-            save(&mut self.tx, &self.client, self.position).await?;
+            self.projection().store().await?;
+            self.checkpoint.save(&mut self.tx, &self.client).await?;
         }
+        Ok(self.tx.commit().await?)
+    }
+
+    /// So that no reader finds the checks behind the books.
+    pub(super) async fn check_and_commit(mut self) -> Result<()> {
+        self.projection().store().await?;
+        self.checkpoint.check(&mut self.tx, &self.client).await?;
         Ok(self.tx.commit().await?)
     }
 }

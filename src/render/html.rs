@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::text;
 use crate::model::printable;
-use crate::reports::tie_out::Verdict;
+use super::text;
 use crate::reports::{Cell, Layout, Table};
+use crate::reports::verdict::{Cause, Verdict};
 
 pub const STYLE: &str = include_str!("style.css");
 
@@ -64,10 +64,10 @@ pub fn prose(text: &str) -> Markup {
 pub fn badge(status: &str) -> Markup {
     let (tone, sign) = match status {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
-        | "closed" => ("good", "✓"),
+        | "closed" | "matched" => ("good", "✓"),
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
-        | "waiting" | "action_required" => ("warn", "!"),
+        | "suggested" | "not_checked" | "waiting" | "action_required" => ("warn", "!"),
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
@@ -80,6 +80,19 @@ pub fn verdict(verdict: Verdict, headline: &str, more: Markup) -> Markup {
         Verdict::PartlyCompared | Verdict::NotCompared => ("warn", "!"),
     };
     html! { section.verdict.(tone) { span.sign aria-hidden="true" { (sign) } div { h2 { (printable(headline)) } (more) } } }
+}
+
+/// The page stays short however much is wrong.
+const MAX_CAUSES: usize = 10;
+
+/// Why the books do not tie. `all` leads to every difference.
+pub fn causes(causes: &[Cause], all: &str, link: impl Fn(&Cause) -> String) -> Markup {
+    html! { @if !causes.is_empty() { ul.causes {
+        @for cause in causes.iter().take(MAX_CAUSES) {
+            li { a href=(link(cause)) { @if cause.money.amount.is_positive() { "+" } (cause.money) } " " (prose(&cause.explanation)) }
+        }
+        @if causes.len() > MAX_CAUSES { li { a href=(all) { (causes.len() - MAX_CAUSES) " more" } } }
+    } } }
 }
 
 /// Where a cell leads, given its row and its column's name.
@@ -111,13 +124,14 @@ impl<'g> Grid<'g> {
         });
         let totals = if table.rows.len() > 1 { text::totals(table, layout, &shown)? } else { Vec::new() };
         let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
+        let anchor = |row: &[Cell]| table.get(row, "side").text().and(table.get(row, "break").text().or(table.get(row, "line").text())).map(|id| format!("difference-{id}"));
         let more = table.rows.len().saturating_sub(limit);
         Ok(html! {
             div.scroll tabindex="0" { table {
                 thead { tr { @for &(at, number) in &shown { th.n[number] scope="col" { (heading(&table.columns[at])) } } } }
                 tbody {
                     @for row in table.rows.iter().take(limit) {
-                        tr.subtotal[table.is_subtotal(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
+                        tr.subtotal[table.is_subtotal(row)] id=[anchor(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
                     }
                     @if more > 0 { tr { td.quiet colspan=(shown.len()) { (more) " more rows are in the workbook and the CSV files. They count in any totals." } } }
                 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 
-use super::paging::{self, Page};
-use super::{Cell, Layout, Snapshot, Table, cells};
+use crate::db::totals::balances_at;
 use crate::event::{GENESIS, NO_CLIENT};
 use crate::model::{Account, Amount, Currency, KnownAt, Time, require};
-use crate::projector::balances_at;
+use super::{Cell, Layout, Snapshot, Table, cells};
+use super::paging::{Page, self};
 
 pub fn layout(title: String) -> Layout {
     let columns = vec!["account", "currency", "balance"];
@@ -32,7 +32,7 @@ pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
         let last = sqlx::query_as(last).bind(&head.client).bind(position).bind(recorded);
         (head.position, head.hash) = last.fetch_optional(&mut *snapshot.tx).await?.unwrap_or((0, GENESIS));
     }
-    Ok(())
+    snapshot.find_masters().await
 }
 
 /// Circle's own two currencies come first.

@@ -3,11 +3,26 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
+use crate::db::row;
+use crate::model::{Amount, Currency, Time};
+use super::{Detail, Grouping, Section, Snapshot, Table, cells};
 use super::balances::sheet_order;
 use super::legs::with_legs;
 use super::period::Period;
-use super::{Detail, Grouping, Section, Snapshot, Table, cells};
-use crate::model::{Amount, Currency, Time};
+
+row! {
+    struct Change {
+        account: String,
+        currency: Currency,
+        position: i64,
+        recorded: Time,
+        event: String,
+        kind: String,
+        id: String,
+        at: Time,
+        change: Amount,
+    }
+}
 
 /// The period's two cuts are of one instant. An account is listed even if its changes cancel, since they may be on different days.
 pub async fn changes(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
@@ -15,17 +30,16 @@ pub async fn changes(snapshot: &mut Snapshot, period: &Period, detail: Detail) -
         ", changes AS (
             SELECT position, account, currency, kind, id, effective_at, sum(change) AS change FROM legs GROUP BY 1, 2, 3, 4, 5, 6 HAVING sum(change) <> 0
         )
-        SELECT account, currency, position, e.recorded_at, CASE WHEN c.kind = 'rules' THEN 'the accounting rules changed'
-            ELSE concat_ws(' ', e.trust, e.kind, 'of ' || r.kind, r.id, r.status) END, c.kind, c.id, effective_at, change
+        SELECT account, currency, position, e.recorded_at AS recorded, CASE WHEN c.kind = 'rules' THEN 'the accounting rules changed'
+            ELSE concat_ws(' ', e.trust, e.kind, 'of ' || r.kind, r.id, r.status) END AS event, c.kind, c.id, effective_at AS at, change
         FROM changes c JOIN (SELECT * FROM events WHERE client = $1) AS e USING (position) JOIN (SELECT * FROM readings WHERE client = $1) AS r USING (position)
         ORDER BY position, effective_at, c.id, c.kind, currency, account"
     );
     let client = period.client.as_str();
     let particulars = ["position", "recorded_at", "event", "kind", "id", "effective_at"];
     let mut grouping = Grouping::new(&["client", "account", "currency"], &particulars, ["change"], detail);
-    type Change = (String, Currency, i64, Time, String, String, String, Time, Amount);
     let mut changes = sqlx::query_as_with::<_, Change, _>(CHANGES, period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some((account, currency, position, recorded, event, kind, id, at, change)) = changes.try_next().await? {
+    while let Some(Change { account, currency, position, recorded, event, kind, id, at, change }) = changes.try_next().await? {
         let account = snapshot.wallets.account(client, &account);
         let (labels, particulars) =
             (cells![client, account.as_str(), currency], cells![position, recorded, event, kind, id, at]);

@@ -4,50 +4,43 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::period::Period;
-use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells};
+use crate::db::row;
 use crate::model::{Account, Amount, Currency, Time, earliest};
+use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells};
+use super::period::Period;
 
-/// From the journal, so that manual entries count and a past date is as it was.
-const DRAWS: &str = "
-    WITH owed AS (
-        SELECT kind, id, currency, -coalesce(sum(change) FILTER (WHERE account LIKE '%principal'), 0) AS principal,
-            -coalesce(sum(change) FILTER (WHERE account LIKE '%fees'), 0) AS fees, 0 AS reserved
-        FROM journal, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
-        WHERE client = $1 AND effective_at <= $2 AND position <= $3 AND NOT plain
-        AND (debit LIKE 'liabilities:credit:%' OR credit LIKE 'liabilities:credit:%')
-        AND account IN ('liabilities:credit:principal', 'liabilities:credit:fees') GROUP BY kind, id, currency
-        UNION ALL
-        SELECT kind, id, currency, 0, 0, amount FROM resources WHERE client = $1 AND kind = 'draw' AND amount IS NOT NULL AND created_at <= $2
-        AND (status IN ('funds_reserved', 'requested') OR booked_at > $2 OR status IN ('expired', 'canceled', 'rejected') AND booked_at IS NULL AND updated_at > $2)
-    ), draws AS (
-        SELECT coalesce(r.original_kind, owed.kind) AS kind, coalesce(r.original_id, owed.id) AS id, owed.currency, min(r.line_id) AS line,
-            sum(reserved) AS reserved, sum(principal) AS principal, sum(fees) AS fees
-        FROM owed LEFT JOIN resources r ON r.client = $1 AND (r.id, r.kind) = (owed.id, owed.kind) GROUP BY 1, 2, 3
-    )
-    SELECT coalesce(draws.line, (SELECT min(line_id) FROM resources WHERE client = $1 AND original_id = draws.id), (SELECT id FROM only_lines WHERE client = $1)),
-        draws.currency, draws.kind, draws.id, d.due_at, reserved, principal, fees,
-        coalesce(d.due_at <= $4, d.status = 'past_due' AND d.updated_at <= $4, false)
-    FROM draws LEFT JOIN resources d ON d.client = $1 AND (d.id, d.kind) = (draws.id, draws.kind)
-    WHERE (reserved, principal, fees) <> (0, 0, 0) ORDER BY 2, 1, d.due_at, draws.id";
+row! {
+    struct Draw {
+        line: Option<String>,
+        currency: Currency,
+        kind: String,
+        id: String,
+        due: Option<Time>,
+        reserved: Amount,
+        principal: Amount,
+        fees: Amount,
+        is_late: bool,
+    }
+}
 
 pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     type Line = (Currency, Option<String>);
     /// The limit, the minimum balance, and the next due date.
     type Terms = (Option<Amount>, Option<Amount>, Option<Time>);
-    type Draw = (Option<String>, Currency, String, String, Option<Time>, Amount, Amount, Amount, bool);
     let client = period.client.as_str();
-    let draws = sqlx::query_as(DRAWS).bind(client).bind(period.to.end).bind(period.to.position).bind(period.clock());
+    let draws = sqlx::query_as(include_str!("credit.sql")).bind(client).bind(period.to.end).bind(period.to.position).bind(period.clock());
+    let draws = draws.bind(Account::CreditPrincipal.to_string()).bind(Account::CreditFeesOwed.to_string());
     let draws: Vec<Draw> = draws.fetch_all(&mut *snapshot.tx).await?;
-    let terms = "SELECT currency, id, amount, other_amount FROM resources WHERE client = $1 AND kind = 'credit_line' AND listed AND currency IS NOT NULL";
+    let terms = "SELECT currency, id, amount, other_amount FROM resource_versions
+                 WHERE client = $1 AND $2 BETWEEN first_position AND coalesce(last_position, $2) AND kind = 'credit_line' AND listed AND currency IS NOT NULL";
     let terms: Vec<(Currency, String, Option<Amount>, Option<Amount>)> =
-        sqlx::query_as(terms).bind(client).fetch_all(&mut *snapshot.tx).await?;
+        sqlx::query_as(terms).bind(client).bind(period.to.position).fetch_all(&mut *snapshot.tx).await?;
 
     let amounts = ["reserved", "principal", "fees", "past_due"];
     let mut grouping = Grouping::new(&["client", "line", "currency"], &["kind", "id", "due_at"], amounts, detail);
     let mut lines: BTreeMap<Line, Terms> =
         terms.into_iter().map(|(currency, id, limit, least)| ((currency, Some(id)), (limit, least, None))).collect();
-    for (line, currency, kind, id, due, reserved, principal, fees, is_late) in draws {
+    for Draw { line, currency, kind, id, due, reserved, principal, fees, is_late } in draws {
         let next_due = &mut lines.entry((currency, line.clone())).or_default().2;
         *next_due = earliest(*next_due, due.filter(|_| principal.is_positive()));
         let past_due = if is_late { principal.max(Amount::ZERO) } else { Amount::ZERO };

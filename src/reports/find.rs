@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
-use super::{Layout, Snapshot, Table, arguments};
+use crate::db::arguments;
 use crate::model::{Amount, Currency, require};
+use super::{Layout, Snapshot, Table};
 use crate::sources::circle::phone_digits;
 
 const MAX_TEXT_CHARS: usize = 500;
@@ -40,6 +41,12 @@ const LIKELY: &str = "
     UNION ALL (SELECT * FROM resources WHERE client = $1 AND kind = 'payment' ORDER BY created_at DESC LIMIT 2000)
     UNION ALL SELECT latest.* FROM unnest('{refund,payout,transfer,deposit,card,wire_account,ach_account,recipient}'::text[]) AS of (kind), LATERAL (
         SELECT * FROM resources r WHERE client = $1 AND r.kind = of.kind AND r.kind <> 'payment' ORDER BY created_at DESC LIMIT 500) AS latest";
+
+/// Lines of statements, by their id or their reference.
+const LINES: &str = "
+    SELECT client, 'statement_line' AS kind, id, date::timestamptz AS created_at, NULL AS status, currency, amount, NULL AS original,
+           CASE WHEN id = $2 THEN 'id' WHEN from_circle THEN 'reference on Circle''s statement' ELSE 'reference on the bank statement' END AS matched, $2 AS value
+    FROM lines WHERE client = $1 AND (id = $2 OR reference = $2) ORDER BY date DESC, id LIMIT $3";
 
 /// Exact matches come before matches of a part, and the newest first among each.
 pub async fn find(snapshot: &mut Snapshot, text: &str, limit: usize, thorough: bool) -> Result<Found> {
@@ -97,6 +104,8 @@ pub async fn find(snapshot: &mut Snapshot, text: &str, limit: usize, thorough: b
                 Ok(())
             })
             .await?;
+        let lines = snapshot.table(LINES, arguments![head.client, text, limit as i64 + 1]).await?;
+        found.table.rows.extend(lines.rows);
         found.is_thorough &= is_thorough;
     }
     found.more = found.table.rows.len() > limit;

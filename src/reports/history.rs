@@ -6,15 +6,15 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use chrono_tz::Tz;
 
-use super::period::{Cut, Period};
-use super::{Snapshot, Table, cells};
 use crate::log::Head;
 use crate::model::{Amount, Currency, Moment};
+use super::{Snapshot, Table, cells};
+use super::period::{Cut, Period};
 
 /// How many days, and how the accounts of each of the two series start.
 pub type Series = (usize, [&'static str; 2]);
 
-pub const WALLETS: Series = (30, ["assets:wallet:", "assets:unsettled:"]);
+pub const WALLETS: Series = (30, [Account::WALLETS, Account::UNSETTLED]);
 pub const CREDIT: Series = (90, ["liabilities:credit:principal", "liabilities:credit:fees"]);
 
 #[derive(Default)]

@@ -37,41 +37,41 @@ macro_rules! with_legs {
     };
 }
 
-/// Plain postings are summed, without being read, where nothing else in the period is about their resource.
+/// Summed postings are counted without being read, where nothing else in the period is about their resource.
 /// Each sum has one rule, and stands for as many resources as its `count`.
 ///
-/// The journal has no index by resource. But a resource's other rows are at the instant of its plain
-/// ones, unless it failed, so the plain rows at those instants are set apart.
+/// The journal has no index by resource. But a resource's other rows are at the instant of its summed
+/// ones, unless it failed, so the summed rows at those instants are set apart.
 macro_rules! with_sums {
     ($query:expr) => {
         $crate::reports::legs::legs!(
-            "odd AS (
-                SELECT * FROM journal WHERE client = $1 AND NOT plain AND effective_at > $2 AND effective_at <= $4
+            "exceptions AS (
+                SELECT * FROM journal WHERE client = $1 AND NOT summed AND effective_at > $2 AND effective_at <= $4
              ), instants AS (
-                SELECT effective_at AS at FROM odd WHERE rule IN ('sale', 'refund', 'reversal', 'payment_fee')
+                SELECT effective_at AS at FROM exceptions WHERE rule IN ('sale', 'refund', 'reversal', 'payment_fee')
                 UNION SELECT (SELECT booked_at FROM resources r WHERE client = $1 AND (r.id, r.kind) = (failed.id, failed.kind))
-                FROM (SELECT DISTINCT kind, id FROM odd WHERE effect = 'failure') AS failed
+                FROM (SELECT DISTINCT kind, id FROM exceptions WHERE effect = 'failure') AS failed
              ), apart AS (
                 SELECT j.* FROM instants, LATERAL (SELECT * FROM journal WHERE client = $1 AND effective_at = at OFFSET 0) AS j
-                WHERE plain AND at > $2 AND at <= $4 AND position <= $5
+                WHERE summed AND at > $2 AND at <= $4 AND position <= $5
              ),",
             concat!(
                 "SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, false, NULL::bigint
-                 FROM (TABLE odd UNION ALL TABLE apart) AS singly WHERE position <= $5
+                 FROM (TABLE exceptions UNION ALL TABLE apart) AS singly WHERE position <= $5
                  UNION ALL
                  SELECT $5, $4, kind, NULL, rule, debit, credit, currency, sum(amount), false, sum(postings)::bigint FROM (",
-                $crate::projector::plain_sums!("$2", "$4", "0", "$5"),
+                $crate::db::totals::quarter_sums!("$2", "$4", "0", "$5"),
                 " UNION ALL SELECT NULL, kind, rule, debit, credit, currency, -amount, -1 FROM apart
                  ) AS sums GROUP BY kind, rule, debit, credit, currency
                  UNION ALL
                  SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, true, NULL FROM journal
-                 WHERE client = $1 AND NOT plain AND position > $3 AND position <= $5 AND effective_at <= $2
+                 WHERE client = $1 AND NOT summed AND position > $3 AND position <= $5 AND effective_at <= $2
                  UNION ALL
                  SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, true, NULL
-                 FROM (SELECT DISTINCT quarter FROM plain_totals WHERE client = $1 AND quarter <= $2 AND last_position > $3 AND first_position <= $5) AS late,
+                 FROM (SELECT DISTINCT quarter FROM quarter_totals WHERE client = $1 AND quarter <= $2 AND last_position > $3 AND first_position <= $5) AS late,
                  LATERAL (SELECT * FROM journal WHERE client = $1 AND effective_at >= quarter AND effective_at < quarter + interval '15 minutes'
                           AND position > $3 OFFSET 0) AS j
-                 WHERE plain AND position <= $5 AND effective_at <= $2"
+                 WHERE summed AND position <= $5 AND effective_at <= $2"
             ),
             $query
         )
@@ -85,9 +85,9 @@ macro_rules! with_quarters {
             "",
             concat!(
                 "SELECT $5::bigint, quarter, kind, NULL::text, rule, debit, credit, currency, amount, false, postings FROM (",
-                $crate::projector::all_sums!("$2", "$4", "0", "$5"),
+                $crate::db::totals::all_sums!("$2", "$4", "0", "$5"),
                 ") AS own UNION ALL SELECT $5, quarter, kind, NULL, rule, debit, credit, currency, amount, true, postings FROM (",
-                $crate::projector::all_sums!("'-infinity'", "$2", "$3", "$5"),
+                $crate::db::totals::all_sums!("'-infinity'", "$2", "$3", "$5"),
                 ") AS late"
             ),
             $query

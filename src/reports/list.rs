@@ -3,8 +3,9 @@
 use anyhow::{Context, Result};
 use sqlx::postgres::PgArguments;
 
-use super::{Cell, Layout, Snapshot, Table, arguments};
+use crate::db::arguments;
 use crate::model::{Account, Currency, MASTER, Moment, Time, invalid, require};
+use super::{Cell, Layout, Snapshot, Table};
 
 pub struct View {
     pub name: &'static str,
@@ -31,10 +32,10 @@ const OF_A_SALE: [&str; 4] = ["assets:unsettled", "external:wallets", "income:pa
 /// The journal is listed by position, so this says where in the log to look for the postings of those dates.
 /// `+ 0` keeps the planner from walking an index by position to find each end.
 const IN_THEIR_SPAN: &str = "
-    position >= least((SELECT min(first_position + 0) FROM plain_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
-                      (SELECT min(position + 0) FROM journal WHERE client = $1 AND NOT plain AND effective_at BETWEEN $2 AND $3)) AND
-    position <= greatest((SELECT max(last_position + 0) FROM plain_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
-                         (SELECT max(position + 0) FROM journal WHERE client = $1 AND NOT plain AND effective_at BETWEEN $2 AND $3))";
+    position >= least((SELECT min(first_position + 0) FROM quarter_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
+                      (SELECT min(position + 0) FROM journal WHERE client = $1 AND NOT summed AND effective_at BETWEEN $2 AND $3)) AND
+    position <= greatest((SELECT max(last_position + 0) FROM quarter_totals WHERE client = $1 AND quarter > $2 - interval '15 minutes' AND quarter <= $3),
+                         (SELECT max(position + 0) FROM journal WHERE client = $1 AND NOT summed AND effective_at BETWEEN $2 AND $3))";
 
 const FOUR_TOTALS: &[&str] = &["credits", "debits", "payment_fees", "chargeback_fees", "net", "difference"];
 
@@ -59,13 +60,15 @@ pub const VIEWS: &[View] = &[
     by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
     dated("approvals", "id created_at status updated_at", &[]),
     by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
-    by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched text", &["amount"])),
+    by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched basis suggested text", &["amount"])),
+    View { time: None, order: "evidence, resource, resource_kind, currency", ..dated("links", "check evidence resource basis state currency difference", &["difference"]) },
+    by("date", "date, id, kind", dated("wires", "id date kind wallet bank_account currency amount state", &["amount"])),
     by("effective_at", "position, line", dated("journal", "position effective_at kind id rule effect debit credit currency amount", &[])),
     View { time: None, order: "currency, account", ..dated("balances", "account currency balance", &["balance"]) },
     by("recorded_at", "position", dated("events", "position recorded_at kind trust topic resource_kind resource status retracted_by", &[])),
     by("recorded_at", "first_position", dated("batches", "id recorded_at kind trust events author file retracted_by", &[])),
     by("recorded_at", "position", dated("actions", "position recorded_at action state author break subject assignee currency amount reason", &[])),
-    by("since", "since, id, opened_position", dated("breaks", "id kind resource currency amount since state assignee", &[])),
+    by("since", "since, id, opened_position", dated("breaks", "id kind resource currency amount since state assignee cause", &[])),
     by("date", "date, position", dated("reports", "date timezone verdict breaks known_at headline", &[])),
     by("date", "date, channel", dated("report-sends", "date channel state attempts sent_at next_at error", &[])),
     by("cut_off", "position", dated("closes", "month timezone recorded_at author breaks known_at reason", &[])),
@@ -147,7 +150,8 @@ impl View {
                 "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
                 "created_at" | "since" => (column.to_owned(), format!("{given}::timestamptz")),
                 "date" => (column.to_owned(), format!("{given}::date")),
-                "position" | "first_position" | "opened_position" | "number" | "line" => {
+                "opened_position" => (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)")),
+                "position" | "first_position" | "number" | "line" => {
                     (column.to_owned(), format!("{given}::bigint"))
                 }
                 _ => (column.to_owned(), given),
@@ -196,7 +200,7 @@ impl View {
         if filter.wallet.is_some() {
             // `$6` says whether this is the master wallet.
             let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND $6)");
-            let of = |column: &str| is(&format!("substring({column} FROM '^assets:(?:wallet|unsettled):(.*)')"));
+            let of = |column: &str| is(&format!("substring({column} FROM '^(?:{}|{})(.*)')", Account::WALLETS, Account::UNSETTLED));
             conditions.push(
                 match first_of(&["wallet", "from_wallet", "debit", "balance"])
                     .with_context(|| lacks("wallet", "--wallet"))?
@@ -214,8 +218,7 @@ impl View {
                 "chargebacks" => "$10 = ANY (string_to_array(settlement, ' '))",
                 // Its column is worked out for each row, so the members are found from the settlement's side.
                 "payments" => {
-                    "id = ANY (ARRAY(SELECT id FROM members WHERE client = $1 AND settlement = $10 AND kind = 'payment' AND stated IS NULL
-                            UNION ALL SELECT id FROM items WHERE client = $1 AND stated = $10 AND kind = 'payment'))"
+                    "id = ANY (ARRAY(SELECT id FROM members WHERE client = $1 AND settlement = $10 AND kind = 'payment' AND last_position IS NULL))"
                 }
                 _ => "settlement = $10",
             }));

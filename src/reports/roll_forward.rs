@@ -5,12 +5,13 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use futures_util::TryStreamExt;
 
+use crate::db::row;
+use crate::model::{Account, Amount, Currency, Time};
+use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
 use super::balances::currency_order;
 use super::legs::in_detail;
 use super::period::Period;
 use super::tie_out::Tie;
-use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
-use crate::model::{Account, Amount, Currency, Time};
 
 const PRIOR: &str = "Prior-period adjustments";
 
@@ -48,17 +49,32 @@ fn items(detail: Detail) -> &'static str {
             SELECT account, currency, kind, id, min(effective_at) AS at, sum(change) AS net, coalesce(sum(change) FILTER (WHERE rule LIKE '%fee'), 0) AS fees,
                 coalesce(sum(count) FILTER (WHERE rule <> 'payment_fee'), 1)::bigint AS count,
                 CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END AS category
-            FROM legs WHERE account LIKE 'assets:wallet:%' OR account LIKE 'assets:unsettled:%' GROUP BY account, currency, kind, id, category
+            FROM legs WHERE starts_with(account, $9) OR starts_with(account, $10) GROUP BY account, currency, kind, id, category
         )
-        SELECT account, currency, category, kind, id, at, net, coalesce(CASE WHEN account LIKE 'assets:wallet:%' AND category IN ('settlement', ':paid') THEN (
+        SELECT account, currency, category, kind, id, at, net, coalesce(CASE WHEN starts_with(account, $9) AND category IN ('settlement', ':paid') THEN (
             SELECT CASE
                 WHEN kind = 'settlement' THEN CASE WHEN booked = net THEN -payment_fees - chargeback_fees END
                 WHEN net - gross BETWEEN -own_fees AND 0 THEN net - gross END
             FROM resources r, LATERAL (SELECT CASE kind WHEN 'payment' THEN booked ELSE -booked END) AS signed (gross)
-            WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees), count
+            WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees) AS fees, count
         FROM items WHERE net <> 0 OR fees <> 0",
         "currency, account DESC, category, at, id, kind"
     )
+}
+
+row! {
+    struct Item {
+        account: String,
+        currency: Currency,
+        category: String,
+        kind: String,
+        /// None for a sum of several.
+        id: Option<String>,
+        at: Time,
+        net: Amount,
+        fees: Amount,
+        count: i64,
+    }
 }
 
 /// Orders a wallet's balance before its unsettled money. `None` for any other account.
@@ -70,14 +86,17 @@ fn place(account: &str, currency: Currency) -> Option<((usize, Currency), String
     }
 }
 
-/// `ties` add Circle's own figure under each wallet that has one.
+/// With Circle's own figure under each wallet that has one for the period.
 pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie], detail: Detail) -> Result<Section> {
     let client = period.client.as_str();
     let labels = ["client", "account", "currency", "category"];
     let mut grouping = Grouping::new(&labels, &["kind", "id", "effective_at"], ["gross", "fees", "net"], detail);
-    type Item = (String, Currency, String, String, Option<String>, Time, Amount, Amount, i64);
-    let mut items = sqlx::query_as_with::<_, Item, _>(items(detail), period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some((account, currency, category, kind, id, at, net, fees, count)) = items.try_next().await? {
+    let mut arguments = period.arguments()?;
+    for prefix in [Account::WALLETS, Account::UNSETTLED] {
+        sqlx::Arguments::add(&mut arguments, prefix).map_err(|error| anyhow!(error))?;
+    }
+    let mut items = sqlx::query_as_with::<_, Item, _>(items(detail), arguments).fetch(&mut *snapshot.tx);
+    while let Some(Item { account, currency, category, kind, id, at, net, fees, count }) = items.try_next().await? {
         let account = snapshot.wallets.account(client, &account);
         let Some(place) = place(&account, currency) else { continue };
         let rank = CATEGORIES.iter().position(|(key, _)| *key == category).unwrap_or(CATEGORIES.len() - 1);
@@ -108,7 +127,7 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
         ensure!(opening + moved == closing, not_adding_up(account));
         summary.rows.push(line("Closing balance", closing));
         for figure in
-            ties.iter().filter(|tie| tie.account() == account && tie.currency == currency).flat_map(|tie| &tie.circle)
+            ties.iter().filter(|tie| tie.account() == account && tie.currency == currency).flat_map(|tie| &tie.circle).filter(|it| it.at > period.from.end)
         {
             let when = figure.when(period.to.end, period.zone);
             if figure.ours != closing {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 
-use super::{Cell, Table};
 use crate::model::{Amount, Damage, KnownAt, Moment, Month};
+use super::{Cell, Table};
 
 #[derive(Clone, Debug, Default)]
 pub struct Section {
@@ -38,27 +38,6 @@ impl Section {
             .collect();
         self.items.rows.retain(|item| labels.iter().all(|(at, cell)| item[*at] == **cell));
     }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case")]
-pub enum Named {
-    RollForward,
-    Fees,
-    Settlement,
-    Ageing,
-    Credit,
-    TrialBalance,
-}
-
-#[derive(Clone, Copy)]
-pub struct Question {
-    pub report: Named,
-    /// A month of the general ledger, or else the first and last moments.
-    pub month: Option<Month>,
-    pub ends: (Option<Moment>, Option<Moment>),
-    pub known_at: Option<KnownAt>,
-    pub detail: Detail,
 }
 
 /// Whether a report keeps its items, which for a long period are many.

@@ -6,13 +6,13 @@ use futures_util::TryStreamExt;
 use sqlx::postgres::PgArguments;
 use sqlx::{AssertSqlSafe, Column, Executor, PgPool, SqlSafeStr, Statement};
 
-use super::wallets::{WalletSettings, Wallets};
-use super::{Cell, Table};
 use crate::db::Tx;
 use crate::event::Digest;
-use crate::log::{self, Head};
+use crate::log::{Head, self};
 use crate::model::{Damage, invalid};
-use crate::projector::{self, Progress};
+use crate::projector::{Progress, self};
+use super::{Cell, Table};
+use super::wallets::{WalletSettings, Wallets};
 
 pub struct Snapshot {
     pub tx: Tx,
@@ -25,45 +25,34 @@ pub struct Snapshot {
 impl Snapshot {
     /// `tx` is from `db::begin_reading`.
     pub async fn take(mut tx: Tx, clients: &[String], wallets: WalletSettings, zone: Tz) -> Result<Self> {
-        let rows: Vec<(String, i64, Option<Digest>, Option<String>)> = sqlx::query_as(
-            "SELECT client, c.position, e.hash, (SELECT wallet FROM master_wallets w WHERE w.client = c.client ORDER BY position DESC LIMIT 1)
-             FROM checkpoints c LEFT JOIN events e USING (client, position) WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY client",
+        let rows: Vec<(String, i64, Option<Digest>)> = sqlx::query_as(
+            "SELECT client, c.position, e.hash FROM checkpoints c LEFT JOIN events e USING (client, position)
+             WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY client",
         )
         .bind(clients)
         .fetch_all(&mut *tx)
         .await?;
-        let synced = rows.iter().filter_map(|(client, _, _, master)| Some((client.clone(), master.clone()?))).collect();
         let mut heads = Vec::new();
-        for (client, position, hash, _) in rows {
-            let Some(hash) = hash else {
-                bail!(Damage(format!(
-                    "the books of {client} reach position {position}, but its log does not; run `tieout verify`"
-                )));
-            };
-            heads.push(Head { client, position, hash });
+        for (client, position, hash) in rows {
+            let damaged = || Damage(format!("the books of {client} reach position {position}, but its log does not; run `tieout verify`"));
+            heads.push(Head { hash: hash.with_context(damaged)?, client, position });
         }
-        log::check_named(clients, &heads)?;
-        Ok(Self { tx, heads, wallets: Wallets::new(wallets, synced), zone })
+        // Until something has come, any client may be the right one.
+        let has_come = sqlx::query_scalar("SELECT EXISTS (SELECT FROM streams WHERE client <> $1)").bind(NO_CLIENT);
+        if heads.len() < clients.len() && has_come.fetch_one(&mut *tx).await? {
+            log::check_named(clients, &heads)?;
+        }
+        let mut snapshot = Self { tx, heads, wallets: Wallets::new(wallets), zone };
+        snapshot.find_masters().await?;
+        Ok(snapshot)
     }
 
-    /// For a snapshot of one client whose head was moved back: makes its matches and breaks those of
-    /// that position too, by projecting the log again up to there.
-    pub async fn replayed(mut self, pool: &PgPool, progress: Progress<'_>) -> Result<Self> {
-        let Head { client, position, .. } = self.heads.first().cloned().context("there is no client to report on")?;
-        let moved = "SELECT EXISTS (SELECT FROM events WHERE client = $1 AND position > $2 AND kind NOT IN ('report', 'close'))";
-        if !sqlx::query_scalar(moved).bind(&client).bind(position).fetch_one(&mut *self.tx).await? {
-            return Ok(self);
+    /// As they were known at the heads.
+    pub(super) async fn find_masters(&mut self) -> Result<()> {
+        for Head { client, position, .. } in &self.heads {
+            self.wallets.masters.insert(client.clone(), reconcile::master(&mut self.tx, client, *position).await?);
         }
-        self.tx.rollback().await?;
-        self.tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
-        projector::shadow(pool, &mut self.tx, &client, position, progress).await?;
-        sqlx::raw_sql("ANALYZE pg_temp.journal, pg_temp.items, pg_temp.resources, pg_temp.matches")
-            .execute(&mut *self.tx)
-            .await?;
-        let master =
-            sqlx::query_scalar("SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1");
-        self.wallets.name_master(&client, master.bind(&client).fetch_optional(&mut *self.tx).await?);
-        Ok(self)
+        Ok(())
     }
 
     pub fn head(&self, client: &str) -> Result<Head> {
@@ -117,12 +106,3 @@ impl Snapshot {
     }
 }
 
-/// A query's parameters, in order.
-macro_rules! arguments {
-    ($($value:expr),* $(,)?) => {{
-        let mut arguments = sqlx::postgres::PgArguments::default();
-        $(sqlx::Arguments::add(&mut arguments, $value).map_err(|error| anyhow::anyhow!(error))?;)*
-        arguments
-    }};
-}
-pub(crate) use arguments;

@@ -1,15 +1,15 @@
-//! The verdict: each wallet against Circle's own figure, and how fresh the feed is.
+//! Each wallet against Circle's own figure and the lines of its statement.
 
-use std::collections::btree_map::{BTreeMap, Entry};
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono_tz::Tz;
 
 use super::balances::currency_order;
-use super::period::{BEGINNING, Cut};
+use super::period::Cut;
 use super::{Snapshot, Table, cells};
-use crate::log::Head;
-use crate::model::{Account, Amount, Currency, DAY, HOUR, MASTER, MICROSECOND, Money, Time};
+use crate::model::{Account, Amount, Currency, DAY, MASTER, MICROSECOND, Time};
+use crate::reconcile::circle::{self, Leftover, Side, Wallet};
 
 #[derive(Clone, Debug)]
 pub struct Tie {
@@ -17,24 +17,63 @@ pub struct Tie {
     pub currency: Currency,
     pub balance: Amount,
     pub circle: Option<Figure>,
+    /// The items on which the two sides differ, but for those that were written off.
+    pub leftovers: Vec<Leftover>,
+    /// What write-offs have added to the wallet for anything else.
+    pub written_off: Amount,
 }
 
 /// Circle's figure, and ours at the same instant.
 #[derive(Clone, Debug)]
 pub struct Figure {
+    pub said: circle::Figure,
     pub at: Time,
-    pub source: String,
-    /// Of the event that gave it.
-    pub position: i64,
     pub theirs: Amount,
+    /// With any write-off since, which explains an earlier difference.
     pub ours: Amount,
     /// What our balance has done since, and is not compared.
     pub moved_since: Amount,
+    /// It is of an earlier day than the one asked about.
+    pub is_old: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
+pub enum Outcome {
+    Ties,
+    #[strum(serialize = "tied earlier")]
+    TiedEarlier,
+    #[strum(serialize = "not compared")]
+    NotCompared,
+    Differs,
 }
 
 impl Tie {
     pub fn account(&self) -> String {
         Account::Wallet(self.wallet.as_str().into()).to_string()
+    }
+
+    pub fn unmatched(&self) -> impl Iterator<Item = &Leftover> {
+        self.leftovers.iter().filter(|it| it.side != Side::Timing)
+    }
+
+    pub fn difference(&self) -> Amount {
+        self.circle.as_ref().map_or(Amount::ZERO, Figure::difference)
+    }
+
+    /// It ties if the balance agrees and no line is left over.
+    pub fn outcome(&self) -> Outcome {
+        match &self.circle {
+            _ if !self.difference().is_zero() || self.unmatched().next().is_some() => Outcome::Differs,
+            None => Outcome::NotCompared,
+            Some(figure) if figure.is_old || !figure.moved_since.is_zero() => Outcome::TiedEarlier,
+            Some(_) => Outcome::Ties,
+        }
+    }
+
+    /// How much of the money Circle's figure speaks for, and how much it does not.
+    pub fn checked(&self) -> (Amount, Amount) {
+        self.circle.as_ref().map_or((Amount::ZERO, self.balance.abs()), |it| ((self.balance - it.moved_since).abs(), it.moved_since.abs()))
     }
 }
 
@@ -53,17 +92,15 @@ pub fn on_the_wall(time: Time, zone: Tz) -> String {
     time.utc().with_timezone(&zone).format("%F %R %Z").to_string()
 }
 
-/// If nothing names the master wallet and Circle reports on only one, it is taken to be that one, as in
-/// matching. Only a comparison with Circle assumes so. Gives a sentence that says it, if it matters.
+/// Has the snapshot show `master` as the check takes it. Gives a sentence that says so, if that is only assumed and matters.
 pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Option<String>> {
-    let reported =
-        sqlx::query_scalar("SELECT DISTINCT wallet FROM reported_balances WHERE client = $1 AND wallet <> $2");
-    let reported: Vec<String> = reported.bind(client).bind(MASTER).fetch_all(&mut *snapshot.tx).await?;
-    let ([only], MASTER) = (reported.as_slice(), snapshot.wallets.master(client)) else { return Ok(None) };
-    snapshot.wallets.name_master(client, Some(only.clone()));
+    snapshot.wallets.assumes = true;
+    let only = snapshot.wallets.master(client);
+    if only == MASTER || snapshot.wallets.named_master(client).is_some() {
+        return Ok(None);
+    }
     let accounts = [Account::Wallet, Account::Unsettled].map(|of| of(MASTER.into()).to_string());
-    let is_used =
-        sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = ANY ($2))");
+    let is_used = sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = ANY ($2))");
     let is_used: bool = is_used.bind(client).bind(accounts).fetch_one(&mut *snapshot.tx).await?;
     Ok(is_used.then(|| {
         format!(
@@ -73,172 +110,80 @@ pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Opti
     }))
 }
 
-/// The books at a time, or else all of them, against Circle's nearest figure however old that is.
-pub async fn standing(snapshot: &mut Snapshot, head: &Head, as_of: Option<Time>) -> Result<(Cut, Vec<Tie>)> {
-    let cut = Cut::at(snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
-    let ties = ties(snapshot, &head.client, BEGINNING, &cut).await?;
-    Ok((cut, ties))
+pub(super) async fn wallet(snapshot: &mut Snapshot, client: &str, tie: &Tie, position: i64) -> Result<Wallet> {
+    Wallet::new(&mut snapshot.tx, client, &tie.wallet, tie.currency, snapshot.wallets.compared_master(client), position).await
 }
 
-/// Each wallet's balance at the cut, with Circle's first figure from then until a day later, or else
-/// its last one after `after`.
-pub async fn ties(snapshot: &mut Snapshot, client: &str, after: Time, cut: &Cut) -> Result<Vec<Tie>> {
-    let figures: Vec<(String, Currency, Time, Amount, String, i64)> = sqlx::query_as(
-        "SELECT DISTINCT ON (named, currency) CASE wallet WHEN $6 THEN $7 ELSE wallet END AS named, currency, before, amount, source, position
-         FROM reported_balances WHERE client = $1 AND before > $2 AND before < $4 AND position <= $5
-         ORDER BY named, currency, before < $3, greatest(before - $3, $3 - before), position DESC, number DESC",
-    )
-    .bind(client)
-    .bind(after.plus(MICROSECOND))
-    .bind(cut.end.plus(MICROSECOND))
-    .bind(cut.end.plus(DAY))
-    .bind(cut.position)
-    .bind(MASTER)
-    .bind(snapshot.wallets.master(client).to_owned())
-    .fetch_all(&mut *snapshot.tx)
-    .await?;
-    let mut ties = BTreeMap::new();
-    for ((account, currency), balance) in cut.shown(snapshot, client)? {
-        if let Ok(Account::Wallet(wallet)) = account.parse() {
-            ties.insert((currency, wallet.to_string()), Tie { wallet: wallet.into(), currency, balance, circle: None });
+/// Each wallet that holds anything at the cut, or that Circle has spoken of.
+pub async fn ties(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Vec<Tie>> {
+    let spoken_of = sqlx::query_as::<_, (String, Currency)>(
+        "SELECT wallet, currency FROM reported_balances WHERE client = $1 UNION SELECT wallet, currency FROM differences WHERE client = $1",
+    );
+    let spoken_of = spoken_of.bind(client).fetch_all(&mut *snapshot.tx).await?;
+    let shown = |(wallet, currency): (String, Currency)| (snapshot.wallets.account(client, &Account::Wallet(wallet.into()).to_string()), currency);
+    let (spoken_of, mut balances) = (BTreeSet::from_iter(spoken_of.into_iter().map(shown)), cut.shown(snapshot, client)?);
+    spoken_of.iter().for_each(|key| _ = balances.entry(key.clone()).or_default());
+
+    let mut ties = Vec::new();
+    for (key, balance) in balances {
+        let Ok(Account::Wallet(id)) = key.0.parse() else { continue };
+        let mut tie = Tie { wallet: id.into(), currency: key.1, balance, circle: None, leftovers: Vec::new(), written_off: Amount::ZERO };
+        if spoken_of.contains(&key) {
+            let wallet = wallet(snapshot, client, &tie, cut.position).await?;
+            compare(&mut snapshot.tx, &wallet, cut.end, &mut tie).await?;
+        }
+        if !balance.is_zero() || tie.outcome() != Outcome::NotCompared {
+            ties.push(tie);
         }
     }
-    let mut known = BTreeMap::from([(cut.end, cut.shown(snapshot, client)?)]);
-    for (wallet, currency, before, theirs, source, position) in figures {
-        let (at, fresh) =
-            (before.plus(-MICROSECOND), Tie { wallet: wallet.clone(), currency, balance: Amount::ZERO, circle: None });
-        let account = fresh.account();
-        if snapshot.wallets.account(client, &account) != account {
-            continue;
-        }
-        let then = match known.entry(at) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(unknown) => {
-                unknown.insert(Cut::at(snapshot, client, at, cut.position).await?.shown(snapshot, client)?)
-            }
-        };
-        let ours = then.get(&(account, currency)).copied().unwrap_or_default();
-        let tie = ties.entry((currency, wallet)).or_insert(fresh);
-        let moved_since = if at < cut.end { tie.balance - ours } else { Amount::ZERO };
-        tie.circle = Some(Figure { at, source, position, theirs, ours, moved_since });
-    }
-    let mut ties: Vec<Tie> = ties.into_values().collect();
     ties.sort_by_key(|tie| currency_order(tie.currency));
     Ok(ties)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
-#[strum(serialize_all = "snake_case")]
-pub enum Verdict {
-    Ties,
-    PartlyCompared,
-    NotCompared,
-    Differs,
-}
-
-/// The verdict, and a sentence that says it. Differences in two wallets never cancel.
-pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
-    let differences = ties.iter().filter_map(|tie| {
-        let difference = Some(tie.circle.as_ref()?.difference()).filter(|difference| !difference.is_zero())?;
-        let (money, way) =
-            (Money::new(difference.abs(), tie.currency), if difference.is_positive() { "more" } else { "less" });
-        Some(format!("{money} {way} in wallet {}", tie.wallet))
-    });
-    let differences: Vec<String> = differences.collect();
-    let compared = ties.iter().filter(|tie| tie.circle.is_some()).count();
-    let moved = ties.iter().filter_map(|tie| {
-        let moved = Some(tie.circle.as_ref()?.moved_since).filter(|moved| !moved.is_zero())?;
-        Some(format!("{} in wallet {}", Money::new(moved, tie.currency), tie.wallet))
-    });
-    let moved = moved.collect::<Vec<_>>().join(" and ");
-    if !differences.is_empty() {
-        (Verdict::Differs, format!("Does not tie: Circle has {}", differences.join(", and ")))
-    } else if compared == 0 {
-        (Verdict::NotCompared, "Not compared with Circle".to_owned())
-    } else if !moved.is_empty() {
-        let on =
-            if compared < ties.len() { format!(" on {compared} of {} balances", ties.len()) } else { String::new() };
-        (Verdict::PartlyCompared, format!("Tied to Circle earlier{on}; a later change of {moved} is not compared"))
-    } else if compared < ties.len() {
-        let all = ties.len();
-        (
-            Verdict::PartlyCompared,
-            format!("Ties to Circle on {compared} of {all} balances; {} not compared", all - compared),
-        )
-    } else {
-        (Verdict::Ties, "Ties to Circle".to_owned())
+async fn compare(connection: &mut sqlx::PgConnection, wallet: &Wallet, end: Time, tie: &mut Tie) -> Result<()> {
+    let said = wallet.figure_for(connection, end).await?;
+    let compared = said.as_ref().map_or(end.plus(MICROSECOND), |said| said.before);
+    let before = compared.max(end.plus(MICROSECOND));
+    tie.leftovers = wallet.leftovers(connection, compared).await?;
+    if compared < before {
+        // A statement may give lines and no balance.
+        let later = wallet.leftovers(connection, before).await?;
+        tie.leftovers.extend(later.into_iter().filter(|it| it.began >= compared && it.side != Side::Timing));
     }
+    let mut written_off = BTreeMap::from_iter(wallet.written_off(connection, before).await?);
+    if let Some(said) = said {
+        let then: Amount = wallet.written_off(connection, compared).await?.into_iter().map(|(_, amount)| amount).sum();
+        let ours = wallet.held(connection, compared).await? - then + written_off.values().copied().sum();
+        let (at, theirs) = (said.at(), said.amount);
+        let moved_since = if at < end { tie.balance - ours } else { Amount::ZERO };
+        tie.circle = Some(Figure { said, at, theirs, ours, moved_since, is_old: end < Time::MAX && at <= end.plus(-DAY) });
+    }
+    tie.leftovers.retain(|it| written_off.get(&it.item) != Some(&it.amount) || written_off.remove(&it.item).is_none());
+    tie.written_off = written_off.into_values().sum();
+    Ok(())
 }
 
-pub const SHOWN: &str = "wallet currency balance result compared_at source ours circle difference";
+pub const SHOWN: &str = "wallet currency balance result compared_at source ours circle difference unmatched";
 
 pub fn table(client: &str, ties: &[Tie]) -> Table {
-    let columns = [
-        "client",
-        "wallet",
-        "currency",
-        "balance",
-        "result",
-        "compared_at",
-        "source",
-        "ours",
-        "circle",
-        "difference",
-        "position",
-    ];
+    let columns = "client wallet currency balance result compared_at source ours circle difference position unmatched checked";
     let row = |tie: &Tie| {
         let figure = tie.circle.as_ref();
-        let result = match figure {
-            None => "not compared",
-            Some(it) if !it.difference().is_zero() => "differs",
-            Some(it) if !it.moved_since.is_zero() => "tied earlier",
-            Some(_) => "ties",
-        };
-        let (at, source) = figure.map(|it| (it.at, it.source.as_str())).unzip();
-        let [ours, theirs, difference] =
-            [|it: &Figure| it.ours, |it: &Figure| it.theirs, Figure::difference].map(|part| figure.map(part));
         cells![
             client,
             tie.wallet.as_str(),
             tie.currency,
             tie.balance,
-            result,
-            at,
-            source,
-            ours,
-            theirs,
-            difference,
-            figure.map(|it| it.position)
+            <&str>::from(tie.outcome()),
+            figure.map(|it| it.at),
+            figure.map(|it| it.said.source.as_str()),
+            figure.map(|it| it.ours),
+            figure.map(|it| it.theirs),
+            figure.map(Figure::difference),
+            figure.map(|it| it.said.position),
+            tie.unmatched().count() as i64,
+            tie.checked().0,
         ]
     };
-    Table { rows: ties.iter().map(row).collect(), ..Table::new(&columns) }
-}
-
-/// When Circle was last heard from, against `end`, which is called `then` or else is now.
-pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: Option<&str>) -> Result<String> {
-    let (heard, posted): (Option<Time>, Option<Time>) = sqlx::query_as(
-        "SELECT (SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND trust IN ('signed', 'api')
-                 AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL) ORDER BY position DESC LIMIT 1),
-                (SELECT max(effective_at) FROM journal WHERE client = $1 AND position <= $2 AND kind <> 'action')",
-    )
-    .bind(&head.client)
-    .bind(head.position)
-    .fetch_one(&mut *snapshot.tx)
-    .await?;
-    let say = |time: Time| {
-        let before = then.map_or("ago".to_owned(), |then| format!("before {then}"));
-        let gap = match end.since(time) / HOUR {
-            _ if time > end => then.map_or("which is still to come".to_owned(), |then| format!("after {then}")),
-            0 => format!("less than an hour {before}"),
-            1 => format!("an hour {before}"),
-            hours @ ..48 => format!("{hours} hours {before}"),
-            hours => format!("{} days {before}", hours / 24),
-        };
-        format!("{}, {gap}", on_the_wall(time, snapshot.zone))
-    };
-    Ok(match (heard, posted) {
-        (Some(heard), _) => format!("Circle was last heard from at {}.", say(heard)),
-        (None, Some(posted)) => format!("There is no live feed. The imported files reach {}.", say(posted)),
-        (None, None) => "There is no live feed, and nothing of Circle's has been booked.".to_owned(),
-    })
+    Table { rows: ties.iter().map(row).collect(), ..Table::new(&Vec::from_iter(columns.split(' '))) }
 }

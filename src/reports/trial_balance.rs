@@ -5,17 +5,31 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use futures_util::TryStreamExt;
 
+use crate::db::row;
+use crate::model::{Amount, Currency, Time};
+use super::{Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
 use super::balances::sheet_order;
 use super::legs::in_detail;
 use super::period::Period;
-use super::{Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
-use crate::model::{Amount, Currency, Time};
+
+row! {
+    struct Entry {
+        account: String,
+        currency: Currency,
+        prior: bool,
+        kind: String,
+        id: Option<String>,
+        rule: String,
+        at: Time,
+        change: Amount,
+    }
+}
 
 pub async fn trial_balance(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     // A correction takes from the side that it corrects, so the order of events does not swell both.
     let query = in_detail!(
         detail,
-        "SELECT account, currency, prior, kind, id, rule, effective_at, sum(change) FROM legs
+        "SELECT account, currency, prior, kind, id, rule, effective_at AS at, sum(change) AS change FROM legs
          GROUP BY 1, 2, 3, 4, 5, 6, 7 HAVING sum(change) <> 0",
         "currency, account, effective_at, id, kind, rule"
     );
@@ -23,9 +37,8 @@ pub async fn trial_balance(snapshot: &mut Snapshot, period: &Period, detail: Det
     let amounts = ["prior_period", "debits", "credits"];
     let mut grouping =
         Grouping::new(&["client", "account", "currency"], &["kind", "id", "rule", "effective_at"], amounts, detail);
-    type Entry = (String, Currency, bool, String, Option<String>, String, Time, Amount);
     let mut entries = sqlx::query_as_with::<_, Entry, _>(query, period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some((account, currency, prior, kind, id, rule, at, change)) = entries.try_next().await? {
+    while let Some(Entry { account, currency, prior, kind, id, rule, at, change }) = entries.try_next().await? {
         let (account, none) = (snapshot.wallets.account(client, &account), Amount::ZERO);
         let amounts = if prior { [change, none, none] } else { [none, change.max(none), (-change).max(none)] };
         grouping.add(

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::MASTER;
+use crate::model::{Account, MASTER};
+use crate::reconcile::Master;
 
 /// How the names of a wallet's own accounts start.
-const OWN: [&str; 2] = ["assets:wallet:", "assets:unsettled:"];
+const OWN: [&str; 2] = [Account::WALLETS, Account::UNSETTLED];
 
 #[derive(Clone, Debug, Default)]
 pub struct WalletSettings {
@@ -17,26 +18,32 @@ pub struct WalletSettings {
 
 pub struct Wallets {
     settings: WalletSettings,
-    /// By client, as Circle's API named it.
-    synced: BTreeMap<String, String>,
+    /// By client, as the log has it.
+    pub(super) masters: BTreeMap<String, Master>,
+    /// Whether one that is only assumed is shown too.
+    pub(super) assumes: bool,
 }
 
 impl Wallets {
-    pub fn new(settings: WalletSettings, synced: BTreeMap<String, String>) -> Self {
-        Self { settings, synced }
-    }
-
-    /// As Circle did, or unnames it. A setting for the client still comes first.
-    pub fn name_master(&mut self, client: &str, wallet: Option<String>) {
-        self.synced.remove(client);
-        self.synced.extend(wallet.map(|wallet| (client.to_owned(), wallet)));
+    pub fn new(settings: WalletSettings) -> Self {
+        Self { settings, masters: BTreeMap::new(), assumes: false }
     }
 
     /// The real id of the client's master wallet, else `master`.
     pub fn master(&self, client: &str) -> &str {
-        let named = self.settings.master.iter().find_map(|setting| setting.strip_prefix(client)?.strip_prefix('='));
+        if self.assumes { self.compared_master(client) } else { self.named_master(client).unwrap_or(MASTER) }
+    }
+
+    /// The same in a comparison with Circle.
+    pub fn compared_master(&self, client: &str) -> &str {
+        self.named_master(client).or_else(|| Some(self.masters.get(client)?.id())).unwrap_or(MASTER)
+    }
+
+    /// A setting for the client comes before the log, and one for all clients after it.
+    pub(super) fn named_master(&self, client: &str) -> Option<&str> {
+        let own = self.settings.master.iter().find_map(|setting| setting.strip_prefix(client)?.strip_prefix('='));
         let for_all = || self.settings.master.iter().find(|setting| !setting.contains('=')).map(String::as_str);
-        named.or_else(|| self.synced.get(client).map(String::as_str)).or_else(for_all).unwrap_or(MASTER)
+        own.or_else(|| self.masters.get(client)?.named()).or_else(for_all)
     }
 
     /// Those that are shown together as `external:wallets`.

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use super::{Company, Plan, WALLET, date, usd};
 use crate::model::{HOUR, MINUTE, Time};
+use super::{Company, Plan, WALLET, date, usd};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Family {

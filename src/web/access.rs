@@ -13,8 +13,8 @@ use axum::middleware::Next;
 use axum::response::IntoResponse;
 use serde::Deserialize;
 
-use super::problem::{Answer, Problem};
 use super::{Service, reply, tokens, visit};
+use super::problem::{Answer, Problem};
 
 const COOKIE: &str = "tieout_session";
 const MAX_FAILURES: u32 = 10;

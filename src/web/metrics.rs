@@ -1,5 +1,6 @@
 //! What Prometheus scrapes. No label holds anything from a message.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::http::header;
@@ -11,10 +12,10 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use strum::VariantNames;
 
-use super::problem::Answer;
-use super::visit::Visit;
 use crate::model::BreakKind;
 use crate::reports::{Snapshot, breaks};
+use super::problem::Answer;
+use super::visit::Visit;
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -22,6 +23,8 @@ pub struct Metrics {
     deliveries: Family<Labels, Counter>,
     latency: Histogram,
     syncs: Family<Labels, Counter>,
+    /// The clients whose books cannot follow their logs.
+    failing: Mutex<BTreeSet<String>>,
 }
 
 impl Metrics {
@@ -31,12 +34,23 @@ impl Metrics {
             deliveries: Family::default(),
             latency: Histogram::new(exponential_buckets(0.001, 2.0, 15)),
             syncs: Family::default(),
+            failing: Mutex::default(),
         }
     }
 
     pub fn delivery(&self, outcome: &str, took: Duration) {
         self.deliveries.get_or_create(&vec![("outcome", outcome.to_owned())]).inc();
         self.latency.observe(took.as_secs_f64());
+    }
+
+    /// Says whether that is news.
+    pub fn note_booking(&self, client: &str, has_failed: bool) -> bool {
+        let mut failing = self.failing.lock().unwrap_or_else(PoisonError::into_inner);
+        if has_failed { failing.insert(client.to_owned()) } else { failing.remove(client) }
+    }
+
+    pub fn failing(&self) -> BTreeSet<String> {
+        self.failing.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn sync(&self, outcome: &str) {
@@ -46,7 +60,7 @@ impl Metrics {
 
 /// The counters are this server's own. The gauges are read from the database, so all servers agree on them.
 pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
-    let [lag, silence, open, unsent]: [Family<Labels, Gauge>; 4] = Default::default();
+    let [lag, stopped, silence, open, unsent]: [Family<Labels, Gauge>; 5] = Default::default();
     let streams: Vec<(String, i64, Option<i64>)> = sqlx::query_as(
         "SELECT client, s.position - coalesce(c.position, 0), (
             SELECT extract(epoch FROM now() - recorded_at)::bigint FROM events e WHERE e.client = s.client AND trust = 'signed'
@@ -57,12 +71,14 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
     .fetch_all(&service.app.pool)
     .await?;
     for (client, behind, age) in streams {
+        let is_failing = service.metrics.failing().contains(&client);
         let labels = vec![("client", client)];
+        stopped.get_or_create(&labels).set(i64::from(is_failing));
         lag.get_or_create(&labels).set(behind);
         age.map(|age| silence.get_or_create(&labels).set(age));
     }
     let tx = crate::db::begin_reading(&service.app.pool).await?;
-    let mut snapshot = Snapshot::take(tx, &[], Default::default(), chrono_tz::Tz::UTC).await?;
+    let mut snapshot = Snapshot::take(tx, &[], service.app.wallets.clone(), service.app.zone).await?;
     snapshot.heads.retain(|head| clients.contains(&head.client));
     let all = breaks::needing_attention(&mut snapshot, &service.app.deadlines, crate::model::Time::now()).await?;
     for client in &clients {
@@ -71,7 +87,7 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
         let failing = failing.bind(client).fetch_one(&mut *snapshot.tx).await?;
         unsent.get_or_create(&vec![("client", client.clone())]).set(failing);
         for kind in BreakKind::VARIANTS {
-            let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.finding.kind) == *kind).count();
+            let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.kind) == *kind).count();
             open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
         }
     }
@@ -81,6 +97,7 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
     registry.register("delivery_seconds", "Time from a delivery's headers to its answer", metrics.latency.clone());
     registry.register("syncs", "Scheduled syncs, by outcome", metrics.syncs.clone());
     registry.register("projector_lag_events", "Events in the log that are not yet in the books", lag);
+    registry.register("projector_failing", "1 while the books cannot follow the log; the server's log says why", stopped);
     registry.register("last_delivery_age_seconds", "Time since the last signed delivery", silence);
     registry.register("open_breaks", "Breaks that need attention", open);
     registry.register("failing_report_sends", "Nightly reports that could not be sent yet", unsent);

@@ -13,13 +13,14 @@ use sqlx::Row;
 
 pub use sample::Selection;
 
-use super::file_name;
 use crate::event::{GENESIS, Header};
-use crate::log::{self, Head};
-use crate::model::{Key, Kind, require};
+use super::file_name;
 use crate::projector;
+use crate::log::{Head, self};
+use crate::model::{Key, Kind, require};
+use crate::reconcile::Deadlines;
 use crate::render::csv;
-use crate::reports::{Cell, Deadlines, Detail, Snapshot, Table, cells, trail};
+use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
 use crate::sources::circle::sns::Envelope;
 use crate::sources::json;
 

@@ -4,10 +4,10 @@ use std::panic::resume_unwind;
 
 use anyhow::Result;
 
-use crate::render::xlsx::Book;
 use crate::render::{html, output};
-use crate::reports::nightly::{Nightly, PLACES, sums};
+use crate::render::xlsx::Book;
 use crate::reports::{Table, cells};
+use crate::reports::nightly::{Nightly, PLACES, sums};
 
 pub struct File {
     pub name: String,
@@ -20,10 +20,9 @@ impl Nightly {
         let history = self.history.table(&self.head.client);
         let mut tables: Vec<(String, &Table)> = vec![("tie-out".to_owned(), &self.ties)];
         for section in &self.sections {
-            tables.extend([
-                (section.name.to_owned(), &section.summary),
-                (format!("{}-items", section.name), &section.items),
-            ]);
+            tables.push((section.name.to_owned(), &section.summary));
+            // The differences are their own items.
+            tables.extend((section.name != "differences").then(|| (format!("{}-items", section.name), &section.items)));
         }
         tables.push(("last-30-days".to_owned(), &history));
 

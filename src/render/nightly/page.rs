@@ -6,10 +6,10 @@ use maud::{Markup, html};
 
 use crate::model::{Account, Currency, printable};
 use crate::render::chart::chart;
-use crate::render::html::{self, Grid, Links};
+use crate::render::html::{Grid, Links, self};
+use crate::reports::{History, Layout, Section, Table, tie_out};
 use crate::reports::nightly::{Nightly, PLACES, sums};
 use crate::reports::period::Balances;
-use crate::reports::{History, Layout, Section, Table, tie_out};
 
 /// The page stays small enough to mail. The workbook and the CSV files have every item.
 const MAX_ITEMS: usize = 200;
@@ -80,7 +80,9 @@ impl Nightly {
             main.paper {
                 h1 { (self.title()) }
                 p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
-                (html::verdict(self.verdict, &self.record.headline, html! { @for line in &self.record.summary { p { (line) } } }))
+                (html::verdict(self.verdict, &self.record.headline, html! {
+                    (html::causes(&self.causes, "#differences", |cause| format!("#difference-{}", cause.difference)))
+                    @for line in &self.record.summary { p { (line) } } }))
                 (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
                 h2 { "Against Circle" }
                 (Grid::new(&self.ties, &ties, self.zone).render()?)
@@ -102,7 +104,7 @@ impl Nightly {
             itemised.columns = vec!["breaks", "kind", "explanation", "age_days", "state", "currency", "amount"];
         }
         Ok(html! {
-            h2 { (title) }
+            h2 id=(name) { (title) }
             @if is_compared { p.quiet {
                 (self.since)
                 @if is_queue { " A break is open here if it dates from this day or before, and stands at the log position below." }
@@ -110,7 +112,7 @@ impl Nightly {
             @if *name == "roll-forward" && !summary.rows.is_empty() {
                 (roll_forward_tables(summary, self.zone, &|_, _| None)?)
             } @else {
-                (Grid::new(summary, &layout, self.zone).render()?)
+                (Grid { limit: MAX_ITEMS, ..Grid::new(summary, &layout, self.zone) }.render()?)
             }
             @if *name == "credit" && summary.rows.iter().any(|row| summary.show(row, "limit").is_empty()) {
                 p.quiet { "Only Circle's API gives a line's limit and minimum balance. What is available, and the headroom, show after a sync." }

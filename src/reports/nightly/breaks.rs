@@ -4,11 +4,13 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 
-use crate::event::{self, BreakRef};
+use crate::event::{BreakRef, self};
 use crate::model::Amount;
-use crate::reports::breaks::{self, Break, age_band};
+use crate::reconcile::Deadlines;
+use crate::reconcile::queue::Break;
+use crate::reports::{Cell, Detail, Grouping, Section, Snapshot, cells};
+use crate::reports::breaks::{age_band, self};
 use crate::reports::period::Period;
-use crate::reports::{Cell, Deadlines, Detail, Grouping, Section, Snapshot, cells};
 
 /// Gives the section, and a sentence with its counts. With no earlier report, the day itself is what counts.
 pub async fn breaks(
@@ -29,17 +31,17 @@ pub async fn breaks(
                 sqlx::query_scalar(that_day).bind(client).bind(cleared).bind(period.from.end).bind(period.to.end);
             let that_day: HashSet<i64> = that_day.fetch_all(&mut *snapshot.tx).await?.into_iter().collect();
             let cleared = all.iter().filter(|it| it.cleared.is_some_and(|position| that_day.contains(&position)));
-            cleared.chain(open.iter().filter(|it| it.finding.since <= period.from.end)).map(Break::reference).collect()
+            cleared.chain(open.iter().filter(|it| it.since <= period.from.end)).map(Break::reference).collect()
         }
     };
 
     // Amounts go without their signs, so that two breaks never cancel.
     let size = |it: &BreakRef| [it.money.map_or(Amount::ZERO, |money| money.amount.abs())];
-    let particulars = ["id", "kind", "resource", "age_days", "state", "assignee", "explanation"];
+    let particulars = ["id", "kind", "resource", "age_days", "state", "assignee", "explanation", "cause"];
     let mut grouping = Grouping::new(&["client", "breaks", "currency"], &particulars, ["amount"], Detail::Items);
     let mut unseen: HashSet<&str> = before.iter().map(|it| it.id.as_str()).collect();
     let mut new = 0;
-    for it in open.iter().rev() {
+    for (it, cause) in open.iter().zip(breaks::causes(open)).rev() {
         let (age, on) = (it.age_days(clock), it.reference());
         let (oldest, band) = age_band(age);
         let group = if unseen.remove(it.id.as_str()) {
@@ -53,31 +55,37 @@ pub async fn breaks(
             on.kind.as_str(),
             on.resource.as_str(),
             age,
-            it.state.as_str(),
+            it.state.to_string(),
             it.assignee.clone(),
-            it.finding.explanation.as_str()
+            it.explanation.as_str(),
+            it.cause.clone()
         ];
         grouping.add(
-            (group.0, it.finding.currency()),
-            cells![client, group.1, it.finding.currency()],
+            (group.0, String::new(), it.currency),
+            cells![client, group.1, it.currency],
             particulars,
-            size(&on),
+            [breaks::counted(it, cause)],
         )?;
     }
     let states: HashMap<&str, &str> =
-        all.iter().filter(|it| it.cleared.is_none()).map(|it| (it.id.as_str(), it.state.as_str())).collect();
-    let gone = unseen.len();
+        all.iter().filter(|it| it.cleared.is_none()).map(|it| (it.id.as_str(), it.state.into())).collect();
+    let (left, mut gone) = (unseen.len(), 0);
     for it in before.iter().filter(|it| unseen.remove(it.id.as_str())) {
         let (currency, state) =
             (it.money.map(|money| money.currency), states.get(it.id.as_str()).copied().unwrap_or("cleared"));
         let particulars =
-            cells![it.id.as_str(), it.kind.as_str(), it.resource.as_str(), Cell::Null, state, Cell::Null, Cell::Null];
-        grouping.add(((2, 0), currency), cells![client, "Cleared or resolved", currency], particulars, size(it))?;
+            cells![it.id.as_str(), it.kind.as_str(), it.resource.as_str(), Cell::Null, state, Cell::Null, Cell::Null, Cell::Null];
+        let group = if state == "cleared" { (2, "Cleared".to_owned()) } else { (3, format!("No longer open: {}", state.replace('_', " "))) };
+        gone += usize::from(state == "cleared");
+        grouping.add(((group.0, 0), group.1.clone(), currency), cells![client, group.1, currency], particulars, size(it))?;
     }
+    let causes = breaks::causes(open).iter().filter(|cause| cause.is_none()).count();
+    let from = if causes < open.len() { format!(", from {causes} cause{}", if causes == 1 { "" } else { "s" }) } else { String::new() };
+    let gone = if left > gone { format!("{gone} cleared, {} dealt with by people", left - gone) } else { format!("{gone} cleared") };
     let counts = match open.len() {
-        0 => format!("No break is open ({gone} cleared)."),
-        1 => format!("1 break is open ({new} new, {gone} cleared)."),
-        count => format!("{count} breaks are open ({new} new, {gone} cleared)."),
+        0 => format!("No break is open ({gone})."),
+        1 => format!("1 break is open ({new} new, {gone})."),
+        count => format!("{count} breaks are open{from} ({new} new, {gone})."),
     };
     Ok((
         grouping.finish(Section { name: "breaks", title: "Breaks", empty: "No breaks.", ..Section::default() }),

@@ -6,13 +6,15 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 
-use super::period::{Balances, Cut, Period};
-use super::tie_out::{self, Verdict};
 use crate::books::RULES_VERSION;
-use crate::event::{self, BreakRef, Digest, Signed, digest_of};
+use crate::event::{BreakRef, Digest, Signed, digest_of, self};
 use crate::log::Head;
 use crate::model::{Amount, Currency, Moment, Money, Time};
-use crate::reports::{self, Cell, Deadlines, Detail, History, Section, Snapshot, Table};
+use crate::reconcile::Deadlines;
+use crate::reports::{Cell, Detail, History, Section, Snapshot, Table, self};
+use super::verdict::{self, Cause, Standing, Verdict};
+use super::period::{Balances, Cut, Period};
+use super::tie_out::{Verdict, self};
 
 pub struct Nightly {
     pub head: Head,
@@ -23,6 +25,7 @@ pub struct Nightly {
     pub is_whole_day: bool,
     pub balances: Balances,
     pub ties: Table,
+    pub causes: Vec<Cause>,
     pub sections: Vec<Section>,
     pub history: History,
     /// What its changes and its new breaks are counted from.
@@ -67,14 +70,13 @@ pub async fn nightly(
     flags: &str,
 ) -> Result<Nightly> {
     let (client, zone, day) = (head.client.as_str(), snapshot.zone, Some(Moment::Day(date)));
-    let assumed = tie_out::assume_master(snapshot, client).await?;
     let period = Period::between(snapshot, &head, day, day).await?;
+    let Standing { ties, causes, notes } = verdict::standing(snapshot, client, &period.to, deadlines).await?;
     let (clock, balances) = (period.clock(), period.to.shown(snapshot, client)?);
     let is_whole_day = clock == period.to.end;
-    let ties = tie_out::ties(snapshot, client, period.from.end, &period.to).await?;
-    let (verdict, headline) = tie_out::verdict(&ties);
+    let (verdict, headline) = verdict::verdict(&ties);
     let open = super::breaks::needing_attention(snapshot, deadlines, clock).await?;
-    let books = signed(&head, &period.to, zone, open.iter().map(super::breaks::Break::reference).collect());
+    let books = signed(&head, &period.to, zone, open.iter().map(crate::reconcile::queue::Break::reference).collect());
     let credit = reports::credit(snapshot, &period, Detail::Items).await?;
     let past_due = past_due(&credit.summary);
     let mut sections = vec![
@@ -110,7 +112,7 @@ pub async fn nightly(
     let changes = reports::changes(snapshot, &earlier, Detail::Items).await?;
     let (breaks, counts) = breaks::breaks(snapshot, &period, deadlines, &open, last.as_ref()).await?;
 
-    let held = sums(&balances, "assets:wallet:").iter().map(Money::to_string).collect::<Vec<_>>().join(", ");
+    let held = sums(&balances, Account::WALLETS).iter().map(Money::to_string).collect::<Vec<_>>().join(", ");
     let compared = ties
         .iter()
         .filter_map(|tie| Some(tie.circle.as_ref()?.when(period.to.end, zone)))
@@ -120,10 +122,9 @@ pub async fn nightly(
         (verdict == Verdict::NotCompared)
             .then(|| "Circle gave no balance for this day: sync, or import its statement.".to_owned()),
         compared.map(|when| format!("Circle gave no figure for the day's end, so the books were compared {when}.")),
-        Some(tie_out::freshness(snapshot, &head, clock, is_whole_day.then_some("the day's end")).await?),
+        Some(verdict::freshness(snapshot, &head, clock, is_whole_day.then_some("the day's end")).await?),
         Some(format!("The wallets hold {}. {counts}", if held.is_empty() { "nothing" } else { &held })),
         past_due,
-        assumed,
         (!changes.summary.rows.is_empty())
             .then(|| "Late events changed figures that were already reported.".to_owned()),
     ]
@@ -139,7 +140,7 @@ pub async fn nightly(
         head.position
     );
     let ties = tie_out::table(client, &ties);
-    Ok(Nightly { head, zone, verdict, record, is_whole_day, balances, ties, sections, history, since, command })
+    Ok(Nightly { head, zone, verdict, record, is_whole_day, balances, ties, causes, sections, history, since, command })
 }
 
 /// A draw that has been repaid since is no longer a break, so the day's own figure is said apart.
@@ -183,10 +184,10 @@ async fn last_report(
 
 /// Where money can be, each with how its accounts start.
 pub const PLACES: [(&str, &str); 4] = [
-    ("In wallets", "assets:wallet:"),
-    ("Unsettled", "assets:unsettled:"),
-    ("In flight", "assets:in-flight:"),
-    ("Owed", "liabilities:"),
+    ("In wallets", Account::WALLETS),
+    ("Unsettled", Account::UNSETTLED),
+    ("In flight", Account::IN_FLIGHT),
+    ("Owed", Account::OWED),
 ];
 
 /// The sum, in each currency, of the accounts that start so. What is owed is positive.
@@ -194,7 +195,7 @@ pub fn sums(balances: &Balances, prefix: &str) -> Vec<Money> {
     let mut sums = std::collections::BTreeMap::<(usize, Currency), Amount>::new();
     for ((_, currency), amount) in balances.iter().filter(|((account, _), _)| account.starts_with(prefix)) {
         *sums.entry(super::balances::currency_order(*currency)).or_default() +=
-            if prefix == "liabilities:" { -*amount } else { *amount };
+            if prefix == Account::OWED { -*amount } else { *amount };
     }
     sums.into_iter().map(|((_, currency), amount)| Money::new(amount, currency)).collect()
 }

@@ -1,12 +1,40 @@
-//! What a family is matched to: its settlements, and its lines on the bank's statement.
+//! What a family is matched to: its settlements, and its lines on statements.
 
 use anyhow::Result;
 
-use super::Story;
-use super::line::{Line, about};
 use crate::books::Totals;
+use crate::db::row;
 use crate::model::{Amount, Currency, Kind, Money, Time};
 use crate::reports::Detail;
+use super::Story;
+use super::line::{Line, about};
+
+row! {
+    struct Member {
+        kind: String,
+        id: String,
+        settlement: String,
+        stated: bool,
+        time: Option<Time>,
+        currency: Currency,
+        net: Amount,
+    }
+}
+
+row! {
+    struct StatementLine {
+        id: String,
+        position: i64,
+        date: chrono::NaiveDate,
+        from_circle: bool,
+        currency: Currency,
+        amount: Amount,
+        text: String,
+        reference: Option<String>,
+        original: Option<String>,
+        state: Option<String>,
+    }
+}
 
 impl Story<'_> {
     fn keys(&self) -> (Vec<&'static str>, Vec<String>) {
@@ -15,13 +43,11 @@ impl Story<'_> {
 
     /// The settlement that each member is in, and what a settlement that is itself a member holds.
     pub(super) async fn matches(&mut self, detail: Detail) -> Result<()> {
-        type Placed = (String, String, String, bool, Option<Time>, Currency, Amount);
         let (kinds, ids) = self.keys();
-        let placed: Vec<Placed> = sqlx::query_as(
-            "SELECT i.kind, i.id, i.settlement, bool_and(i.stated IS NOT NULL), s.created_at, i.currency,
-                    sum(i.credits - i.debits - i.payment_fees - i.chargeback_fees)
-             FROM placed_items i JOIN resources s ON (s.client, s.id, s.kind, s.listed) = (i.client, i.settlement, 'settlement', true)
-             WHERE i.client = $1 AND i.id = ANY ($3) AND (i.kind, i.id) IN (SELECT * FROM unnest($2::text[], $3::text[]))
+        let members: Vec<Member> = sqlx::query_as(
+            "SELECT i.kind, i.id, i.settlement, bool_and(i.basis <> 'totals') AS stated, m.settled_at AS time, i.currency, sum(i.net) AS net
+             FROM members i JOIN matches m ON (m.client, m.settlement) = (i.client, i.settlement) AND m.last_position IS NULL
+             WHERE i.client = $1 AND i.last_position IS NULL AND i.id = ANY ($3) AND (i.kind, i.id) IN (SELECT * FROM unnest($2::text[], $3::text[]))
              GROUP BY 1, 2, 3, 5, 6 ORDER BY 1, 2, 3",
         )
         .bind(self.client)
@@ -29,7 +55,7 @@ impl Story<'_> {
         .bind(ids)
         .fetch_all(&mut *self.snapshot.tx)
         .await?;
-        for (kind, id, settlement, stated, time, currency, net) in placed {
+        for Member { kind, id, settlement, stated, time, currency, net } in members {
             let how = if stated { "stated" } else { "inferred" };
             let (status, money, detail) =
                 (Some(how.to_owned()), Some(Money::new(net, currency)), format!("in settlement {settlement} ({how})"));
@@ -89,34 +115,41 @@ impl Story<'_> {
         Ok(())
     }
 
-    pub(super) async fn bank_lines(&mut self, name: &str) -> Result<()> {
-        type BankLine = (String, i64, chrono::NaiveDate, Option<String>, Currency, Amount, String);
+    /// The lines that are linked to the family, and any that `name` is the id or the reference of.
+    pub(super) async fn statement_lines(&mut self, name: &str) -> Result<()> {
         let (kinds, ids) = self.keys();
-        let lines: Vec<BankLine> = sqlx::query_as(
-            "SELECT DISTINCT ON (l.id) l.id, l.position, l.date, m.id, l.currency, l.amount, l.text
-             FROM statement_lines l LEFT JOIN bank_matches m ON (m.client, m.line) = (l.client, l.id)
-             WHERE l.client = $1 AND l.id = ANY ($4 || ARRAY(
-                 SELECT line FROM bank_matches WHERE client = $1 AND id = ANY ($3) AND (kind, id) IN (SELECT * FROM unnest($2::text[], $3::text[]))))
-             ORDER BY l.id, l.position",
+        let lines: Vec<StatementLine> = sqlx::query_as(
+            "SELECT l.id, l.position, l.date, l.from_circle, l.currency, l.amount, l.text, l.reference,
+                    string_agg(k.resource, ' ' ORDER BY k.resource) AS original, min(k.state) AS state
+             FROM lines l LEFT JOIN links k ON (k.client, k.evidence) = (l.client, l.id) AND k.last_position IS NULL
+             WHERE l.client = $1 AND l.id = ANY (ARRAY[$4] || ARRAY(
+                 SELECT evidence FROM links WHERE client = $1 AND last_position IS NULL AND resource = ANY ($3)
+                     AND (resource_kind, resource) IN (SELECT * FROM unnest($2::text[], $3::text[]))
+                 UNION SELECT resource FROM breaks WHERE client = $1 AND id = $4
+                 UNION (SELECT id FROM statement_lines WHERE client = $1 AND reference = $4 LIMIT 100)))
+             GROUP BY 1, 2, 3, 4, 5, 6, 7, 8 ORDER BY l.id",
         )
         .bind(self.client)
         .bind(kinds)
         .bind(ids)
-        .bind([name])
+        .bind(name)
         .fetch_all(&mut *self.snapshot.tx)
         .await?;
-        for (id, position, date, original, currency, amount, text) in lines {
+        for StatementLine { id, position, date, from_circle, currency, amount, text, reference, original, state } in lines {
             // A bank gives only the day, so the line goes after that day's events.
             let time = crate::model::Moment::Day(date).end(self.snapshot.zone).ok();
             let (kind, money, position) =
                 ("statement_line".to_owned(), Some(Money::new(amount, currency)), Some(position));
-            let detail = format!("on the bank statement: {}", crate::model::storable(&text, 60));
+            let (status, whose) = (state.filter(|state| state == "suggested"), if from_circle { "Circle's" } else { "the bank" });
+            let said = Vec::from_iter(reference.filter(|it| from_circle && !text.contains(it)).into_iter().chain([text])).join(" ");
+            let detail = format!("{}on {whose} statement: {}", if status.is_some() { "perhaps " } else { "" }, storable(said.trim(), 60));
             self.lines.push(Line {
                 kind_of_row: "match",
                 time,
                 position,
                 kind,
                 id,
+                status,
                 original,
                 money,
                 detail,

@@ -11,13 +11,13 @@ use sqlx::Row;
 
 pub use line::{narrow, sections};
 
-use super::breaks::Break;
-use super::{Detail, Snapshot, Table};
 use crate::books::{Entry, status_rank};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
 use crate::model::{Key, Kind, Time};
 use crate::projector::read_entry;
+use crate::reconcile::queue::Break;
+use super::{Detail, Snapshot, Table};
 use crate::sources::circle::{Field, Observation, Status, Value};
 use line::{COLUMNS, Line, about, posting};
 
@@ -43,7 +43,7 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
         let events = story.events(lone_events).await?;
         story.postings().await?;
         story.matches(members).await?;
-        story.bank_lines(name.trim()).await?;
+        story.statement_lines(name.trim()).await?;
         let rank = |line: &Line| status_rank(line.kind.parse().ok()?, &Status::from(line.status.as_deref()?));
         story.lines.sort_by_key(|line| (line.time, line.kind_of_row != "event", rank(line), line.position));
 
@@ -93,8 +93,10 @@ impl Story<'_> {
             // These are slower, so they are tried only now: a message, a break, a bank line, a credit line.
             let others: Vec<(Option<String>, Option<i64>)> = sqlx::query_as(
                 "SELECT id, position FROM readings WHERE client = $1 AND hashtext(message_id) = hashtext($2) AND message_id = $2
-                 UNION SELECT resource, NULL FROM reporting.breaks WHERE client = $1 AND id = $2
-                 UNION SELECT id, NULL FROM bank_matches WHERE client = $1 AND line = $2
+                 UNION SELECT unnest(ARRAY[resource, about]), NULL FROM breaks WHERE client = $1 AND (id = $2 OR resource = $2)
+                 UNION SELECT resource, NULL FROM queue WHERE client = $1 AND id = $2
+                 UNION SELECT resource, NULL FROM links WHERE client = $1 AND last_position IS NULL
+                     AND evidence = ANY (ARRAY[$2] || ARRAY(SELECT id FROM statement_lines WHERE client = $1 AND reference = $2 LIMIT 100))
                  UNION SELECT id, NULL FROM reporting.credit_draws WHERE client = $1 AND line = $2
                  UNION SELECT id, NULL FROM items WHERE client = $1 AND stated = $2",
             )

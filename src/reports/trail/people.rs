@@ -5,17 +5,22 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use sqlx::Row;
 
+use crate::reconcile::queue::Break;
+use crate::reports::Snapshot;
 use super::Trail;
 use super::line::{Line, posting};
-use crate::reports::Snapshot;
-use crate::reports::breaks::Break;
 
 /// Adds to a trail the breaks of its members, what people did about them, and what that posted.
 pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: &[Break]) -> Result<()> {
     for client in snapshot.clients() {
         let about = |id: &str| id == name || trail.members.contains(&(client.clone(), id.to_owned()));
-        let breaks: Vec<&Break> =
+        let is_general = |id: &str| id == crate::reconcile::undeclared(&client);
+        let own: Vec<&Break> =
             breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
+        // With their causes, and all else that those explain.
+        let causes: BTreeSet<&str> = own.iter().flat_map(|it| it.cause.as_deref().into_iter().chain([it.id.as_str()])).collect();
+        let is_shared = |it: &Break| it.cause.as_deref().is_some_and(|id| causes.contains(id) && (id == name || !is_general(id)));
+        let breaks: Vec<&Break> = breaks.iter().filter(|it| it.client == client && (causes.contains(it.id.as_str()) || is_shared(it))).collect();
         let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
         let subjects: Vec<&str> =
             trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
@@ -53,14 +58,14 @@ pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks:
         lines.sort_by_key(|line| line.position);
         lines.extend(breaks.into_iter().map(|it| Line {
             kind_of_row: "break",
-            time: Some(it.finding.since),
-            position: it.opened,
-            kind: it.finding.kind.to_string(),
+            time: Some(it.since),
+            position: it.opened_position(),
+            kind: it.kind.to_string(),
             id: it.id.clone(),
-            status: Some(it.state.clone()),
+            status: Some(it.state.to_string()),
             original: Some(it.resource.clone()),
-            money: it.finding.money,
-            detail: it.finding.explanation.clone(),
+            money: it.money(),
+            detail: it.explanation.clone(),
             ..Line::default()
         }));
         trail.table.rows.extend(lines.into_iter().map(|line| line.cells(&client)));

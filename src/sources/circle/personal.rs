@@ -5,9 +5,9 @@
 
 use std::collections::BTreeSet;
 
-use super::Details;
 use crate::model::Id;
-use crate::sources::json::{self, Json, Object};
+use super::Details;
+use crate::sources::json::{Json, Object, self};
 
 pub const ERASED: &str = "[erased]";
 

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::app::{SILENT, Text};
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Month};
-use crate::reports::{self, Detail, Section};
+use crate::reports::{Detail, Section, self};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -23,7 +23,7 @@ pub struct Figures {
     to: Option<Text<Moment>>,
     /// As YYYY-MM: a month as the general ledger has it, in place of `from` and `to`.
     month: Option<Text<Month>>,
-    /// Count only what the log held at this time or position. That takes about as long as a rebuild.
+    /// Count only what the log held at this time or position.
     known_at: Option<Text<KnownAt>>,
     /// The items that add up to the summary, in its place.
     items: bool,

@@ -5,10 +5,10 @@ use axum::body::Body;
 use maud::{Markup, html};
 use serde_json::{Value, json};
 
-use super::frame::notice;
 use crate::app::actions::told;
 use crate::render::html::heading;
 use crate::reports::Snapshot;
+use super::frame::notice;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
@@ -65,6 +65,19 @@ pub fn match_form(visit: &Visit, target: &str, label: &str) -> Markup {
     } }
 }
 
+/// Confirms that a bank line is the wire suggested for it.
+pub fn suggestion(visit: &Visit, line: &str, wire: &str, text: &str) -> Markup {
+    html! { section.panel {
+        h2 { "Is this its line?" }
+        p { a href=(visit.trail_href(line)) { "Line " (line) } " has the amount of " (wire) ", so it is " (text) }
+        (form(visit, html! {
+            input type="hidden" name="target" value=(line);
+            input type="hidden" name="items" value=(wire);
+            div.row { (reason()) button.primary name="action" value="match" { "Confirm the match" } }
+        }))
+    } }
+}
+
 pub async fn act(visit: Visit, body: Body) -> Answer {
     let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
     let (action, breaks) = (form.get("action").unwrap_or_default(), Value::from_iter(form.all("breaks")));
@@ -88,17 +101,18 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
     // Back and a change of mind sends the same id with another request, which is a new one.
     let key = hex::encode(crate::event::digest_of(&[form.encoded().as_bytes()]));
     let actor = visit.actor(form.get("reason").unwrap_or_default(), form.get("request").map(|_| key.as_str()));
-    let done = visit.app().act(&visit.clients, actor, serde_json::from_value(request)?).await?;
+    let done = visit.app().act(&visit.clients, actor, serde_json::from_value(request).map_err(|error| invalid!("{error}"))?).await?;
     let back = form.get("back").unwrap_or("/breaks");
-    if !done.refused.is_empty() {
+    if !done.refused.is_empty() || done.warnings.iter().any(|it| it.starts_with("This takes")) {
+        let title = if done.refused.is_empty() { "Items were moved" } else { "Some ids were left out" };
         let causes: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
         let content = html! {
-            div.title { h1 { "Some ids were left out" } }
+            div.title { h1 { (title) } }
             (notice("warn", &causes))
             (notice("plain", &done.warnings))
-            p { "The rest were recorded. " a href=(visit.trail_href(form.get("target").unwrap_or_default())) { "Go back to the trail" } "." }
+            p { @if causes.is_empty() { "It was recorded. " } @else { "The rest were recorded. " } a href=(visit.trail_href(form.get("target").unwrap_or_default())) { "Go back to the trail" } "." }
         };
-        return visit.page("Breaks", "Some ids were left out", &done.heads, content);
+        return visit.page("Breaks", title, &done.heads, content);
     }
     let positions: Vec<String> = done.actions.rows.iter().map(|row| done.actions.show(row, "position")).collect();
     Ok(reply::redirect(&format!("{back}{}done={}", if back.contains('?') { '&' } else { '?' }, positions.join("."))))

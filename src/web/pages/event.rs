@@ -6,13 +6,14 @@ use anyhow::Result;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
-use super::frame::layout;
+use crate::db::arguments;
 use crate::event::{EventKind, StoredEvent};
 use crate::log;
 use crate::render::html::{badge, heading};
-use crate::reports::{Snapshot, arguments};
+use crate::reports::Snapshot;
 use crate::sources::circle::sns::Envelope;
 use crate::sources::json;
+use super::frame::layout;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;

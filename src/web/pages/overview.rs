@@ -2,12 +2,15 @@
 
 use maud::html;
 
-use super::frame::{by_utc_day, layout, notice};
 use crate::app::Text;
 use crate::app::reading::Queue;
+use crate::db::arguments;
 use crate::model::{Moment, Time};
 use crate::render::html::{Grid, verdict};
-use crate::reports::{self, arguments, balances, breaks, tie_out};
+use crate::reports::period::Cut;
+use crate::reports::verdict::{Standing, freshness, standing};
+use crate::reports::{balances, breaks, tie_out, self};
+use super::frame::{by_utc_day, layout, notice};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 
@@ -22,11 +25,11 @@ pub async fn page(visit: Visit) -> Answer {
     };
     let (zone, as_of) =
         (snapshot.zone, queue.as_of.map(|Text(as_of): Text<Moment>| as_of.end(snapshot.zone)).transpose()?);
-    let assumed = tie_out::assume_master(&mut snapshot, &head.client).await?;
-    let (cut, ties) = tie_out::standing(&mut snapshot, &head, as_of).await?;
-    let (result, headline) = tie_out::verdict(&ties);
+    let cut = Cut::at(&mut snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
+    let Standing { ties, causes, notes } = standing(&mut snapshot, &head.client, &cut, &visit.app().deadlines).await?;
+    let (result, headline) = reports::verdict::verdict(&ties);
     let queued = visit.app().queue(&mut snapshot, &queue).await?;
-    let fresh = tie_out::freshness(&mut snapshot, &head, Time::now(), None).await?;
+    let fresh = freshness(&mut snapshot, &head, Time::now(), None).await?;
     let last_day = as_of.unwrap_or_else(Time::now).day_in(zone);
     let history = reports::history(&mut snapshot, &head, reports::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
     let mut accounts = balances::balances(&mut snapshot, as_of, false).await?;
@@ -51,8 +54,9 @@ pub async fn page(visit: Visit) -> Answer {
             ],
         ))
     };
-    let silent = queued.breaks.iter().find(|it| it.finding.kind == crate::model::BreakKind::FeedSilent);
+    let silent = queued.breaks.iter().find(|it| it.kind == crate::model::BreakKind::FeedSilent);
     let compared = ties.iter().filter_map(|tie| Some(tie.circle.as_ref()?.at)).min();
+    let differences = visit.href("/report/differences", &[("to", as_of)]);
     let content = html! {
         div.title {
             h1 { "Overview" }
@@ -60,12 +64,13 @@ pub async fn page(visit: Visit) -> Answer {
         }
         (notice("bad", &unsent))
         (verdict(result, &headline, html! {
+            (crate::render::html::causes(&causes, &differences, |cause| cause.id.as_ref().map_or(differences.clone(), |id| visit.trail_href(id))))
             @match compared {
-                Some(at) => p { "Compared with Circle's figure of " (tie_out::on_the_wall(at, zone)) "." },
+                Some(at) => p { "Compared with Circle's figure of " (tie_out::on_the_wall(at, zone)) ". " a href=(differences) { "Every difference" } },
                 None => p { "Sync with Circle, or " a href=(visit.href("/statements", &[])) { "upload its statement" } ", to compare." },
             }
-            p { (fresh) @if let Some(silent) = silent { " " b { (silent.finding.explanation) } } }
-            @if let Some(assumed) = assumed { p { (assumed) } }
+            p { (fresh) @if let Some(silent) = silent { " " b { (silent.explanation) } } }
+            @for note in &notes { p { (note) } }
         }))
         (crate::render::nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
             Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))

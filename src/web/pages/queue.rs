@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use maud::html;
 use strum::VariantNames;
 
-use super::act;
-use super::frame::layout;
+use crate::db::arguments;
 use crate::model::{BreakKind, printable};
 use crate::render::html::{badge, heading, prose};
-use crate::reports::arguments;
-use crate::reports::breaks::{self, Order, STATES};
+use crate::reports::breaks::{Order, self};
 use crate::reports::paging::Page;
+use super::act;
+use super::frame::layout;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -38,6 +38,7 @@ pub async fn page(visit: Visit) -> Answer {
         _ => (Order::Age, false),
     };
     let (count, client) = (queued.breaks.len(), visit.client()?);
+    let causes = breaks::causes(&queued.breaks).iter().filter(|cause| cause.is_none()).count();
     let next =
         breaks::page(&mut queued.breaks, order, &Page { after: visit.query.get("after"), size: PAGE, newest_first })?;
     let ids: Vec<&str> = queued.breaks.iter().map(|it| it.id.as_str()).collect();
@@ -55,28 +56,31 @@ pub async fn page(visit: Visit) -> Answer {
                 @if may_act { th { input #all type="checkbox" aria-label="Choose all"; } }
                 th { "Break" } th { "What is wrong, and the evidence" } th.n { "Amount" } th.n { "Days" } th { "State" }
             } }
-            tbody { @for it in &queued.breaks { tr {
-                @let kind = heading(it.finding.kind.into());
+            tbody { @for it in &queued.breaks { tr.follows[it.cause.is_some()] {
+                @let kind = heading(it.kind.into());
                 @if may_act { td { input type="checkbox" name="breaks" value=(it.id) aria-label={ "Choose " (kind) " " (it.id) }; } }
-                td { a href=(visit.trail_href(&it.id)) { b { (kind) } } br; span.id.quiet { (it.id) } }
+                td.what {
+                    a href=(visit.trail_href(&it.id)) { @if it.cause.is_some() { "↳ " (kind) } @else { b { (kind) } } } br; span.id.quiet { (it.id) }
+                }
                 td {
-                    span.prose { (prose(&it.finding.explanation)) }
+                    span.prose { (prose(&it.explanation)) }
                     span.prose { a href=(visit.trail_href(&it.id)) { (heading(&it.resource_kind)) " " (printable(&it.resource)) } }
+                    @if let Some(cause) = &it.cause { span.prose.quiet { "Follows from " a href=(visit.trail_href(cause)) { "break " (cause) } } }
                     @if let Some(said) = said.get(&it.id) { span.prose.quiet { (printable(said)) } }
                 }
-                td.n data-label="Amount" { @if let Some(money) = it.finding.money { (money) } }
+                td.n data-label="Amount" { @if let Some(money) = it.money() { (money) } }
                 td.n data-label="Days" { (it.age_days(queued.now)) }
-                td { (badge(&it.state)) @if let Some(assignee) = &it.assignee { br; span.quiet { (printable(assignee)) } } }
+                td { (badge(it.state.into())) @if let Some(assignee) = &it.assignee { br; span.quiet { (printable(assignee)) } } }
             } } }
         } }
     };
     let content = html! {
-        div.title { h1 { "Breaks " span.quiet { (count) } } (visit.downloads()) }
+        div.title { h1 { "Breaks " span.quiet { (count) @if causes < count { ", from " (causes) @if causes == 1 { " cause" } @else { " causes" } } } } (visit.downloads()) }
         (outcome)
         form.row action="/breaks" {
             (visit.client_field())
             input type="hidden" name="as_of" value=[visit.query.get("as_of")];
-            (visit.choice("State", "state", "Needs attention", &STATES))
+            (visit.choice("State", "state", "Needs attention", BreakState::VARIANTS))
             (visit.choice("Kind", "kind", "Any", BreakKind::VARIANTS))
             (visit.field("Assigned to", "assignee", "text"))
             (visit.field("Days, at least", "min_age", "number"))

@@ -4,11 +4,12 @@ use anyhow::Result;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
-use super::frame::layout;
-use super::{act, event};
+use crate::db::arguments;
 use crate::model::printable;
 use crate::render::html::{badge, heading, prose};
-use crate::reports::{Cell, Detail, Snapshot, Table, arguments, cells, trail};
+use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
+use super::{act, event};
+use super::frame::layout;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -53,7 +54,7 @@ pub async fn page(visit: Visit) -> Answer {
     let messages =
         event::messages(&visit, &mut snapshot, trail.events.iter().map(|(_, event)| event), &positions).await?;
     let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
-    let lines = story.rows.iter().filter(|row| is(row, "kind", "statement_line"));
+    let lines = story.rows.iter().filter(|row| is(row, "kind", "statement_line") && !whole.show(row, "detail").starts_with("on Circle"));
     let content = html! {
         div.title {
             div {
@@ -75,8 +76,11 @@ pub async fn page(visit: Visit) -> Answer {
         }
         @for settlement in settlements { (settlement) }
         @if may_act {
+            @for line in lines.clone().filter(|row| is(row, "status", "suggested")) {
+                (act::suggestion(&visit, &whole.show(line, "id"), &whole.show(line, "original"), &whole.show(line, "detail")))
+            }
             @for line in lines.filter(|row| is(row, "id", id) || *whole.get(row, "original") == Cell::Null).take(1) {
-                (act::match_form(&visit, &whole.show(line, "id"), "The id of the payout, return, deposit or repayment that this bank line is for"))
+                (act::match_form(&visit, &whole.show(line, "id"), "The ids of the payouts, returns, deposits or repayments that this bank line is for"))
             }
         }
         @if !family.rows.is_empty() {

@@ -1,0 +1,57 @@
+//! Bringing the books, the checks and the views' copy of the queue up to the log.
+
+use std::sync::PoisonError;
+
+use anyhow::Result;
+
+use super::{App, SILENT};
+use crate::db;
+use crate::model::Time;
+use crate::projector::{self, Progress};
+use crate::reconcile::queue::{self, Outlook};
+use crate::reports::Snapshot;
+
+impl App {
+    /// Of these clients, or of all. A replica can only wait for its primary.
+    pub async fn catch_up(&self, clients: &[String], progress: Progress<'_>) -> Result<()> {
+        if self.replica.is_some() {
+            return Ok(());
+        }
+        let mut outcome = Ok(());
+        for behind in projector::behind(&self.pool, clients).await? {
+            outcome = outcome.and(self.book(&behind.client, progress).await);
+        }
+        outcome?;
+        self.publish(clients).await
+    }
+
+    pub async fn book(&self, client: &str, progress: Progress<'_>) -> Result<()> {
+        let turn = self.turns.lock().unwrap_or_else(PoisonError::into_inner).entry(client.to_owned()).or_default().clone();
+        let _turn = turn.lock().await;
+        projector::catch_up(&self.pool, &[client.to_owned()], progress).await
+    }
+
+    /// On a thread of its own, so that no check runs on those that answer webhooks.
+    pub async fn catch_up_apart(&self, clients: &[String]) -> Result<()> {
+        let (app, clients) = (self.clone(), clients.to_vec());
+        apart(async move { app.catch_up(&clients, SILENT).await }).await?
+    }
+
+    pub async fn publish(&self, clients: &[String]) -> Result<()> {
+        let snapshot = Snapshot::take(db::begin_reading(&self.pool).await?, &[], self.wallets.clone(), self.zone).await?;
+        let Snapshot { tx, heads, wallets, .. } = snapshot;
+        tx.rollback().await?;
+        for head in heads.iter().filter(|head| clients.is_empty() || clients.contains(&head.client)) {
+            let (client, position) = (head.client.as_str(), head.position);
+            let at = Outlook { client, position, now: Time::now(), deadlines: &self.deadlines, master: wallets.compared_master(client) };
+            queue::publish(&self.pool, &at).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Runs work on a thread that answers no request, however long it computes.
+pub fn apart<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> tokio::task::JoinHandle<T> {
+    let runtime = tokio::runtime::Handle::current();
+    tokio::task::spawn_blocking(move || runtime.block_on(work))
+}

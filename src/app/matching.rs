@@ -1,0 +1,137 @@
+//! Matching by hand: the ids that a person gives, as an action.
+
+use anyhow::{Context, Result, bail};
+
+use super::actions::{AllRefused, Scope};
+use crate::db::{arguments, row};
+use crate::event::{Act, ItemRef};
+use crate::model::{Amount, Currency, MASTER, Money, invalid, refuse, require};
+use crate::reconcile::wires;
+
+/// More ids than this in one request are more likely a mistake than a settlement.
+const MAX_IDS: usize = 500_000;
+
+row! {
+    /// A settlement, or a bank line. One that is no longer on any statement has no amount.
+    struct Target {
+        client: String,
+        /// None for a line.
+        wallet: Option<String>,
+        currency: Option<Currency>,
+        amount: Option<Amount>,
+    }
+}
+
+row! {
+    struct Given {
+        place: i64,
+        kind: Option<String>,
+        is_known: bool,
+        fits: Option<bool>,
+        is_inside: Option<bool>,
+        /// The other settlement that it is in.
+        elsewhere: Option<String>,
+    }
+}
+
+impl Scope<'_> {
+    pub(super) async fn place(&mut self, name: &str, ids: &[String], matched: bool) -> Result<Vec<(String, Act)>> {
+        require!(ids.len() <= MAX_IDS, "at most {MAX_IDS} ids can be placed at once");
+        let found = sqlx::query_as(
+            "SELECT client, wallet, currency, NULL AS amount FROM resources WHERE client = ANY ($1) AND id = $2 AND kind = 'settlement' AND listed
+             UNION SELECT client, NULL, currency, amount FROM statement_lines WHERE client = ANY ($1) AND id = $2 AND NOT from_circle
+             UNION SELECT client, NULL, NULL, NULL FROM breaks WHERE client = ANY ($1) AND resource = $2 AND kind = 'stale_match' AND last_position IS NULL",
+        );
+        let found: Vec<Target> = found.bind(self.clients).bind(name).fetch_all(&mut *self.snapshot.tx).await?;
+        require!(found.len() < 2, "several clients have `{name}`; name one with --client");
+        let target = found.into_iter().next().with_context(|| invalid!("`{name}` is neither a settlement nor a bank line in the log"))?;
+        let act = match target.wallet {
+            Some(_) => self.members(&target, name, ids, matched).await?,
+            None if matched => self.join(&target, name, ids).await?,
+            None => Act::MatchLine { line: name.to_owned(), item: None, more: Vec::new() },
+        };
+        Ok(vec![(target.client, act)])
+    }
+
+    /// With no ids, it confirms what is suggested for the line.
+    async fn join(&mut self, target: &Target, line: &str, ids: &[String]) -> Result<Act> {
+        let (client, tx) = (&target.client, &mut *self.snapshot.tx);
+        let Some(money) = target.amount.zip(target.currency).map(|(amount, currency)| Money::new(amount, currency)) else {
+            refuse!("line {line} is no longer on any statement")
+        };
+        let links = "SELECT evidence, resource, state = 'matched' FROM links
+                     WHERE client = $1 AND \"check\" = 'bank' AND last_position IS NULL AND (evidence = $2 OR resource = ANY ($3))";
+        let links: Vec<(String, String, bool)> = sqlx::query_as_with(links, arguments![client, line, ids]).fetch_all(&mut *tx).await?;
+        let suggested = links.iter().filter(|(.., is_matched)| !is_matched).map(|(_, wire, _)| wire.clone());
+        let ids = if ids.is_empty() { suggested.collect() } else { ids.to_vec() };
+        require!(!ids.is_empty(), "nothing is suggested for line {line}; give the id of its payout, return, deposit or repayment");
+        for (other, wire, _) in links.iter().filter(|(.., is_matched)| *is_matched) {
+            require!(other == line, "{wire} is already matched to line {other}; part those first with `tieout unmatch {other}`");
+            require!(ids.contains(wire), "line {line} is already matched to {wire}; give that too, or part them first with `tieout unmatch {line}`");
+        }
+
+        let (mut found, mut items, mut sent) = (wires(tx, client, &ids).await?, Vec::new(), Some(Amount::ZERO));
+        found.sort_by(|a, b| a.key.id.cmp(&b.key.id));
+        let groups: Vec<_> = found.chunk_by(|a, b| a.key.id == b.key.id).collect();
+        for id in &ids {
+            let Ok(at) = groups.binary_search_by(|group| group[0].key.id.as_str().cmp(id)) else {
+                refuse!("`{id}` is not a wire payout, return, deposit or fiat repayment that moved money")
+            };
+            let [wire] = groups[at] else { refuse!("`{id}` is the id of {} and of {}, or is given twice", groups[at][0].key, groups[at][1].key) };
+            let way = |is_in: bool| if is_in { "into" } else { "out of" };
+            let is_in = money.amount.is_positive();
+            require!(wire.goes_with(money.amount), "line {line} is money {} the bank account, and {} is money {} it", way(is_in), wire.key, way(!is_in));
+            sent = sent.zip(wire.amount_in(money.currency)).map(|(sum, amount)| sum + amount);
+            items.push(ItemRef { kind: wire.key.kind.to_string(), id: wire.key.id.clone() });
+        }
+        self.warnings.extend(match sent {
+            None => Some("The line is in another currency, so its amount is not checked.".to_owned()),
+            Some(sent) if sent != money.amount && !found.iter().any(|wire| found.len() == 1 && wire.amounts.contains(&money)) => {
+                Some(format!("The two differ by {}, which is now a break of its own.", money.with((sent - money.amount).abs())))
+            }
+            Some(_) => None,
+        });
+        let more = items.split_off(1);
+        Ok(Act::MatchLine { line: line.to_owned(), item: items.pop(), more })
+    }
+
+    async fn members(&mut self, target: &Target, settlement: &str, ids: &[String], matched: bool) -> Result<Act> {
+        let (mut ids, tx) = (ids.to_vec(), &mut *self.snapshot.tx);
+        if !matched && ids.is_empty() {
+            let by_hand = sqlx::query_scalar("SELECT DISTINCT id FROM items WHERE client = $1 AND stated = $2 AND by_hand ORDER BY 1");
+            ids = by_hand.bind(&target.client).bind(settlement).fetch_all(&mut *tx).await?;
+        }
+        let query = "SELECT place, i.kind, EXISTS (SELECT FROM resources WHERE client = $1 AND id = given.id AND listed) AS is_known,
+                            bool_or(i.wallet IN ($3, $6) AND i.currency = $4) AS fits, bool_or(i.settlement = $5) AS is_inside,
+                            min(i.settlement) FILTER (WHERE i.settlement <> $5 AND (i.kind <> 'chargeback' OR i.basis <> 'id')) AS elsewhere
+                     FROM unnest($2::text[]) WITH ORDINALITY AS given (id, place)
+                     LEFT JOIN (SELECT * FROM members WHERE client = $1 AND id = ANY ($2) AND last_position IS NULL) AS i ON i.id = given.id
+                     GROUP BY place, given.id, i.kind ORDER BY place";
+        let arguments = arguments![&target.client, &ids, &target.wallet, target.currency, settlement, MASTER];
+        let (mut items, mut displaced) = (Vec::new(), Vec::new());
+        for Given { place, kind, is_known, fits, is_inside, elsewhere } in sqlx::query_as_with(query, arguments).fetch_all(tx).await? {
+            let (at, id) = (place as usize - 1, &ids[place as usize - 1]);
+            let cause = match kind {
+                None if is_known => "moves no money through a settlement: it is pending or failed, or settles by itself",
+                None => "is not in the log; import or sync it, then match it",
+                Some(_) if matched && fits != Some(true) => "is of another wallet or currency than the settlement",
+                Some(_) if !matched && is_inside != Some(true) => "is not in this settlement",
+                Some(kind) => {
+                    displaced.extend(elsewhere.filter(|_| matched).map(|other| format!("{id} out of settlement {other}")));
+                    items.push(ItemRef { kind, id: id.as_str().into() });
+                    continue;
+                }
+            };
+            self.refused.push((at, format!("{id} {cause}")));
+        }
+        if items.is_empty() && !ids.is_empty() {
+            bail!(AllRefused(std::mem::take(&mut self.refused)));
+        }
+        if !displaced.is_empty() {
+            let more = if displaced.len() > 20 { format!(", and {} more", displaced.split_off(20).len()) } else { String::new() };
+            self.warnings.push(format!("This takes {}{more}.", displaced.join(", ")));
+        }
+        let settlement = settlement.into();
+        Ok(if matched { Act::Match { settlement, items } } else { Act::Unmatch { settlement, items } })
+    }
+}

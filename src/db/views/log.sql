@@ -1,0 +1,49 @@
+-- The log, the journal, and what was signed off.
+
+CREATE OR REPLACE VIEW reporting.journal AS
+SELECT client, position, line, effective_at,
+    (SELECT recorded_at FROM tieout.events e WHERE (e.client, e.position) = (j.client, j.position)) AS recorded_at,
+    kind, id, rule, effect, debit, credit, currency, amount
+FROM tieout.journal j;
+
+CREATE OR REPLACE VIEW reporting.balances AS
+SELECT client, account, currency, sum(change) AS balance FROM tieout.daily_totals GROUP BY client, account, currency HAVING sum(change) <> 0;
+
+CREATE OR REPLACE VIEW reporting.events AS
+SELECT client, position, e.recorded_at, e.kind, e.trust, r.message_id, r.sent_at, r.topic, r.kind AS resource_kind, r.id AS resource,
+    r.status, e.batch, r.retracted_by, convert_from(e.header, 'UTF8')::json ->> 'author' AS author,
+    convert_from(e.header, 'UTF8')::json #>> '{origin,file}' AS file,
+    (convert_from(e.header, 'UTF8')::json #>> '{origin,line}')::bigint AS line, encode(e.hash, 'hex') AS hash
+FROM tieout.events e JOIN tieout.readings r USING (client, position);
+
+CREATE OR REPLACE VIEW reporting.batches AS
+SELECT b.client, b.batch AS id, e.recorded_at, e.kind, e.trust, b.events, b.first_position, b.last_position, e.author, e.file, e.retracted_by
+FROM tieout.batch_spans b JOIN reporting.events e ON (e.client, e.position) = (b.client, b.first_position);
+
+CREATE OR REPLACE VIEW reporting.actions AS
+SELECT a.client, a.position, e.recorded_at, a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
+    a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position
+FROM tieout.actions a JOIN tieout.events e USING (client, position);
+
+CREATE OR REPLACE VIEW reporting.reports AS
+SELECT client, position, (body ->> 'date')::date AS date, body ->> 'zone' AS timezone, recorded_at, body ->> 'verdict' AS verdict,
+    body ->> 'headline' AS headline, json_array_length(body -> 'breaks') AS breaks, (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash
+FROM (SELECT client, position, recorded_at, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'report') AS reports;
+
+CREATE OR REPLACE VIEW reporting.report_sends AS
+SELECT client, date, channel, CASE WHEN sent_at IS NOT NULL THEN 'sent' WHEN attempts > 0 THEN 'failing' ELSE 'waiting' END AS state,
+    attempts, sent_at, CASE WHEN sent_at IS NULL THEN next_at END AS next_at, error
+FROM tieout.report_sends;
+
+CREATE OR REPLACE VIEW reporting.closes AS
+SELECT client, position, body ->> 'month' AS month, body ->> 'zone' AS timezone, (body ->> 'end')::timestamptz AS cut_off, recorded_at,
+    convert_from(header, 'UTF8')::json ->> 'author' AS author, body ->> 'reason' AS reason, json_array_length(body -> 'breaks') AS breaks,
+    (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash, (body ->> 'rules')::integer AS rules
+FROM (SELECT client, position, recorded_at, header, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'close') AS closes;
+
+CREATE OR REPLACE VIEW tieout.resource_versions AS
+SELECT client, id, kind, listed, status, wallet, currency, amount, booked, undone, other_amount, credits, debits, payment_fees,
+       chargeback_fees, created_at, updated_at, booked_at, due_at, waiting_since, original_kind, original_id, line_id,
+       version AS first_position, NULL::bigint AS last_position
+FROM tieout.resources
+UNION ALL TABLE tieout.past_resources;

@@ -1,0 +1,57 @@
+//! The settings that change a result. They belong to a client's ledger, and are kept in its log.
+
+use std::collections::BTreeSet;
+
+use serde::Deserialize;
+
+use super::{MAX_ID_BYTES, Refusal, invalid, require};
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Policy {
+    /// The id of the wallet that Circle means when it names none.
+    pub master_wallet: Option<String>,
+    #[serde(rename = "bank_account")]
+    pub bank_accounts: Vec<BankAccount>,
+}
+
+/// One of the company's own.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BankAccount {
+    /// As `list statements` names it.
+    pub statement: String,
+    /// Circle's ids for it.
+    pub destinations: Vec<String>,
+}
+
+impl Policy {
+    pub const MAX_BYTES: usize = 256 << 10;
+
+    pub fn parse(text: &str) -> Result<Self, Refusal> {
+        require!(text.len() <= Self::MAX_BYTES, "a policy is at most {} KiB", Self::MAX_BYTES >> 10);
+        let policy: Self = toml::from_str(text).map_err(|error| {
+            let start = error.span().map_or(0, |span| span.start);
+            let line = 1 + text.bytes().take(start).filter(|byte| *byte == b'\n').count();
+            invalid!("line {line}: {}", error.message())
+        })?;
+        let mut seen = BTreeSet::new();
+        for BankAccount { statement, destinations } in &policy.bank_accounts {
+            require!(!destinations.is_empty(), "the bank account `{statement}` has no destinations; give Circle's ids for it");
+            for id in destinations {
+                require!(seen.insert(id), "the destination `{id}` is given twice");
+            }
+        }
+        for id in seen.into_iter().chain(&policy.master_wallet) {
+            let is_id = (1..=MAX_ID_BYTES).contains(&id.len()) && id.trim() == id && !id.contains(char::is_control);
+            require!(is_id, "`{id}` is not an id: it has 1 to {MAX_ID_BYTES} bytes, and no space at either end");
+        }
+        Ok(policy)
+    }
+
+    /// The statement's name for the account that Circle knows by this id, if it is the company's own.
+    pub fn statement_of(&self, destination: &str) -> Option<&str> {
+        let own = self.bank_accounts.iter().find(|account| account.destinations.iter().any(|id| id == destination));
+        own.map(|account| account.statement.as_str())
+    }
+}

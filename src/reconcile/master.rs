@@ -1,0 +1,46 @@
+//! Which wallet Circle means when it names none.
+
+use anyhow::Result;
+use sqlx::PgConnection;
+
+use crate::model::MASTER;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Master {
+    /// By Circle's API or by the policy, whichever spoke last.
+    Named(String),
+    /// Nothing names it, and Circle has given figures for only this wallet. Only a comparison with Circle assumes so.
+    Assumed(String),
+    Unknown,
+}
+
+impl Master {
+    pub fn named(&self) -> Option<&str> {
+        if let Self::Named(id) = self { Some(id) } else { None }
+    }
+
+    /// Its id in a comparison with Circle.
+    pub fn id(&self) -> &str {
+        match self {
+            Self::Named(id) | Self::Assumed(id) => id,
+            Self::Unknown => MASTER,
+        }
+    }
+}
+
+/// As the log had it at a position.
+pub async fn master(connection: &mut PgConnection, client: &str, position: i64) -> Result<Master> {
+    let found = sqlx::query_as(
+        "WITH reported AS NOT MATERIALIZED (
+            SELECT wallet FROM reported_balances WHERE client = $1 AND wallet <> $3 AND $2 BETWEEN position AND coalesce(last_position, $2))
+         SELECT (SELECT wallet FROM master_wallets WHERE client = $1 AND $2 BETWEEN position AND coalesce(last_position, $2) ORDER BY position DESC LIMIT 1),
+                (SELECT min(wallet) FROM reported), (SELECT max(wallet) FROM reported)",
+    );
+    let found: (Option<String>, Option<String>, Option<String>) =
+        found.bind(client).bind(position).bind(MASTER).fetch_one(connection).await?;
+    Ok(match found {
+        (Some(named), ..) => Master::Named(named),
+        (None, Some(first), Some(last)) if first == last => Master::Assumed(first),
+        _ => Master::Unknown,
+    })
+}

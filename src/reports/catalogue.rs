@@ -1,0 +1,61 @@
+//! The reports for a period, by name. One that is named here is in the commands, the API and the pages.
+
+use anyhow::Result;
+use strum::{EnumMessage, EnumString, VariantNames};
+
+use super::period::Period;
+use super::{Detail, Section, Snapshot, ageing, credit, differences, fees, roll_forward, settlements, tie_out, trial_balance};
+use crate::model::{KnownAt, Moment, Month};
+use crate::reconcile::Deadlines;
+
+#[derive(Clone, Copy, PartialEq, Eq, EnumMessage, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Named {
+    /// Each wallet from opening to closing, by category
+    RollForward,
+    /// Each item on which Circle and the books differ at the period's end
+    Differences,
+    /// Fees, by what they were charged on
+    Fees,
+    /// Settlements, and what each paid for
+    #[strum(serialize = "settlements", to_string = "settlement")]
+    Settlement,
+    /// Unsettled and in-flight money by age, at the period's end
+    #[strum(serialize = "aging", to_string = "ageing")]
+    Ageing,
+    /// What is owed on the credit line at the period's end
+    Credit,
+    /// Every account's opening balance, debits, credits and closing balance
+    TrialBalance,
+}
+
+#[derive(Clone, Copy)]
+pub struct Question {
+    pub report: Named,
+    /// A month of the general ledger, or else the first and last moments.
+    pub month: Option<Month>,
+    pub ends: (Option<Moment>, Option<Moment>),
+    pub known_at: Option<KnownAt>,
+    pub detail: Detail,
+}
+
+impl Named {
+    pub fn compares_with_circle(self) -> bool {
+        matches!(self, Self::RollForward | Self::Differences)
+    }
+
+    pub async fn run(self, snapshot: &mut Snapshot, period: &Period, detail: Detail, deadlines: &Deadlines) -> Result<Section> {
+        match self {
+            Self::RollForward => {
+                let ties = tie_out::ties(snapshot, &period.client, &period.to).await?;
+                roll_forward(snapshot, period, &ties, detail).await
+            }
+            Self::Differences => differences(snapshot, period, detail, deadlines).await,
+            Self::Fees => fees(snapshot, period, detail).await,
+            Self::Settlement => settlements(snapshot, period, detail).await,
+            Self::Ageing => ageing(snapshot, period, detail).await,
+            Self::Credit => credit(snapshot, period, detail).await,
+            Self::TrialBalance => trial_balance(snapshot, period, detail).await,
+        }
+    }
+}

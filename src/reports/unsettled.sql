@@ -1,0 +1,40 @@
+-- What each resource has put into an unsettled account, less what a settlement has paid out for it. An
+-- unmatched settlement takes its probable members with it, and is left with its difference.
+-- $1 client, $2 end, $3 position, $4 how the accounts' names start.
+WITH settlements AS MATERIALIZED (
+    -- A whole one paid for exactly its members, so the two cancel and neither need be read.
+    SELECT settlement, wallet, currency, settled_at, net, first_position <= $3 AND settled_at <= $2 AS is_paid,
+           first_position <= $3 AND settled_at <= $2 AND is_regular AND complete <= $3 AS is_whole
+    FROM matches WHERE client = $1 AND (last_position IS NULL OR last_position >= $3)
+), paid AS MATERIALIZED (
+    SELECT * FROM settlements WHERE is_paid
+), instants AS (
+    -- At any other instant, all that was booked was settled.
+    SELECT at FROM members WHERE client = $1 AND NOT is_settled AND (last_position IS NULL OR last_position >= $3) AND first_position <= $3
+    UNION
+    SELECT m.at FROM settlements s, LATERAL (
+        SELECT at FROM members WHERE client = $1 AND settlement = s.settlement AND first_position <= $3 AND (at <= $2 OR s.is_paid) OFFSET 0) AS m
+    WHERE NOT is_whole
+    UNION
+    SELECT at FROM irregular_instants WHERE client = $1
+    UNION
+    SELECT effective_at FROM journal WHERE client = $1 AND kind = 'action'
+), parts AS (
+    SELECT account, currency, kind, id, at, change
+    FROM instants, LATERAL (SELECT * FROM journal WHERE client = $1 AND effective_at = at AND at <= $2 AND position <= $3 OFFSET 0) AS j,
+         LATERAL (VALUES (debit, amount), (credit, -amount)) AS leg (account, change)
+    WHERE starts_with(account, $4)
+    UNION ALL
+    SELECT $4 || m.wallet, m.currency, leg.kind, leg.id, leg.at, leg.change
+    FROM instants, LATERAL (
+        SELECT * FROM members WHERE client = $1 AND members.at = instants.at AND $3 BETWEEN first_position AND coalesce(last_position, $3) OFFSET 0) AS m
+    JOIN paid ON paid.settlement = coalesce(m.settlement, m.probable),
+    LATERAL (VALUES (m.kind, m.id, NULL, -m.net, true), ('settlement', paid.settlement, settled_at, m.net, NOT is_whole)) AS leg (kind, id, at, change, counts)
+    WHERE counts
+    UNION ALL
+    SELECT $4 || wallet, currency, 'settlement', settlement, settled_at, net FROM paid WHERE is_whole
+)
+-- A resource dates from its last part, and a part that was corrected away is none.
+SELECT account, currency, kind, id, coalesce(max(at), $2) AS since, sum(change) AS amount FROM (
+    SELECT account, currency, kind, id, at, sum(change) AS change FROM parts GROUP BY 1, 2, 3, 4, 5 HAVING sum(change) <> 0
+) AS standing GROUP BY 1, 2, 3, 4 HAVING sum(change) <> 0 ORDER BY currency, account, since, id, kind
