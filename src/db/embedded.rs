@@ -130,7 +130,6 @@ impl Embedded {
         for setting in [
             "listen_addresses=",
             "port=5432",
-            "fsync=on",
             // After each checkpoint every index page that an import touches is logged whole again.
             "max_wal_size=8GB",
             // Room for the indexes of a million events.

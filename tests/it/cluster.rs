@@ -6,9 +6,6 @@ use sqlx::postgres::PgConnectOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tieout::internals::Database;
 
-/// Distributing takes seconds, so one empty ledger is distributed for each run, and copied.
-pub const TEMPLATE: &str = "tieout_test_template";
-
 pub struct Cluster {
     coordinator: PgConnectOptions,
     workers: Vec<PgConnectOptions>,
@@ -16,7 +13,7 @@ pub struct Cluster {
     joining: String,
 }
 
-async fn execute(node: &PgConnectOptions, statements: &str) -> sqlx::Result<()> {
+pub async fn execute(node: &PgConnectOptions, statements: &str) -> sqlx::Result<()> {
     let mut connection = PgConnection::connect_with(node).await?;
     sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut connection).await?;
     connection.close().await
@@ -37,7 +34,8 @@ impl Cluster {
         (!cluster.workers.is_empty()).then_some(cluster)
     }
 
-    fn nodes(&self) -> impl Iterator<Item = &PgConnectOptions> {
+    /// The coordinator first.
+    pub fn nodes(&self) -> impl Iterator<Item = &PgConnectOptions> {
         [&self.coordinator].into_iter().chain(&self.workers)
     }
 
@@ -51,28 +49,6 @@ impl Cluster {
         static JOINING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
         let _turn = JOINING.lock().await;
         execute(&self.coordinator.clone().database(name), &self.joining).await.unwrap();
-    }
-
-    /// A database can be copied only while nothing, not even Citus's daemon, is connected to it.
-    pub async fn seal_template(&self) {
-        for node in self.nodes() {
-            execute(node, &format!("ALTER DATABASE {TEMPLATE} ALLOW_CONNECTIONS false")).await.unwrap();
-            let end =
-                format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE datname = '{TEMPLATE}'");
-            execute(node, &end).await.unwrap();
-        }
-    }
-
-    pub async fn copy_template(&self, name: &str) {
-        for node in self.nodes() {
-            execute(node, &format!("CREATE DATABASE {name} TEMPLATE {TEMPLATE}")).await.unwrap();
-        }
-    }
-
-    pub async fn remove(&self, name: &str) {
-        for node in self.nodes() {
-            let _ = execute(node, &format!("DROP DATABASE {name} WITH (FORCE)")).await;
-        }
     }
 
     /// Runs statements on each worker itself, past the coordinator, and gives each one's error if any.

@@ -1,7 +1,6 @@
 //! A ledger for each test, in a database of its own on one shared server.
-//!
-//! The server is a private one, unless `DATABASE_URL` names one whose user may create databases.
-//! If that is a Citus coordinator, each ledger is distributed.
+
+mod server;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -13,7 +12,8 @@ use sqlx::AssertSqlSafe;
 use tieout::internals::{Amount, Company, Database, Location, Order};
 use tokio::runtime::Runtime;
 
-use crate::cluster::{Cluster, TEMPLATE};
+use crate::cluster::Cluster;
+use server::SERVER;
 
 pub const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
 
@@ -21,8 +21,7 @@ pub struct Ledger {
     pub url: String,
     pub folder: tempfile::TempDir,
     pub name: String,
-    pub cluster: Option<Cluster>,
-    server: Option<Database>,
+    pub cluster: Option<&'static Cluster>,
     pub runtime: Runtime,
 }
 
@@ -140,54 +139,24 @@ pub fn payment(id: &str, amount: &str, at: &str) -> Value {
 }
 
 impl Ledger {
+    /// Empty, with this build's schema.
     pub fn new() -> Self {
-        let ledger = Self::named(&format!("test_{}", uuid::Uuid::new_v4().simple()));
-        let Some(cluster) = &ledger.cluster else { return ledger.created() };
-        static MADE: std::sync::Once = std::sync::Once::new();
-        MADE.call_once(|| {
-            ledger.runtime.block_on(cluster.remove(TEMPLATE));
-            let mut template = Self::named(TEMPLATE).created();
-            template.ok("distribute --shards 2");
-            ledger.runtime.block_on(cluster.seal_template());
-            // Without its server, it is not dropped.
-            template.runtime.block_on(template.server.take().unwrap().close());
-        });
-        ledger.runtime.block_on(cluster.copy_template(&ledger.name));
-        // A copy lacks the database's settings.
-        ledger.ok("distribute");
+        let ledger = Self::at(SERVER.copy_template());
+        if ledger.cluster.is_some() {
+            // A copy lacks the database's settings.
+            ledger.ok("distribute");
+        }
         ledger
     }
 
+    /// With no schema until its first command, and not distributed.
     pub fn undistributed() -> Self {
-        Self::named(&format!("test_{}", uuid::Uuid::new_v4().simple())).created()
+        Self::at(SERVER.create_database())
     }
 
-    /// Its database is yet to be made.
-    fn named(name: &str) -> Self {
-        let runtime = Runtime::new().unwrap();
-        let home = std::env::temp_dir().join(format!("tieout-tests-{}", rustix::process::getuid().as_raw()));
-        let (location, url) = match std::env::var("DATABASE_URL") {
-            Ok(url) => {
-                (Location::Url(url.clone()), format!("{url}{}dbname={name}", if url.contains('?') { '&' } else { '?' }))
-            }
-            Err(_) => (
-                Location::Folder(home.clone()),
-                format!("postgres:///{name}?user=tieout&port=5432&host={}/postgres", home.display()),
-            ),
-        };
-        let server = runtime.block_on(Database::connect(&location)).unwrap();
-        let (cluster, folder) = (runtime.block_on(Cluster::behind(&server)), tempfile::tempdir().unwrap());
-        Self { url, folder, name: name.to_owned(), cluster, server: Some(server), runtime }
-    }
-
-    fn created(self) -> Self {
-        if let Some(cluster) = &self.cluster {
-            self.runtime.block_on(cluster.create(&self.name));
-        } else {
-            let create = sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {}", self.name)));
-            self.runtime.block_on(create.execute(&self.server.as_ref().unwrap().pool)).unwrap();
-        }
-        self
+    fn at(name: String) -> Self {
+        let (url, cluster) = (SERVER.url(&name), SERVER.cluster.as_ref());
+        Self { url, folder: tempfile::tempdir().unwrap(), name, cluster, runtime: Runtime::new().unwrap() }
     }
 
     pub fn with(notifications: &[Value]) -> Self {
@@ -291,15 +260,6 @@ impl Ledger {
 
 impl Drop for Ledger {
     fn drop(&mut self) {
-        let Some(server) = self.server.take() else { return };
-        self.runtime.block_on(async {
-            if let Some(cluster) = &self.cluster {
-                cluster.remove(&self.name).await;
-            } else {
-                let drop = sqlx::raw_sql(AssertSqlSafe(format!("DROP DATABASE {} WITH (FORCE)", self.name)));
-                let _ = drop.execute(&server.pool).await;
-            }
-            server.close().await;
-        });
+        SERVER.drop_database(&self.name);
     }
 }
