@@ -11,6 +11,7 @@ use axum::extract::{RawQuery, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::IntoResponse;
+use axum_extra::extract::cookie::{Cookie, CookieJar, SameSite};
 use serde::Deserialize;
 
 use super::problem::{Answer, Problem};
@@ -26,7 +27,7 @@ const MAX_ADDRESSES: usize = 10_000;
 pub struct Failures(Mutex<HashMap<IpAddr, (Instant, u32)>>);
 
 impl Failures {
-    /// Counts a try before it is checked, so that many at once cannot slip past. Says whether it may go on.
+    /// Counts a failure, and says whether the address is still within its limit.
     fn count(&self, address: IpAddr) -> bool {
         let mut failures = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         failures.retain(|_, (began, _)| began.elapsed() < FAILURE_WINDOW);
@@ -36,14 +37,6 @@ impl Failures {
         let (_, count) = failures.entry(address).or_insert((Instant::now(), 0));
         *count = count.saturating_add(1);
         *count <= MAX_FAILURES
-    }
-
-    fn uncount(&self, address: IpAddr) {
-        self.0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(address)
-            .and_modify(|(_, count)| *count = count.saturating_sub(1));
     }
 }
 
@@ -56,13 +49,13 @@ fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
-fn cookie(headers: &HeaderMap) -> Option<&str> {
-    let cookies = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .filter_map(|value| value.to_str().ok())
-        .flat_map(|value| value.split(';'));
-    cookies.into_iter().find_map(|cookie| cookie.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+fn session(headers: &HeaderMap) -> Option<String> {
+    CookieJar::from_headers(headers).get(COOKIE).map(|cookie| cookie.value().to_owned())
+}
+
+fn session_cookie(session: String, seconds: i32, is_secure: bool) -> CookieJar {
+    let cookie = Cookie::build((COOKIE, session)).path("/").max_age(time::Duration::seconds(seconds.into()));
+    CookieJar::new().add(cookie.http_only(true).same_site(SameSite::Lax).secure(is_secure))
 }
 
 /// Whether a browser says that one of our own pages sent this. `None` if it does not say.
@@ -84,9 +77,9 @@ pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, ne
     let bearer = text(headers, header::AUTHORIZATION)
         .and_then(|value| value.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    let holder = match (bearer, cookie(headers).filter(|_| !is_for_programs(path))) {
+    let holder = match (bearer, session(headers).filter(|_| !is_for_programs(path))) {
         (Some((_, token)), _) => tokens::holder_of_token(pool, token.trim()).await?,
-        (None, Some(cookie)) => tokens::holder_of_session(pool, cookie).await?,
+        (None, Some(session)) => tokens::holder_of_session(pool, &session).await?,
         (None, None) => None,
     };
     let holder = holder.ok_or(Problem::new(
@@ -141,25 +134,23 @@ pub async fn follow_link(
     admit(&service, peer, &headers, query.as_bytes()).await
 }
 
+/// A valid token always signs in: behind a proxy everyone has one address, and a token is too long to guess.
+/// The limit only keeps a run of failures out of the log, and tells its sender to stop.
 async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &[u8]) -> Answer {
-    if !service.failures.count(peer.ip()) {
-        return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "Too many sign-ins have failed. Wait five minutes."));
-    }
     let SignIn { token, back } = serde_html_form::from_bytes(form)?;
     let Some(session) = tokens::sign_in(&service.app.pool, token.trim()).await? else {
+        if !service.failures.count(peer.ip()) {
+            let message = "That token is not known, or was revoked. Many sign-ins from this address have failed.";
+            return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, message));
+        }
         tracing::warn!(address = %peer.ip(), "a sign-in failed");
         return Err(Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked."));
     };
-    service.failures.uncount(peer.ip());
     let is_secure = service.has_tls || text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
-    let secure = if is_secure { "; Secure" } else { "" };
-    let cookie =
-        format!("{COOKIE}={session}; Path=/; Max-Age={}; HttpOnly; SameSite=Lax{secure}", tokens::SESSION_SECONDS);
-    Ok(([(header::SET_COOKIE, cookie)], reply::redirect(&back)).into_response())
+    Ok((session_cookie(session, tokens::SESSION_SECONDS, is_secure), reply::redirect(&back)).into_response())
 }
 
 pub async fn sign_out(State(service): State<Arc<Service>>, headers: HeaderMap) -> Answer {
-    tokens::sign_out(&service.app.pool, cookie(&headers).unwrap_or_default()).await?;
-    Ok(([(header::SET_COOKIE, format!("{COOKIE}=; Path=/; Max-Age=0; HttpOnly; SameSite=Lax"))], reply::redirect("/"))
-        .into_response())
+    tokens::sign_out(&service.app.pool, &session(&headers).unwrap_or_default()).await?;
+    Ok((session_cookie(String::new(), 0, false), reply::redirect("/")).into_response())
 }

@@ -229,7 +229,7 @@ fn every_link_leads_somewhere_and_markup_stays_text() {
 }
 
 #[test]
-fn a_browser_s_cookie_acts_only_from_our_own_pages_and_failed_sign_ins_are_limited() {
+fn a_browser_s_cookie_acts_only_from_our_own_pages() {
     let ledger = Ledger::with(&case("settlement-with-lost-payment"));
     let (site, token) = (Site::start(&ledger, &format!("--client {CLIENT}")), ledger.token("--role operator bea"));
     let signed_in = site.sign_in(&token);
@@ -261,8 +261,16 @@ fn a_browser_s_cookie_acts_only_from_our_own_pages_and_failed_sign_ins_are_limit
     let expired = site.cookie(&token);
     ledger.sql("UPDATE sessions SET expires_at = now()").unwrap();
     assert_eq!(site.send(site.request(Method::GET, "/").header("cookie", expired)).status, 401);
+}
+
+#[test]
+fn failed_sign_ins_are_limited_and_lock_out_no_valid_token() {
+    let ledger = Ledger::new();
+    let (site, token) = (Site::start(&ledger, &format!("--client {CLIENT}")), ledger.token("--role viewer bea"));
     let tries: Vec<u16> = (0..12).map(|_| site.sign_in("tieout_guess").status).collect();
-    assert!(tries[0] == 401 && tries[11] == 429 && site.sign_in(&token).status == 429, "{tries:?}");
+    assert_eq!(tries, [[401; 10].as_slice(), &[429; 2]].concat());
+    assert_eq!(site.send(site.request(Method::GET, "/").header("cookie", site.cookie(&token))).status, 200);
+    assert_eq!(site.sign_in("tieout_guess").status, 429);
     assert_eq!(site.get(&token, "/api/v1/balances").status, 200);
 }
 
