@@ -14,6 +14,7 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use backon::{ConstantBuilder, Retryable};
 use rustix::process::{Pid, Signal, kill_process};
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
@@ -24,6 +25,10 @@ const PATIENCE: Duration = Duration::from_secs(300);
 const POLL: Duration = Duration::from_millis(5);
 const SOCKET: &str = ".s.PGSQL.5432";
 const MAX_LOG_BYTES: u64 = 10 << 20;
+
+#[derive(Debug, thiserror::Error)]
+#[error("PostgreSQL did not start: {0}")]
+struct EndedEarly(String);
 
 pub struct Embedded {
     folder: PathBuf,
@@ -87,19 +92,19 @@ impl Embedded {
         self.postmaster().is_some_and(|(_, state)| state == "ready") && self.answers()
     }
 
+    /// A killed server's children hold on to its memory for a moment, so a start may need repeating.
     async fn ensure_running(&self) -> Result<()> {
+        let pauses = ConstantBuilder::new().with_delay(Duration::from_millis(100)).with_max_times(20);
+        (|| self.start_unless_running()).retry(pauses).when(|error| error.is::<EndedEarly>()).await
+    }
+
+    async fn start_unless_running(&self) -> Result<()> {
         let deadline = Instant::now() + PATIENCE;
-        // A killed server's children hold on to its memory for a moment, so a start may need repeating.
-        let mut tries_left = 20;
         let mut started: Option<Child> = None;
         while !self.is_ready() {
             ensure!(Instant::now() < deadline, "PostgreSQL did not start in time: {}", self.last_words());
             if let Some(child) = &mut started {
-                if child.try_wait()?.is_some() {
-                    (started, tries_left) = (None, tries_left - 1);
-                    ensure!(tries_left > 0, "PostgreSQL did not start: {}", self.last_words());
-                    std::thread::sleep(Duration::from_millis(100));
-                }
+                ensure!(child.try_wait()?.is_none(), EndedEarly(self.last_words()));
             } else if !self.answers() {
                 started = Some(self.start().await?);
             }

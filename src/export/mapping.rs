@@ -65,10 +65,7 @@ impl Mapping {
         let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
         read.with_context(|| format!("cannot read {}", path.display()))?;
         ensure!(bytes.len() as u64 <= MAX_BYTES, "{} is larger than {MAX_BYTES} bytes", path.display());
-        Ok(match encoding_rs::Encoding::for_bom(&bytes) {
-            Some((encoding, _)) => encoding.decode_with_bom_removal(&bytes).0.into_owned(),
-            None => crate::sources::json::decode(&bytes).into_owned(),
-        })
+        Ok(crate::sources::text::decode(&bytes, None).text.into_owned())
     }
 
     /// The file that `TIEOUT_MAPPING` names, or else the usual one if it is there.

@@ -15,14 +15,9 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 /// Gives each id with its line. In a table, the column is the one that holds the most known items.
 pub async fn read_ids(connection: &mut PgConnection, clients: &[String], path: &Path) -> Result<Vec<(u64, String)>> {
     let mut bytes = Vec::new();
-    let file = super::open(path)?;
-    encoding_rs_io::DecodeReaderBytesBuilder::new()
-        .strip_bom(true)
-        .build(file)
-        .take(MAX_FILE_BYTES + 1)
-        .read_to_end(&mut bytes)?;
+    super::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "it is larger than {} MiB", MAX_FILE_BYTES >> 20);
-    let text = crate::sources::json::decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let text = crate::sources::text::decode(&bytes, None).text.replace("\r\n", "\n").replace('\r', "\n");
 
     let separator = b",;\t| ".iter().copied().max_by_key(|separator| {
         let lines = text.lines().filter(|line| line.as_bytes().contains(separator)).count();

@@ -2,10 +2,9 @@
 
 use std::io::{self, Cursor, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
-
 use super::MAX_RECORD_BYTES;
 use super::gzip::Packed;
+use crate::sources::text;
 
 /// S3 and Firehose can each add a layer of gzip.
 const MAX_GZIP_LAYERS: usize = 3;
@@ -43,15 +42,12 @@ impl Window {
             let mut magic = Vec::new();
             input.by_ref().take(2).read_to_end(&mut magic)?;
             let whole = Cursor::new(magic.clone()).chain(input);
-            let encoding = match magic[..] {
-                [0x1f, 0x8b] => {
-                    input = Box::new(packed.unpack(whole));
-                    continue;
-                }
-                [0xff, 0xfe] | [1..=0x7f, 0] => UTF_16LE,
-                [0xfe, 0xff] | [0, 1..=0x7f] => UTF_16BE,
-                _ => return Ok(Box::new(whole)),
-            };
+            if magic == [0x1f, 0x8b] {
+                input = Box::new(packed.unpack(whole));
+                continue;
+            }
+            // Anything else stays as it came, and is decoded record by record.
+            let Some(encoding) = text::utf16(&magic) else { return Ok(Box::new(whole)) };
             self.encoding = Some(encoding.name());
             return Ok(Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(whole)));
         }

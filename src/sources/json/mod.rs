@@ -3,13 +3,13 @@
 //! Nesting costs no more than a few frames of stack. Trailing commas, lone surrogates and
 //! Windows-1252 bytes are all accepted, because real archives have them.
 
-mod quick;
-
 use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
+
+pub use super::text::unmarked as decode;
 
 /// The text of one well-formed JSON value.
 #[derive(Clone, Copy, Debug)]
@@ -22,37 +22,17 @@ pub struct Object<'a> {
     members: Vec<(Cow<'a, str>, Json<'a>)>,
 }
 
-/// Bytes as text: UTF-8 where they are valid as that, else Windows-1252.
-pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => Cow::Borrowed(text),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
-}
-
 /// Calls `read` with the object that `text` holds. Any trailing commas become spaces first.
 pub fn with_object<T>(text: &str, read: impl FnOnce(&Object<'_>) -> T) -> Result<T, serde_json::Error> {
     Object::parse_leniently(text, &mut String::new()).map(|object| read(&object))
 }
 
+/// Every other byte stays where it was, which erasure relies on.
 fn without_trailing_commas(text: &str) -> Option<String> {
-    let mut bytes = text.as_bytes().to_vec();
-    let (mut at, mut comma, mut mended) = (0, None, false);
-    while let Some(&byte) = bytes.get(at) {
-        match byte {
-            b'"' => (at, comma) = (string_end(&bytes, at).ok()? - 1, None),
-            b',' => comma = Some(at),
-            b'}' | b']' => {
-                if let Some(comma) = comma.take() {
-                    (bytes[comma], mended) = (b' ', true);
-                }
-            }
-            _ if byte.is_ascii_whitespace() => {}
-            _ => comma = None,
-        }
-        at += 1;
-    }
-    String::from_utf8(bytes).ok().filter(|_| mended)
+    let mut mended = text.to_owned();
+    json_strip_comments::strip(&mut mended).ok()?;
+    // That blanks comments too. They stay an error, since erasure could not see into them.
+    text.bytes().zip(mended.bytes()).all(|(old, new)| old == new || old == b',').then_some(mended)
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -64,23 +44,20 @@ pub enum Unclosed {
 /// The offset just past the string whose opening quote is at `start`.
 pub fn string_end(bytes: &[u8], start: usize) -> Result<usize, Unclosed> {
     let mut at = start + 1;
-    loop {
-        at = quick::next_stop(bytes, at);
-        match bytes.get(at..).unwrap_or_default() {
-            [] => return Err(Unclosed::AtInputEnd),
+    while at < bytes.len() {
+        match bytes[at..] {
             [b'"', ..] => return Ok(at + 1),
             [b'\n', ..] => return Err(Unclosed::AtLineEnd),
-            [b'\\', b'\\', ..] => at += 2,
+            [b'\\', b'\\' | b'"', ..] => at += 2,
             _ => at += 1,
         }
     }
+    Err(Unclosed::AtInputEnd)
 }
 
 impl<'a> Object<'a> {
     pub fn parse(source: &'a str) -> Result<Self, serde_json::Error> {
-        let members =
-            quick::members(source).map_or_else(|| serde_json::from_str(source), |members| Ok(Members(members)));
-        members.map(|Members(members)| Self { source, members })
+        serde_json::from_str(source).map(|Members(members)| Self { source, members })
     }
 
     /// Any trailing commas become spaces first, in a copy that `mended` then holds.
@@ -128,12 +105,7 @@ impl<'a> Json<'a> {
     pub fn text(self) -> Option<Cow<'a, str>> {
         match self.0.as_bytes().first()? {
             b'{' | b'[' | b'n' => None,
-            b'"' if memchr::memchr(b'\\', self.0.as_bytes()).is_none() => {
-                self.0.get(1..self.0.len() - 1).map(Cow::Borrowed)
-            }
-            b'"' => quick::unquote(self.0)
-                .map(Cow::Owned)
-                .or_else(|| serde_json::from_str(self.0).ok().map(|Text(text)| text)),
+            b'"' => serde_json::from_str(self.0).ok().map(|Text(text)| text),
             _ => Some(Cow::Borrowed(self.0)),
         }
     }
@@ -229,6 +201,20 @@ mod tests {
     #[test]
     fn trailing_commas_go_and_commas_in_text_stay() {
         assert_eq!(member(r#"{"b": [1, ], "a": "x\",}\\", }"#, "a").unwrap(), r#"x",}\"#);
+    }
+
+    #[test]
+    fn a_comment_is_not_json() {
+        for text in [r#"{"a": 1, /* b */}"#, r#"{"a": 1,} // b"#, r#"{"a": 1} #"#] {
+            assert!(with_object(text, |_| ()).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_string_ends_at_its_first_bare_quote_and_on_its_own_line() {
+        assert_eq!(string_end(br#"x"a\"b\\"c""#, 1), Ok(9));
+        assert_eq!(string_end(b"\"a\\\n\"", 0), Err(Unclosed::AtLineEnd));
+        assert_eq!(string_end(br#""a\""#, 0), Err(Unclosed::AtInputEnd));
     }
 
     #[test]
