@@ -1,16 +1,16 @@
 //! A person's request, checked against the books, recorded, and told back as the books took it.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{App, Text};
 use super::break_actions::OnBreaks;
+use super::{App, Text};
 use crate::db::arguments;
 use crate::event::{Act, ManualEntry};
-use crate::intake::actions::{Actor, self};
+use crate::intake::actions::{self, Actor};
 use crate::log::Head;
-use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Moment, Money, Time, refuse, require};
+use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Moment, Money, Policy, Time, refuse, require};
 use crate::reports::{Snapshot, Table};
 
 #[derive(Clone, Deserialize, Serialize, JsonSchema)]
@@ -37,9 +37,17 @@ pub enum Request {
     /// Cancel an adjustment, an opening balance or a write-off with another entry.
     Undo { position: i64 },
     /// Put items in a settlement, or join a bank line to its wires. With none, a line takes the one suggested.
-    Match { target: String, #[serde(default)] items: Vec<String> },
+    Match {
+        target: String,
+        #[serde(default)]
+        items: Vec<String>,
+    },
     /// Take items out of a settlement, or a bank line from its wire.
-    Unmatch { target: String, #[serde(default)] items: Vec<String> },
+    Unmatch {
+        target: String,
+        #[serde(default)]
+        items: Vec<String>,
+    },
     /// Post a manual entry.
     Adjust {
         debit: Text<Account>,
@@ -212,11 +220,20 @@ impl Scope<'_> {
     }
 
     async fn policy(&mut self, policy: String) -> Result<Vec<(String, Act)>> {
-        let known = sqlx::query_scalar("SELECT DISTINCT account FROM statements WHERE client = $1 AND NOT from_circle ORDER BY 1");
+        let known = sqlx::query_scalar(
+            "SELECT DISTINCT account FROM statements WHERE client = $1 AND NOT from_circle ORDER BY 1",
+        );
         let known: Vec<String> = known.bind(self.client()?).fetch_all(&mut *self.snapshot.tx).await?;
         for account in Policy::parse(&policy)?.bank_accounts.iter().filter(|it| !known.contains(&it.statement)) {
-            let others = if known.is_empty() { String::new() } else { format!(" The statements so far are of `{}`.", known.join("`, `")) };
-            self.warnings.push(format!("No statement is of the account `{}` yet, so its wires are not checked.{others}", account.statement));
+            let others = if known.is_empty() {
+                String::new()
+            } else {
+                format!(" The statements so far are of `{}`.", known.join("`, `"))
+            };
+            self.warnings.push(format!(
+                "No statement is of the account `{}` yet, so its wires are not checked.{others}",
+                account.statement
+            ));
         }
         self.alone(Act::Policy { policy })
     }

@@ -26,7 +26,8 @@ impl App {
     }
 
     pub async fn book(&self, client: &str, progress: Progress<'_>) -> Result<()> {
-        let turn = self.turns.lock().unwrap_or_else(PoisonError::into_inner).entry(client.to_owned()).or_default().clone();
+        let turn =
+            self.turns.lock().unwrap_or_else(PoisonError::into_inner).entry(client.to_owned()).or_default().clone();
         let _turn = turn.lock().await;
         projector::catch_up(&self.pool, &[client.to_owned()], progress).await
     }
@@ -38,12 +39,19 @@ impl App {
     }
 
     pub async fn publish(&self, clients: &[String]) -> Result<()> {
-        let snapshot = Snapshot::take(db::begin_reading(&self.pool).await?, &[], self.wallets.clone(), self.zone).await?;
+        let snapshot =
+            Snapshot::take(db::begin_reading(&self.pool).await?, &[], self.wallets.clone(), self.zone).await?;
         let Snapshot { tx, heads, wallets, .. } = snapshot;
         tx.rollback().await?;
         for head in heads.iter().filter(|head| clients.is_empty() || clients.contains(&head.client)) {
             let (client, position) = (head.client.as_str(), head.position);
-            let at = Outlook { client, position, now: Time::now(), deadlines: &self.deadlines, master: wallets.compared_master(client) };
+            let at = Outlook {
+                client,
+                position,
+                now: Time::now(),
+                deadlines: &self.deadlines,
+                master: wallets.compared_master(client),
+            };
             queue::publish(&self.pool, &at).await?;
         }
         Ok(())

@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result};
 
 use crate::books::{loss_account, write_off};
 use crate::event::{Act, ManualEntry};
-use crate::model::{Account, BreakKind, Id, Key, Refusal, Time, invalid, refuse, require};
+use crate::model::{Account, BreakKind, BreakState, Id, Key, Kind, Refusal, Time, invalid, refuse, require};
 use crate::projector::read_entry;
 use crate::reconcile::Deadlines;
 use crate::reconcile::queue::Break;
@@ -114,19 +114,23 @@ async fn standing_write_off(snapshot: &mut Snapshot, it: &Break) -> Result<Optio
 
 async fn entry(snapshot: &mut Snapshot, it: &Break, account: Option<&Account>, at: Time) -> Result<ManualEntry> {
     let id = &it.id;
-    require!(
-        it.kind != BreakKind::StaleWriteOff,
-        "a stale write-off is mended with `tieout breaks reopen {id}`"
-    );
+    require!(it.kind != BreakKind::StaleWriteOff, "a stale write-off is mended with `tieout breaks reopen {id}`");
     let money = it.money().filter(|money| !money.amount.is_zero());
     let money = money.with_context(|| {
         invalid!("break {id} has no amount to write off; accept it, or post an entry with `tieout adjust`")
     })?;
     // A difference on a bank line is booked from its wire's account.
     let about = it.about.as_ref().filter(|_| it.kind == BreakKind::BankDifference);
-    let state = sqlx::query_as("SELECT kind, id, state FROM resources WHERE client = $1 AND id = coalesce($4, $3) AND (kind = $2 OR $4 IS NOT NULL) ORDER BY kind");
-    let state: Option<(Kind, String, Vec<u8>)> =
-        state.bind(&it.client).bind(&it.resource_kind).bind(&it.resource).bind(about).fetch_optional(&mut *snapshot.tx).await?;
+    let state = sqlx::query_as(
+        "SELECT kind, id, state FROM resources WHERE client = $1 AND id = coalesce($4, $3) AND (kind = $2 OR $4 IS NOT NULL) ORDER BY kind",
+    );
+    let state: Option<(Kind, String, Vec<u8>)> = state
+        .bind(&it.client)
+        .bind(&it.resource_kind)
+        .bind(&it.resource)
+        .bind(about)
+        .fetch_optional(&mut *snapshot.tx)
+        .await?;
     let resource = state.map(|(kind, id, state)| read_entry(&Key { kind, id: id.into() }, &state)).transpose()?;
     let (account, loss) = match (
         account,

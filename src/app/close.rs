@@ -8,8 +8,8 @@ use crate::intake::checked_text;
 use crate::log;
 use crate::model::{DAY, Moment, Month, Refusal, Time, require};
 use crate::reconcile::queue::Break;
+use crate::reports::period::{self, Period};
 use crate::reports::{Snapshot, breaks, nightly};
-use crate::reports::period::{Period, self};
 
 /// A settlement pays for up to ten days before it, so a break that soon after a month may be about it.
 const REACH: i64 = 10 * DAY;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::App;
-use crate::intake::erase::{Request, self};
+use crate::intake::erase::{self, Request};
 use crate::projector::Progress;
 use crate::reports::{Table, cells};
 

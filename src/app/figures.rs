@@ -6,8 +6,8 @@ use super::App;
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
-use crate::reports::{Detail, Named, Question, Section, Snapshot, balances, tie_out, self};
 use crate::reports::period::{Cut, Period};
+use crate::reports::{self, Detail, Question, Section, balances, tie_out};
 
 impl App {
     /// Gives the figures, the head that they reflect, and a sentence on the period.
@@ -19,7 +19,11 @@ impl App {
     ) -> Result<(Section, Head, String)> {
         let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
         let period = Period::chosen(&mut snapshot, &head, request.month, request.ends).await?;
-        let assumed = if request.report.compares_with_circle() { tie_out::assume_master(&mut snapshot, client).await? } else { None };
+        let assumed = if request.report.compares_with_circle() {
+            tie_out::assume_master(&mut snapshot, client).await?
+        } else {
+            None
+        };
         let section = request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?;
         let about = period.about();
         Ok((section, head, assumed.map_or(about.clone(), |assumed| format!("{about} {assumed}"))))
@@ -50,4 +54,3 @@ impl App {
         Ok((section, snapshot.head(client)?, about))
     }
 }
-

@@ -44,7 +44,10 @@ impl Scope<'_> {
         );
         let found: Vec<Target> = found.bind(self.clients).bind(name).fetch_all(&mut *self.snapshot.tx).await?;
         require!(found.len() < 2, "several clients have `{name}`; name one with --client");
-        let target = found.into_iter().next().with_context(|| invalid!("`{name}` is neither a settlement nor a bank line in the log"))?;
+        let target = found
+            .into_iter()
+            .next()
+            .with_context(|| invalid!("`{name}` is neither a settlement nor a bank line in the log"))?;
         let act = match target.wallet {
             Some(_) => self.members(&target, name, ids, matched).await?,
             None if matched => self.join(&target, name, ids).await?,
@@ -56,18 +59,29 @@ impl Scope<'_> {
     /// With no ids, it confirms what is suggested for the line.
     async fn join(&mut self, target: &Target, line: &str, ids: &[String]) -> Result<Act> {
         let (client, tx) = (&target.client, &mut *self.snapshot.tx);
-        let Some(money) = target.amount.zip(target.currency).map(|(amount, currency)| Money::new(amount, currency)) else {
+        let Some(money) = target.amount.zip(target.currency).map(|(amount, currency)| Money::new(amount, currency))
+        else {
             refuse!("line {line} is no longer on any statement")
         };
         let links = "SELECT evidence, resource, state = 'matched' FROM links
                      WHERE client = $1 AND \"check\" = 'bank' AND last_position IS NULL AND (evidence = $2 OR resource = ANY ($3))";
-        let links: Vec<(String, String, bool)> = sqlx::query_as_with(links, arguments![client, line, ids]).fetch_all(&mut *tx).await?;
+        let links: Vec<(String, String, bool)> =
+            sqlx::query_as_with(links, arguments![client, line, ids]).fetch_all(&mut *tx).await?;
         let suggested = links.iter().filter(|(.., is_matched)| !is_matched).map(|(_, wire, _)| wire.clone());
         let ids = if ids.is_empty() { suggested.collect() } else { ids.to_vec() };
-        require!(!ids.is_empty(), "nothing is suggested for line {line}; give the id of its payout, return, deposit or repayment");
+        require!(
+            !ids.is_empty(),
+            "nothing is suggested for line {line}; give the id of its payout, return, deposit or repayment"
+        );
         for (other, wire, _) in links.iter().filter(|(.., is_matched)| *is_matched) {
-            require!(other == line, "{wire} is already matched to line {other}; part those first with `tieout unmatch {other}`");
-            require!(ids.contains(wire), "line {line} is already matched to {wire}; give that too, or part them first with `tieout unmatch {line}`");
+            require!(
+                other == line,
+                "{wire} is already matched to line {other}; part those first with `tieout unmatch {other}`"
+            );
+            require!(
+                ids.contains(wire),
+                "line {line} is already matched to {wire}; give that too, or part them first with `tieout unmatch {line}`"
+            );
         }
 
         let (mut found, mut items, mut sent) = (wires(tx, client, &ids).await?, Vec::new(), Some(Amount::ZERO));
@@ -77,17 +91,31 @@ impl Scope<'_> {
             let Ok(at) = groups.binary_search_by(|group| group[0].key.id.as_str().cmp(id)) else {
                 refuse!("`{id}` is not a wire payout, return, deposit or fiat repayment that moved money")
             };
-            let [wire] = groups[at] else { refuse!("`{id}` is the id of {} and of {}, or is given twice", groups[at][0].key, groups[at][1].key) };
+            let [wire] = groups[at] else {
+                refuse!("`{id}` is the id of {} and of {}, or is given twice", groups[at][0].key, groups[at][1].key)
+            };
             let way = |is_in: bool| if is_in { "into" } else { "out of" };
             let is_in = money.amount.is_positive();
-            require!(wire.goes_with(money.amount), "line {line} is money {} the bank account, and {} is money {} it", way(is_in), wire.key, way(!is_in));
+            require!(
+                wire.goes_with(money.amount),
+                "line {line} is money {} the bank account, and {} is money {} it",
+                way(is_in),
+                wire.key,
+                way(!is_in)
+            );
             sent = sent.zip(wire.amount_in(money.currency)).map(|(sum, amount)| sum + amount);
             items.push(ItemRef { kind: wire.key.kind.to_string(), id: wire.key.id.clone() });
         }
         self.warnings.extend(match sent {
             None => Some("The line is in another currency, so its amount is not checked.".to_owned()),
-            Some(sent) if sent != money.amount && !found.iter().any(|wire| found.len() == 1 && wire.amounts.contains(&money)) => {
-                Some(format!("The two differ by {}, which is now a break of its own.", money.with((sent - money.amount).abs())))
+            Some(sent)
+                if sent != money.amount
+                    && !found.iter().any(|wire| found.len() == 1 && wire.amounts.contains(&money)) =>
+            {
+                Some(format!(
+                    "The two differ by {}, which is now a break of its own.",
+                    money.with((sent - money.amount).abs())
+                ))
             }
             Some(_) => None,
         });
@@ -98,7 +126,9 @@ impl Scope<'_> {
     async fn members(&mut self, target: &Target, settlement: &str, ids: &[String], matched: bool) -> Result<Act> {
         let (mut ids, tx) = (ids.to_vec(), &mut *self.snapshot.tx);
         if !matched && ids.is_empty() {
-            let by_hand = sqlx::query_scalar("SELECT DISTINCT id FROM items WHERE client = $1 AND stated = $2 AND by_hand ORDER BY 1");
+            let by_hand = sqlx::query_scalar(
+                "SELECT DISTINCT id FROM items WHERE client = $1 AND stated = $2 AND by_hand ORDER BY 1",
+            );
             ids = by_hand.bind(&target.client).bind(settlement).fetch_all(&mut *tx).await?;
         }
         let query = "SELECT place, i.kind, EXISTS (SELECT FROM resources WHERE client = $1 AND id = given.id AND listed) AS is_known,
@@ -109,15 +139,20 @@ impl Scope<'_> {
                      GROUP BY place, given.id, i.kind ORDER BY place";
         let arguments = arguments![&target.client, &ids, &target.wallet, target.currency, settlement, MASTER];
         let (mut items, mut displaced) = (Vec::new(), Vec::new());
-        for Given { place, kind, is_known, fits, is_inside, elsewhere } in sqlx::query_as_with(query, arguments).fetch_all(tx).await? {
+        for Given { place, kind, is_known, fits, is_inside, elsewhere } in
+            sqlx::query_as_with(query, arguments).fetch_all(tx).await?
+        {
             let (at, id) = (place as usize - 1, &ids[place as usize - 1]);
             let cause = match kind {
-                None if is_known => "moves no money through a settlement: it is pending or failed, or settles by itself",
+                None if is_known => {
+                    "moves no money through a settlement: it is pending or failed, or settles by itself"
+                }
                 None => "is not in the log; import or sync it, then match it",
                 Some(_) if matched && fits != Some(true) => "is of another wallet or currency than the settlement",
                 Some(_) if !matched && is_inside != Some(true) => "is not in this settlement",
                 Some(kind) => {
-                    displaced.extend(elsewhere.filter(|_| matched).map(|other| format!("{id} out of settlement {other}")));
+                    displaced
+                        .extend(elsewhere.filter(|_| matched).map(|other| format!("{id} out of settlement {other}")));
                     items.push(ItemRef { kind, id: id.as_str().into() });
                     continue;
                 }
@@ -128,7 +163,11 @@ impl Scope<'_> {
             bail!(AllRefused(std::mem::take(&mut self.refused)));
         }
         if !displaced.is_empty() {
-            let more = if displaced.len() > 20 { format!(", and {} more", displaced.split_off(20).len()) } else { String::new() };
+            let more = if displaced.len() > 20 {
+                format!(", and {} more", displaced.split_off(20).len())
+            } else {
+                String::new()
+            };
             self.warnings.push(format!("This takes {}{more}.", displaced.join(", ")));
         }
         let settlement = settlement.into();

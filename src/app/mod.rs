@@ -1,8 +1,8 @@
 //! What people ask of the ledger. The command line, the pages and the API all call this.
 
 pub mod actions;
-mod break_actions;
 mod booking;
+mod break_actions;
 pub mod close;
 mod erase;
 mod figures;
@@ -14,6 +14,7 @@ pub mod schedule;
 pub mod send;
 mod text;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -26,7 +27,7 @@ pub use text::Text;
 use crate::db;
 use crate::log::Head;
 use crate::model::{KnownAt, quoted};
-use crate::projector::{Progress, self};
+use crate::projector::Progress;
 use crate::reconcile::Deadlines;
 use crate::reports::{Snapshot, WalletSettings, balances};
 
@@ -41,6 +42,8 @@ pub struct App {
     pub require_approval: bool,
     /// Each client's readers take turns to catch up, so that waiting for one another cannot use up the pool.
     pub turns: Arc<std::sync::Mutex<BTreeMap<String, Arc<tokio::sync::Mutex<()>>>>>,
+    /// Whether its threads also answer webhooks.
+    pub is_serving: bool,
     /// Set if the database is one.
     pub replica: Option<Arc<replica::Replica>>,
 }
@@ -55,7 +58,11 @@ impl App {
     }
 
     async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
-        self.catch_up(caught_up, progress).await?;
+        if self.is_serving {
+            self.catch_up_apart(caught_up).await?
+        } else {
+            self.catch_up(caught_up, progress).await?
+        }
         let mut tx = db::begin_reading(&self.pool).await?;
         if let Some(replica) = &self.replica {
             replica.vouch(&mut tx, caught_up).await?;

@@ -11,7 +11,7 @@ use crate::log;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
 use crate::render::nightly::File;
-use crate::reports::nightly::{Nightly, self};
+use crate::reports::nightly::{self, Nightly};
 
 pub struct Pack {
     pub report: Nightly,

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{App, Text};
-use crate::model::{BreakKind, Moment, Time, invalid};
+use crate::model::{BreakKind, BreakState, Moment, Time};
 use crate::reconcile::queue::Break;
 use crate::reports::{Detail, Snapshot, breaks, trail};
 
@@ -39,8 +39,11 @@ pub struct Queued {
 impl Queue {
     fn admits(&self, it: &Break, age: i64) -> bool {
         let assignee = it.assignee.as_deref().unwrap_or("none");
-        (if self.state.is_empty() { self.all || it.needs_attention() } else { self.state.iter().any(|state| state.0 == it.state) })
-            && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.kind))
+        (if self.state.is_empty() {
+            self.all || it.needs_attention()
+        } else {
+            self.state.iter().any(|state| state.0 == it.state)
+        }) && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.kind))
             && self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase())
             && (i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX))).contains(&age)
     }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use chrono::{Days, NaiveDate, NaiveTime};
 
-use super::{App, SILENT};
 use super::send::Channels;
+use super::{App, SILENT};
 use crate::export::file_name;
 use crate::model::Time;
 

@@ -12,8 +12,8 @@ use sqlx::{PgConnection, PgPool};
 
 use super::nightly::kept_file;
 use crate::event;
-use crate::log;
 use crate::http::is_loopback;
+use crate::log;
 use crate::model::printable;
 use crate::render::xlsx;
 

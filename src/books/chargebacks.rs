@@ -1,8 +1,8 @@
 //! A chargeback's history, walked oldest first. Several entries can speak of one loss.
 
-use super::{Item, payments};
 use super::entry::Outcome;
 use super::rules::Subject;
+use super::{Item, payments};
 use crate::model::{Account, Amount, BreakKind, Money, Rule};
 use crate::sources::circle::{HistoryKind, Status};
 

@@ -1,8 +1,8 @@
 //! Draws on a credit line, their fees and their repayments.
 
-use super::{Resource, Tally};
 use super::entry::{Outcome, total};
 use super::rules::Subject;
+use super::{Resource, Tally};
 use crate::model::{Account, Amount, BreakKind, Currency, Key, Kind, Money, Rule, Time};
 use crate::sources::circle::{Field, Status};
 

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Entry, Resource};
 use super::entry::Link;
 use super::tally::{Reach, Share, Tally, shares};
+use super::{Entry, Resource};
 use crate::model::{Id, Key, Kind, MASTER};
 use crate::sources::circle::{Field, Status};
 

@@ -1,15 +1,15 @@
 //! The fold: one event at a time, what it changes in its families and appends to the journal.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 use uuid::Uuid;
 
-use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
 use super::entry::Outcome;
 use super::family::Families;
 use super::rules::work_out;
-use crate::model::{Account, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
+use crate::model::{Account, Amount, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
 use crate::sources::circle::{Arrival, Field, Observation};
 
 /// The event being folded.
@@ -326,7 +326,8 @@ impl Books {
 /// need not read the postings of such a payment once it is settled.
 fn irregular_instants(old: &Entry, new: &Outcome) -> Vec<Time> {
     let parts = |items: &[Item]| items.iter().map(|item| (item.at, item.currency, item.totals)).collect::<Vec<_>>();
-    let has_changed = !old.items.is_empty() && (parts(&old.items), &old.figures.wallet) != (parts(&new.items), &new.figures.wallet);
+    let has_changed =
+        !old.items.is_empty() && (parts(&old.items), &old.figures.wallet) != (parts(&new.items), &new.figures.wallet);
     let account = Account::Unsettled(new.figures.wallet.clone());
     let mut rest: BTreeMap<_, Amount> = BTreeMap::new();
     for posting in &new.postings {

@@ -1,9 +1,9 @@
 //! Payments, what undoes them, the settlements that pay them out, and their intents.
 
-use super::{ByHand, Item, Resource, Totals};
 use super::entry::{Outcome, Remark, total};
 use super::family::sole;
 use super::rules::Subject;
+use super::{ByHand, Item, Resource, Totals};
 use crate::model::{Account, Amount, BreakKind, Currency, Kind, MICROSECOND, Money, Rule, Time};
 use crate::sources::circle::{Field, Status};
 

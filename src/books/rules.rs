@@ -1,9 +1,9 @@
 //! Works out one resource: its family's posting rule, then the breaks that any kind can have.
 
-use super::{Entry, Resource, chargebacks, credit, payments, payouts, transfers};
 use super::entry::{Link, Outcome};
 use super::family::Families;
 use super::resource::rank;
+use super::{Entry, Resource, chargebacks, credit, payments, payouts, transfers};
 use crate::model::{Account, BreakKind, Key, Kind};
 use crate::sources::circle::{Field, Status};
 

@@ -1,11 +1,16 @@
 //! Which account a break is written off from, and to.
 
 use super::Entry;
-use crate::model::{Account, BreakKind, Effect, Finding, Id, Money, Rule};
+use crate::model::{Account, BreakKind, Effect, Id, Money, Rule};
 
 /// The account to credit and the loss, which is negative for a gain. `None` where the break's
 /// amount stands in no one account, so that a person must name it. `entry` is of what the break is about.
-pub fn write_off(kind: BreakKind, money: Money, wallet: Option<&Id>, entry: Option<&Entry>) -> Option<(Account, Money)> {
+pub fn write_off(
+    kind: BreakKind,
+    money: Money,
+    wallet: Option<&Id>,
+    entry: Option<&Entry>,
+) -> Option<(Account, Money)> {
     let posted = |rules: &[Rule]| {
         let postings = entry?.postings.iter().filter(|posting| posting.effect == Effect::Posting);
         postings.into_iter().find(|posting| rules.contains(&posting.rule))
@@ -23,7 +28,9 @@ pub fn write_off(kind: BreakKind, money: Money, wallet: Option<&Id>, entry: Opti
         // The bank's side of the wire moved by this much less than Circle's.
         BreakKind::BankDifference => {
             let outside = [Account::ExternalPayouts, Account::ExternalDeposits, Account::ExternalRepayments];
-            let is_used = |account: &Account| entry.is_some_and(|it| it.postings.iter().any(|posting| posting.change_to(account).is_some()));
+            let is_used = |account: &Account| {
+                entry.is_some_and(|it| it.postings.iter().any(|posting| posting.change_to(account).is_some()))
+            };
             Some((outside.into_iter().find(is_used).unwrap_or(Account::ExternalPayouts), money))
         }
         // The wallet is right in these, and the money moves from what it was booked as to a loss.

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
 
+use super::{Context, Status};
 use crate::app::Text;
 use crate::app::actions::{AllRefused, Request};
-use super::{Context, Status};
 use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
 use crate::model::{Account, Amount, Currency, Moment, printable};

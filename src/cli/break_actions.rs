@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
+use super::actions::Why;
+use super::{Context, Status};
 use crate::app::Text;
 use crate::app::actions::Request;
-use super::{Context, Status};
-use super::actions::Why;
 use crate::model::{Account, Moment};
 
 #[derive(clap::Subcommand)]

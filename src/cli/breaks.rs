@@ -4,14 +4,13 @@ use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use strum::VariantNames;
 
+use super::{Context, Status};
 use crate::app::Text;
 use crate::app::reading::{Queue, Queued};
-use super::{Context, Status};
-use crate::model::{BreakKind, Moment};
+use crate::model::{BreakKind, BreakState, Moment};
 use crate::reconcile::queue::Break;
 use crate::render::Format;
-use crate::reports::{Cell, Layout};
-use crate::reports::breaks::{self};
+use crate::reports::{Cell, Layout, breaks};
 
 #[derive(Default, clap::Args)]
 pub struct Breaks {
@@ -58,7 +57,8 @@ impl Breaks {
         let mut snapshot = context.snapshot().await?;
         let (as_of, kind) = (self.as_of.map(Text), self.kind.into_iter().map(Text).collect());
         let Self { all, state, assignee, min_age, max_age, .. } = self;
-        let queue = Queue { as_of, all, kind, state: state.into_iter().map(Text).collect(), assignee, min_age, max_age };
+        let queue =
+            Queue { as_of, all, kind, state: state.into_iter().map(Text).collect(), assignee, min_age, max_age };
         let Queued { breaks: found, now, notes: remarks } = context.app.queue(&mut snapshot, &queue).await?;
 
         let bands = breaks::by_age(&found, now);

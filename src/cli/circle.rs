@@ -4,11 +4,11 @@ use anyhow::{Context as _, Result, bail, ensure};
 use indicatif::ProgressBar;
 use reqwest::Method;
 
-use super::{Context, Status};
 use super::context::progress_bar;
 use super::settings::Settings;
+use super::{Context, Status};
 use crate::event::NO_CLIENT;
-use crate::intake::sync::{Circle, Failure, escaped, self};
+use crate::intake::sync::{self, Circle, Failure, escaped};
 use crate::render::Output;
 use crate::reports::{Layout, Table, cells};
 use crate::sources::circle::api;

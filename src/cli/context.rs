@@ -3,8 +3,8 @@
 use anyhow::{Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::app::App;
 use super::settings::Settings;
+use crate::app::App;
 use crate::db::Database;
 use crate::event::NO_CLIENT;
 use crate::intake::webhook::{Certificates, Gate};

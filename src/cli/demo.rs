@@ -6,9 +6,9 @@ use anyhow::{Context as _, Result, ensure};
 use chrono::Days;
 use tokio::net::TcpListener;
 
-use crate::app::SILENT;
-use super::{Context, Status, breaks, import, read};
 use super::settings::Settings;
+use super::{Context, Status, breaks, import, read};
+use crate::app::SILENT;
 use crate::db::{Database, Location};
 use crate::event::{NO_CLIENT, Source, Trust};
 use crate::intake::statements::StatementImport;
@@ -16,7 +16,7 @@ use crate::log;
 use crate::model::Time;
 use crate::render::Format;
 use crate::sim::{Company, CutOff, Order, Plan};
-use crate::web::{tokens, self};
+use crate::web::{self, tokens};
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;

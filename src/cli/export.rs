@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use crate::app::SILENT;
-use super::{Context, Status};
 use super::report::When;
+use super::{Context, Status};
+use crate::app::SILENT;
+use crate::export::journals::{self, By, Target};
+use crate::export::plain_text::{self, Dialect};
 use crate::export::{Draft, Mapping, events, evidence};
-use crate::export::journals::{By, Target, self};
-use crate::export::plain_text::{Dialect, self};
 use crate::model::{Currency, Moment, Time, printable};
 use crate::render::{Format, Output};
 use crate::reports::Layout;

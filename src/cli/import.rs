@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use super::{Context, Status};
 use super::context::progress_bar;
+use super::{Context, Status};
+use crate::intake::import::{self, Counts};
 use crate::intake::{check_readable, retract};
-use crate::intake::import::{Counts, self};
 use crate::reports::{Layout, Table, cells};
 use crate::sources::circle::sns::Environment;
 

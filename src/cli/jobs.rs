@@ -1,14 +1,15 @@
 //! What a server does by itself, for as long as it runs.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
-use crate::app::{self, App, SILENT};
-use crate::app::schedule::Schedule;
 use super::Context;
+use crate::app::schedule::Schedule;
+use crate::app::{self, App, SILENT};
 use crate::intake::sync::{Circle, Failure};
 use crate::model::Time;
 use crate::projector;
@@ -74,7 +75,8 @@ pub async fn project(service: &Arc<Service>, app: App) {
     loop {
         running.retain(|_, task| !task.is_finished());
         // A database that is down is logged by whatever needs it.
-        let mut due: Vec<String> = projector::behind(&app.pool, &[]).await.unwrap_or_default().into_iter().map(|it| it.client).collect();
+        let mut due: Vec<String> =
+            projector::behind(&app.pool, &[]).await.unwrap_or_default().into_iter().map(|it| it.client).collect();
         let is_publishing = Instant::now() >= next_publish;
         if is_publishing {
             due.extend(service.clients.iter().cloned().chain(service.metrics.failing()));
@@ -93,9 +95,15 @@ pub async fn project(service: &Arc<Service>, app: App) {
 }
 
 async fn book(service: Arc<Service>, app: App, client: String, is_publishing: bool) {
-    let booked = if is_publishing { app.catch_up(std::slice::from_ref(&client), SILENT).await } else { app.book(&client, SILENT).await };
+    let booked = if is_publishing {
+        app.catch_up(std::slice::from_ref(&client), SILENT).await
+    } else {
+        app.book(&client, SILENT).await
+    };
     match (service.metrics.note_booking(&client, booked.is_err()), booked) {
-        (true, Err(error)) => tracing::error!(client, reason = format!("{error:#}"), "the books cannot follow the log; trying on"),
+        (true, Err(error)) => {
+            tracing::error!(client, reason = format!("{error:#}"), "the books cannot follow the log; trying on")
+        }
         (true, Ok(())) => tracing::info!(client, "the books are up to date again"),
         (false, _) => {}
     }

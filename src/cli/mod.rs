@@ -136,8 +136,7 @@ impl Status {
 /// Runs the `tieout` command with this process's arguments.
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
-    let outcome =
-        tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+    let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(execute(cli));
         // A check may still be running on a thread of its own. Its transaction rolls back.
         runtime.shutdown_background();

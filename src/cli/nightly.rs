@@ -7,14 +7,14 @@ use chrono::Days;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::app::send::Channels;
-use super::{Context, Status};
 use super::context::event_progress;
+use super::{Context, Status};
+use crate::app::send::Channels;
 use crate::export::file_name;
 use crate::model::{KnownAt, Moment, Time};
 use crate::render::Format;
+use crate::reports::verdict::Verdict;
 use crate::reports::{Layout, Table};
-use crate::reports::tie_out::Verdict;
 
 /// Each is also a key under `[report]` in the settings file.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]

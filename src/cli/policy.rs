@@ -30,7 +30,9 @@ impl Policy {
         let client = context.sole_client().await?;
         if let Self::Set { file, why } = self {
             let (mut bytes, limit) = (Vec::new(), 2 * model::Policy::MAX_BYTES as u64 + 4);
-            intake::open(&file).and_then(|it| it.take(limit).read_to_end(&mut bytes)).with_context(|| format!("cannot read {}", file.display()))?;
+            intake::open(&file)
+                .and_then(|it| it.take(limit).read_to_end(&mut bytes))
+                .with_context(|| format!("cannot read {}", file.display()))?;
             let policy = sources::text::decode(&bytes, None).text.into_owned();
             model::Policy::parse(&policy).with_context(|| file.display().to_string())?;
             return context.act(&[client], why, Request::Policy { policy }, &[]).await;

@@ -8,8 +8,8 @@ use sqlx::postgres::PgArguments;
 use super::{Context, Status};
 use crate::model::{KnownAt, Moment, printable};
 use crate::render::{Format, Output};
+use crate::reports::list::{self, VIEWS, View};
 use crate::reports::{Detail, Layout, balances, find, trail};
-use crate::reports::list::{VIEWS, View, self};
 
 #[derive(Default, clap::Args)]
 pub struct Balances {

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use super::{Context, Status};
 use super::context::event_progress;
+use super::{Context, Status};
 use crate::projector;
 use crate::reports::{Layout, Table, cells};
 

@@ -1,17 +1,17 @@
 //! `report` and `close`.
 
-use strum::{EnumMessage, VariantNames};
 use anyhow::{Result, ensure};
+use strum::{EnumMessage, VariantNames};
 
-use crate::app::close::Closing;
-use super::{Context, Status};
 use super::context::event_progress;
 use super::nightly::Nightly;
+use super::{Context, Status};
+use crate::app::close::Closing;
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Month, Time};
 use crate::render::{Format, xlsx};
-use crate::reports::{Detail, Layout, Named, Section, Snapshot, breaks, self};
 use crate::reports::period::Period;
+use crate::reports::{self, Detail, Layout, Named, Section, Snapshot, breaks};
 
 #[derive(clap::Subcommand)]
 pub enum Report {
@@ -153,7 +153,13 @@ fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String
     }
     let (Section { title, empty, totals, .. }, table) =
         (&section, if items { &section.items } else { &section.summary });
-    let layout = Layout { title: (*title).to_owned(), totals, empty, prose: table.columns.iter().any(|it| it == "explanation").then_some("explanation"), ..Layout::default() };
+    let layout = Layout {
+        title: (*title).to_owned(),
+        totals,
+        empty,
+        prose: table.columns.iter().any(|it| it == "explanation").then_some("explanation"),
+        ..Layout::default()
+    };
     let is_for_people = context.settings.format == Format::Table && heads.len() == 1;
     let mut output = context.output(layout, if is_for_people { table.without("client") } else { table.clone() })?;
     output.notes = notes;

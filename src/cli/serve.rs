@@ -10,14 +10,14 @@ use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
-use crate::app::schedule::Schedule;
-use super::{Context, Status};
 use super::jobs::{keep_database_up, project, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
+use super::{Context, Status};
+use crate::app::schedule::Schedule;
 use crate::db;
 use crate::intake::sync::Circle;
-use crate::web::{Service, Tls, self};
+use crate::web::{self, Service, Tls};
 
 /// One for the appender, one for certificates, and one for `/readyz`.
 const WEBHOOK_CONNECTIONS: u32 = 3;
@@ -132,7 +132,8 @@ impl Serve {
         let (pages, url) = (origins.first(), origins.last().map(|origin| format!("{origin}/webhooks/circle")));
         tracing::info!(url, pages, environment = %settings.environment(), sync = circle.is_some(), "listening");
 
-        let booking_pool = db::pool(&context.database.options, 2 * super::jobs::MAX_BOOKING as u32 + 1, Duration::from_secs(30));
+        let booking_pool =
+            db::pool(&context.database.options, 2 * super::jobs::MAX_BOOKING as u32 + 1, Duration::from_secs(30));
         // A listener is a task of its own, so that booking a large page never delays a delivery.
         tokio::select! {
             served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
@@ -154,6 +155,11 @@ impl Context<'_> {
     pub fn service(&self, clients: Vec<String>, sns_stand_in: Option<SocketAddr>) -> Result<Service> {
         let webhook_pool = db::pool(&self.database.options, WEBHOOK_CONNECTIONS, WEBHOOK_PATIENCE);
         let app = self.settings.app(db::pool(&self.database.options, web::APP_CONNECTIONS, WEBHOOK_PATIENCE));
-        Ok(Service::new(app, clients, self.gate(&webhook_pool, sns_stand_in)?, webhook_pool))
+        Ok(Service::new(
+            crate::app::App { is_serving: true, ..app },
+            clients,
+            self.gate(&webhook_pool, sns_stand_in)?,
+            webhook_pool,
+        ))
     }
 }

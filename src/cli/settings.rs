@@ -7,9 +7,9 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
-use crate::app::App;
 use super::nightly::Readers;
 use super::serve::Serve;
+use crate::app::App;
 use crate::db::Location;
 use crate::model::{Calendar, Id, MAX_ID_BYTES};
 use crate::reconcile::Deadlines;
@@ -164,6 +164,7 @@ impl Settings {
             deadlines,
             require_approval: self.require_approval,
             turns: Default::default(),
+            is_serving: false,
             replica: None,
         }
     }

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use super::{Context, Status};
 use super::context::event_progress;
+use super::{Context, Status};
 use crate::db;
-use crate::projector;
 use crate::event::Digest;
-use crate::log::{Fault, self};
+use crate::log::{self, Fault};
+use crate::projector;
 use crate::reports::{Layout, Table, cells};
 
 #[derive(clap::Args)]

@@ -18,7 +18,7 @@ use backon::{ConstantBuilder, Retryable};
 use rustix::process::{Pid, Signal, kill_process};
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
-use super::binaries::{RunAs, self};
+use super::binaries::{self, RunAs};
 
 /// Starting may mean recovering from a crash, and stopping means a checkpoint.
 const PATIENCE: Duration = Duration::from_secs(300);

@@ -6,8 +6,8 @@ use refinery::{AsyncMigrate, Migration, Runner};
 use refinery_core::traits::r#async::{AsyncQuery, AsyncTransaction};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
-use crate::books::RULES_VERSION;
 use super::citus;
+use crate::books::RULES_VERSION;
 
 refinery::embed_migrations!("migrations");
 

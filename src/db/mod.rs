@@ -19,8 +19,8 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transactio
 
 pub(crate) use copy::row;
 pub use copy::{Row, Rows, Values};
-pub(crate) use types::{arguments, stored_as_text};
 use embedded::Embedded;
+pub(crate) use types::{arguments, stored_as_text};
 
 /// Enough for an appender, a projector and a reader, and few enough for many commands at once.
 const MAX_CONNECTIONS: u32 = 4;

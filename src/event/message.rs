@@ -4,10 +4,10 @@ use smol_str::{SmolStr, format_smolstr};
 
 use super::{Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent, digest_of};
 use crate::model::{Id, Key, Kind, MAX_ID_BYTES, Time, storable};
-use crate::sources::circle::{Field, Observation, Reading, Value, self};
-use crate::sources::circle::api::{Fact, self};
+use crate::sources::circle::api::{self, Fact};
 use crate::sources::circle::sns::{Envelope, Environment, blank_unsubscribe_url};
-use crate::sources::json::{Object, self};
+use crate::sources::circle::{self, Field, Observation, Reading, Value};
+use crate::sources::json::{self, Object};
 
 /// What an event says about Circle's resources.
 #[derive(Debug, Default)]

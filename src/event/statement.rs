@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::StoredEvent;
-use crate::sources::bank::{Parsed, self};
+use crate::sources::bank::{self, Parsed};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::NaiveDate;
 
-use crate::event::{DayLine, digest_of};
 use super::mapping::{Mapping, ROUNDING};
+use crate::event::{DayLine, digest_of};
 use crate::log::Head;
 use crate::model::{Amount, Currency, Month, require};
-use crate::reports::{Cell, Snapshot, Table, cells};
 use crate::reports::period::Period;
+use crate::reports::{Cell, Snapshot, Table, cells};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]

@@ -11,7 +11,7 @@ use crate::log::Head;
 use crate::model::{Account, Amount, Currency, Moment, Month, Time, printable};
 use crate::reports::Snapshot;
 use crate::reports::legs::with_legs;
-use crate::reports::period::{Balances, Cut, Period, self};
+use crate::reports::period::{self, Balances, Cut, Period};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {

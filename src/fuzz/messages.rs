@@ -7,8 +7,8 @@ use uuid::Uuid;
 use crate::books::{Books, Cause, Step};
 use crate::event::{Message, NewEvent, Source, StoredEvent, Trust, api_reply, notification, read_message};
 use crate::model::{Amount, Posting, Time};
-use crate::sources::circle::{Arrival, api};
 use crate::sources::circle::sns::Environment;
+use crate::sources::circle::{Arrival, api};
 use crate::sources::json;
 
 /// A line that starts with a path, and a space, is the reply to that path.
@@ -36,7 +36,7 @@ fn fold<'m>(messages: impl Iterator<Item = &'m Message>) -> Books {
         let arrival = Arrival { sent: message.sent, recorded: "2026-06-01T00:00:00Z".parse().unwrap() };
         let step = Step { position, batch: Uuid::nil() };
         books.observe(&message.observations, arrival, step);
-        books.settle(step);
+        books.book(step);
     }
     books
 }

@@ -3,8 +3,8 @@
 use anyhow::{Result, ensure};
 use sqlx::{PgConnection, PgPool};
 
-use crate::event::{Act, Action, Digest, EventKind, NewEvent, Source, Trust};
 use super::checked_text;
+use crate::event::{Act, Action, Digest, EventKind, NewEvent, Source, Trust};
 use crate::log;
 use crate::model::{Id, Refusal, refuse, require};
 use crate::projector::{objection, write_off_of};

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 use crate::event::{Message, StoredEvent};
 use crate::model::Id;
-use crate::projector::{PAGE, Page, Transaction, self};
+use crate::projector::{self, PAGE, Page, Transaction};
 
 /// A chunk is bounded in bytes, so this bounds a page's memory.
 const CHUNKS_A_PAGE: usize = PAGE as usize / super::import::CHUNK_EVENTS;

@@ -14,9 +14,9 @@ use sqlx::PgPool;
 use tokio::sync::mpsc;
 use uuid::Uuid;
 
-use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
-use super::archive::{Record, self};
+use super::archive::{self, Record};
 use super::webhook::Gate;
+use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
 use crate::log::{Appended, Appender};
 use crate::model::{Id, storable};
 use crate::sources::circle::sns::Environment;

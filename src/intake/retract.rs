@@ -4,8 +4,8 @@ use anyhow::Result;
 use sqlx::PgPool;
 use uuid::Uuid;
 
-use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use super::checked_text;
+use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
 use crate::model::{Id, refuse, require};
 use crate::reports::{Table, cells};

@@ -8,9 +8,9 @@ use sqlx::PgPool;
 use uuid::Uuid;
 
 use crate::event::{EventKind, NewEvent, Origin, Source, StatementOptions, digest_of};
-use crate::log::{Appended, self};
+use crate::log::{self, Appended};
 use crate::model::{MASTER, storable};
-use crate::sources::bank::{Format, MAX_FILE_BYTES, Options, Parsed, self};
+use crate::sources::bank::{self, Format, MAX_FILE_BYTES, Options, Parsed};
 
 pub struct StatementImport<'i> {
     pub client: &'i str,

@@ -7,10 +7,10 @@ use foldhash::{HashMap, HashSet};
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
-use crate::db::{Rows, probe, row};
-use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use super::erasure::{Forgotten, Replacement, erasure, new_salt};
 use super::retracted_batches;
+use crate::db::{Rows, probe, row};
+use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use crate::model::Time;
 use crate::sources::circle::sns::Environment;
 

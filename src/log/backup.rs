@@ -12,11 +12,11 @@ use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 
-use crate::db::{Rows, self};
-use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
-use super::{Head, check_named, heads};
 use super::append::{Stream, event_row};
 use super::erasure::{Bodies, Replacement};
+use super::{Head, check_named, heads};
+use crate::db::{self, Rows};
+use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
 
 /// Room for the largest statement, in base64.
 const MAX_LINE_BYTES: u64 = 64 << 20;

@@ -7,8 +7,8 @@ use aho_corasick::AhoCorasick;
 use anyhow::{Result, anyhow};
 use sqlx::PgConnection;
 
-use crate::event::{Digest, Erasure, EventKind, Header, NewEvent, Replaced, Salt, Source, body_digest};
 use super::{append, written};
+use crate::event::{Digest, Erasure, EventKind, Header, NewEvent, Replaced, Salt, Source, body_digest};
 use crate::model::Id;
 use crate::sources::circle::Person;
 use crate::sources::json;

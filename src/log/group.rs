@@ -8,8 +8,8 @@ use sqlx::{Connection, PgPool, Postgres};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use crate::event::NewEvent;
 use super::{Appended, append};
+use crate::event::NewEvent;
 
 /// A group stops growing here, which bounds its memory and how long it holds a stream's lock.
 const MAX_GROUP_EVENTS: usize = 2_000;

@@ -6,8 +6,8 @@ use anyhow::Result;
 use futures_util::TryStreamExt;
 use sqlx::PgConnection;
 
-use crate::event::{Header, NO_CLIENT};
 use super::Fault;
+use crate::event::{Header, NO_CLIENT};
 use crate::sources::circle::sns::{Certificate, Envelope, Refusal};
 use crate::sources::json;
 

@@ -5,9 +5,9 @@ use futures_util::TryStreamExt;
 use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 
-use crate::event::{Digest, GENESIS, Header, chain};
 use super::Head;
 use super::erasure::Bodies;
+use crate::event::{Digest, GENESIS, Header, chain};
 use crate::model::Time;
 
 /// Past this many, more faults in one stream tell nothing new.

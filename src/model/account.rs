@@ -73,7 +73,6 @@ const NAMES: &[(Account, &str)] = &[
     (Account::RepaymentSuspense, "suspense:credit-repayments"),
 ];
 
-
 impl Account {
     /// How the names of each group of accounts start.
     pub const WALLETS: &str = "assets:wallet:";

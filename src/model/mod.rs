@@ -22,7 +22,7 @@ pub use id::{Id, Key, Kind, MASTER, MAX_ID_BYTES};
 pub use moment::{KnownAt, Moment, Month};
 pub use money::{Amount, Currency, DECIMALS, Money, MoneyError};
 pub use policy::Policy;
-pub use state::{ActionState, BreakState};
 pub use posting::{Effect, Posting, Rule};
+pub use state::{ActionState, BreakState};
 pub use text::{printable, quoted, storable};
 pub use time::{DAY, HOUR, MICROSECOND, MINUTE, SECOND, Time, earliest};

@@ -37,7 +37,10 @@ impl Policy {
         })?;
         let mut seen = BTreeSet::new();
         for BankAccount { statement, destinations } in &policy.bank_accounts {
-            require!(!destinations.is_empty(), "the bank account `{statement}` has no destinations; give Circle's ids for it");
+            require!(
+                !destinations.is_empty(),
+                "the bank account `{statement}` has no destinations; give Circle's ids for it"
+            );
             for id in destinations {
                 require!(seen.insert(id), "the destination `{id}` is given twice");
             }

@@ -88,7 +88,9 @@ impl Posting {
                 | (Rule::Refund, Account::Refunds, _)
                 | (Rule::Reversal, Account::Reversals, _) => true,
                 (Rule::PaymentFee, Account::PaymentFees, _) => among.iter().any(|other| {
-                    other.rule != Rule::PaymentFee && other.money.currency == self.money.currency && other.is_summed(&[])
+                    other.rule != Rule::PaymentFee
+                        && other.money.currency == self.money.currency
+                        && other.is_summed(&[])
                 }),
                 _ => false,
             }

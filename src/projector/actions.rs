@@ -6,14 +6,14 @@
 use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
+use super::fold::{Projection, step};
 use crate::books::{ByHand, Opening, Step};
 use crate::db::totals::balances_at;
 use crate::event::{Act, Action, ItemRef, StoredEvent};
 use crate::log;
+use crate::model::ActionState::{self, Done, Rejected, Undone, Void, Waiting};
 use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
-use crate::model::ActionState::{Done, Rejected, Undone, Void, Waiting};
-use super::fold::{Projection, step};
-use crate::reconcile::{Change, self};
+use crate::reconcile::{self, Change};
 
 impl Projection<'_> {
     pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
@@ -103,10 +103,13 @@ impl Projection<'_> {
             Act::Undo { of } => self.undo(*of, step).await?,
             Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { line, item, more } => self.link_by_hand(position, line, item.iter().chain(more).collect()).await?,
+            Act::MatchLine { line, item, more } => {
+                self.link_by_hand(position, line, item.iter().chain(more).collect()).await?
+            }
             Act::Policy { policy } => self.set_policy(policy, step).await?,
             Act::Opening { .. } => {
-                let opening = opening(position, act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?.context("an opening names no account")?;
+                let opening = opening(position, act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?
+                    .context("an opening names no account")?;
                 let same_account = |it: &Opening| {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
@@ -190,10 +193,23 @@ impl Projection<'_> {
     async fn link_by_hand(&mut self, position: i64, line: &str, wires: Vec<&ItemRef>) -> Result<()> {
         let (kinds, ids): (Vec<&str>, Vec<&str>) = wires.iter().map(|it| (it.kind.as_str(), it.id.as_str())).unzip();
         let part = "DELETE FROM hand_links WHERE client = $1 AND (line = $2 OR id = ANY ($4) AND (kind, id) IN (SELECT * FROM unnest($3::text[], $4::text[]))) RETURNING line";
-        let parted: Vec<String> = sqlx::query_scalar(part).bind(self.client).bind(line).bind(&kinds).bind(&ids).fetch_all(&mut *self.tx).await?;
+        let parted: Vec<String> = sqlx::query_scalar(part)
+            .bind(self.client)
+            .bind(line)
+            .bind(&kinds)
+            .bind(&ids)
+            .fetch_all(&mut *self.tx)
+            .await?;
         let join = "INSERT INTO hand_links (client, line, kind, id, position)
                     SELECT $1, $2, kind, id, $5 FROM (SELECT) AS line LEFT JOIN unnest($3::text[], $4::text[]) AS wire (kind, id) ON true";
-        sqlx::query(join).bind(self.client).bind(line).bind(kinds).bind(ids).bind(position).execute(&mut *self.tx).await?;
+        sqlx::query(join)
+            .bind(self.client)
+            .bind(line)
+            .bind(kinds)
+            .bind(ids)
+            .bind(position)
+            .execute(&mut *self.tx)
+            .await?;
         for line in parted.into_iter().chain([line.to_owned()]) {
             self.mark_dirty(Change::HandLink(line)).await?;
         }
@@ -215,7 +231,11 @@ impl Projection<'_> {
         let positions: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
         let mut openings = Vec::new();
         for event in log::read_at(self.tx, self.client, &positions).await? {
-            openings.extend(opening(event.position, &event.written::<Action>()?.act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?);
+            openings.extend(opening(
+                event.position,
+                &event.written::<Action>()?.act,
+                reconcile::master(self.tx, self.client, i64::MAX).await?.named(),
+            )?);
         }
         Ok(openings)
     }
@@ -241,7 +261,8 @@ pub async fn objection(connection: &mut PgConnection, client: &str, author: &str
     let target = sqlx::query_as("SELECT action, state, author FROM actions WHERE client = $1 AND position = $2")
         .bind(client)
         .bind(of);
-    let Some((action, state, by)): Option<(String, ActionState, String)> = target.fetch_optional(connection).await? else {
+    let Some((action, state, by)): Option<(String, ActionState, String)> = target.fetch_optional(connection).await?
+    else {
         return Ok(Some(format!("there is no action at position {of}; `tieout list actions` shows them")));
     };
     let fault = match act {

@@ -2,9 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::journal::NewTotals;
 use crate::books::{Books, ByHand, Entry, Item, OpenBreak};
 use crate::model::{Currency, Id, Key};
-use super::journal::NewTotals;
 
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;

@@ -3,10 +3,10 @@
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection};
 
+use super::TABLES;
 use crate::books::RULES_VERSION;
 use crate::db::row;
 use crate::model::Damage;
-use super::TABLES;
 use crate::reconcile;
 
 row! {
@@ -27,7 +27,9 @@ impl Checkpoint {
         loop {
             let held = sqlx::query_as::<_, Self>("SELECT * FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client);
             if let Some(held @ Self { rules, .. }) = held.fetch_optional(&mut *tx).await? {
-                let newer = format!("the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout");
+                let newer = format!(
+                    "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
+                );
                 ensure!(rules <= RULES_VERSION, Damage(newer));
                 return Ok(held);
             }
@@ -40,8 +42,17 @@ impl Checkpoint {
     }
 
     pub async fn save(&self, tx: &mut PgConnection, client: &str) -> Result<()> {
-        let update = sqlx::query("UPDATE checkpoints SET rules = $2, position = $3, reconciled = $4, mark = $5 WHERE client = $1");
-        update.bind(client).bind(self.rules).bind(self.position).bind(self.reconciled).bind(self.mark).execute(tx).await?;
+        let update = sqlx::query(
+            "UPDATE checkpoints SET rules = $2, position = $3, reconciled = $4, mark = $5 WHERE client = $1",
+        );
+        update
+            .bind(client)
+            .bind(self.rules)
+            .bind(self.position)
+            .bind(self.reconciled)
+            .bind(self.mark)
+            .execute(tx)
+            .await?;
         Ok(())
     }
 
@@ -56,7 +67,10 @@ impl Checkpoint {
 /// Rows are deleted rather than tables dropped, so that analysts' own views survive.
 pub async fn clear(tx: &mut PgConnection, client: &str) -> Result<()> {
     for table in TABLES.iter().map(|(table, _)| *table).chain(["queue_stamps"]) {
-        sqlx::query(AssertSqlSafe(format!("DELETE FROM {table} WHERE client = $1"))).bind(client).execute(&mut *tx).await?;
+        sqlx::query(AssertSqlSafe(format!("DELETE FROM {table} WHERE client = $1")))
+            .bind(client)
+            .execute(&mut *tx)
+            .await?;
     }
     sqlx::query("UPDATE checkpoints SET master = NULL WHERE client = $1").bind(client).execute(tx).await?;
     Ok(())

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
+use super::cache::Stored;
 use crate::books::{ByHand, Entry, Item, OpenBreak, Remark, SETTLEMENT_TOTALS};
 use crate::db::row;
 use crate::model::{Amount, Currency, Id, Key, Kind, MASTER, Time};
-use super::cache::Stored;
 use crate::reconcile::{Check, Episode};
 use crate::sources::circle::{Field, Status};
 
@@ -86,9 +86,12 @@ pub fn resource<'r>(key: &'r Key, entry: &'r Entry, mark: i64) -> Result<Resourc
     });
     // A chargeback has no dates of its own.
     let dates = || resource.history().iter().filter_map(|entry| entry.date);
-    let created = dates().min().or(figures.booked_at.filter(|_| key.kind == Kind::Chargeback)).unwrap_or(resource.created());
+    let created =
+        dates().min().or(figures.booked_at.filter(|_| key.kind == Kind::Chargeback)).unwrap_or(resource.created());
     let completed = [Status::Paid, Status::Complete].into_iter().find_map(|status| resource.time_of(status));
-    let wallet_end = |end, field| (key.kind == Kind::Transfer && resource.says(end, &["wallet"])).then(|| text(field).unwrap_or(MASTER));
+    let wallet_end = |end, field| {
+        (key.kind == Kind::Transfer && resource.says(end, &["wallet"])).then(|| text(field).unwrap_or(MASTER))
+    };
     Ok(ResourceRow {
         id: &key.id,
         kind: key.kind,

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use chrono::NaiveDate;
 
-use crate::model::{Currency, HOUR, Key, Kind};
 use super::cache::Stored;
 use super::fold::Projection;
+use crate::model::{Currency, HOUR, Key, Kind};
 use crate::reconcile::{Change, Changes};
 
 pub fn note(changes: &mut Changes, key: &Key, old: &Stored, new: &Stored) {
@@ -17,7 +17,11 @@ pub fn note(changes: &mut Changes, key: &Key, old: &Stored, new: &Stored) {
             changes.add(Change::Settlement { wallet: side.wallet.clone(), currency });
         }
         for item in side.items.iter().filter(|_| !old.has_items_of(new)) {
-            changes.add(Change::Items { wallet: side.wallet.clone(), currency: item.currency, hour: item.at.floor(HOUR) });
+            changes.add(Change::Items {
+                wallet: side.wallet.clone(),
+                currency: item.currency,
+                hour: item.at.floor(HOUR),
+            });
             item.stated.iter().for_each(|settlement| changes.add(Change::Stated(settlement.clone())));
         }
     }

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use super::fold::{Projection, step};
 use crate::event::{Action, Erasure, EventKind, StoredEvent};
 use crate::log;
-use super::fold::{Projection, step};
 
 impl Projection<'_> {
     /// A rebuild has only ever seen the replacements, so for it this changes nothing.
@@ -15,7 +15,12 @@ impl Projection<'_> {
         let events = log::read_at(self.tx, self.client, &positions).await?;
         for event in events.iter().filter(|event| event.kind == EventKind::Action) {
             let reword = sqlx::query("UPDATE actions SET reason = $3 WHERE client = $1 AND position = $2");
-            reword.bind(self.client).bind(event.position).bind(event.written::<Action>()?.reason).execute(&mut *self.tx).await?;
+            reword
+                .bind(self.client)
+                .bind(event.position)
+                .bind(event.written::<Action>()?.reason)
+                .execute(&mut *self.tx)
+                .await?;
         }
         self.restate(events, step(erasure)).await
     }

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
+use super::fold::Projection;
 use crate::books::Step;
 use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Money, Time};
-use super::fold::Projection;
-use crate::reconcile::{Change, Changes, self};
+use crate::reconcile::{self, Change, Changes};
 use crate::sources::circle::api::Fact;
 
 /// What Circle says a wallet held after everything earlier than `before`.
@@ -24,7 +24,9 @@ impl Projection<'_> {
     }
 
     pub(super) async fn name_master(&mut self, wallet: &str, step: Step) -> Result<()> {
-        let insert = sqlx::query("INSERT INTO master_wallets (client, position, wallet) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
+        let insert = sqlx::query(
+            "INSERT INTO master_wallets (client, position, wallet) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
+        );
         insert.bind(self.client).bind(step.position).bind(wallet).execute(&mut *self.tx).await?;
         // What was booked under `master` now counts towards that wallet's opening balance.
         for opening in self.openings().await? {
@@ -33,13 +35,21 @@ impl Projection<'_> {
         self.mark_dirty(Change::Master).await
     }
 
-    async fn take_balances(&mut self, wallet: Option<&str>, mut available: Vec<Money>, fetched: Time, step: Step) -> Result<()> {
+    async fn take_balances(
+        &mut self,
+        wallet: Option<&str>,
+        mut available: Vec<Money>,
+        fetched: Time,
+        step: Step,
+    ) -> Result<()> {
         let master = reconcile::master(self.tx, self.client, i64::MAX).await?;
         let wallet = wallet.or(master.named()).unwrap_or(MASTER);
         // Circle leaves out a currency of which the wallet has none.
         let own = Account::Wallet(wallet.into());
         let accounts: Vec<String> = own.other_name(master.id()).iter().chain([&own]).map(Account::to_string).collect();
-        let ours = sqlx::query_scalar::<_, Currency>("SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = ANY ($2) ORDER BY 1");
+        let ours = sqlx::query_scalar::<_, Currency>(
+            "SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = ANY ($2) ORDER BY 1",
+        );
         for currency in ours.bind(self.client).bind(accounts).fetch_all(&mut *self.tx).await? {
             if available.iter().all(|money| money.currency != currency) {
                 available.push(Money::new(Amount::ZERO, currency));
@@ -63,7 +73,9 @@ impl Projection<'_> {
             .execute(&mut *self.tx)
             .await?;
         let mut changes = Changes::default();
-        reports.iter().for_each(|it| changes.add(Change::Balance { wallet: it.wallet.as_str().into(), currency: it.money.currency }));
+        reports.iter().for_each(|it| {
+            changes.add(Change::Balance { wallet: it.wallet.as_str().into(), currency: it.money.currency })
+        });
         changes.save(self.tx, self.client).await
     }
 }

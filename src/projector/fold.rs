@@ -3,14 +3,14 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use super::cache::Cache;
+use super::load::Wanted;
+use super::pages::Page;
 use crate::books::Step;
 use crate::db::{Rows, row};
 use crate::event::{EventKind, Message, StoredEvent, read_statement};
 use crate::model::{Kind, Time};
-use super::cache::Cache;
-use super::load::Wanted;
-use super::pages::Page;
-use crate::reconcile::{Run, self};
+use crate::reconcile::{self, Run};
 use crate::sources::circle::Arrival;
 
 /// One client's projection, inside a transaction that holds its checkpoint.
@@ -63,13 +63,17 @@ impl<'p> Projection<'p> {
                 *self.mark = event.position - 1;
             }
             let statements = match event.kind {
-                EventKind::Statement => read_statement(&event)?.map_err(|error| message.unreadable(None, error.to_string(), &event.body)).ok(),
+                EventKind::Statement => read_statement(&event)?
+                    .map_err(|error| message.unreadable(None, error.to_string(), &event.body))
+                    .ok(),
                 _ => None,
             };
             let facts = Vec::from_iter(message.fact.take());
             messages.push((step(&event), event.arrival(&message), message));
             // The other kinds read the tables, so all that came before must be written first.
-            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate) || !facts.is_empty() {
+            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
+                || !facts.is_empty()
+            {
                 self.observe(&std::mem::take(&mut messages)).await?;
                 self.store().await?;
             }

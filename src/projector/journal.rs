@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
+use super::fold::Projection;
 use crate::books::{Cause, JournalRow};
 use crate::db::{Rows, row};
 use crate::model::{Account, Amount, Currency, MINUTE, Time};
-use super::fold::Projection;
 
 /// What the journal's new rows add to its totals.
 #[derive(Default)]

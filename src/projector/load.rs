@@ -4,11 +4,11 @@ use anyhow::{Context, Result};
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
+use super::cache::{Cache, Stored};
+use super::fold::Projection;
 use crate::books::{Entry, Step, Tally};
 use crate::db::probe;
 use crate::model::{Damage, Id, Key, Kind, Time};
-use super::cache::{Cache, Stored};
-use super::fold::Projection;
 use crate::sources::circle::{Arrival, Field, Observation};
 
 /// What is still to be looked for.

@@ -109,7 +109,13 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
 }
 
 /// One client's fault stops no other's books. The first is given once all have had their turn.
-async fn advance_all(pool: &PgPool, clients: &[String], page: i64, is_checked: bool, progress: Progress<'_>) -> Result<()> {
+async fn advance_all(
+    pool: &PgPool,
+    clients: &[String],
+    page: i64,
+    is_checked: bool,
+    progress: Progress<'_>,
+) -> Result<()> {
     let behind = behind(pool, clients).await?;
     let (waiting, mut outcome) = (behind.iter().map(|it| it.unbooked.unsigned_abs()).sum(), Ok(()));
     for it in &behind {
@@ -119,7 +125,13 @@ async fn advance_all(pool: &PgPool, clients: &[String], page: i64, is_checked: b
     outcome
 }
 
-async fn advance(pool: &PgPool, behind: &Behind, page: i64, is_checked: bool, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
+async fn advance(
+    pool: &PgPool,
+    behind: &Behind,
+    page: i64,
+    is_checked: bool,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
     let (Behind { client, head, .. }, mut ahead) = (behind, None::<Pages>);
     loop {
         let mut transaction = Transaction::open(pool, client).await?;
@@ -141,7 +153,11 @@ async fn advance(pool: &PgPool, behind: &Behind, page: i64, is_checked: bool, pr
                 position = pages.after;
             }
         }
-        if position >= *head && is_checked { transaction.check_and_commit().await? } else { transaction.commit().await? }
+        if position >= *head && is_checked {
+            transaction.check_and_commit().await?
+        } else {
+            transaction.commit().await?
+        }
         if position >= *head {
             break;
         }
@@ -185,9 +201,16 @@ async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
 }
 
 /// Projects a stream from its start to `head`, in the caller's transaction.
-async fn replay(pool: &PgPool, tx: &mut PgConnection, client: &str, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
+async fn replay(
+    pool: &PgPool,
+    tx: &mut PgConnection,
+    client: &str,
+    head: i64,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
     // Started first, so that it reads while the tables are emptied.
-    let (mut pages, mut cache, mut checkpoint) = (Pages::start(pool, client, 0, head, PAGE), Cache::at(0), Checkpoint::START);
+    let (mut pages, mut cache, mut checkpoint) =
+        (Pages::start(pool, client, 0, head, PAGE), Cache::at(0), Checkpoint::START);
     checkpoint::clear(tx, client).await?;
     while pages.after < head {
         let page = pages.next().await?;

@@ -3,12 +3,12 @@
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
+use super::fold::{Projection, step};
+use super::load::Wanted;
 use crate::books::{Resource, Step};
 use crate::event::{Retraction, StoredEvent, read_message};
 use crate::log;
 use crate::model::Key;
-use super::fold::{Projection, step};
-use super::load::Wanted;
 use crate::reconcile::Change;
 
 const PAGE: i64 = 2_000;
@@ -34,7 +34,11 @@ impl Projection<'_> {
                 "UPDATE {table} AS held SET last_position = $2 - 1 WHERE client = $1 AND EXISTS (
                     SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"
             );
-            sqlx::query(sqlx::AssertSqlSafe(end)).bind(self.client).bind(retraction.position).execute(&mut *self.tx).await?;
+            sqlx::query(sqlx::AssertSqlSafe(end))
+                .bind(self.client)
+                .bind(retraction.position)
+                .execute(&mut *self.tx)
+                .await?;
         }
         self.mark_dirty(Change::Terms).await?;
 
@@ -50,8 +54,10 @@ impl Projection<'_> {
 
     /// Merges each resource that these events observe again, from all its events as they now stand.
     pub(super) async fn restate(&mut self, events: Vec<StoredEvent>, step: Step) -> Result<()> {
-        let observed: Vec<Vec<Key>> =
-            events.into_iter().map(|event| read_message(&event).observations.into_iter().map(|it| it.key).collect()).collect();
+        let observed: Vec<Vec<Key>> = events
+            .into_iter()
+            .map(|event| read_message(&event).observations.into_iter().map(|it| it.key).collect())
+            .collect();
         let keys: HashSet<&Key> = observed.iter().flatten().collect();
         self.load_keys(keys.iter().copied()).await?;
         let entries = keys.iter().filter_map(|key| self.cache.books.entry(key));

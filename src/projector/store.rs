@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
+use super::cache::{Cache, Stored};
+use super::fold::Projection;
+use super::{columns, dirty};
 use crate::books::Entry;
 use crate::db::{Rows, Values, arguments, row};
 use crate::model::{Account, Key, Kind, Time};
-use super::cache::{Cache, Stored};
-use super::{columns, dirty};
-use super::fold::Projection;
 use crate::reconcile::{Change, Changes, Episode};
 
 /// Resources are written this many at a time, so that their rows take little memory.
@@ -69,11 +69,16 @@ impl Projection<'_> {
 
     async fn store_entries(&mut self, changed: &[(&Key, &Entry)], cache: &Cache, changes: &mut Changes) -> Result<()> {
         let (mut resources, mut items, mut breaks) = (Rows::default(), Rows::default(), Vec::new());
-        let (mut old_resources, mut old_items, mut with_breaks, mut met) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut old_resources, mut old_items, mut with_breaks, mut met) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let none = Stored::default();
         for &(key, entry) in changed {
             let (old, new) = (cache.stored.get(key), Stored::of(entry));
-            if old.is_some() { old_resources.push(key) } else { met.push(key.id.as_str()) }
+            if old.is_some() {
+                old_resources.push(key)
+            } else {
+                met.push(key.id.as_str())
+            }
             let old = old.unwrap_or(&none);
             resources.add(self.client, &columns::resource(key, entry, *self.mark)?);
             if !old.has_items_of(&new) {
@@ -82,7 +87,11 @@ impl Projection<'_> {
             }
             if !old.breaks.is_empty() || !new.breaks.is_empty() {
                 with_breaks.push(key);
-                breaks.extend(new.breaks.iter().map(|open| columns::episode(self.client, key, open).in_wallet(&new.wallet).dated()));
+                breaks.extend(
+                    new.breaks
+                        .iter()
+                        .map(|open| columns::episode(self.client, key, open).in_wallet(&new.wallet).dated()),
+                );
             }
             dirty::note(changes, key, old, &new);
         }
@@ -104,7 +113,9 @@ impl Projection<'_> {
     async fn keep_past(&mut self, keys: &[&Key]) -> Result<()> {
         if *self.mark > 0 && !keys.is_empty() {
             let (kinds, ids) = kinds_and_ids(keys);
-            sqlx::query_with(include_str!("keep_past.sql"), arguments![self.client, kinds, ids, *self.mark]).execute(&mut *self.tx).await?;
+            sqlx::query_with(include_str!("keep_past.sql"), arguments![self.client, kinds, ids, *self.mark])
+                .execute(&mut *self.tx)
+                .await?;
         }
         Ok(())
     }
@@ -116,7 +127,9 @@ impl Projection<'_> {
             let state = tally.is_large().then(|| postcard::to_stdvec(tally)).transpose()?;
             if stored != state.as_ref() {
                 old.extend(stored.map(|_| family));
-                state.into_iter().for_each(|state| rows.add(self.client, &TallyRow { id: &family.id, kind: family.kind, state }));
+                state
+                    .into_iter()
+                    .for_each(|state| rows.add(self.client, &TallyRow { id: &family.id, kind: family.kind, state }));
             }
         }
         self.delete(delete!("tallies"), old).await?;

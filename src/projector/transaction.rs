@@ -3,12 +3,12 @@
 use anyhow::Result;
 use sqlx::PgPool;
 
-use crate::books::RULES_VERSION;
-use crate::db::Tx;
-use super::{Page, erase};
 use super::cache::Cache;
 use super::checkpoint::Checkpoint;
 use super::fold::Projection;
+use super::{Page, erase};
+use crate::books::RULES_VERSION;
+use crate::db::Tx;
 
 /// Other commands wait for the checkpoint's lock, so a transaction ends even if memory is not full.
 const MAX_PAGES: usize = 25;
@@ -32,10 +32,19 @@ impl Transaction {
         let mut tx = pool.begin_with(BEGIN).await?;
         let checkpoint = Checkpoint::lock(&mut tx, client).await?;
         let rebuild_for = match checkpoint.rules {
-            RULES_VERSION => erase::needs_rebuild(&mut tx, client, checkpoint.position).await?.then_some("A person was erased from a statement, or from a message that cannot be read"),
+            RULES_VERSION => erase::needs_rebuild(&mut tx, client, checkpoint.position)
+                .await?
+                .then_some("A person was erased from a statement, or from a message that cannot be read"),
             _ => Some("The accounting rules have changed"),
         };
-        Ok(Self { tx, checkpoint, rebuild_for, client: client.to_owned(), cache: Cache::at(checkpoint.position), pages: 0 })
+        Ok(Self {
+            tx,
+            checkpoint,
+            rebuild_for,
+            client: client.to_owned(),
+            cache: Cache::at(checkpoint.position),
+            pages: 0,
+        })
     }
 
     pub fn client(&self) -> &str {
@@ -44,7 +53,8 @@ impl Transaction {
 
     /// Whether these are just the events that come next. Another writer or projector may have got in between.
     pub fn continues_with(&self, page: &Page) -> bool {
-        self.rebuild_for.is_none() && page.iter().zip(self.checkpoint.position + 1..).all(|((event, _), next)| event.position == next)
+        self.rebuild_for.is_none()
+            && page.iter().zip(self.checkpoint.position + 1..).all(|((event, _), next)| event.position == next)
     }
 
     pub async fn fold(&mut self, page: Page) -> Result<()> {

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
-use crate::log::Fault;
 use super::{Checkpoint, Progress, TABLES, replay};
+use crate::log::Fault;
 
 /// How many differing rows of one table are named.
 const MAX_NAMED: usize = 10;
@@ -49,7 +49,13 @@ pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resu
 }
 
 /// Projects a stream into temporary tables and views, which stand in for the real ones until the transaction ends.
-async fn shadow(pool: &PgPool, tx: &mut PgConnection, client: &str, position: i64, progress: Progress<'_>) -> Result<()> {
+async fn shadow(
+    pool: &PgPool,
+    tx: &mut PgConnection,
+    client: &str,
+    position: i64,
+    progress: Progress<'_>,
+) -> Result<()> {
     // Read first: once a table is shadowed, a view's text names the real one in full.
     let views = "SELECT format('CREATE TEMPORARY VIEW %I AS %s', relname, pg_get_viewdef(oid)) FROM pg_class
                  WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'v' ORDER BY oid";

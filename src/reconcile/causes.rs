@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
+use super::queue::Break;
+use super::{Check, Episode};
 use crate::books::sole;
 use crate::model::{Amount, BreakKind, BreakState, Currency, DAY, Money, Time};
-use super::{Check, Episode};
-use super::queue::Break;
 
 /// The most that banks and Circle keep of one wire.
 const MOST_FEES: Amount = Amount::from_cents(10_000);
@@ -35,7 +35,11 @@ fn is_root(it: &Episode) -> bool {
 pub fn assign(all: &mut [Break]) {
     let mut places: Vec<usize> = (0..all.len()).filter(|at| all[*at].needs_attention()).collect();
     places.sort_by_key(|at| (all[*at].since, &all[*at].id));
-    let mut causes = Causes { open: places.iter().map(|at| &all[*at]).collect(), cause: vec![None; places.len()], differences: BTreeMap::new() };
+    let mut causes = Causes {
+        open: places.iter().map(|at| &all[*at]).collect(),
+        cause: vec![None; places.len()],
+        differences: BTreeMap::new(),
+    };
     causes.by_id();
     causes.by_amount();
     causes.by_lost_settlement();
@@ -52,7 +56,8 @@ pub fn assign(all: &mut [Break]) {
                 all[*at].episode.explanation += &named;
             }
             (BreakKind::Overdue, _) => {
-                let named = format!(" Break {} (overdue on {}) would account for part of it.", all[*at].id, all[*at].resource);
+                let named =
+                    format!(" Break {} (overdue on {}) would account for part of it.", all[*at].id, all[*at].resource);
                 all[root].episode.explanation += &named;
             }
             _ => {}
@@ -79,7 +84,12 @@ impl Causes<'_> {
     fn by_id(&mut self) {
         let (open, mut on) = (self.open.clone(), HashMap::default());
         let ids: HashMap<&str, usize> = open.iter().map(|it| it.id.as_str()).zip(0..).collect();
-        for (at, it) in open.iter().enumerate().rev().filter(|(_, it)| it.kind == BreakKind::CircleUnmatched && it.resource_kind != Episode::LINE) {
+        for (at, it) in open
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, it)| it.kind == BreakKind::CircleUnmatched && it.resource_kind != Episode::LINE)
+        {
             on.insert((it.resource.as_str(), true), at);
         }
         for (at, it) in open.iter().enumerate().rev().filter(|(_, it)| is_root(it)) {
@@ -87,7 +97,13 @@ impl Causes<'_> {
         }
         for (at, it) in open.iter().enumerate() {
             let subject = it.about.as_deref().unwrap_or(&it.resource);
-            let follows = matches!(it.kind, BreakKind::CircleUnmatched | BreakKind::BankUnmatched | BreakKind::PastDue | BreakKind::SettlementMissing);
+            let follows = matches!(
+                it.kind,
+                BreakKind::CircleUnmatched
+                    | BreakKind::BankUnmatched
+                    | BreakKind::PastDue
+                    | BreakKind::SettlementMissing
+            );
             // A line and a posting of one resource, too many days apart to be timing.
             let is_late = it.kind == BreakKind::CircleUnmatched && it.resource_kind == Episode::LINE;
             let same = on.get(&(subject, false)).filter(|_| follows).or(on.get(&(subject, true)).filter(|_| is_late));
@@ -103,11 +119,20 @@ impl Causes<'_> {
     }
 
     /// The only difference without a cause that is for this much, or for less by no more than `fees`, at about that time.
-    fn difference(&self, check: Check, money: Money, fees: Amount, (since, after): (Time, i64), wallet: Option<&str>) -> Option<usize> {
+    fn difference(
+        &self,
+        check: Check,
+        money: Money,
+        fees: Amount,
+        (since, after): (Time, i64),
+        wallet: Option<&str>,
+    ) -> Option<usize> {
         let fits = |at: &usize| {
             let it = self.open[*at];
             let is_near = it.kind == BreakKind::BalanceMismatch || (-BEFORE..=after).contains(&it.since.since(since));
-            self.cause[*at].is_none() && is_near && it.wallet.as_deref().zip(wallet).is_none_or(|(a, b)| a == b || b == crate::model::MASTER)
+            self.cause[*at].is_none()
+                && is_near
+                && it.wallet.as_deref().zip(wallet).is_none_or(|(a, b)| a == b || b == crate::model::MASTER)
         };
         let among = |least: Amount| {
             let found = self.differences.range((check, money.currency, least)..=(check, money.currency, money.amount));
@@ -119,7 +144,11 @@ impl Causes<'_> {
     fn by_amount(&mut self) {
         let open = self.open.clone();
         // What the bank saw leave and Circle saw arrive, or the other way, is one movement.
-        for (at, it) in open.iter().enumerate().filter(|(_, it)| it.kind == BreakKind::BankUnmatched && it.resource_kind == Episode::LINE) {
+        for (at, it) in open
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.kind == BreakKind::BankUnmatched && it.resource_kind == Episode::LINE)
+        {
             let Some(money) = it.money() else { continue };
             if let Some(other) = self.difference(Check::Circle, -money, Amount::ZERO, (it.since, BEFORE), None) {
                 if self.cause[at].is_some() { self.set(other, at) } else { self.set(at, other) }
@@ -130,16 +159,22 @@ impl Causes<'_> {
             // A wire loses its fees on the way, but never most of itself.
             let fees = Amount::from_units(money.amount.units() / 10).min(MOST_FEES);
             let sought = match (it.kind, it.resource_kind.as_str()) {
-                (BreakKind::ReturnMissing, _) | (BreakKind::Stuck, "deposit" | "return") => vec![(Check::Circle, money, fees), (Check::Bank, money, fees)],
+                (BreakKind::ReturnMissing, _) | (BreakKind::Stuck, "deposit" | "return") => {
+                    vec![(Check::Circle, money, fees), (Check::Bank, money, fees)]
+                }
                 (BreakKind::Stuck, "payment" | "transfer" | "draw") => vec![(Check::Circle, money, fees)],
                 (BreakKind::Stuck, "payout") => vec![(Check::Circle, money, Amount::ZERO)],
-                (BreakKind::CreditMismatch, _) => vec![(Check::Circle, -money, fees), (Check::Bank, money.with(money.amount + fees), fees)],
+                (BreakKind::CreditMismatch, _) => {
+                    vec![(Check::Circle, -money, fees), (Check::Bank, money.with(money.amount + fees), fees)]
+                }
                 _ => Vec::new(),
             };
             for (check, money, fees) in sought {
                 let has_one = |other: usize| self.open[other].check == check && self.root(other) == Some(at);
                 let found = self.difference(check, money, fees, (it.since, AFTER), it.wallet.as_deref());
-                if let Some(other) = found.filter(|_| !self.differences.values().flatten().take(1_000).any(|other| has_one(*other))) {
+                if let Some(other) =
+                    found.filter(|_| !self.differences.values().flatten().take(1_000).any(|other| has_one(*other)))
+                {
                     self.set(other, at);
                 }
             }
@@ -148,15 +183,23 @@ impl Causes<'_> {
 
     /// Days of overdue items that add up to a difference from Circle are one settlement that the log lacks.
     fn by_lost_settlement(&mut self) {
-        let mut overdue: Vec<usize> = (0..self.open.len()).filter(|at| self.open[*at].kind == BreakKind::Overdue).collect();
+        let mut overdue: Vec<usize> =
+            (0..self.open.len()).filter(|at| self.open[*at].kind == BreakKind::Overdue).collect();
         overdue.sort_by_key(|at| (&self.open[*at].wallet, self.open[*at].currency));
         for first in 0..overdue.len() {
             let lead = self.open[overdue[first]];
-            let is_alike = |at: &&usize| self.cause[**at].is_none() && (&self.open[**at].wallet, self.open[**at].currency) == (&lead.wallet, lead.currency);
-            let days: Vec<usize> = overdue[first..].iter().take(MAX_SETTLED_DAYS).take_while(is_alike).copied().collect();
+            let is_alike = |at: &&usize| {
+                self.cause[**at].is_none()
+                    && (&self.open[**at].wallet, self.open[**at].currency) == (&lead.wallet, lead.currency)
+            };
+            let days: Vec<usize> =
+                overdue[first..].iter().take(MAX_SETTLED_DAYS).take_while(is_alike).copied().collect();
             let found = (1..=days.len()).find_map(|count| {
                 let net = lead.money()?.with(days[..count].iter().filter_map(|at| self.open[*at].amount).sum());
-                Some((count, self.difference(Check::Circle, net, Amount::ZERO, (lead.since, AFTER), lead.wallet.as_deref())?))
+                Some((
+                    count,
+                    self.difference(Check::Circle, net, Amount::ZERO, (lead.since, AFTER), lead.wallet.as_deref())?,
+                ))
             });
             match found {
                 Some((1, difference)) => self.set(difference, days[0]),
@@ -169,16 +212,26 @@ impl Causes<'_> {
     /// The root's story in plain words, where a line of Circle's statement completes it.
     fn tell(&self, at: usize, root: usize) -> Option<String> {
         let (line, root) = (self.open[at], self.open[root]);
-        let money = line.money().filter(|_| line.kind == BreakKind::CircleUnmatched && line.resource_kind == Episode::LINE)?;
+        let money =
+            line.money().filter(|_| line.kind == BreakKind::CircleUnmatched && line.resource_kind == Episode::LINE)?;
         let verb = if money.amount.is_positive() { "credited" } else { "debited" };
         let moved = format!("Circle {verb} {} on {}", money.amount.abs().grouped(), line.since.utc().format("%-d %B"));
-        let id = root.resource.split_once('-').filter(|(start, _)| start.len() == 8).map_or(root.resource.as_str(), |(start, _)| start);
+        let id = root
+            .resource
+            .split_once('-')
+            .filter(|(start, _)| start.len() == 8)
+            .map_or(root.resource.as_str(), |(start, _)| start);
         Some(match root.kind {
             BreakKind::ReturnMissing if money.amount.is_positive() => {
-                format!("Payout {id} came back. {moved}, and its return notification never arrived. Sync, or import it.")
+                format!(
+                    "Payout {id} came back. {moved}, and its return notification never arrived. Sync, or import it."
+                )
             }
             BreakKind::Stuck => {
-                format!("The {} {id} is still pending here. {moved}, and the notification of that never arrived. Sync, or import it.", root.resource_kind)
+                format!(
+                    "The {} {id} is still pending here. {moved}, and the notification of that never arrived. Sync, or import it.",
+                    root.resource_kind
+                )
             }
             _ => return None,
         })

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use super::{Check, Episode};
 use crate::db::row;
 use crate::model::{Account, BreakKind, Currency, MASTER, Time};
-use super::{Check, Episode};
 
 row! {
     struct Stated {
@@ -27,7 +27,10 @@ impl CutOvers {
              WHERE client = $1 AND action = 'opening' AND state IN ('done', 'undone') AND decided <= $2 AND (ended IS NULL OR ended > $2)",
         );
         let stated = stated.bind(client).bind(position).fetch_all(connection).await?;
-        let stated = stated.into_iter().map(|it| Ok((it.subject.parse()?, it.currency, it.effective_at))).collect::<Result<_>>()?;
+        let stated = stated
+            .into_iter()
+            .map(|it| Ok((it.subject.parse()?, it.currency, it.effective_at)))
+            .collect::<Result<_>>()?;
         Ok(Self { master: master.to_owned(), stated })
     }
 
@@ -40,8 +43,13 @@ impl CutOvers {
     }
 
     fn latest(&self, accounts: &[Account], currency: Option<Currency>) -> Option<Time> {
-        let is_one = |stated: &Account| accounts.contains(stated) || stated.other_name(&self.master).is_some_and(|it| accounts.contains(&it));
-        let own = self.stated.iter().filter(|(account, of, _)| is_one(account) && currency.is_none_or(|currency| currency == *of));
+        let is_one = |stated: &Account| {
+            accounts.contains(stated) || stated.other_name(&self.master).is_some_and(|it| accounts.contains(&it))
+        };
+        let own = self
+            .stated
+            .iter()
+            .filter(|(account, of, _)| is_one(account) && currency.is_none_or(|currency| currency == *of));
         own.map(|(.., at)| *at).max()
     }
 
@@ -50,20 +58,27 @@ impl CutOvers {
     pub fn hides(&self, it: &Episode, wallets: &[(Account, Currency)]) -> bool {
         use BreakKind::*;
         // What is still owed, and a difference that the opening balance did not mend, are never only about the past.
-        if matches!(it.kind, BalanceMismatch | PastDue | FeedSilent | StaleWriteOff | StaleMatch) || it.check == Check::Statements {
+        if matches!(it.kind, BalanceMismatch | PastDue | FeedSilent | StaleWriteOff | StaleMatch)
+            || it.check == Check::Statements
+        {
             return false;
         }
-        let is_before = |accounts: &[Account]| self.latest(accounts, it.currency).is_some_and(|cut_over| it.since <= cut_over);
+        let is_before =
+            |accounts: &[Account]| self.latest(accounts, it.currency).is_some_and(|cut_over| it.since <= cut_over);
         let is_before_in = |wallet: &str| {
             let accounts = [Account::Wallet(wallet.into()), Account::Unsettled(wallet.into())];
             is_before(if matches!(it.check, Check::Circle | Check::Bank) { &accounts[..1] } else { &accounts })
         };
-        if matches!(it.resource_kind.as_str(), "draw" | "credit_fee" | "repayment") && it.check != Check::Circle && it.check != Check::Bank {
+        if matches!(it.resource_kind.as_str(), "draw" | "credit_fee" | "repayment")
+            && it.check != Check::Circle
+            && it.check != Check::Bank
+        {
             return is_before(&[Account::CreditPrincipal, Account::CreditFeesOwed]);
         }
         let wallet = it.wallet.as_deref().unwrap_or(MASTER);
         let others = wallets.iter().filter(|(_, of)| it.currency.is_none_or(|currency| currency == *of));
         let mut others = others.filter_map(|(account, _)| account.wallet()).filter(|id| *id != MASTER).peekable();
-        is_before_in(wallet) || wallet == MASTER && self.master == MASTER && others.peek().is_some() && others.all(|id| is_before_in(id))
+        is_before_in(wallet)
+            || wallet == MASTER && self.master == MASTER && others.peek().is_some() && others.all(|id| is_before_in(id))
     }
 }

@@ -81,7 +81,13 @@ impl Episode {
     /// The kind of resource that a break on a line of a statement is on.
     pub const LINE: &str = "statement_line";
 
-    pub fn new(client: &str, check: Check, (resource_kind, resource): (&str, &str), finding: Finding, opened: i64) -> Self {
+    pub fn new(
+        client: &str,
+        check: Check,
+        (resource_kind, resource): (&str, &str),
+        finding: Finding,
+        opened: i64,
+    ) -> Self {
         Self {
             check,
             id: break_id(client, finding.kind, resource_kind, resource, finding.currency()),

@@ -5,11 +5,11 @@ use anyhow::Result;
 use foldhash::HashMap;
 use sqlx::{PgConnection, PgPool};
 
+use super::cut_over::CutOvers;
+use super::{Check, Deadlines, Episode, Run, bank, causes, deadlines};
 use crate::db::{arguments, row};
 use crate::event::BreakRef;
 use crate::model::{Account, ActionState, Amount, BreakKind, BreakState, Currency, DAY, Finding, MINUTE, Money, Time};
-use super::{Check, Deadlines, Episode, Run, bank, causes, deadlines};
-use super::cut_over::CutOvers;
 
 /// One client's books as known at a position, seen with the clock at `now`.
 #[derive(Clone, Copy)]
@@ -50,7 +50,12 @@ impl Break {
 
     /// As an action or a sign-off records it.
     pub fn reference(&self) -> BreakRef {
-        BreakRef { id: self.id.clone(), kind: self.kind.to_string(), resource: self.resource.clone(), money: self.money() }
+        BreakRef {
+            id: self.id.clone(),
+            kind: self.kind.to_string(),
+            resource: self.resource.clone(),
+            money: self.money(),
+        }
     }
 
     pub fn age_days(&self, now: Time) -> i64 {
@@ -86,7 +91,8 @@ impl Words {
     async fn of(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Self> {
         let query = "SELECT a.*, (SELECT recorded_at FROM events e WHERE e.client = $1 AND e.position = a.position) AS recorded_at FROM actions a
                      WHERE client = $1 AND position <= $2 AND break_id IS NOT NULL AND action <> 'note' ORDER BY position";
-        let mut all: Vec<Word> = sqlx::query_as_with(query, arguments![at.client, at.position]).fetch_all(connection).await?;
+        let mut all: Vec<Word> =
+            sqlx::query_as_with(query, arguments![at.client, at.position]).fetch_all(connection).await?;
         let (mut last, mut assignees) = (HashMap::default(), HashMap::default());
         for (place, word) in all.iter_mut().enumerate() {
             word.state = word.state.at(at.position, word.decided, word.ended);
@@ -117,7 +123,10 @@ impl Words {
 
     fn stale_write_offs(&self, standing: &[Episode], at: &Outlook<'_>) -> Vec<Episode> {
         let amounts: HashMap<&str, Option<Amount>> = standing.iter().map(|it| (it.id.as_str(), it.amount)).collect();
-        let posted = self.all.iter().filter(|it| it.action == "write-off" && it.state == ActionState::Done && it.recorded_at <= at.now);
+        let posted = self
+            .all
+            .iter()
+            .filter(|it| it.action == "write-off" && it.state == ActionState::Done && it.recorded_at <= at.now);
         let stale = |it: &Word| {
             let (money, id) = (Money::new(it.amount?, it.currency?), &it.break_id);
             let explanation = format!(
@@ -125,7 +134,8 @@ impl Words {
                  money now counts twice. Undo the write-off with `tieout breaks reopen {id}`.",
                 it.subject
             );
-            let finding = Finding { kind: BreakKind::StaleWriteOff, money: Some(money), since: it.recorded_at, explanation };
+            let finding =
+                Finding { kind: BreakKind::StaleWriteOff, money: Some(money), since: it.recorded_at, explanation };
             Some(Episode::new(at.client, Check::Deadlines, ("action", &it.position.to_string()), finding, 0))
         };
         posted.filter(|it| amounts.get(it.break_id.as_str()) != Some(&it.amount)).filter_map(stale).collect()
@@ -136,7 +146,8 @@ impl Words {
 pub async fn standing(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Vec<Break>> {
     let stored = "SELECT * FROM breaks WHERE client = $1 AND opened <= $2 AND first_position <= $2
                   AND (last_position IS NULL OR last_position >= $2) AND (cleared IS NULL OR cleared > $2)";
-    let mut found: Vec<Episode> = sqlx::query_as_with(stored, arguments![at.client, at.position]).fetch_all(&mut *connection).await?;
+    let mut found: Vec<Episode> =
+        sqlx::query_as_with(stored, arguments![at.client, at.position]).fetch_all(&mut *connection).await?;
     // Circle names a chargeback's settlement before it makes it.
     let due = at.deadlines.settled_before(at.now);
     found.retain(|it| it.kind != BreakKind::SettlementMissing || it.resource_kind != "chargeback" || it.since < due);
@@ -148,9 +159,14 @@ pub async fn standing(connection: &mut PgConnection, at: &Outlook<'_>) -> Result
 
     let cut_overs = CutOvers::of(connection, at.client, at.master, at.position).await?;
     if !cut_overs.is_empty() {
-        let moved = "SELECT DISTINCT account, currency FROM daily_totals WHERE client = $1 AND starts_with(account, $2)";
-        let moved: Vec<(String, Currency)> = sqlx::query_as(moved).bind(at.client).bind(Account::WALLETS).fetch_all(connection).await?;
-        let moved = moved.into_iter().map(|(account, currency)| Ok((account.parse()?, currency))).collect::<Result<Vec<_>>>()?;
+        let moved =
+            "SELECT DISTINCT account, currency FROM daily_totals WHERE client = $1 AND starts_with(account, $2)";
+        let moved: Vec<(String, Currency)> =
+            sqlx::query_as(moved).bind(at.client).bind(Account::WALLETS).fetch_all(connection).await?;
+        let moved = moved
+            .into_iter()
+            .map(|(account, currency)| Ok((account.parse()?, currency)))
+            .collect::<Result<Vec<_>>>()?;
         for it in all.iter_mut().filter(|it| it.state == BreakState::Open && cut_overs.hides(it, &moved)) {
             it.state = BreakState::BeforeCutOver;
         }
@@ -178,7 +194,12 @@ fn undeclared(all: &[Break], client: &str) -> Option<Episode> {
 pub async fn cleared(connection: &mut PgConnection, client: &str, position: i64) -> Result<Vec<Break>> {
     let query = "SELECT *, 'books' AS \"check\" FROM cleared_breaks WHERE client = $1 AND cleared <= $2 AND $2 BETWEEN first_position AND coalesce(last_position, $2)";
     let found: Vec<Episode> = sqlx::query_as(query).bind(client).bind(position).fetch_all(connection).await?;
-    let cleared = |it| Break { client: client.to_owned(), episode: Episode { cause: None, ..it }, state: BreakState::Cleared, assignee: None };
+    let cleared = |it| Break {
+        client: client.to_owned(),
+        episode: Episode { cause: None, ..it },
+        state: BreakState::Cleared,
+        assignee: None,
+    };
     Ok(found.into_iter().map(cleared).collect())
 }
 

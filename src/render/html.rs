@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::model::printable;
 use super::text;
-use crate::reports::{Cell, Layout, Table};
+use crate::model::printable;
 use crate::reports::verdict::{Cause, Verdict};
+use crate::reports::{Cell, Layout, Table};
 
 pub const STYLE: &str = include_str!("style.css");
 
@@ -124,7 +124,13 @@ impl<'g> Grid<'g> {
         });
         let totals = if table.rows.len() > 1 { text::totals(table, layout, &shown)? } else { Vec::new() };
         let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
-        let anchor = |row: &[Cell]| table.get(row, "side").text().and(table.get(row, "break").text().or(table.get(row, "line").text())).map(|id| format!("difference-{id}"));
+        let anchor = |row: &[Cell]| {
+            table
+                .get(row, "side")
+                .text()
+                .and(table.get(row, "break").text().or(table.get(row, "line").text()))
+                .map(|id| format!("difference-{id}"))
+        };
         let more = table.rows.len().saturating_sub(limit);
         Ok(html! {
             div.scroll tabindex="0" { table {

@@ -7,10 +7,10 @@ use chrono::SecondsFormat;
 use chrono_tz::Tz;
 use serde_json::{Map, Value, json};
 
-use crate::log::Head;
-use crate::model::printable;
 use super::text;
 use super::xlsx::Book;
+use crate::log::Head;
+use crate::model::printable;
 use crate::reports::{Cell, Layout, Table};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Deserialize, schemars::JsonSchema)]

@@ -1,12 +1,12 @@
 //! Money on its way, by age. The items add up to the balances of the accounts that hold it.
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 
-use crate::db::row;
-use crate::model::{Amount, Currency, Time};
-use super::{Detail, Grouping, Section, Snapshot, cells, not_adding_up};
 use super::breaks::age_band;
-use super::period::{Balances, Period, self};
+use super::period::{self, Balances, Period};
+use super::{Detail, Grouping, Section, Snapshot, cells, not_adding_up};
+use crate::db::row;
+use crate::model::{Account, Amount, Currency, Time};
 
 row! {
     struct Item {
@@ -35,14 +35,26 @@ pub async fn in_flight(snapshot: &mut Snapshot, period: &Period, detail: Detail)
     Ok(Section { name: "in-flight", title: "Payouts and transfers in flight", empty: "Nothing is in flight.", ..aged })
 }
 
-async fn age(snapshot: &mut Snapshot, period: &Period, query: &'static str, prefix: &str, detail: Detail) -> Result<Section> {
+async fn age(
+    snapshot: &mut Snapshot,
+    period: &Period,
+    query: &'static str,
+    prefix: &str,
+    detail: Detail,
+) -> Result<Section> {
     let client = period.client.as_str();
     let items = sqlx::query_as(query).bind(client).bind(period.to.end).bind(period.to.position).bind(prefix);
     let items: Vec<Item> = items.fetch_all(&mut *snapshot.tx).await?;
-    let mut grouping = Grouping::new(&["client", "account", "currency", "age"], &["kind", "id", "since", "age_days"], ["amount"], detail);
+    let mut grouping = Grouping::new(
+        &["client", "account", "currency", "age"],
+        &["kind", "id", "since", "age_days"],
+        ["amount"],
+        detail,
+    );
     let (today, mut sums) = (period.day(period.clock()), Balances::new());
     for Item { account, currency, kind, id, since, amount } in items {
-        let (account, days) = (snapshot.wallets.account(client, &account), (today - period.day(since)).num_days().max(0));
+        let (account, days) =
+            (snapshot.wallets.account(client, &account), (today - period.day(since)).num_days().max(0));
         let band = match kind.as_str() {
             "settlement" => ((1, 0), "Settlement differences"),
             "action" => ((2, 0), "Manual entries"),

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 
+use super::paging::{self, Page};
+use super::{Cell, Layout, Snapshot, Table, cells};
 use crate::db::totals::balances_at;
 use crate::event::{GENESIS, NO_CLIENT};
 use crate::model::{Account, Amount, Currency, KnownAt, Time, require};
-use super::{Cell, Layout, Snapshot, Table, cells};
-use super::paging::{Page, self};
 
 pub fn layout(title: String) -> Layout {
     let columns = vec!["account", "currency", "balance"];

@@ -12,7 +12,13 @@ use crate::reconcile::Deadlines;
 use crate::reconcile::queue::{self, Break, Outlook};
 
 /// One client's that stood at a position, with the clock at `now`.
-pub async fn at(snapshot: &mut Snapshot, client: &str, position: i64, deadlines: &Deadlines, now: Time) -> Result<Vec<Break>> {
+pub async fn at(
+    snapshot: &mut Snapshot,
+    client: &str,
+    position: i64,
+    deadlines: &Deadlines,
+    now: Time,
+) -> Result<Vec<Break>> {
     let master = snapshot.wallets.compared_master(client);
     let mut all = queue::standing(&mut snapshot.tx, &Outlook { client, position, now, deadlines, master }).await?;
     sort(&mut all, Order::Age);
@@ -41,7 +47,8 @@ pub async fn needing_attention(snapshot: &mut Snapshot, deadlines: &Deadlines, n
 
 /// Each break's cause, if that is among them too.
 pub fn causes(breaks: &[Break]) -> Vec<Option<&Break>> {
-    let by_id: HashMap<&str, &Break> = breaks.iter().filter(|it| it.cleared.is_none()).map(|it| (it.id.as_str(), it)).collect();
+    let by_id: HashMap<&str, &Break> =
+        breaks.iter().filter(|it| it.cleared.is_none()).map(|it| (it.id.as_str(), it)).collect();
     breaks.iter().map(|it| by_id.get(it.cause.as_deref()?).copied()).collect()
 }
 

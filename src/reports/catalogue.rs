@@ -4,7 +4,9 @@ use anyhow::Result;
 use strum::{EnumMessage, EnumString, VariantNames};
 
 use super::period::Period;
-use super::{Detail, Section, Snapshot, ageing, credit, differences, fees, roll_forward, settlements, tie_out, trial_balance};
+use super::{
+    Detail, Section, Snapshot, ageing, credit, differences, fees, roll_forward, settlements, tie_out, trial_balance,
+};
 use crate::model::{KnownAt, Moment, Month};
 use crate::reconcile::Deadlines;
 
@@ -44,7 +46,13 @@ impl Named {
         matches!(self, Self::RollForward | Self::Differences)
     }
 
-    pub async fn run(self, snapshot: &mut Snapshot, period: &Period, detail: Detail, deadlines: &Deadlines) -> Result<Section> {
+    pub async fn run(
+        self,
+        snapshot: &mut Snapshot,
+        period: &Period,
+        detail: Detail,
+        deadlines: &Deadlines,
+    ) -> Result<Section> {
         match self {
             Self::RollForward => {
                 let ties = tie_out::ties(snapshot, &period.client, &period.to).await?;

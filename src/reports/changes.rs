@@ -3,12 +3,12 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
-use crate::db::row;
-use crate::model::{Amount, Currency, Time};
-use super::{Detail, Grouping, Section, Snapshot, Table, cells};
 use super::balances::sheet_order;
 use super::legs::with_legs;
 use super::period::Period;
+use super::{Detail, Grouping, Section, Snapshot, Table, cells};
+use crate::db::row;
+use crate::model::{Amount, Currency, Time};
 
 row! {
     struct Change {
@@ -39,7 +39,9 @@ pub async fn changes(snapshot: &mut Snapshot, period: &Period, detail: Detail) -
     let particulars = ["position", "recorded_at", "event", "kind", "id", "effective_at"];
     let mut grouping = Grouping::new(&["client", "account", "currency"], &particulars, ["change"], detail);
     let mut changes = sqlx::query_as_with::<_, Change, _>(CHANGES, period.arguments()?).fetch(&mut *snapshot.tx);
-    while let Some(Change { account, currency, position, recorded, event, kind, id, at, change }) = changes.try_next().await? {
+    while let Some(Change { account, currency, position, recorded, event, kind, id, at, change }) =
+        changes.try_next().await?
+    {
         let account = snapshot.wallets.account(client, &account);
         let (labels, particulars) =
             (cells![client, account.as_str(), currency], cells![position, recorded, event, kind, id, at]);

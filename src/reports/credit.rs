@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
+use super::period::Period;
+use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells};
 use crate::db::row;
 use crate::model::{Account, Amount, Currency, Time, earliest};
-use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells};
-use super::period::Period;
 
 row! {
     struct Draw {
@@ -28,7 +28,11 @@ pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) ->
     /// The limit, the minimum balance, and the next due date.
     type Terms = (Option<Amount>, Option<Amount>, Option<Time>);
     let client = period.client.as_str();
-    let draws = sqlx::query_as(include_str!("credit.sql")).bind(client).bind(period.to.end).bind(period.to.position).bind(period.clock());
+    let draws = sqlx::query_as(include_str!("credit.sql"))
+        .bind(client)
+        .bind(period.to.end)
+        .bind(period.to.position)
+        .bind(period.clock());
     let draws = draws.bind(Account::CreditPrincipal.to_string()).bind(Account::CreditFeesOwed.to_string());
     let draws: Vec<Draw> = draws.fetch_all(&mut *snapshot.tx).await?;
     let terms = "SELECT currency, id, amount, other_amount FROM resource_versions

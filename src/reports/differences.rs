@@ -24,50 +24,109 @@ struct Part {
     explanation: String,
 }
 
-pub async fn differences(snapshot: &mut Snapshot, period: &Period, detail: Detail, deadlines: &Deadlines) -> Result<Section> {
+pub async fn differences(
+    snapshot: &mut Snapshot,
+    period: &Period,
+    detail: Detail,
+    deadlines: &Deadlines,
+) -> Result<Section> {
     let (client, position) = (period.client.as_str(), period.to.position);
     let all = breaks::at(snapshot, client, position, deadlines, Time::now()).await?;
     let by_id: HashMap<&str, &Break> = all.iter().map(|it| (it.id.as_str(), it)).collect();
     // A line has only a date, which is Circle's.
     let start = period.from.end.plus(MICROSECOND).min(Time::start_of(period.first_day()).unwrap_or_default());
-    let mut table = Table::new(&["client", "wallet", "currency", "date", "side", "resource", "line", "amount", "break", "explanation"]);
+    let mut table = Table::new(&[
+        "client",
+        "wallet",
+        "currency",
+        "date",
+        "side",
+        "resource",
+        "line",
+        "amount",
+        "break",
+        "explanation",
+    ]);
     for tie in tie_out::ties(snapshot, client, &period.to).await? {
         let wallet = tie_out::wallet(snapshot, client, &tie, position).await?;
         let (earlier, own): (Vec<&Leftover>, Vec<&Leftover>) = tie.leftovers.iter().partition(|it| it.began < start);
         let (opened_with, mut parts) = beyond_lines(&mut snapshot.tx, &wallet, &tie, start).await?;
         let opening = opened_with + earlier.iter().map(|it| it.amount).sum();
         if !opening.is_zero() {
-            let day = period.first_day().max(wallet.first_figure(&mut snapshot.tx).await?.map_or(NaiveDate::MIN, |it| it.before.date()));
+            let day = period
+                .first_day()
+                .max(wallet.first_figure(&mut snapshot.tx).await?.map_or(NaiveDate::MIN, |it| it.before.date()));
             let explanation = "What the period opened with, and still differs by. An earlier start lists it, or `tieout opening` states it.".to_owned();
             parts.insert(0, Part { side: Side::Opening, day, amount: opening, explanation });
         }
-        let row = |day, side: Side, (resource, line): (Option<&str>, Option<&str>), amount, id: Option<&str>, explanation: &str| {
-            cells![client, tie.wallet.as_str(), tie.currency, day, side.to_string(), resource, line, amount, id, explanation]
+        let row = |day,
+                   side: Side,
+                   (resource, line): (Option<&str>, Option<&str>),
+                   amount,
+                   id: Option<&str>,
+                   explanation: &str| {
+            cells![
+                client,
+                tie.wallet.as_str(),
+                tie.currency,
+                day,
+                side.to_string(),
+                resource,
+                line,
+                amount,
+                id,
+                explanation
+            ]
         };
         let mut rows = Vec::new();
         for it in own {
             let on = by_id.get(it.item.as_str());
             let root = on.map(|on| on.cause.as_deref().and_then(|id| by_id.get(id)).unwrap_or(on));
-            let explanation = root.map_or("Circle and the books date it a few days apart, on either side of the period's end.", |it| &it.explanation);
+            let explanation = root
+                .map_or("Circle and the books date it a few days apart, on either side of the period's end.", |it| {
+                    &it.explanation
+                });
             let names = (it.resource.as_deref(), it.line.as_deref());
-            rows.push(((true, it.day), row(it.day, it.side, names, it.amount, on.map(|it| it.id.as_str()), explanation)));
+            rows.push((
+                (true, it.day),
+                row(it.day, it.side, names, it.amount, on.map(|it| it.id.as_str()), explanation),
+            ));
         }
-        let on_balance = all.iter().find(|it| it.kind == BreakKind::BalanceMismatch && (&it.resource, it.currency) == (&tie.wallet, Some(tie.currency)));
+        let on_balance = all.iter().find(|it| {
+            it.kind == BreakKind::BalanceMismatch && (&it.resource, it.currency) == (&tie.wallet, Some(tie.currency))
+        });
         for Part { side, day, amount, explanation } in parts {
-            let named = if side == Side::Unexplained { accounting_for(wallet.money(amount), on_balance, &all) } else { String::new() };
-            let id = on_balance.filter(|_| side == Side::Unexplained || side == Side::Opening && !opened_with.is_zero()).map(|it| it.id.as_str());
-            rows.push(((side != Side::Opening, day), row(day, side, (None, None), amount, id, &(explanation + &named))));
+            let named = if side == Side::Unexplained {
+                accounting_for(wallet.money(amount), on_balance, &all)
+            } else {
+                String::new()
+            };
+            let id = on_balance
+                .filter(|_| side == Side::Unexplained || side == Side::Opening && !opened_with.is_zero())
+                .map(|it| it.id.as_str());
+            rows.push((
+                (side != Side::Opening, day),
+                row(day, side, (None, None), amount, id, &(explanation + &named)),
+            ));
         }
         rows.sort_by_key(|(order, _)| *order);
         table.rows.extend(rows.into_iter().map(|(_, row)| row));
     }
-    let items = Table { columns: table.columns.clone(), rows: if detail == Detail::Items { table.rows.clone() } else { Vec::new() } };
+    let items = Table {
+        columns: table.columns.clone(),
+        rows: if detail == Detail::Items { table.rows.clone() } else { Vec::new() },
+    };
     let (title, empty) = ("Differences from Circle", "Nothing differs, as far as Circle has given figures.");
     Ok(Section { name: "differences", title, empty, summary: table, items, totals: &["amount"] })
 }
 
 /// What no line accounts for: the part that the period opened with, and a part for each interval in which it changed.
-async fn beyond_lines(connection: &mut PgConnection, wallet: &Wallet, tie: &Tie, start: Time) -> Result<(Amount, Vec<Part>)> {
+async fn beyond_lines(
+    connection: &mut PgConnection,
+    wallet: &Wallet,
+    tie: &Tie,
+    start: Time,
+) -> Result<(Amount, Vec<Part>)> {
     let Some(last) = tie.circle.as_ref().map(|it| &it.said) else { return Ok((Amount::ZERO, Vec::new())) };
     let (unexplained, mut opening, mut parts) = (wallet.unexplained(connection, last).await?, Amount::ZERO, Vec::new());
     if unexplained == tie.written_off {
@@ -82,17 +141,36 @@ async fn beyond_lines(connection: &mut PgConnection, wallet: &Wallet, tie: &Tie,
         if at_start.is_some() || from.source == "statement" {
             opening = was;
         } else if !was.is_zero() {
-            parts.push(part(Side::Unexplained, &from, was, format!("It arose before Circle's first figure, of {}.", from.when())));
+            parts.push(part(
+                Side::Unexplained,
+                &from,
+                was,
+                format!("It arose before Circle's first figure, of {}.", from.when()),
+            ));
         }
         while was != unexplained {
-            let (before, after) = if parts.len() < MAX_INTERVALS { wallet.change(connection, from, last.clone(), was).await? } else { (from, last.clone()) };
+            let (before, after) = if parts.len() < MAX_INTERVALS {
+                wallet.change(connection, from, last.clone(), was).await?
+            } else {
+                (from, last.clone())
+            };
             let now = wallet.unexplained(connection, &after).await?;
-            parts.push(part(Side::Unexplained, &after, now - was, format!("It arose between {} and {}.", before.when(), after.when())));
+            parts.push(part(
+                Side::Unexplained,
+                &after,
+                now - was,
+                format!("It arose between {} and {}.", before.when(), after.when()),
+            ));
             (from, was) = (after, now);
         }
     }
     if !tie.written_off.is_zero() {
-        parts.push(part(Side::Books, last, -tie.written_off, "Write-offs that are for no difference as it now stands.".to_owned()));
+        parts.push(part(
+            Side::Books,
+            last,
+            -tie.written_off,
+            "Write-offs that are for no difference as it now stands.".to_owned(),
+        ));
     }
     Ok((opening, parts))
 }
@@ -100,8 +178,12 @@ async fn beyond_lines(connection: &mut PgConnection, wallet: &Wallet, tie: &Tie,
 /// Names the open breaks that would account for an amount.
 fn accounting_for(money: Money, on_balance: Option<&Break>, all: &[Break]) -> String {
     let whole = on_balance.filter(|it| it.money() == Some(money));
-    let is_related = |it: &Break| whole.is_some_and(|whole| whole.cause.as_ref() == Some(&it.id) || it.cause.as_ref() == Some(&whole.id));
-    let is_as_much = |it: &Break| it.money().is_some_and(|own| own == money || own == -money) && it.kind != BreakKind::BalanceMismatch;
+    let is_related = |it: &Break| {
+        whole.is_some_and(|whole| whole.cause.as_ref() == Some(&it.id) || it.cause.as_ref() == Some(&whole.id))
+    };
+    let is_as_much = |it: &Break| {
+        it.money().is_some_and(|own| own == money || own == -money) && it.kind != BreakKind::BalanceMismatch
+    };
     let named = all.iter().filter(|it| it.needs_attention() && (is_related(it) || is_as_much(it))).take(6);
     let named = Vec::from_iter(named.map(|it| format!("{} ({} on {})", it.id, it.kind, it.resource))).join(" and ");
     if named.is_empty() { named } else { format!(" Break {named} would account for it.") }

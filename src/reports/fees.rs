@@ -3,11 +3,11 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
-use crate::db::row;
-use crate::model::{Amount, Currency, Time};
-use super::{Detail, Grouping, Section, Snapshot, cells};
 use super::legs::in_detail;
 use super::period::Period;
+use super::{Detail, Grouping, Section, Snapshot, cells};
+use crate::db::row;
+use crate::model::{Amount, Currency, Time};
 
 row! {
     struct Fee {

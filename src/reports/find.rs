@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
+use super::{Layout, Snapshot, Table};
 use crate::db::arguments;
 use crate::model::{Amount, Currency, require};
-use super::{Layout, Snapshot, Table};
 use crate::sources::circle::phone_digits;
 
 const MAX_TEXT_CHARS: usize = 500;
@@ -97,7 +97,7 @@ pub async fn find(snapshot: &mut Snapshot, text: &str, limit: usize, thorough: b
         let is_thorough = thorough || head.position <= SMALL_LOG;
         let sql = format!("WITH candidates AS ({}), {sql}", if is_thorough { EVERY } else { LIKELY });
         let arguments =
-            arguments![head.client, text, &patterns, last4, &phone, amount, currency.flatten(), limit as i64 + 1];
+            arguments![&head.client, text, &patterns, last4, &phone, amount, currency.flatten(), limit as i64 + 1];
         snapshot
             .each_row(&sql, arguments, |row| {
                 found.table.rows.push(row);

@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use chrono_tz::Tz;
 
-use crate::log::Head;
-use crate::model::{Amount, Currency, Moment};
-use super::{Snapshot, Table, cells};
 use super::period::{Cut, Period};
+use super::{Snapshot, Table, cells};
+use crate::log::Head;
+use crate::model::{Account, Amount, Currency, Moment};
 
 /// How many days, and how the accounts of each of the two series start.
 pub type Series = (usize, [&'static str; 2]);

@@ -3,9 +3,9 @@
 use anyhow::{Context, Result};
 use sqlx::postgres::PgArguments;
 
+use super::{Cell, Layout, Snapshot, Table};
 use crate::db::arguments;
 use crate::model::{Account, Currency, MASTER, Moment, Time, invalid, require};
-use super::{Cell, Layout, Snapshot, Table};
 
 pub struct View {
     pub name: &'static str,
@@ -150,10 +150,10 @@ impl View {
                 "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
                 "created_at" | "since" => (column.to_owned(), format!("{given}::timestamptz")),
                 "date" => (column.to_owned(), format!("{given}::date")),
-                "opened_position" => (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)")),
-                "position" | "first_position" | "number" | "line" => {
-                    (column.to_owned(), format!("{given}::bigint"))
+                "opened_position" => {
+                    (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)"))
                 }
+                "position" | "first_position" | "number" | "line" => (column.to_owned(), format!("{given}::bigint")),
                 _ => (column.to_owned(), given),
             };
             order.push(format!("{column}{}", if backwards { " DESC" } else { "" }));
@@ -200,7 +200,9 @@ impl View {
         if filter.wallet.is_some() {
             // `$6` says whether this is the master wallet.
             let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND $6)");
-            let of = |column: &str| is(&format!("substring({column} FROM '^(?:{}|{})(.*)')", Account::WALLETS, Account::UNSETTLED));
+            let of = |column: &str| {
+                is(&format!("substring({column} FROM '^(?:{}|{})(.*)')", Account::WALLETS, Account::UNSETTLED))
+            };
             conditions.push(
                 match first_of(&["wallet", "from_wallet", "debit", "balance"])
                     .with_context(|| lacks("wallet", "--wallet"))?

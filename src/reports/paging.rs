@@ -4,9 +4,9 @@ use anyhow::{Context, Result};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use crate::model::invalid;
-use super::{Cell, Snapshot, Table};
 use super::list::{Filter, View};
+use super::{Cell, Snapshot, Table};
+use crate::model::invalid;
 
 pub struct Page<'p> {
     pub after: Option<&'p str>,
@@ -56,7 +56,9 @@ pub async fn page(
         let after = after.as_deref().filter(|after| after[0] == *client).map(|after| &after[1..]);
         let mut settlements = vec![filter.settlement.clone()];
         if by_settlement && filter.settlement.is_none() {
-            let all = sqlx::query_scalar("SELECT settlement FROM matches WHERE client = $1 AND last_position IS NULL AND items > 0 ORDER BY 1");
+            let all = sqlx::query_scalar(
+                "SELECT settlement FROM matches WHERE client = $1 AND last_position IS NULL AND items > 0 ORDER BY 1",
+            );
             settlements = all.bind(client).fetch_all(&mut *snapshot.tx).await?;
             settlements.retain(|id| after.is_none_or(|after| id.as_ref() >= after.first()));
         }

@@ -10,14 +10,14 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use sqlx::postgres::PgArguments;
 
-use crate::db::arguments;
-use crate::db::totals::balances_at;
-use crate::event::{Close, DayLine, EventKind, Signed};
-use crate::log::{Head, self};
-use crate::model::{Amount, Currency, MICROSECOND, Moment, Month, Time, require};
 use super::Snapshot;
 use super::legs::with_quarters;
 use super::tie_out::on_the_wall;
+use crate::db::arguments;
+use crate::db::totals::balances_at;
+use crate::event::{Close, DayLine, EventKind, Signed};
+use crate::log::{self, Head};
+use crate::model::{Amount, Currency, MICROSECOND, Moment, Month, Time, require};
 
 /// By account and currency, debit-positive.
 pub type Balances = BTreeMap<(String, Currency), Amount>;

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use futures_util::TryStreamExt;
 
-use crate::db::row;
-use crate::model::{Account, Amount, Currency, Time};
-use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
 use super::balances::currency_order;
 use super::legs::in_detail;
 use super::period::Period;
 use super::tie_out::Tie;
+use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
+use crate::db::row;
+use crate::model::{Account, Amount, Currency, Time};
 
 const PRIOR: &str = "Prior-period adjustments";
 
@@ -126,8 +126,11 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
         }
         ensure!(opening + moved == closing, not_adding_up(account));
         summary.rows.push(line("Closing balance", closing));
-        for figure in
-            ties.iter().filter(|tie| tie.account() == account && tie.currency == currency).flat_map(|tie| &tie.circle).filter(|it| it.at > period.from.end)
+        for figure in ties
+            .iter()
+            .filter(|tie| tie.account() == account && tie.currency == currency)
+            .flat_map(|tie| &tie.circle)
+            .filter(|it| it.at > period.from.end)
         {
             let when = figure.when(period.to.end, period.zone);
             if figure.ours != closing {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 
-use crate::model::{Amount, Damage, KnownAt, Moment, Month};
 use super::{Cell, Table};
+use crate::model::{Amount, Damage};
 
 #[derive(Clone, Debug, Default)]
 pub struct Section {

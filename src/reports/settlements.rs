@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use crate::db::arguments;
-use super::{Detail, Section, Snapshot};
 use super::period::Period;
+use super::{Detail, Section, Snapshot};
+use crate::db::arguments;
 
 /// One whose members had not all come by then was unmatched, by what those that had left over.
 const SUMMARY: &str = concat!(
@@ -54,7 +54,10 @@ pub async fn settlements(snapshot: &mut Snapshot, period: &Period, detail: Detai
         empty: "No settlements.",
         summary: if period.is_month() { summary } else { summary.without("prior_period") },
         items: snapshot
-            .table(ITEMS, arguments![client, from, to, late, period.to.position, (detail == Detail::Summary).then_some(0i64)])
+            .table(
+                ITEMS,
+                arguments![client, from, to, late, period.to.position, (detail == Detail::Summary).then_some(0i64)],
+            )
             .await?,
         totals: &["credits", "debits", "fees", "net"],
     })

@@ -1,18 +1,18 @@
 //! The projections at one moment, and the log positions that they reflect.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use chrono_tz::Tz;
 use futures_util::TryStreamExt;
 use sqlx::postgres::PgArguments;
-use sqlx::{AssertSqlSafe, Column, Executor, PgPool, SqlSafeStr, Statement};
+use sqlx::{AssertSqlSafe, Column, Executor, SqlSafeStr, Statement};
 
-use crate::db::Tx;
-use crate::event::Digest;
-use crate::log::{Head, self};
-use crate::model::{Damage, invalid};
-use crate::projector::{Progress, self};
-use super::{Cell, Table};
 use super::wallets::{WalletSettings, Wallets};
+use super::{Cell, Table};
+use crate::db::Tx;
+use crate::event::{Digest, NO_CLIENT};
+use crate::log::{self, Head};
+use crate::model::{Damage, invalid};
+use crate::reconcile;
 
 pub struct Snapshot {
     pub tx: Tx,
@@ -34,7 +34,11 @@ impl Snapshot {
         .await?;
         let mut heads = Vec::new();
         for (client, position, hash) in rows {
-            let damaged = || Damage(format!("the books of {client} reach position {position}, but its log does not; run `tieout verify`"));
+            let damaged = || {
+                Damage(format!(
+                    "the books of {client} reach position {position}, but its log does not; run `tieout verify`"
+                ))
+            };
             heads.push(Head { hash: hash.with_context(damaged)?, client, position });
         }
         // Until something has come, any client may be the right one.
@@ -105,4 +109,3 @@ impl Snapshot {
         Ok(table)
     }
 }
-

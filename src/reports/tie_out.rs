@@ -73,7 +73,9 @@ impl Tie {
 
     /// How much of the money Circle's figure speaks for, and how much it does not.
     pub fn checked(&self) -> (Amount, Amount) {
-        self.circle.as_ref().map_or((Amount::ZERO, self.balance.abs()), |it| ((self.balance - it.moved_since).abs(), it.moved_since.abs()))
+        self.circle.as_ref().map_or((Amount::ZERO, self.balance.abs()), |it| {
+            ((self.balance - it.moved_since).abs(), it.moved_since.abs())
+        })
     }
 }
 
@@ -100,7 +102,8 @@ pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Opti
         return Ok(None);
     }
     let accounts = [Account::Wallet, Account::Unsettled].map(|of| of(MASTER.into()).to_string());
-    let is_used = sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = ANY ($2))");
+    let is_used =
+        sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = ANY ($2))");
     let is_used: bool = is_used.bind(client).bind(accounts).fetch_one(&mut *snapshot.tx).await?;
     Ok(is_used.then(|| {
         format!(
@@ -111,7 +114,8 @@ pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Opti
 }
 
 pub(super) async fn wallet(snapshot: &mut Snapshot, client: &str, tie: &Tie, position: i64) -> Result<Wallet> {
-    Wallet::new(&mut snapshot.tx, client, &tie.wallet, tie.currency, snapshot.wallets.compared_master(client), position).await
+    Wallet::new(&mut snapshot.tx, client, &tie.wallet, tie.currency, snapshot.wallets.compared_master(client), position)
+        .await
 }
 
 /// Each wallet that holds anything at the cut, or that Circle has spoken of.
@@ -120,14 +124,24 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Ve
         "SELECT wallet, currency FROM reported_balances WHERE client = $1 UNION SELECT wallet, currency FROM differences WHERE client = $1",
     );
     let spoken_of = spoken_of.bind(client).fetch_all(&mut *snapshot.tx).await?;
-    let shown = |(wallet, currency): (String, Currency)| (snapshot.wallets.account(client, &Account::Wallet(wallet.into()).to_string()), currency);
-    let (spoken_of, mut balances) = (BTreeSet::from_iter(spoken_of.into_iter().map(shown)), cut.shown(snapshot, client)?);
+    let shown = |(wallet, currency): (String, Currency)| {
+        (snapshot.wallets.account(client, &Account::Wallet(wallet.into()).to_string()), currency)
+    };
+    let (spoken_of, mut balances) =
+        (BTreeSet::from_iter(spoken_of.into_iter().map(shown)), cut.shown(snapshot, client)?);
     spoken_of.iter().for_each(|key| _ = balances.entry(key.clone()).or_default());
 
     let mut ties = Vec::new();
     for (key, balance) in balances {
         let Ok(Account::Wallet(id)) = key.0.parse() else { continue };
-        let mut tie = Tie { wallet: id.into(), currency: key.1, balance, circle: None, leftovers: Vec::new(), written_off: Amount::ZERO };
+        let mut tie = Tie {
+            wallet: id.into(),
+            currency: key.1,
+            balance,
+            circle: None,
+            leftovers: Vec::new(),
+            written_off: Amount::ZERO,
+        };
         if spoken_of.contains(&key) {
             let wallet = wallet(snapshot, client, &tie, cut.position).await?;
             compare(&mut snapshot.tx, &wallet, cut.end, &mut tie).await?;
@@ -156,7 +170,8 @@ async fn compare(connection: &mut sqlx::PgConnection, wallet: &Wallet, end: Time
         let ours = wallet.held(connection, compared).await? - then + written_off.values().copied().sum();
         let (at, theirs) = (said.at(), said.amount);
         let moved_since = if at < end { tie.balance - ours } else { Amount::ZERO };
-        tie.circle = Some(Figure { said, at, theirs, ours, moved_since, is_old: end < Time::MAX && at <= end.plus(-DAY) });
+        tie.circle =
+            Some(Figure { said, at, theirs, ours, moved_since, is_old: end < Time::MAX && at <= end.plus(-DAY) });
     }
     tie.leftovers.retain(|it| written_off.get(&it.item) != Some(&it.amount) || written_off.remove(&it.item).is_none());
     tie.written_off = written_off.into_values().sum();
@@ -166,7 +181,8 @@ async fn compare(connection: &mut sqlx::PgConnection, wallet: &Wallet, end: Time
 pub const SHOWN: &str = "wallet currency balance result compared_at source ours circle difference unmatched";
 
 pub fn table(client: &str, ties: &[Tie]) -> Table {
-    let columns = "client wallet currency balance result compared_at source ours circle difference position unmatched checked";
+    let columns =
+        "client wallet currency balance result compared_at source ours circle difference position unmatched checked";
     let row = |tie: &Tie| {
         let figure = tie.circle.as_ref();
         cells![

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use futures_util::TryStreamExt;
 
-use crate::db::row;
-use crate::model::{Amount, Currency, Time};
-use super::{Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
 use super::balances::sheet_order;
 use super::legs::in_detail;
 use super::period::Period;
+use super::{Detail, Grouping, Section, Snapshot, Table, cells, not_adding_up};
+use crate::db::row;
+use crate::model::{Amount, Currency, Time};
 
 row! {
     struct Entry {

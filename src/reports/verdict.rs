@@ -65,9 +65,12 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut, deadline
         let all = breaks::at(snapshot, client, cut.position, deadlines, cut.end.min(Time::now())).await?;
         causes = causes_of(client, &ties, &all);
     }
-    let checked = shares(&ties).into_iter().map(|it| format!("{}% of {}", it.percent, Money::new(it.checked + it.not_checked, it.currency)));
+    let checked = shares(&ties)
+        .into_iter()
+        .map(|it| format!("{}% of {}", it.percent, Money::new(it.checked + it.not_checked, it.currency)));
     let checked = Vec::from_iter(checked).join(", ");
-    let checked = (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
+    let checked =
+        (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
     let notes = [checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
     Ok(Standing { ties, causes, notes })
 }
@@ -80,17 +83,29 @@ fn causes_of(client: &str, ties: &[Tie], all: &[Break]) -> Vec<Cause> {
         let rest = tie.difference() - tie.leftovers.iter().map(|it| it.amount).sum();
         let on_balance = break_id(client, BreakKind::BalanceMismatch, "wallet", &tie.wallet, Some(tie.currency));
         let rest = (tie.circle.is_some() && !rest.is_zero()).then_some((on_balance, rest, Side::Unexplained));
-        for (difference, amount, side) in tie.leftovers.iter().map(|it| (it.item.clone(), it.amount, it.side)).chain(rest) {
-            let own = by_id.get(difference.as_str()).filter(|it| it.amount == Some(amount) || side != Side::Unexplained);
+        for (difference, amount, side) in
+            tie.leftovers.iter().map(|it| (it.item.clone(), it.amount, it.side)).chain(rest)
+        {
+            let own =
+                by_id.get(difference.as_str()).filter(|it| it.amount == Some(amount) || side != Side::Unexplained);
             let root = own.map(|own| own.cause.as_deref().and_then(|id| by_id.get(id)).unwrap_or(own));
             let money = Money::new(amount, tie.currency);
             let explanation = match (root, side) {
                 (Some(root), _) if !seen.insert(&root.id) => continue,
                 (Some(root), _) => root.explanation.clone(),
-                (None, Side::Timing) => format!("{money} in wallet {} is timing: Circle and the books date it a few days apart.", tie.wallet),
+                (None, Side::Timing) => format!(
+                    "{money} in wallet {} is timing: Circle and the books date it a few days apart.",
+                    tie.wallet
+                ),
                 (None, _) => format!("{money} in wallet {} is on no line of Circle's statement.", tie.wallet),
             };
-            causes.push(Cause { id: root.map(|it| it.id.clone()), difference, wallet: tie.wallet.clone(), money, explanation });
+            causes.push(Cause {
+                id: root.map(|it| it.id.clone()),
+                difference,
+                wallet: tie.wallet.clone(),
+                money,
+                explanation,
+            });
         }
     }
     causes
@@ -117,7 +132,8 @@ async fn wires(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Optio
     let counts = counts.bind(client).bind(cut.position).bind(cut.end.day_in(snapshot.zone));
     let (all, matched, not_checked): (i64, i64, i64) = counts.fetch_one(&mut *snapshot.tx).await?;
     let open = all - matched - not_checked;
-    Ok((all > 0).then(|| format!("Wires against your bank: {matched} matched, {open} open, {not_checked} not checked.")))
+    Ok((all > 0)
+        .then(|| format!("Wires against your bank: {matched} matched, {open} open, {not_checked} not checked.")))
 }
 
 /// The verdict, and a sentence that says it. Differences in two wallets never cancel.
@@ -125,11 +141,16 @@ pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
     let with = |outcome| ties.iter().filter(move |tie| tie.outcome() == outcome);
     let differs = |tie: &Tie| {
         let (difference, unmatched, wallet) = (tie.difference(), tie.unmatched().count(), &tie.wallet);
-        let (money, way) = (Money::new(difference.abs(), tie.currency), if difference.is_positive() { "more" } else { "less" });
+        let (money, way) =
+            (Money::new(difference.abs(), tie.currency), if difference.is_positive() { "more" } else { "less" });
         match unmatched {
             1 if difference.is_zero() => format!("an item in wallet {wallet} ({}) is left over", tie.currency),
-            _ if difference.is_zero() => format!("{unmatched} items in wallet {wallet} ({}) are left over", tie.currency),
-            0 if difference == tie.leftovers.iter().map(|it| it.amount).sum() => format!("Circle has {money} {way} in wallet {wallet}, all of it timing"),
+            _ if difference.is_zero() => {
+                format!("{unmatched} items in wallet {wallet} ({}) are left over", tie.currency)
+            }
+            0 if difference == tie.leftovers.iter().map(|it| it.amount).sum() => {
+                format!("Circle has {money} {way} in wallet {wallet}, all of it timing")
+            }
             _ => format!("Circle has {money} {way} in wallet {wallet}"),
         }
     };
@@ -151,7 +172,10 @@ pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
         let on = if compared < all { format!(" on {compared} of {all} balances") } else { String::new() };
         (Verdict::PartlyCompared, format!("Tied to Circle earlier{on}; {since}"))
     } else if compared < all {
-        (Verdict::PartlyCompared, format!("Ties to Circle on {compared} of {all} balances; {} not compared", all - compared))
+        (
+            Verdict::PartlyCompared,
+            format!("Ties to Circle on {compared} of {all} balances; {} not compared", all - compared),
+        )
     } else {
         (Verdict::Ties, "Ties to Circle".to_owned())
     }

@@ -3,8 +3,8 @@
 use chrono::{NaiveDate, TimeZone};
 use fastrand::Rng;
 
-use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 use super::{CutOff, Plan};
+use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 
 /// Cards settle three business days after their batch closes.
 const SETTLEMENT_LAG: usize = 3;

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 use super::{Company, Item, ItemKind, WALLET, date, usd};
+use crate::model::{DAY, HOUR, MINUTE, SECOND, Time};
 
 const PAYMENTS: (&str, &str) = ("payments", "payment");
 const CHARGEBACKS: (&str, &str) = ("chargebacks", "chargeback");

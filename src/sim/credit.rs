@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use crate::model::{DAY, HOUR, MINUTE};
 use super::{Company, WALLET, date, usd};
+use crate::model::{DAY, HOUR, MINUTE};
 
 const DRAWS: (&str, &str) = ("creditTransfers", "creditTransfer");
 

@@ -4,8 +4,8 @@ use base64::Engine;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::model::{HOUR, SECOND};
 use super::{Company, Notice, date};
+use crate::model::{HOUR, SECOND};
 
 const TOPIC: &str = "arn:aws:sns:us-west-2:908968368384:sandbox_platform-notifications-topic";
 

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use crate::model::{HOUR, MINUTE, Time};
 use super::{Company, Plan, WALLET, date, usd};
+use crate::model::{HOUR, MINUTE, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Family {

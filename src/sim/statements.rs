@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use crate::model::{Amount, DAY, Time};
 use super::{Company, WALLET};
+use crate::model::{Amount, DAY, Time};
 
 impl Company {
     /// Circle's camt.053 statements of the main wallet's dollars, for these days of the plan, in one file.

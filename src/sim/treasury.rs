@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 use super::{Company, SECOND_WALLET, WALLET, date, money, usd};
+use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 
 const PAYOUTS: (&str, &str) = ("payouts", "payout");
 const TRANSFERS: (&str, &str) = ("transfers", "transfer");

@@ -6,10 +6,10 @@ use std::ops::Range;
 use chrono::NaiveDate;
 use fastrand::Rng;
 
+use super::{Batches, CutOff, ItemKind, Plan};
 use crate::books::Totals;
 use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 use crate::reconcile::settlements::rule::{Candidate, Hour, Matcher, Span, Target, Verdict};
-use super::{Batches, CutOff, ItemKind, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loss {

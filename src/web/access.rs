@@ -14,8 +14,8 @@ use axum::response::IntoResponse;
 use axum_extra::extract::cookie::{Cookie, CookieJar, SameSite};
 use serde::Deserialize;
 
-use super::{Service, reply, tokens, visit};
 use super::problem::{Answer, Problem};
+use super::{Service, reply, tokens, visit};
 
 const COOKIE: &str = "tieout_session";
 const MAX_FAILURES: u32 = 10;

@@ -1,5 +1,6 @@
 //! What Prometheus scrapes. No label holds anything from a message.
 
+use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -12,10 +13,10 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use strum::VariantNames;
 
-use crate::model::BreakKind;
-use crate::reports::{Snapshot, breaks};
 use super::problem::Answer;
 use super::visit::Visit;
+use crate::model::BreakKind;
+use crate::reports::{Snapshot, breaks};
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -97,7 +98,11 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
     registry.register("delivery_seconds", "Time from a delivery's headers to its answer", metrics.latency.clone());
     registry.register("syncs", "Scheduled syncs, by outcome", metrics.syncs.clone());
     registry.register("projector_lag_events", "Events in the log that are not yet in the books", lag);
-    registry.register("projector_failing", "1 while the books cannot follow the log; the server's log says why", stopped);
+    registry.register(
+        "projector_failing",
+        "1 while the books cannot follow the log; the server's log says why",
+        stopped,
+    );
     registry.register("last_delivery_age_seconds", "Time since the last signed delivery", silence);
     registry.register("open_breaks", "Breaks that need attention", open);
     registry.register("failing_report_sends", "Nightly reports that could not be sent yet", unsent);

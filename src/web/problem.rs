@@ -5,10 +5,10 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Response};
 
+use super::pages::frame;
 use crate::app::actions::AllRefused;
 use crate::model::{Damage, Refusal};
 use crate::render::html::STYLE_HASH;
-use super::pages::frame;
 
 #[derive(Clone)]
 pub struct Problem {

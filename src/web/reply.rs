@@ -9,14 +9,14 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
+use super::problem::{Answer, Problem, policy};
+use super::visit::Visit;
 use crate::app::nightly::kept_file;
 use crate::log::Head;
 use crate::model::refuse;
 use crate::render::{Format, Output, html, xlsx};
-use crate::reports::{Layout, Table};
 use crate::reports::list::{Filter, View};
-use super::problem::{Answer, Problem, policy};
-use super::visit::Visit;
+use crate::reports::{Layout, Table};
 
 /// What the command line prints with `--format json`, and these members beside `rows`.
 pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {

@@ -10,13 +10,13 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 
+use super::Service;
+use super::problem::Problem;
+use super::tokens::Holder;
 use crate::app::App;
 use crate::intake::actions::Actor;
 use crate::model::{invalid, refuse};
 use crate::reports::Snapshot;
-use super::Service;
-use super::problem::Problem;
-use super::tokens::Holder;
 
 /// Room for the ids of a very large settlement.
 pub const MAX_REQUEST_BYTES: usize = 8 << 20;
@@ -101,7 +101,6 @@ impl Visit {
     }
 
     pub async fn snapshot(&self) -> Result<Snapshot> {
-        self.app().catch_up_apart(&self.clients).await?;
         self.app().snapshot_within(&self.clients).await
     }
 

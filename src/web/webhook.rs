@@ -11,10 +11,10 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use tokio::time::timeout;
 
+use super::Service;
 use crate::intake::MAX_RECORD_BYTES;
 use crate::intake::webhook::{Received, Rejection};
 use crate::sources::circle::sns::Refusal;
-use super::Service;
 
 /// SNS waits 15 seconds in all, and then tries again.
 const BODY_TIME: Duration = Duration::from_secs(10);

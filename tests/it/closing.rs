@@ -119,7 +119,7 @@ fn a_corrected_rule_leaves_a_closed_month_alone_and_appears_once_in_the_next() {
     // What a rebuild would leave if the fee's rule had been doubled.
     ledger.tamper(
         "UPDATE journal SET amount = 2 WHERE rule = 'payment_fee'; UPDATE daily_totals SET change = 2 WHERE account = 'expenses:fees:payments';
-         UPDATE plain_totals SET amount = 2 WHERE rule = 'payment_fee'; UPDATE daily_totals SET change = 8 WHERE account = 'assets:unsettled:1000'",
+         UPDATE quarter_totals SET amount = 2 WHERE rule = 'payment_fee'; UPDATE daily_totals SET change = 8 WHERE account = 'assets:unsettled:1000'",
     );
     assert_eq!(
         (journal(&ledger, "--month 2026-03"), ledger.pick("report trial-balance --month 2026-03", "account closing")),

@@ -43,9 +43,9 @@ fn verify_notices_a_changed_projection_and_rebuild_mends_it() {
     for (statement, table) in [
         ("UPDATE journal SET amount = 1 WHERE position = 2 AND line = 1", "journal"),
         ("UPDATE daily_totals SET change = change + 1 WHERE account = 'income:refunds'", "daily_totals"),
-        ("UPDATE plain_totals SET postings = 9 WHERE rule = 'refund'", "plain_totals"),
+        ("UPDATE quarter_totals SET postings = 9 WHERE rule = 'refund'", "quarter_totals"),
         ("UPDATE resources SET booked = 0 WHERE id = 'p2'", "resources"),
-        ("DELETE FROM reconciliation_breaks", "reconciliation_breaks"),
+        ("DELETE FROM members", "members"),
         ("UPDATE matches SET match = 'inferred' WHERE settlement = 's2'", "matches"),
     ] {
         ledger.tamper(statement);

@@ -86,7 +86,7 @@ fn summaries_from_the_totals_are_those_from_every_posting() {
         let summed = answers();
         // With no totals every posting is read, and a wrong difference sends ageing to each settlement's members.
         ledger.tamper(
-            "UPDATE journal SET plain = false; DELETE FROM plain_totals; UPDATE matches SET credits = credits + 1",
+            "UPDATE journal SET summed = false; DELETE FROM quarter_totals; UPDATE matches SET credits = credits + 1",
         );
         for (at, (summed, read)) in summed.iter().zip(answers()).enumerate() {
             assert!(summed.lines().count() > 1, "{:?} is empty", questions.get(at));
@@ -108,8 +108,8 @@ fn a_summary_does_not_read_the_ordinary_postings() {
     };
     let before = answers();
     ledger.tamper(
-        "DELETE FROM journal j WHERE plain AND id NOT LIKE '2026%'
-         AND NOT EXISTS (SELECT FROM journal o WHERE o.client = j.client AND NOT o.plain AND (o.id = j.id OR o.effective_at = j.effective_at))",
+        "DELETE FROM journal j WHERE summed AND id NOT LIKE '2026%'
+         AND NOT EXISTS (SELECT FROM journal o WHERE o.client = j.client AND NOT o.summed AND (o.id = j.id OR o.effective_at = j.effective_at))",
     );
     assert_eq!(answers(), before);
     ledger.refuses("report trial-balance --items", "disagree");

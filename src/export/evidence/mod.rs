@@ -13,11 +13,11 @@ use sqlx::Row;
 
 pub use sample::Selection;
 
-use crate::event::{GENESIS, Header};
 use super::file_name;
-use crate::projector;
-use crate::log::{Head, self};
+use crate::event::{GENESIS, Header};
+use crate::log::{self, Head};
 use crate::model::{Key, Kind, require};
+use crate::projector;
 use crate::reconcile::Deadlines;
 use crate::render::csv;
 use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};

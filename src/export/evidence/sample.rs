@@ -5,9 +5,9 @@ use sqlx::Arguments;
 
 use crate::log::Head;
 use crate::model::{Moment, Month, require};
-use crate::reports::{Snapshot, Table};
 use crate::reports::legs::with_legs;
 use crate::reports::period::Period;
+use crate::reports::{Snapshot, Table};
 
 pub struct Selection {
     pub ids: Vec<String>,

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use crate::event::Source;
-use super::{Archive, Found, MAX_RECORD_BYTES, scan};
 use super::wrappers::{decode_cell, unwrap};
+use super::{Archive, Found, MAX_RECORD_BYTES, scan};
+use crate::event::Source;
 
 const MAX_COLUMNS: usize = 1_000;
 /// How many rows decide the dialect. Titles and a header must fit within them.

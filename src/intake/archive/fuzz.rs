@@ -5,8 +5,8 @@ use std::io::{Cursor, Write};
 use base64::Engine;
 use serde_json::json;
 
-use crate::event::{NewEvent, Source, Trust};
 use super::{Record, read};
+use crate::event::{NewEvent, Source, Trust};
 
 const LAST: &str = r#"{"clientId":"last","notificationType":"payments"}"#;
 

@@ -1,9 +1,9 @@
 //! A stream of JSON records: one a line, pretty-printed, run together, or in arrays of any size.
 
-use crate::event::Source;
-use super::{Archive, Found, MAX_DEPTH};
 use super::scan::{record_length, rest_of_object};
 use super::wrappers::{LISTS, unwrap};
+use super::{Archive, Found, MAX_DEPTH};
+use crate::event::Source;
 
 /// An array whose elements are being read one by one.
 #[derive(PartialEq)]

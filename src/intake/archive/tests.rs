@@ -3,8 +3,8 @@ use std::io::{Cursor, Write};
 use base64::Engine;
 use serde_json::json;
 
-use crate::event::Trust;
 use super::*;
+use crate::event::Trust;
 
 fn bare(id: u32) -> String {
     format!(

@@ -3,11 +3,11 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use crate::event::{Source, notification};
 use super::Found;
+use crate::event::{Source, notification};
 use crate::sources::circle;
 use crate::sources::circle::sns::Envelope;
-use crate::sources::json::{Json, Object, self};
+use crate::sources::json::{self, Json, Object};
 
 /// Members that hold a list of records.
 pub const LISTS: [&str; 5] = ["Records", "Messages", "records", "data", "requests"];

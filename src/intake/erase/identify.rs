@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use crate::event::{EventKind, read_message};
 use super::each_event;
+use crate::event::{EventKind, read_message};
 use crate::model::{Id, Kind, require};
 use crate::sources::circle::{Details, ERASED, Field, Observation, Person};
 use crate::sources::json;

@@ -6,11 +6,11 @@ use aho_corasick::AhoCorasick;
 use anyhow::Result;
 use sqlx::{PgConnection, PgPool};
 
-use crate::event::{EventKind, Source, StoredEvent, Trust};
 use super::checked_text;
-use crate::projector;
-use crate::log::{Replacement, self};
+use crate::event::{EventKind, Source, StoredEvent, Trust};
+use crate::log::{self, Replacement};
 use crate::model::{Id, require};
+use crate::projector;
 use crate::sources::circle::{ERASED, Person};
 use crate::sources::json;
 

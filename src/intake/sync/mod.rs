@@ -14,11 +14,11 @@ use sqlx::PgPool;
 
 pub use client::{Circle, Failure};
 
-use crate::projector;
-use crate::event::{Source, Trust, digest_of, self};
 use super::statements::StatementImport;
-use crate::log::{Appended, self};
+use crate::event::{self, Source, Trust, digest_of};
+use crate::log::{self, Appended};
 use crate::model::{Id, Kind, MASTER, Time};
+use crate::projector;
 use crate::sources::circle::api;
 use crate::sources::circle::sns::Environment;
 

@@ -9,7 +9,7 @@ use anyhow::anyhow;
 
 pub use certificates::Certificates;
 
-use crate::event::{Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, Trust, digest_of, self};
+use crate::event::{self, Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, Trust, digest_of};
 use crate::log::{Appended, Appender};
 use crate::sources::circle::sns::{Envelope, Refusal, SnsUrl};
 use crate::sources::json;

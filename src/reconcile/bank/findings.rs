@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use chrono::NaiveDate;
 
+use super::rule::{Line, Matching, Tie};
+use super::wire::Wire;
 use crate::books::sole;
 use crate::db::row;
 use crate::model::{Amount, BreakKind, Currency, Finding, Kind, Money, Time};
-use crate::reconcile::{Check, Episode};
-use super::rule::{Line, Matching, Tie};
-use super::wire::Wire;
 use crate::reconcile::findings::{Basis, Link, LinkState};
+use crate::reconcile::{Check, Episode};
 
 row! {
     pub struct Outcome<'r> in "wires" {
@@ -38,7 +38,8 @@ pub fn findings<'m>(client: &str, matching: &Matching<'m>, undeclared: Option<&s
     let tie_of = |wire: usize| matching.line_of[wire].and_then(|line| Some((line, matching.ties[line].as_ref()?)));
     // A wire that the bank turned away shows on no statement, neither coming nor going.
     let is_matched = |wire: &usize| tie_of(*wire).is_some_and(|(_, tie)| tie.state == LinkState::Matched);
-    let reached: BTreeSet<&str> = (0..matching.wires.len()).filter(is_matched).filter_map(|at| matching.wires[at].bounced.as_deref()).collect();
+    let reached: BTreeSet<&str> =
+        (0..matching.wires.len()).filter(is_matched).filter_map(|at| matching.wires[at].bounced.as_deref()).collect();
     for (at, wire) in matching.wires.iter().enumerate() {
         let is_turned_away = wire.bounced.as_deref().is_some_and(|payout| !reached.contains(payout));
         let (state, episode) = match tie_of(at) {
@@ -57,13 +58,25 @@ pub fn findings<'m>(client: &str, matching: &Matching<'m>, undeclared: Option<&s
                     wire.key.id,
                     undeclared.map_or("", |_| " If it used someone else's account, declare your own as a `bank_account` with `tieout policy set`.")
                 );
-                ("unmatched", Some(Episode { cause: undeclared.map(str::to_owned), ..missing(client, wire, explanation) }))
+                (
+                    "unmatched",
+                    Some(Episode { cause: undeclared.map(str::to_owned), ..missing(client, wire, explanation) }),
+                )
             }
             None => ("not_checked", None),
         };
         found.episodes.extend(episode.map(Episode::dated));
         let (Money { amount, currency }, bank_account) = (wire.money(), wire.bank_account.as_deref());
-        let outcome = Outcome { id: &wire.key.id, kind: wire.key.kind, day: wire.day(), wallet: &wire.wallet, currency, amount, bank_account, state };
+        let outcome = Outcome {
+            id: &wire.key.id,
+            kind: wire.key.kind,
+            day: wire.day(),
+            wallet: &wire.wallet,
+            currency,
+            amount,
+            bank_account,
+            state,
+        };
         found.wires.push((wire.position, outcome));
     }
 
@@ -73,7 +86,11 @@ pub fn findings<'m>(client: &str, matching: &Matching<'m>, undeclared: Option<&s
             link(client, line, tie, matching.wires, &mut found);
         }
         let is_circles = line.names_circle || !line.references.is_empty();
-        if is_circles && !is_spoken_for[at] && tie.is_none_or(|tie| tie.state == LinkState::Suggested) && !line.money.amount.is_zero() {
+        if is_circles
+            && !is_spoken_for[at]
+            && tie.is_none_or(|tie| tie.state == LinkState::Suggested)
+            && !line.money.amount.is_zero()
+        {
             found.episodes.push(unexplained(client, line, tie, matching).dated());
         }
     }
@@ -115,19 +132,24 @@ fn link(client: &str, line: &Line, tie: &Tie, wires: &[Wire], found: &mut Findin
             if short.amount.is_positive() { "short" } else { "over" },
         );
         let episode = on_line(client, line, BreakKind::BankDifference, short, explanation);
-        found.episodes.push(Episode { about: Some(wires[0].key.id.to_string()), opened: known, ..episode.in_wallet(&wires[0].wallet) }.dated());
+        found.episodes.push(
+            Episode { about: Some(wires[0].key.id.to_string()), opened: known, ..episode.in_wallet(&wires[0].wallet) }
+                .dated(),
+        );
     }
 }
 
 fn on_line(client: &str, line: &Line, kind: BreakKind, money: Money, explanation: String) -> Episode {
-    let finding = Finding { kind, money: Some(money), since: Time::start_of(line.date).unwrap_or_default(), explanation };
+    let finding =
+        Finding { kind, money: Some(money), since: Time::start_of(line.date).unwrap_or_default(), explanation };
     Episode::new(client, Check::Bank, (Episode::LINE, &line.id), finding, line.position)
 }
 
 fn missing(client: &str, wire: &Wire, explanation: String) -> Episode {
     let since = wire.completed.unwrap_or(wire.created);
     let finding = Finding { kind: BreakKind::BankUnmatched, money: Some(wire.money()), since, explanation };
-    Episode::new(client, Check::Bank, (wire.key.kind.as_str(), &wire.key.id), finding, wire.position).in_wallet(&wire.wallet)
+    Episode::new(client, Check::Bank, (wire.key.kind.as_str(), &wire.key.id), finding, wire.position)
+        .in_wallet(&wire.wallet)
 }
 
 fn suggestion(line: &Line, wire: &Wire, basis: Basis) -> String {
@@ -143,23 +165,42 @@ fn suggestion(line: &Line, wire: &Wire, basis: Basis) -> String {
 
 fn unexplained(client: &str, line: &Line, tie: Option<&Tie>, matching: &Matching<'_>) -> Episode {
     // A payout and its return share their references, and the payout comes first.
-    let bearing = line.references.iter().filter_map(|it| matching.bearing.get(it.as_str())).min_by_key(|wires| wires.len());
-    let named = bearing.filter(|wires| wires.len() <= 2).and_then(|wires| sole(wires.iter().filter(|at| matching.wires[**at].key.kind != Kind::Return)));
+    let bearing =
+        line.references.iter().filter_map(|it| matching.bearing.get(it.as_str())).min_by_key(|wires| wires.len());
+    let named = bearing
+        .filter(|wires| wires.len() <= 2)
+        .and_then(|wires| sole(wires.iter().filter(|at| matching.wires[**at].key.kind != Kind::Return)));
     let wire = tie.map(|tie| tie.wires[0]).or(named.copied());
     let why = match wire.map(|at| (&matching.wires[at], matching.line_of[at])) {
-        _ if line.by_hand.is_some() => "has no wire since a person parted or moved it. Join it to one with `tieout match`.".to_owned(),
-        Some((wire, _)) if tie.is_some() => format!("may be {}. If so, confirm it with `tieout match {}`.", wire.key, line.id),
-        Some((wire, _)) if !wire.goes_with(line.money.amount) => {
-            format!("names {}, but goes the other way. If that came back, its return is not in the log: sync, or import it.", wire.key)
+        _ if line.by_hand.is_some() => {
+            "has no wire since a person parted or moved it. Join it to one with `tieout match`.".to_owned()
         }
-        Some((wire, Some(other))) => format!("names {}, which line {} is already for. Ask the bank whether it came twice.", wire.key, matching.lines[other].id),
+        Some((wire, _)) if tie.is_some() => {
+            format!("may be {}. If so, confirm it with `tieout match {}`.", wire.key, line.id)
+        }
+        Some((wire, _)) if !wire.goes_with(line.money.amount) => {
+            format!(
+                "names {}, but goes the other way. If that came back, its return is not in the log: sync, or import it.",
+                wire.key
+            )
+        }
+        Some((wire, Some(other))) => format!(
+            "names {}, which line {} is already for. Ask the bank whether it came twice.",
+            wire.key, matching.lines[other].id
+        ),
         Some((wire, None)) => format!(
             "names {}, which was {} on {}, so its date or its amount does not fit. If it is that one, join them with `tieout match {} {}`.",
-            wire.key, wire.money(), wire.day(), line.id, wire.key.id
+            wire.key,
+            wire.money(),
+            wire.day(),
+            line.id,
+            wire.key.id
         ),
-        None => "mentions Circle, but no payout, return, deposit or repayment in the log fits it. Import or sync it.".to_owned(),
+        None => "mentions Circle, but no payout, return, deposit or repayment in the log fits it. Import or sync it."
+            .to_owned(),
     };
     let explanation = format!("The bank's line of {} for {} {why}", line.date, line.money);
-    let (episode, wire) = (on_line(client, line, BreakKind::BankUnmatched, line.money, explanation), wire.map(|at| &matching.wires[at]));
+    let (episode, wire) =
+        (on_line(client, line, BreakKind::BankUnmatched, line.money, explanation), wire.map(|at| &matching.wires[at]));
     Episode { about: wire.map(|wire| wire.key.id.to_string()), wallet: wire.map(|wire| wire.wallet.clone()), ..episode }
 }

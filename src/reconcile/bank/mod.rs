@@ -11,9 +11,9 @@ use chrono::NaiveDate;
 
 pub use wire::wires;
 
+use super::{Change, Changes, Check, Episode, Run, policy};
 use crate::db::arguments;
 use crate::model::{BreakKind, Currency, Finding, Time, break_id};
-use super::{Change, Changes, Check, Episode, Run, policy};
 use neighbourhood::Neighbourhood;
 use rule::{Cover, Matching};
 
@@ -26,8 +26,8 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
     let (mut changed, mut spans) = (Neighbourhood::default(), Vec::new());
     for change in changes.iter() {
         match change {
-            Change::Wire(key) => drop(changed.wires.insert(key.id.to_string())),
-            Change::HandLink(line) => drop(changed.lines.insert(line.clone())),
+            Change::Wire(key) => _ = changed.wires.insert(key.id.to_string()),
+            Change::HandLink(line) => _ = changed.lines.insert(line.clone()),
             Change::BankLines { first, last } => spans.push((*first, *last)),
             Change::Terms => spans = vec![(Time::MIN.date(), Time::MAX.date())],
             _ => {}

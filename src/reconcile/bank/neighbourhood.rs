@@ -8,12 +8,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
 
-use crate::db::{Rows, arguments, row};
-use crate::model::{Amount, Currency, Key, Kind, Money};
-use crate::reconcile::Run;
 use super::rule::{LATEST, Line};
 use super::text::References;
 use super::wire::wires;
+use crate::db::{Rows, arguments, row};
+use crate::model::{Amount, Currency, Key, Kind, Money};
+use crate::reconcile::Run;
 
 /// A key's first letter.
 const OWN: &str = "i";
@@ -82,7 +82,9 @@ impl Neighbourhood {
             let query = "SELECT kind, id FROM bank_keys WHERE client = $1 AND day BETWEEN $4 AND $5 AND key = $6 || id AND (kind <> $7 OR day BETWEEN $2 AND $3)
                          UNION SELECT $7, id FROM statement_lines WHERE client = $1 AND NOT from_circle AND date BETWEEN $2 AND $3";
             let arguments = arguments![run.client, first, last, *first - DUE_WITHIN, *last + DUE_WITHIN, OWN, LINE];
-            for (kind, id) in sqlx::query_as_with::<_, (String, String), _>(query, arguments).fetch_all(&mut *run.tx).await? {
+            for (kind, id) in
+                sqlx::query_as_with::<_, (String, String), _>(query, arguments).fetch_all(&mut *run.tx).await?
+            {
                 if kind == LINE { &mut all.lines } else { &mut all.wires }.insert(id);
             }
         }
@@ -103,7 +105,11 @@ impl Neighbourhood {
             let own = [wire.key.id.as_str()].into_iter().chain(wire.bounced.as_deref());
             new.extend(own.map(|id| filed(format!("{OWN}{id}"), wire.due().map_or(wire.day(), |[day, _]| day))));
             let references = wire.references.iter().map(|it| format!("{REFERENCE}{it}"));
-            new.extend(references.chain(wire.amounts.iter().map(|it| format!("{AMOUNT}{it}"))).map(|key| filed(key, wire.created.date())));
+            new.extend(
+                references
+                    .chain(wire.amounts.iter().map(|it| format!("{AMOUNT}{it}")))
+                    .map(|key| filed(key, wire.created.date())),
+            );
         }
         let old = refile(run, WIRE, &ids, &new).await?;
         keys.extend(old.iter().map(|it| it.key.clone()));
@@ -116,7 +122,10 @@ impl Neighbourhood {
         let days = || references.iter().map(|it| it.day);
         let Some((first, last)) = days().min().zip(days().max()) else { return Ok(()) };
         let sought = References::new(references.iter().map(|it| it.key[1..].to_owned()).collect())?;
-        let lines = sqlx::query_as_with(lines!("date BETWEEN $2 AND $3"), arguments![run.client, first - LATEST, last + LATEST]);
+        let lines = sqlx::query_as_with(
+            lines!("date BETWEEN $2 AND $3"),
+            arguments![run.client, first - LATEST, last + LATEST],
+        );
         let lines: Vec<Stored> = lines.fetch_all(&mut *run.tx).await?;
         let bears_one = |line: &Stored| !sought.named_in(&line.text, Money::new(line.amount, line.currency)).is_empty();
         self.lines.extend(lines.into_iter().filter(bears_one).map(|line| line.id));
@@ -126,47 +135,83 @@ impl Neighbourhood {
     /// Gives the keys that they had.
     async fn file_lines(&self, run: &mut Run<'_>) -> Result<BTreeSet<String>> {
         let ids = Vec::from_iter(self.lines.iter().cloned());
-        let lines: Vec<Stored> = sqlx::query_as(lines!("id = ANY ($2)")).bind(run.client).bind(&ids).fetch_all(&mut *run.tx).await?;
-        let (mut sent, days): (BTreeMap<String, BTreeSet<NaiveDate>>, _) = (BTreeMap::new(), || lines.iter().map(|line| line.date));
+        let lines: Vec<Stored> =
+            sqlx::query_as(lines!("id = ANY ($2)")).bind(run.client).bind(&ids).fetch_all(&mut *run.tx).await?;
+        let (mut sent, days): (BTreeMap<String, BTreeSet<NaiveDate>>, _) =
+            (BTreeMap::new(), || lines.iter().map(|line| line.date));
         if let Some((first, last)) = days().min().zip(days().max()) {
             let query = "SELECT substr(key, 2), day FROM bank_keys WHERE client = $1 AND day BETWEEN $2 AND $3 AND kind = $4 AND left(key, 1) = $5";
             let arguments = arguments![run.client, first - LATEST, last + LATEST, WIRE, REFERENCE];
-            for (reference, day) in sqlx::query_as_with::<_, (String, NaiveDate), _>(query, arguments).fetch_all(&mut *run.tx).await? {
+            for (reference, day) in
+                sqlx::query_as_with::<_, (String, NaiveDate), _>(query, arguments).fetch_all(&mut *run.tx).await?
+            {
                 sent.entry(reference).or_default().insert(day);
             }
         }
-        let (sought, by_hand, mut new) = (References::new(sent.keys().cloned().collect())?, hand_links(run, &ids).await?, BTreeSet::new());
+        let (sought, by_hand, mut new) =
+            (References::new(sent.keys().cloned().collect())?, hand_links(run, &ids).await?, BTreeSet::new());
         for line in &lines {
             let money = Money::new(line.amount, line.currency);
-            let is_near = |it: &&str| sent.get(*it).is_some_and(|days| days.range(line.date - LATEST..=line.date + LATEST).next().is_some());
-            let mut keys: Vec<String> = sought.named_in(&line.text, money).into_iter().filter(is_near).map(|it| format!("{REFERENCE}{it}")).collect();
+            let is_near = |it: &&str| {
+                sent.get(*it).is_some_and(|days| days.range(line.date - LATEST..=line.date + LATEST).next().is_some())
+            };
+            let mut keys: Vec<String> = sought
+                .named_in(&line.text, money)
+                .into_iter()
+                .filter(is_near)
+                .map(|it| format!("{REFERENCE}{it}"))
+                .collect();
             keys.extend(keys.is_empty().then(|| format!("{AMOUNT}{money}")));
-            keys.extend([line.id.as_str()].into_iter().chain(by_hand.get(&line.id).into_iter().flatten().map(|it| it.id.as_str())).map(|id| format!("{OWN}{id}")));
-            new.extend(keys.into_iter().map(|key| Filed { key, kind: LINE.to_owned(), id: line.id.clone(), day: line.date }));
+            keys.extend(
+                [line.id.as_str()]
+                    .into_iter()
+                    .chain(by_hand.get(&line.id).into_iter().flatten().map(|it| it.id.as_str()))
+                    .map(|id| format!("{OWN}{id}")),
+            );
+            new.extend(keys.into_iter().map(|key| Filed {
+                key,
+                kind: LINE.to_owned(),
+                id: line.id.clone(),
+                day: line.date,
+            }));
         }
         Ok(refile(run, LINE, &ids, &new).await?.into_iter().map(|it| it.key).collect())
     }
 
     /// Wires bear on each other through an amount or a reference only if a line has it, or has just `lost` it.
-    async fn follow(&mut self, run: &mut Run<'_>, mut keys: BTreeSet<String>, mut lost: BTreeSet<String>) -> Result<()> {
+    async fn follow(
+        &mut self,
+        run: &mut Run<'_>,
+        mut keys: BTreeSet<String>,
+        mut lost: BTreeSet<String>,
+    ) -> Result<()> {
         let (mut ids, mut followed) = (Vec::from_iter(self.lines.iter().chain(&self.wires).cloned()), BTreeSet::new());
         while !ids.is_empty() {
             let theirs = "SELECT k.* FROM unnest($2::text[]) AS wanted, LATERAL (SELECT * FROM bank_keys WHERE client = $1 AND id = wanted OFFSET 0) AS k";
-            for Filed { key, kind, id, .. } in sqlx::query_as(theirs).bind(run.client).bind(&ids).fetch_all(&mut *run.tx).await? {
+            for Filed { key, kind, id, .. } in
+                sqlx::query_as(theirs).bind(run.client).bind(&ids).fetch_all(&mut *run.tx).await?
+            {
                 if let Some(reference) = key.strip_prefix(REFERENCE).filter(|_| kind == LINE) {
                     self.references.entry(id).or_default().insert(reference.to_owned());
                 }
                 keys.insert(key);
             }
-            let wanted = std::mem::take(&mut keys).into_iter().chain(lost.iter().cloned()).filter(|key| followed.insert(key.clone()));
-            let (wanted, is_sure): (Vec<String>, Vec<bool>) = wanted.map(|key| (key.clone(), key.starts_with(OWN) || lost.contains(&key))).unzip();
+            let wanted = std::mem::take(&mut keys)
+                .into_iter()
+                .chain(lost.iter().cloned())
+                .filter(|key| followed.insert(key.clone()));
+            let (wanted, is_sure): (Vec<String>, Vec<bool>) =
+                wanted.map(|key| (key.clone(), key.starts_with(OWN) || lost.contains(&key))).unzip();
             let sharing = sqlx::query_as::<_, (String, String)>(
                 "SELECT DISTINCT k.kind, k.id FROM unnest($2::text[], $3::boolean[]) AS wanted (key, is_sure), LATERAL (
                     SELECT kind, id FROM bank_keys WHERE client = $1 AND key = wanted.key
                     AND (is_sure OR EXISTS (SELECT FROM bank_keys WHERE client = $1 AND key = wanted.key AND kind = $4)) OFFSET 0) AS k",
             );
-            let sharing = sharing.bind(run.client).bind(wanted).bind(is_sure).bind(LINE).fetch_all(&mut *run.tx).await?;
-            let is_new = |(kind, id): &(String, String)| if kind == LINE { &mut self.lines } else { &mut self.wires }.insert(id.clone());
+            let sharing =
+                sharing.bind(run.client).bind(wanted).bind(is_sure).bind(LINE).fetch_all(&mut *run.tx).await?;
+            let is_new = |(kind, id): &(String, String)| {
+                if kind == LINE { &mut self.lines } else { &mut self.wires }.insert(id.clone())
+            };
             ids = sharing.into_iter().filter(is_new).map(|(_, id)| id).collect();
             lost.clear();
         }
@@ -176,12 +221,25 @@ impl Neighbourhood {
     /// Its lines that stand, oldest first.
     pub async fn read_lines(&mut self, run: &mut Run<'_>) -> Result<Vec<Line>> {
         let ids = Vec::from_iter(self.lines.iter().cloned());
-        let stored = sqlx::query_as(lines!("id = ANY ($2) ORDER BY date, position, line, id")).bind(run.client).bind(&ids);
-        let (stored, mut by_hand): (Vec<Stored>, _) = (stored.fetch_all(&mut *run.tx).await?, hand_links(run, &ids).await?);
+        let stored =
+            sqlx::query_as(lines!("id = ANY ($2) ORDER BY date, position, line, id")).bind(run.client).bind(&ids);
+        let (stored, mut by_hand): (Vec<Stored>, _) =
+            (stored.fetch_all(&mut *run.tx).await?, hand_links(run, &ids).await?);
         let line = |Stored { id, account, date, amount, currency, text, position }| {
-            let (references, by_hand) = (self.references.remove(&id).into_iter().flatten().collect(), by_hand.remove(&id));
+            let (references, by_hand) =
+                (self.references.remove(&id).into_iter().flatten().collect(), by_hand.remove(&id));
             let money = Money::new(amount, currency);
-            let mut line = Line { id, account, date, money, position, references, names_circle: false, is_tracked: false, by_hand };
+            let mut line = Line {
+                id,
+                account,
+                date,
+                money,
+                position,
+                references,
+                names_circle: false,
+                is_tracked: false,
+                by_hand,
+            };
             line.read(&text);
             line
         };
@@ -191,7 +249,9 @@ impl Neighbourhood {
 
 /// Replaces the keys of these lines or wires, and gives the old ones.
 async fn refile(run: &mut Run<'_>, kind: &str, ids: &[String], new: &BTreeSet<Filed>) -> Result<Vec<Filed>> {
-    let old = sqlx::query_as("DELETE FROM bank_keys WHERE client = $1 AND id = ANY ($2) AND kind = $3 RETURNING key, kind, id, day");
+    let old = sqlx::query_as(
+        "DELETE FROM bank_keys WHERE client = $1 AND id = ANY ($2) AND kind = $3 RETURNING key, kind, id, day",
+    );
     let old = old.bind(run.client).bind(ids).bind(kind).fetch_all(&mut *run.tx).await?;
     let mut rows = Rows::default();
     new.iter().for_each(|filed| rows.add(run.client, filed));
@@ -200,7 +260,8 @@ async fn refile(run: &mut Run<'_>, kind: &str, ids: &[String], new: &BTreeSet<Fi
 }
 
 async fn hand_links(run: &mut Run<'_>, lines: &[String]) -> Result<BTreeMap<String, Vec<Key>>> {
-    let query = sqlx::query_as("SELECT line, kind, id FROM hand_links WHERE client = $1 AND line = ANY ($2) ORDER BY id, kind");
+    let query =
+        sqlx::query_as("SELECT line, kind, id FROM hand_links WHERE client = $1 AND line = ANY ($2) ORDER BY id, kind");
     let mut by_hand: BTreeMap<String, Vec<Key>> = BTreeMap::new();
     for HandLink { line, kind, id } in query.bind(run.client).bind(lines).fetch_all(&mut *run.tx).await? {
         by_hand.entry(line).or_default().extend(kind.zip(id).map(|(kind, id)| Key { kind, id: id.into() }));

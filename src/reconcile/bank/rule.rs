@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use chrono::{Days, NaiveDate};
 
-use crate::model::{Amount, Calendar, Currency, Key, Money, Policy};
 use super::text::{is_tracking_ref, mentions_circle, words};
 use super::wire::Wire;
+use crate::model::{Amount, Calendar, Currency, Key, Money, Policy};
 use crate::reconcile::findings::{Basis, LinkState};
 
 /// A wire can take a long weekend to arrive.
@@ -37,7 +37,8 @@ pub struct Line {
 impl Line {
     pub fn read(&mut self, text: &str) {
         let words = words(text);
-        (self.names_circle, self.is_tracked) = (mentions_circle(&words), words.iter().any(|word| is_tracking_ref(word)));
+        (self.names_circle, self.is_tracked) =
+            (mentions_circle(&words), words.iter().any(|word| is_tracking_ref(word)));
     }
 }
 
@@ -73,12 +74,15 @@ pub struct Matching<'m> {
 impl<'m> Matching<'m> {
     pub fn new(lines: &'m [Line], wires: &'m [Wire], covers: &[Cover], policy: &'m Policy) -> Self {
         let (ties, line_of) = (vec![None; lines.len()], vec![None; wires.len()]);
-        let mut matching = Self { lines, wires, policy, is_expected: Vec::new(), ties, line_of, bearing: BTreeMap::new() };
+        let mut matching =
+            Self { lines, wires, policy, is_expected: Vec::new(), ties, line_of, bearing: BTreeMap::new() };
         let mut known = BTreeMap::new();
         for (at, wire) in wires.iter().enumerate() {
             wire.references.iter().for_each(|reference| matching.bearing.entry(reference).or_default().push(at));
             let alike = (wire.due(), wire.money().currency, matching.account_of(wire));
-            matching.is_expected.push(matching.is_ours(wire) && *known.entry(alike).or_insert_with(|| is_covered(covers, alike)));
+            matching
+                .is_expected
+                .push(matching.is_ours(wire) && *known.entry(alike).or_insert_with(|| is_covered(covers, alike)));
         }
         matching.by_hand();
         let shared = matching.by_reference();
@@ -131,7 +135,9 @@ impl<'m> Matching<'m> {
             }
         }
         for (reference, wires) in &self.bearing {
-            for (at, money) in wires.iter().flat_map(|at| self.wires[*at].amounts.iter().map(move |money| (*at, *money))) {
+            for (at, money) in
+                wires.iter().flat_map(|at| self.wires[*at].amounts.iter().map(move |money| (*at, *money)))
+            {
                 groups.entry((wires.len(), reference, money)).and_modify(|(_, wires)| wires.push(at));
             }
         }
@@ -152,7 +158,10 @@ impl<'m> Matching<'m> {
             let (mut all, mut is_sure) = (Vec::new(), true);
             for wires in line.references.iter().filter_map(|it| matching.bearing.get(it.as_str())) {
                 let start = wires.partition_point(|at| matching.wires[*at].created.date() + LATEST < line.date);
-                let near = wires[start..].iter().take(MAX_BATCH).filter(|at| matching.wires[**at].goes_with(line.money.amount));
+                let near = wires[start..]
+                    .iter()
+                    .take(MAX_BATCH)
+                    .filter(|at| matching.wires[**at].goes_with(line.money.amount));
                 let near: Vec<usize> = near.copied().collect();
                 is_sure &= near.len() <= 1 && start == 0;
                 let late = if near.len() <= 1 { LATEST } else { USUAL };
@@ -164,7 +173,8 @@ impl<'m> Matching<'m> {
             }
             all.sort_unstable();
             all.dedup();
-            let sum = all.iter().map(|at| matching.wires[*at].amount_in(line.money.currency)).sum::<Option<Amount>>()?;
+            let sum =
+                all.iter().map(|at| matching.wires[*at].amount_in(line.money.currency)).sum::<Option<Amount>>()?;
             (!all.is_empty()).then_some((all, sum == line.money.amount, is_sure))
         };
         for (at, line) in Vec::from_iter(self.open_lines()) {
@@ -173,7 +183,9 @@ impl<'m> Matching<'m> {
             }
         }
         // What is left over becomes a break, so a line takes its wires only if no other line could.
-        let unequal = self.open_lines().filter_map(|(at, line)| Some((at, named(self, line).filter(|(.., is_sure)| *is_sure)?.0)));
+        let unequal = self
+            .open_lines()
+            .filter_map(|(at, line)| Some((at, named(self, line).filter(|(.., is_sure)| *is_sure)?.0)));
         let (unequal, mut wanted) = (Vec::from_iter(unequal), vec![0; self.wires.len()]);
         unequal.iter().flat_map(|(_, wires)| wires).for_each(|wire| wanted[*wire] += 1);
         for (at, wires) in unequal.into_iter().filter(|(_, wires)| wires.iter().all(|wire| wanted[*wire] == 1)) {
@@ -209,7 +221,11 @@ impl<'m> Matching<'m> {
 
     /// Each open line in turn, with the open wire that it could be whose time runs out first.
     fn in_order(&self, lines: &[usize], wires: &[usize], late: Days) -> Vec<(usize, usize)> {
-        let mut waiting: Vec<_> = wires.iter().filter(|at| self.line_of[**at].is_none()).map(|at| (self.wires[*at].days(late), *at)).collect();
+        let mut waiting: Vec<_> = wires
+            .iter()
+            .filter(|at| self.line_of[**at].is_none())
+            .map(|at| (self.wires[*at].days(late), *at))
+            .collect();
         waiting.sort_unstable();
         let (mut waiting, mut sent, mut pairs) = (waiting.into_iter().peekable(), BinaryHeap::new(), Vec::new());
         for &line in lines.iter().filter(|at| self.ties[**at].is_none()) {
@@ -238,7 +254,12 @@ impl<'m> Matching<'m> {
             let (first, last) = self.wires[*at].days(late);
             (place(first), place(last + Days::new(1)), *at)
         };
-        let mut spans: Vec<_> = wires.iter().filter(|at| self.line_of[**at].is_none()).map(span).filter(|(from, to, _)| from < to).collect();
+        let mut spans: Vec<_> = wires
+            .iter()
+            .filter(|at| self.line_of[**at].is_none())
+            .map(span)
+            .filter(|(from, to, _)| from < to)
+            .collect();
         spans.sort_unstable();
         let mut runs: Vec<(usize, usize, Vec<usize>)> = Vec::new();
         for (from, to, wire) in spans {
@@ -249,9 +270,15 @@ impl<'m> Matching<'m> {
         }
         for (from, to, wires) in runs {
             let (lines, is_expected) = (&lines[from..to], |at: &usize| self.is_expected[*at]);
-            let starts = match (wires.len().checked_sub(lines.len()), wires.iter().position(is_expected), wires.iter().rposition(is_expected)) {
+            let starts = match (
+                wires.len().checked_sub(lines.len()),
+                wires.iter().position(is_expected),
+                wires.iter().rposition(is_expected),
+            ) {
                 (Some(0), ..) => vec![0],
-                (Some(spare), Some(first), Some(last)) if last - first < lines.len() => vec![first.min(spare), (last + 1).saturating_sub(lines.len())],
+                (Some(spare), Some(first), Some(last)) if last - first < lines.len() => {
+                    vec![first.min(spare), (last + 1).saturating_sub(lines.len())]
+                }
                 _ => Vec::new(),
             };
             let tries = starts.into_iter().map(|start| self.in_order(lines, &wires[start..start + lines.len()], late));
@@ -263,7 +290,8 @@ impl<'m> Matching<'m> {
 }
 
 fn is_covered(covers: &[Cover], (due, currency, account): (Option<[NaiveDate; 2]>, Currency, Option<&str>)) -> bool {
-    let own = || covers.iter().filter(|it| it.currency == currency && account.is_none_or(|account| account == it.account));
+    let own =
+        || covers.iter().filter(|it| it.currency == currency && account.is_none_or(|account| account == it.account));
     let is_shown = |day: NaiveDate| own().any(|it| (it.first..=it.last).contains(&day));
     due.is_some_and(|[first, last]| is_shown(last) && (is_shown(first) || !Calendar::default().is_business_day(first)))
 }
@@ -282,14 +310,34 @@ mod tests {
             let created = Time::start_of(march(day)).unwrap().plus(12 * HOUR);
             let references = Vec::from_iter((!reference.is_empty()).then(|| reference.to_owned()));
             let (key, wallet) = (Key::new(Kind::Payout, &"o".into()), String::new());
-            Wire { key, wallet, created, completed: Some(created), amounts: vec![usd(dollars)], references, bounced: None, bank_account: None, position: 0 }
+            Wire {
+                key,
+                wallet,
+                created,
+                completed: Some(created),
+                amounts: vec![usd(dollars)],
+                references,
+                bounced: None,
+                bank_account: None,
+                position: 0,
+            }
         };
         let wires: Vec<Wire> = payouts.iter().map(wire).collect();
         let references = References::new(wires.iter().flat_map(|it| it.references.clone()).collect()).unwrap();
         let line = |&(day, dollars, text): &(u32, i64, &str)| {
             let (id, account, money) = (String::new(), String::new(), usd(dollars));
             let references = references.named_in(text, money).into_iter().map(str::to_owned).collect();
-            let mut line = Line { id, account, date: march(day), money, position: 0, references, names_circle: false, is_tracked: false, by_hand: None };
+            let mut line = Line {
+                id,
+                account,
+                date: march(day),
+                money,
+                position: 0,
+                references,
+                names_circle: false,
+                is_tracked: false,
+                by_hand: None,
+            };
             line.read(text);
             line
         };
@@ -299,7 +347,13 @@ mod tests {
             let Tie { wires, state, .. } = tie?;
             Some(format!("{at}{}{wires:?}", if state == LinkState::Matched { '=' } else { '?' }))
         };
-        Matching::new(&lines, &wires, &[cover], &policy).ties.into_iter().enumerate().filter_map(say).collect::<Vec<_>>().join(" ")
+        Matching::new(&lines, &wires, &[cover], &policy)
+            .ties
+            .into_iter()
+            .enumerate()
+            .filter_map(say)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     const CIRCLE: &str = "WIRE FROM CIRCLE";
@@ -318,12 +372,16 @@ mod tests {
         assert_eq!(ties(&[(4, 100, CIRCLE)], &payouts), "0?[0]");
         assert_eq!(ties(&[(4, 100, CIRCLE), (4, 100, CIRCLE)], &payouts[..1]), "0?[0]");
         // The last is sent on the statement's last day, so it is not expected yet.
-        assert_eq!(ties(&[(18, 100, CIRCLE), (19, 100, CIRCLE)], &[(17, 100, ""), (18, 100, ""), (19, 100, "")]), "0=[0] 1=[1]");
+        assert_eq!(
+            ties(&[(18, 100, CIRCLE), (19, 100, CIRCLE)], &[(17, 100, ""), (18, 100, ""), (19, 100, "")]),
+            "0=[0] 1=[1]"
+        );
     }
 
     #[test]
     fn a_shared_reference_is_decided_by_amount_and_then_by_order() {
-        let all = |days: [u32; 3]| [(days[0], 100, "CIR1AAAAAA"), (days[1], 200, "CIR1AAAAAA"), (days[2], 100, "CIR1AAAAAA")];
+        let all =
+            |days: [u32; 3]| [(days[0], 100, "CIR1AAAAAA"), (days[1], 200, "CIR1AAAAAA"), (days[2], 100, "CIR1AAAAAA")];
         assert_eq!(ties(&all([4, 5, 6]), &all([3, 4, 5])), "0=[0] 1=[1] 2=[2]");
     }
 

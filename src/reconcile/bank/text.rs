@@ -37,7 +37,6 @@ pub fn mentions_circle(words: &[String]) -> bool {
     })
 }
 
-
 /// A reference as it is sought: in capitals, without spaces or signs, and with the amount if it is short.
 pub fn sought(reference: &str, money: Money) -> Option<String> {
     match words(reference).concat() {
@@ -58,7 +57,8 @@ impl References {
     pub fn new(mut sought: Vec<String>) -> Result<Self> {
         sought.sort_unstable();
         sought.dedup();
-        let finder = AhoCorasick::builder().kind(Some(aho_corasick::AhoCorasickKind::NoncontiguousNFA)).build(&sought)?;
+        let finder =
+            AhoCorasick::builder().kind(Some(aho_corasick::AhoCorasickKind::NoncontiguousNFA)).build(&sought)?;
         Ok(Self { sought, finder })
     }
 
@@ -66,11 +66,18 @@ impl References {
     pub fn named_in(&self, text: &str, money: Money) -> Vec<&str> {
         let words = words(text);
         let joined = words.concat();
-        let ends: Vec<usize> = words.iter().scan(0, |end, word| Some(*end + word.len()).inspect(|next| *end = *next)).collect();
+        let ends: Vec<usize> =
+            words.iter().scan(0, |end, word| Some(*end + word.len()).inspect(|next| *end = *next)).collect();
         let is_digit = |at: usize| joined.as_bytes()[at].is_ascii_digit();
         let is_edge = |at: usize| at == 0 || ends.binary_search(&at).is_ok() || is_digit(at - 1) != is_digit(at);
-        let long = self.finder.find_overlapping_iter(&joined).filter(|it| it.len() >= MIN_EMBEDDED || is_edge(it.start()) && is_edge(it.end()));
-        let short = words.iter().filter(|word| word.len() < MIN_ALONE).filter_map(|word| self.sought.binary_search(&sought(word, money)?).ok());
+        let long = self
+            .finder
+            .find_overlapping_iter(&joined)
+            .filter(|it| it.len() >= MIN_EMBEDDED || is_edge(it.start()) && is_edge(it.end()));
+        let short = words
+            .iter()
+            .filter(|word| word.len() < MIN_ALONE)
+            .filter_map(|word| self.sought.binary_search(&sought(word, money)?).ok());
         let mut found: Vec<usize> = long.map(|it| it.pattern().as_usize()).chain(short).collect();
         found.sort_unstable();
         found.dedup();
@@ -96,7 +103,9 @@ mod tests {
     #[test]
     fn other_circles_are_not_circle() {
         let names = |text| mentions_circle(&words(text));
-        assert!(!["CIRCLE K 2041", "RENT 12 MAPLE CIRCLE", "INNER CIRCLE CATERING", "CIRCULATION"].into_iter().any(names));
+        assert!(
+            !["CIRCLE K 2041", "RENT 12 MAPLE CIRCLE", "INNER CIRCLE CATERING", "CIRCULATION"].into_iter().any(names)
+        );
         assert!(["CIRCLE INTERNET FINANCIAL", "WIRE FROM CIRCLE", "WIRE CIR9ZZZZZZ"].into_iter().all(names));
     }
 }

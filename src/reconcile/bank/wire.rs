@@ -4,9 +4,9 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use sqlx::PgConnection;
 
+use super::text::sought;
 use crate::db::row;
 use crate::model::{Amount, Calendar, Currency, HOUR, Key, Kind, Money, Time};
-use super::text::sought;
 
 /// A bank's day may begin this long after UTC's, or this long before.
 const WEST: i64 = 8 * HOUR;
@@ -51,14 +51,28 @@ pub struct Wire {
 pub async fn wires(connection: &mut PgConnection, client: &str, ids: &[String]) -> Result<Vec<Wire>> {
     let found = sqlx::query_as(include_str!("wires.sql")).bind(client).bind(ids).fetch_all(connection).await?;
     let wire = |it: Source| {
-        let signed = |(amount, currency): (Amount, Currency)| Money::new(if it.kind == Kind::Payout { amount } else { -amount }, currency);
-        let mut amounts: Vec<Money> = it.delivered.zip(it.delivered_currency).into_iter().chain([(it.amount, it.currency)]).map(signed).collect();
+        let signed = |(amount, currency): (Amount, Currency)| {
+            Money::new(if it.kind == Kind::Payout { amount } else { -amount }, currency)
+        };
+        let mut amounts: Vec<Money> =
+            it.delivered.zip(it.delivered_currency).into_iter().chain([(it.amount, it.currency)]).map(signed).collect();
         amounts.dedup();
-        let mut references: Vec<String> = it.refs.iter().flat_map(|text| amounts.iter().filter_map(|money| sought(text, *money))).collect();
+        let mut references: Vec<String> =
+            it.refs.iter().flat_map(|text| amounts.iter().filter_map(|money| sought(text, *money))).collect();
         references.sort_unstable();
         references.dedup();
         let Source { wallet, created, completed, bounced, bank_account, position, .. } = it;
-        Wire { key: Key { kind: it.kind, id: it.id.into() }, wallet, created, completed, amounts, references, bounced, bank_account, position }
+        Wire {
+            key: Key { kind: it.kind, id: it.id.into() },
+            wallet,
+            created,
+            completed,
+            amounts,
+            references,
+            bounced,
+            bank_account,
+            position,
+        }
     };
     Ok(found.into_iter().map(wire).collect())
 }
@@ -95,6 +109,10 @@ impl Wire {
     /// business day, or the business day before money left for Circle and its own.
     pub fn due(&self) -> Option<[NaiveDate; 2]> {
         let (completed, created, calendar) = (self.completed?.date(), self.created.date(), Calendar::default());
-        Some(if self.key.kind == Kind::Payout { [completed, calendar.after(completed, 1)] } else { [calendar.deadline(created, 1), created] })
+        Some(if self.key.kind == Kind::Payout {
+            [completed, calendar.after(completed, 1)]
+        } else {
+            [calendar.deadline(created, 1), created]
+        })
     }
 }

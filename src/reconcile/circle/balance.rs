@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
+use super::{Comparison, Figure};
 use crate::db::arguments;
 use crate::model::{Amount, BreakKind, Finding, Time};
 use crate::reconcile::{Check, Episode};
-use super::{Comparison, Figure};
 
 impl Comparison<'_, '_> {
     /// Nothing has changed before `since`.
@@ -32,8 +32,16 @@ impl Comparison<'_, '_> {
             Some(agreed) => {
                 let (agreed, arose) = wallet.change(tx, agreed, latest.clone(), Amount::ZERO).await?;
                 let then = wallet.unexplained(tx, &arose).await?;
-                let changed = if then == amount { String::new() } else { format!(", as {}, and has changed since", wallet.money(then)) };
-                let story = format!("The difference arose between {} and {}{changed}. Import or sync what is missing.", agreed.when(), arose.when());
+                let changed = if then == amount {
+                    String::new()
+                } else {
+                    format!(", as {}, and has changed since", wallet.money(then))
+                };
+                let story = format!(
+                    "The difference arose between {} and {}{changed}. Import or sync what is missing.",
+                    agreed.when(),
+                    arose.when()
+                );
                 (arose, story)
             }
             None => {
@@ -55,7 +63,13 @@ impl Comparison<'_, '_> {
             wallet.money(amount.abs()),
             if amount.is_positive() { "more" } else { "less" },
         );
-        let finding = Finding { kind: BreakKind::BalanceMismatch, money: Some(wallet.money(amount)), since: arose.at(), explanation };
-        Ok(Episode::new(self.run.client, Check::Circle, ("wallet", &wallet.id), finding, arose.position).in_wallet(&wallet.id))
+        let finding = Finding {
+            kind: BreakKind::BalanceMismatch,
+            money: Some(wallet.money(amount)),
+            since: arose.at(),
+            explanation,
+        };
+        Ok(Episode::new(self.run.client, Check::Circle, ("wallet", &wallet.id), finding, arose.position)
+            .in_wallet(&wallet.id))
     }
 }

@@ -6,9 +6,9 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use sqlx::PgConnection;
 
+use super::Wallet;
 use crate::db::row;
 use crate::model::{DAY, SECOND, Time};
-use super::Wallet;
 
 row! {
     struct Cover {
@@ -37,7 +37,8 @@ impl Days {
             "SELECT first_day, last_day, utc_offset, position FROM statements
              WHERE client = $1 AND from_circle AND wallet = ANY ($2) AND currency = $3 ORDER BY position DESC, number DESC",
         );
-        let covers = covers.bind(&wallet.client).bind(&wallet.names).bind(wallet.currency).fetch_all(connection).await?;
+        let covers =
+            covers.bind(&wallet.client).bind(&wallet.names).bind(wallet.currency).fetch_all(connection).await?;
         let mut covered = BTreeMap::new();
         for cover in &covers {
             let Some((first, last)) = cover.first_day.zip(cover.last_day) else { continue };

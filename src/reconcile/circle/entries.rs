@@ -3,10 +3,10 @@
 use anyhow::Result;
 use chrono::NaiveDate;
 
-use crate::db::{arguments, row};
-use crate::model::{Amount, Time};
 use super::Comparison;
 use super::rule::Entry;
+use crate::db::{arguments, row};
+use crate::model::{Amount, Time};
 
 /// A shorter word of a line's text could be an id only by chance.
 const MIN_ID_BYTES: usize = 8;
@@ -52,7 +52,14 @@ impl Comparison<'_, '_> {
                 day: line.date,
                 at: self.days.start(line.date),
                 amount: line.amount,
-                mentions: line.reference.as_deref().into_iter().chain(words).take(MAX_MENTIONS).map(str::to_owned).collect(),
+                mentions: line
+                    .reference
+                    .as_deref()
+                    .into_iter()
+                    .chain(words)
+                    .take(MAX_MENTIONS)
+                    .map(str::to_owned)
+                    .collect(),
                 line: Some(line.id),
                 resource: line.resource,
                 has_id: line.reference.is_some(),
@@ -70,7 +77,8 @@ impl Comparison<'_, '_> {
         for days in days.chunk_by(|a, b| a.succ_opt() == Some(*b)) {
             let (from, before) = (self.days.start(days[0]), self.days.end(days[days.len() - 1]));
             let arguments = arguments![self.run.client, self.wallet.accounts(), self.wallet.currency, from, before];
-            let found: Vec<Movement> = sqlx::query_as_with(include_str!("movements.sql"), arguments).fetch_all(&mut *self.run.tx).await?;
+            let found: Vec<Movement> =
+                sqlx::query_as_with(include_str!("movements.sql"), arguments).fetch_all(&mut *self.run.tx).await?;
             entries.extend(found.into_iter().map(|it| {
                 let day = self.days.day_of(it.at);
                 Entry {
@@ -93,6 +101,14 @@ impl Comparison<'_, '_> {
 
 /// Equal entries are paired in this order, which depends on nothing but the entries.
 pub fn in_order(mut entries: Vec<Entry>) -> Vec<Entry> {
-    entries.sort_by(|a, b| (a.at, &a.line, &a.resource, &a.resource_kind, &a.rule).cmp(&(b.at, &b.line, &b.resource, &b.resource_kind, &b.rule)));
+    entries.sort_by(|a, b| {
+        (a.at, &a.line, &a.resource, &a.resource_kind, &a.rule).cmp(&(
+            b.at,
+            &b.line,
+            &b.resource,
+            &b.resource_kind,
+            &b.rule,
+        ))
+    });
     entries
 }

@@ -6,12 +6,12 @@ use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use strum::{Display, EnumString};
 
-use crate::db::{arguments, row, stored_as_text};
-use crate::model::{Amount, BreakKind, Currency, Finding, Money, Time, break_id};
-use crate::reconcile::{Check, Episode};
 use super::Comparison;
 use super::entries::in_order;
 use super::rule::{Entry, Group, Pairing, REACH};
+use crate::db::{arguments, row, stored_as_text};
+use crate::model::{Amount, BreakKind, Currency, Finding, Money, Time, break_id};
+use crate::reconcile::{Check, Episode};
 
 /// Leftovers further apart than this cannot be paired, nor want the same posting.
 const QUIET: Days = Days::new(2 * REACH);
@@ -51,14 +51,21 @@ row! {
 
 impl Comparison<'_, '_> {
     /// `left` are the leftovers of the `changed` days. They are paired with those of the days around, as far as a quiet stretch.
-    pub(super) async fn pair_across_days(&mut self, changed: &BTreeSet<NaiveDate>, mut left: Vec<Entry>, uses_ids: bool) -> Result<()> {
-        const OWN: &str = "client = $1 AND wallet = $2 AND currency = $3 AND last_position IS NULL AND day BETWEEN $4 AND $5";
+    pub(super) async fn pair_across_days(
+        &mut self,
+        changed: &BTreeSet<NaiveDate>,
+        mut left: Vec<Entry>,
+        uses_ids: bool,
+    ) -> Result<()> {
+        const OWN: &str =
+            "client = $1 AND wallet = $2 AND currency = $3 AND last_position IS NULL AND day BETWEEN $4 AND $5";
         let mut changed_from = changed.first().copied();
         while let Some(start) = changed_from {
             let (mut first, mut last, mut entries) = (start, start, Vec::new());
             loop {
                 let ends = format!("SELECT min(day), max(day) FROM differences WHERE {OWN}");
-                let arguments = arguments![self.run.client, &self.wallet.id, self.wallet.currency, first - QUIET, last + QUIET];
+                let arguments =
+                    arguments![self.run.client, &self.wallet.id, self.wallet.currency, first - QUIET, last + QUIET];
                 let (least, most): (Option<NaiveDate>, Option<NaiveDate>) =
                     sqlx::query_as_with(sqlx::AssertSqlSafe(ends), arguments).fetch_one(&mut *self.run.tx).await?;
                 let most = most.max(changed.range(..=last + QUIET).next_back().copied());
@@ -79,7 +86,12 @@ impl Comparison<'_, '_> {
         Ok(())
     }
 
-    async fn pair_stretch(&mut self, (first, last): (NaiveDate, NaiveDate), mut entries: Vec<Entry>, uses_ids: bool) -> Result<()> {
+    async fn pair_stretch(
+        &mut self,
+        (first, last): (NaiveDate, NaiveDate),
+        mut entries: Vec<Entry>,
+        uses_ids: bool,
+    ) -> Result<()> {
         // A line may be for a posting of a day that no statement covers.
         let lines: BTreeSet<NaiveDate> = entries.iter().filter(|it| it.line.is_some()).map(|it| it.day).collect();
         let near = lines.iter().flat_map(|day| (*day - Days::new(REACH)).iter_days().take(2 * REACH as usize + 1));
@@ -97,7 +109,11 @@ impl Comparison<'_, '_> {
                 let lead = members[0];
                 let item = match &episode {
                     Some(episode) => episode.id.clone(),
-                    None => lead.line.clone().unwrap_or(format!("{} {}", lead.day, lead.resource.as_deref().unwrap_or_default())),
+                    None => lead.line.clone().unwrap_or(format!(
+                        "{} {}",
+                        lead.day,
+                        lead.resource.as_deref().unwrap_or_default()
+                    )),
                 };
                 let began = members.iter().map(|it| it.at).min().unwrap_or_default();
                 let known = members.iter().map(|it| it.position).max().unwrap_or_default();
@@ -128,26 +144,43 @@ impl Comparison<'_, '_> {
         }
 
         let client = self.run.client;
-        self.run.replace("wallet = $2 AND currency = $3 AND day BETWEEN $4 AND $5", arguments![client, &id, currency, first, last], &differences).await?;
+        self.run
+            .replace(
+                "wallet = $2 AND currency = $3 AND day BETWEEN $4 AND $5",
+                arguments![client, &id, currency, first, last],
+                &differences,
+            )
+            .await?;
         let arguments = arguments![client, self.scope(false), first, last];
         self.run.replace("\"check\" = 'circle' AND scope = $2 AND day BETWEEN $3 AND $4", arguments, &links).await?;
-        let arguments = arguments![client, &id, currency, self.days.start(first), self.days.end(last), BreakKind::CircleUnmatched];
-        self.run.replace("wallet = $2 AND currency = $3 AND since >= $4 AND since < $5 AND kind = $6", arguments, &episodes).await
+        let arguments =
+            arguments![client, &id, currency, self.days.start(first), self.days.end(last), BreakKind::CircleUnmatched];
+        self.run
+            .replace("wallet = $2 AND currency = $3 AND since >= $4 AND since < $5 AND kind = $6", arguments, &episodes)
+            .await
     }
 
     fn explain(&self, group: &Group, members: &[&Entry]) -> (Side, Option<Episode>) {
         let (lead, last, wallet) = (members[0], members[members.len() - 1], &self.wallet.id);
         let money = |amount| Money::new(amount, self.wallet.currency);
-        let sum = |of_lines: bool| members.iter().filter(|it| it.line.is_some() == of_lines).map(|it| it.amount).sum::<Amount>();
+        let sum = |of_lines: bool| {
+            members.iter().filter(|it| it.line.is_some() == of_lines).map(|it| it.amount).sum::<Amount>()
+        };
         let moved = |amount: Amount| {
             format!("{} {} wallet {wallet}", money(amount.abs()), if amount.is_positive() { "into" } else { "out of" })
         };
-        let (kind, resource) = (last.resource_kind.as_deref().unwrap_or_default(), last.resource.as_deref().unwrap_or_default());
+        let (kind, resource) =
+            (last.resource_kind.as_deref().unwrap_or_default(), last.resource.as_deref().unwrap_or_default());
         let noun = if kind == "action" { "manual entry".to_owned() } else { kind.replace('_', " ") };
         let (side, explanation) = match group {
             Group::Paired(..) => return (Side::Timing, None),
             Group::Circle(_) => {
-                let reference = lead.mentions.first().filter(|_| lead.has_id).map(|id| format!(" (reference {id})")).unwrap_or_default();
+                let reference = lead
+                    .mentions
+                    .first()
+                    .filter(|_| lead.has_id)
+                    .map(|id| format!(" (reference {id})"))
+                    .unwrap_or_default();
                 let text = format!(
                     "Circle's statement has {} on {}{reference}, and the books do not. A notification was probably lost: sync, or import it.",
                     moved(lead.amount),
@@ -174,7 +207,12 @@ impl Comparison<'_, '_> {
             }
         };
         let since = members.iter().map(|it| it.at).min().unwrap_or_default();
-        let finding = Finding { kind: BreakKind::CircleUnmatched, money: Some(money(sum(true) + sum(false))), since, explanation };
+        let finding = Finding {
+            kind: BreakKind::CircleUnmatched,
+            money: Some(money(sum(true) + sum(false))),
+            since,
+            explanation,
+        };
         let opened = members.iter().map(|it| it.position).max().unwrap_or_default();
         let on = last.line.as_deref().map_or((kind, resource), |line| (Episode::LINE, line));
         let mut episode = Episode::new(self.run.client, Check::Circle, on, finding, opened).in_wallet(wallet);

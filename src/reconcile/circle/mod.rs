@@ -18,10 +18,10 @@ use chrono::NaiveDate;
 pub use leftovers::Side;
 pub use wallet::{Figure, Leftover, Wallet};
 
+use super::findings::{Basis, Link, LinkState};
+use super::{Change, Changes, Check, Run, master};
 use crate::db::arguments;
 use crate::model::{Amount, Currency, MASTER, Time};
-use super::{Change, Changes, Check, Run, master};
-use super::findings::{Basis, Link, LinkState};
 use days::Days;
 use rule::{Entry, Group, Pairing};
 
@@ -51,9 +51,15 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
     let mut due: BTreeMap<(String, Currency), Due> = BTreeMap::new();
     for change in changes.iter() {
         match change {
-            Change::Movements { wallet, currency, day } => drop(due.entry((named(wallet), *currency)).or_default().moved.insert(*day)),
-            Change::CircleLines { wallet, currency, first, last } => due.entry((named(wallet), *currency)).or_default().stated.push((*first, *last)),
-            Change::Balance { wallet, currency } => due.entry((named(wallet), *currency)).or_default().has_figure = true,
+            Change::Movements { wallet, currency, day } => {
+                _ = due.entry((named(wallet), *currency)).or_default().moved.insert(*day)
+            }
+            Change::CircleLines { wallet, currency, first, last } => {
+                due.entry((named(wallet), *currency)).or_default().stated.push((*first, *last))
+            }
+            Change::Balance { wallet, currency } => {
+                due.entry((named(wallet), *currency)).or_default().has_figure = true
+            }
             _ => {}
         }
     }
@@ -100,7 +106,9 @@ impl Comparison<'_, '_> {
         let mut uses_ids = self.uses_ids().await?;
         loop {
             let (mut left, mut is_named) = (Vec::new(), false);
-            for week in Vec::from_iter(days.iter().copied()).chunk_by(|a, b| a.to_epoch_days() / 7 == b.to_epoch_days() / 7) {
+            for week in
+                Vec::from_iter(days.iter().copied()).chunk_by(|a, b| a.to_epoch_days() / 7 == b.to_epoch_days() / 7)
+            {
                 is_named |= self.pair_within_days(week, uses_ids, &mut left).await?;
                 if is_named && !uses_ids {
                     break;
@@ -130,7 +138,8 @@ impl Comparison<'_, '_> {
         let query = "SELECT day FROM differences WHERE client = $1 AND wallet = $2 AND currency = $3
                      UNION SELECT day FROM links WHERE client = $1 AND \"check\" = 'circle' AND scope = $4
                      UNION SELECT date FROM statement_lines WHERE client = $1 AND from_circle AND wallet = ANY ($5) AND currency = $3";
-        let arguments = arguments![self.run.client, &self.wallet.id, self.wallet.currency, self.scope(true), &self.wallet.names];
+        let arguments =
+            arguments![self.run.client, &self.wallet.id, self.wallet.currency, self.scope(true), &self.wallet.names];
         let stored: Vec<NaiveDate> = sqlx::query_scalar_with(query, arguments).fetch_all(&mut *self.run.tx).await?;
         Ok(self.days.covered().chain(stored).collect())
     }
@@ -167,7 +176,8 @@ impl Comparison<'_, '_> {
     fn links(&self, is_within_day: bool, group: &Group, entries: &[Entry]) -> Vec<(i64, Link)> {
         let members = || group.places().iter().map(|at| &entries[*at]);
         let Some(posting) = members().find(|it| it.line.is_none()) else { return Vec::new() };
-        let (mut difference, known) = (members().map(|it| it.amount).sum::<Amount>(), members().map(|it| it.position).max());
+        let (mut difference, known) =
+            (members().map(|it| it.amount).sum::<Amount>(), members().map(|it| it.position).max());
         let link = |line: &Entry| {
             let link = Link {
                 check: Check::Circle,

@@ -78,9 +78,17 @@ impl<'e> Pairing<'e> {
     /// `uses_ids` says that this wallet's lines are known to bear Circle's ids. A line with an id that the
     /// books lack is then news, whatever its amount.
     pub fn new(entries: &'e [Entry], uses_ids: bool) -> Self {
-        let moved: HashSet<&str> = entries.iter().filter(|it| it.line.is_none()).filter_map(|it| it.resource.as_deref()).collect();
-        let id = |it: &'e Entry| it.resource.as_deref().or_else(|| it.mentions.iter().map(String::as_str).find(|id| moved.contains(id)));
-        let mut pairing = Self { entries, ids: entries.iter().map(id).collect(), is_open: vec![true; entries.len()], groups: Vec::new() };
+        let moved: HashSet<&str> =
+            entries.iter().filter(|it| it.line.is_none()).filter_map(|it| it.resource.as_deref()).collect();
+        let id = |it: &'e Entry| {
+            it.resource.as_deref().or_else(|| it.mentions.iter().map(String::as_str).find(|id| moved.contains(id)))
+        };
+        let mut pairing = Self {
+            entries,
+            ids: entries.iter().map(id).collect(),
+            is_open: vec![true; entries.len()],
+            groups: Vec::new(),
+        };
         pairing.by_id();
         pairing.by_amount(uses_ids);
         pairing
@@ -101,12 +109,18 @@ impl<'e> Pairing<'e> {
             }
         }
         // A return's line may bear its payout's id.
-        self.pair(Basis::Id, named(self), self.singly(false, |at| self.entries[at].mentions.first().map(String::as_str)));
+        self.pair(
+            Basis::Id,
+            named(self),
+            self.singly(false, |at| self.entries[at].mentions.first().map(String::as_str)),
+        );
     }
 
     fn by_amount(&mut self, uses_ids: bool) {
         let unnamed = |pairing: &Self, is_news: bool| {
-            pairing.singly(true, |at| (pairing.ids[at].is_none() && is_news == (uses_ids && pairing.entries[at].has_id)).then_some(""))
+            pairing.singly(true, |at| {
+                (pairing.ids[at].is_none() && is_news == (uses_ids && pairing.entries[at].has_id)).then_some("")
+            })
         };
         // A fee alone could be any resource's, so those that have nothing else choose first, and then whole nets.
         for is_alone in [true, false] {
@@ -193,11 +207,19 @@ impl<'e> Pairing<'e> {
     /// Every entry in a group, but for the postings that no statement covers and no line is for.
     pub fn finish(mut self) -> Vec<Group> {
         self.by_resource().into_iter().for_each(|places| self.close(Group::Both(places)));
-        let lines: Vec<Group> = self.open(true).filter(|at| !self.entries[*at].amount.is_zero()).map(Group::Circle).collect();
+        let lines: Vec<Group> =
+            self.open(true).filter(|at| !self.entries[*at].amount.is_zero()).map(Group::Circle).collect();
         let postings = self.netted(false).into_iter().filter(|unit| self.entries[unit.places[0]].is_covered);
-        let postings: Vec<Group> = postings
-            .map(|unit| if unit.amount.is_zero() { Group::Paired(Basis::Id, unit.places) } else { Group::Books(unit.places) })
-            .collect();
+        let postings: Vec<Group> =
+            postings
+                .map(|unit| {
+                    if unit.amount.is_zero() {
+                        Group::Paired(Basis::Id, unit.places)
+                    } else {
+                        Group::Books(unit.places)
+                    }
+                })
+                .collect();
         self.groups.into_iter().chain(lines).chain(postings).collect()
     }
 }
@@ -227,7 +249,8 @@ mod tests {
             is_covered: true,
             ..Entry::default()
         };
-        let entries: Vec<_> = lines.iter().map(|it| entry(it, true)).chain(postings.iter().map(|it| entry(it, false))).collect();
+        let entries: Vec<_> =
+            lines.iter().map(|it| entry(it, true)).chain(postings.iter().map(|it| entry(it, false))).collect();
         let uses_ids = lines.iter().any(|line| postings.iter().any(|posting| posting.2 == line.2));
         let say = |group: Group| {
             let sum: Amount = group.places().iter().map(|at| entries[*at].amount).sum();
@@ -253,7 +276,10 @@ mod tests {
     #[test]
     fn offsetting_lines_are_two_differences() {
         assert_eq!(left(&[(2, 500, ""), (2, -500, "")], &[]), "circle 500.00, circle -500.00");
-        assert_eq!(left(&[(2, 9, "d1"), (2, 500, "d1"), (2, -500, "d1")], &[(2, 9, "d1")]), "circle 500.00, circle -500.00");
+        assert_eq!(
+            left(&[(2, 9, "d1"), (2, 500, "d1"), (2, -500, "d1")], &[(2, 9, "d1")]),
+            "circle 500.00, circle -500.00"
+        );
     }
 
     #[test]

@@ -4,9 +4,9 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use sqlx::PgConnection;
 
+use super::Side;
 use crate::db::{arguments, row};
 use crate::model::{Account, Amount, Currency, DAY, MASTER, MICROSECOND, Money, Time};
-use super::Side;
 use crate::reconcile::cut_over::CutOvers;
 
 pub struct Wallet {
@@ -54,7 +54,11 @@ impl Figure {
     }
 
     pub fn when(&self) -> String {
-        if self.source == "api" { self.before.utc().format("%F %R UTC").to_string() } else { format!("the end of {}", self.at().date()) }
+        if self.source == "api" {
+            self.before.utc().format("%F %R UTC").to_string()
+        } else {
+            format!("the end of {}", self.at().date())
+        }
     }
 }
 
@@ -67,13 +71,21 @@ macro_rules! differing {
 }
 
 impl Wallet {
-    pub async fn new(connection: &mut PgConnection, client: &str, id: &str, currency: Currency, master: &str, position: i64) -> Result<Self> {
+    pub async fn new(
+        connection: &mut PgConnection,
+        client: &str,
+        id: &str,
+        currency: Currency,
+        master: &str,
+        position: i64,
+    ) -> Result<Self> {
         let names = match id {
             MASTER if master != MASTER => Vec::new(),
             _ if id == master && id != MASTER => vec![id.to_owned(), MASTER.to_owned()],
             _ => vec![id.to_owned()],
         };
-        let cut_over = CutOvers::of(connection, client, master, position).await?.of_account(&Account::Wallet(id.into()), currency);
+        let cut_over =
+            CutOvers::of(connection, client, master, position).await?.of_account(&Account::Wallet(id.into()), currency);
         Ok(Self { client: client.to_owned(), id: id.to_owned(), currency, names, position, cut_over })
     }
 
@@ -86,7 +98,12 @@ impl Wallet {
     }
 
     /// The first or the last figure whose `before` lies strictly between two instants. Of two for one instant, the later said counts.
-    async fn figure(&self, connection: &mut PgConnection, (after, until): (Time, Time), order: &str) -> Result<Option<Figure>> {
+    async fn figure(
+        &self,
+        connection: &mut PgConnection,
+        (after, until): (Time, Time),
+        order: &str,
+    ) -> Result<Option<Figure>> {
         let query = format!(
             "SELECT f.* FROM unnest($2::text[]) AS name, LATERAL (
                 SELECT before, amount, source, position FROM reported_balances
@@ -118,7 +135,8 @@ impl Wallet {
     /// What the books hold after everything earlier than `before`.
     pub async fn held(&self, connection: &mut PgConnection, before: Time) -> Result<Amount> {
         let midnight = before.floor(DAY);
-        let arguments = arguments![&self.client, self.accounts(), self.currency, self.position, before, midnight, midnight.date()];
+        let arguments =
+            arguments![&self.client, self.accounts(), self.currency, self.position, before, midnight, midnight.date()];
         Ok(sqlx::query_scalar_with(include_str!("held.sql"), arguments).fetch_one(connection).await?)
     }
 
@@ -150,13 +168,20 @@ impl Wallet {
         let lines = concat!("SELECT coalesce(sum(amount), 0) ", differing!(), " AND at < $5");
         let arguments = arguments![&self.client, &self.id, self.currency, self.position, figure.before, self.cut_over];
         let lines: Amount = sqlx::query_scalar_with(lines, arguments).fetch_one(&mut *connection).await?;
-        let written_off: Amount = self.written_off(connection, figure.before).await?.into_iter().map(|(_, amount)| amount).sum();
+        let written_off: Amount =
+            self.written_off(connection, figure.before).await?.into_iter().map(|(_, amount)| amount).sum();
         Ok(figure.amount - (self.held(connection, figure.before).await? - written_off) - lines)
     }
 
     /// Two figures next to each other between which what is unexplained stops being `was`. It is that at
     /// `from`, and not at `to`. The figures are halved, since a year of syncing gives 35,000.
-    pub async fn change(&self, connection: &mut PgConnection, mut from: Figure, mut to: Figure, was: Amount) -> Result<(Figure, Figure)> {
+    pub async fn change(
+        &self,
+        connection: &mut PgConnection,
+        mut from: Figure,
+        mut to: Figure,
+        was: Amount,
+    ) -> Result<(Figure, Figure)> {
         loop {
             let middle = from.before.plus(to.before.since(from.before) / 2);
             let between = match self.figure(connection, (middle, to.before), "ASC").await? {
@@ -169,10 +194,16 @@ impl Wallet {
     }
 
     /// A figure before this one, and not before `floor`, at which nothing was unexplained: the nearest that ever longer steps find.
-    pub async fn last_agreement(&self, connection: &mut PgConnection, figure: &Figure, floor: &Figure) -> Result<Option<Figure>> {
+    pub async fn last_agreement(
+        &self,
+        connection: &mut PgConnection,
+        figure: &Figure,
+        floor: &Figure,
+    ) -> Result<Option<Figure>> {
         let (mut later, mut step) = (figure.before, DAY);
         while later > floor.before {
-            let earlier = self.figure(connection, (floor.before, later.plus(DAY - step)), "DESC").await?.unwrap_or(floor.clone());
+            let earlier =
+                self.figure(connection, (floor.before, later.plus(DAY - step)), "DESC").await?.unwrap_or(floor.clone());
             if self.unexplained(connection, &earlier).await?.is_zero() {
                 return Ok(Some(earlier));
             }

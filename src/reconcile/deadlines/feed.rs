@@ -5,8 +5,8 @@ use sqlx::PgConnection;
 
 use crate::event::NO_CLIENT;
 use crate::model::{BreakKind, DAY, Finding, HOUR, Time};
-use crate::reconcile::{Check, Episode};
 use crate::reconcile::queue::Outlook;
+use crate::reconcile::{Check, Episode};
 
 /// How many deliveries show what is usual for a feed.
 const USUAL_SAMPLE: i64 = 2_000;
@@ -36,8 +36,13 @@ pub async fn silence(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<
     let live = "SELECT recorded_at FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
                 AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL)
                 AND position <= $4 ORDER BY position DESC LIMIT $3";
-    let heard: Vec<Time> =
-        sqlx::query_scalar(live).bind(client).bind(now).bind(USUAL_SAMPLE).bind(position).fetch_all(&mut *connection).await?;
+    let heard: Vec<Time> = sqlx::query_scalar(live)
+        .bind(client)
+        .bind(now)
+        .bind(USUAL_SAMPLE)
+        .bind(position)
+        .fetch_all(&mut *connection)
+        .await?;
     let (Some(last), Some(first), false) = (heard.first(), heard.last(), client == NO_CLIENT) else {
         return Ok(None);
     };
@@ -46,7 +51,8 @@ pub async fn silence(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<
     let longest_gap = heard.windows(2).map(|pair| pair[0].since(pair[1])).max().unwrap_or(0);
     // A young feed has not shown its quiet hours yet, unless it is so busy that it has none.
     let young = last.since(*first) < 7 * DAY && (heard.len() as i64) < USUAL_SAMPLE;
-    let allowed = longest_gap.saturating_mul(2).max(at.deadlines.silent_hours * HOUR).max(if young { 3 * DAY } else { 0 });
+    let allowed =
+        longest_gap.saturating_mul(2).max(at.deadlines.silent_hours * HOUR).max(if young { 3 * DAY } else { 0 });
     let (since, explanation) = match unsubscribed {
         Some(at) => (
             at,

@@ -6,10 +6,10 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use sqlx::PgConnection;
 
+use super::queue::Outlook;
+use super::{Check, Episode};
 use crate::db::{arguments, row};
 use crate::model::{Amount, BreakKind, Calendar, Currency, Finding, Money, Time};
-use super::{Check, Episode};
-use super::queue::Outlook;
 
 /// When something counts as late. Days are business days, and days in UTC.
 #[derive(Clone, Debug)]
@@ -92,7 +92,8 @@ async fn past_due(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Vec
     let found = sqlx::query_as_with(query, arguments![at.client, at.position, at.now]);
     let past_due = |it: Late| {
         let owed = it.money().map(|money| money.to_string()).unwrap_or_default();
-        let explanation = format!("{owed} of this draw was due on {}. Repay it, or sync if it has been repaid.", it.since.date());
+        let explanation =
+            format!("{owed} of this draw was due on {}. Repay it, or sync if it has been repaid.", it.since.date());
         it.episode(at.client, BreakKind::PastDue, explanation)
     };
     Ok(found.fetch_all(connection).await?.into_iter().map(past_due).collect())
@@ -124,7 +125,8 @@ async fn overdue(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Vec<
             at.deadlines.settle_days
         );
         let finding = Finding { kind: BreakKind::Overdue, money: Some(money), since, explanation };
-        Episode::new(at.client, Check::Deadlines, ("wallet_day", &format!("{wallet}/{day}")), finding, 0).in_wallet(&wallet)
+        Episode::new(at.client, Check::Deadlines, ("wallet_day", &format!("{wallet}/{day}")), finding, 0)
+            .in_wallet(&wallet)
     };
     Ok(found.fetch_all(connection).await?.into_iter().map(overdue).collect())
 }

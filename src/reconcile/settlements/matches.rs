@@ -10,13 +10,13 @@ use serde::{Deserialize, Serialize};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 
+use super::rule::{Candidate, Gap, Hour, Matcher, Span, Target, Verdict, explain};
+use super::{Due, Moved, Scope};
 use crate::books::Totals;
 use crate::db::{Rows, arguments, row};
 use crate::event::{Digest, digest_of};
 use crate::model::{Amount, BreakKind, Currency, Damage, Finding, HOUR, Id, Money, Time};
 use crate::reconcile::{Check, Episode, Run};
-use super::{Due, Moved, Scope};
-use super::rule::{Candidate, Gap, Hour, Matcher, Span, Target, Verdict, explain};
 
 struct Settlement {
     id: String,
@@ -83,7 +83,8 @@ row! {
 }
 
 fn totals(row: &PgRow) -> Result<Totals> {
-    let [a, b, c, d] = ["credits", "debits", "payment_fees", "chargeback_fees"].map(|name| row.try_get::<Amount, _>(name));
+    let [a, b, c, d] =
+        ["credits", "debits", "payment_fees", "chargeback_fees"].map(|name| row.try_get::<Amount, _>(name));
     Ok(Totals::from_parts([a?, b?, c?, d?]))
 }
 
@@ -91,7 +92,8 @@ pub async fn update(run: &mut Run<'_>, scope: &Scope, due: &Due, moved: &mut Mov
     let since = due.hours.first().copied();
     if let Some(since) = since {
         sum_hours(run, scope, due).await?;
-        let latest = sqlx::query_scalar("SELECT max(created_at) FROM resources WHERE client = $1 AND kind = 'settlement'");
+        let latest =
+            sqlx::query_scalar("SELECT max(created_at) FROM resources WHERE client = $1 AND kind = 'settlement'");
         let latest: Option<Time> = latest.bind(run.client).fetch_one(&mut *run.tx).await?;
         if !due.terms && latest.is_none_or(|latest| latest < since) {
             return Ok(());
@@ -110,7 +112,8 @@ pub async fn update(run: &mut Run<'_>, scope: &Scope, due: &Due, moved: &mut Mov
                 let gap = matcher.gap(&verdicts);
                 let digest = Some(digest_of(&[&postcard::to_stdvec(&gap)?]));
                 let kept = |it: &&Settlement| stored.get(&it.id).filter(|working| working.gap == digest).cloned();
-                let kept: Option<Vec<Working>> = open[verdicts.len()..].iter().take(gap.targets.len()).map(kept).collect();
+                let kept: Option<Vec<Working>> =
+                    open[verdicts.len()..].iter().take(gap.targets.len()).map(kept).collect();
                 match kept.filter(|_| since.is_none_or(|since| gap.before <= since)) {
                     Some(kept) => kept,
                     None => resolve(run, scope, &gap, digest).await?,
@@ -154,7 +157,8 @@ async fn sum_hours(run: &mut Run<'_>, scope: &Scope, due: &Due) -> Result<()> {
 
 /// Only the hours up to the last settlement, so that newer items change nothing.
 async fn hours(run: &mut Run<'_>, scope: &Scope, last: Time) -> Result<Vec<Hour>> {
-    let query = "SELECT * FROM item_hours WHERE client = $1 AND wallet = $2 AND currency = $3 AND hour <= $4 ORDER BY hour";
+    let query =
+        "SELECT * FROM item_hours WHERE client = $1 AND wallet = $2 AND currency = $3 AND hour <= $4 ORDER BY hour";
     let query = sqlx::query_with(query, arguments![run.client, scope.wallet.as_str(), scope.currency, last]);
     let hour = |row: &PgRow| {
         Ok(Hour {
@@ -170,13 +174,18 @@ async fn hours(run: &mut Run<'_>, scope: &Scope, last: Time) -> Result<Vec<Hour>
 }
 
 async fn settlements(run: &mut Run<'_>, scope: &Scope) -> Result<Vec<Settlement>> {
-    let query = sqlx::query_with(include_str!("terms.sql"), arguments![run.client, scope.wallet.as_str(), scope.currency]);
+    let query =
+        sqlx::query_with(include_str!("terms.sql"), arguments![run.client, scope.wallet.as_str(), scope.currency]);
     let settlement = |row: &PgRow| {
         Ok(Settlement {
             id: row.try_get("id")?,
             position: row.try_get("position")?,
             net: row.try_get("net")?,
-            target: Target { at: row.try_get("at")?, totals: totals(row)?, infer: !row.try_get::<bool, _>("excluded")? },
+            target: Target {
+                at: row.try_get("at")?,
+                totals: totals(row)?,
+                infer: !row.try_get::<bool, _>("excluded")?,
+            },
             stated: row.try_get("stated")?,
             stated_position: row.try_get("stated_position")?,
             is_regular: row.try_get("is_regular")?,
@@ -201,15 +210,19 @@ async fn resolve(run: &mut Run<'_>, scope: &Scope, gap: &Gap, digest: Option<Dig
                  WHERE client = $1 AND wallet = $2 AND currency = $3 AND at >= $4 AND at < $5 AND stated IS NULL AND NOT excluded
                  ORDER BY at, id, kind, entry";
     let arguments = arguments![run.client, scope.wallet.as_str(), scope.currency, gap.from, gap.before];
-    let (mut rows, mut keys, mut items) = (sqlx::query_with(query, arguments).fetch(&mut *run.tx), Vec::new(), Vec::new());
+    let (mut rows, mut keys, mut items) =
+        (sqlx::query_with(query, arguments).fetch(&mut *run.tx), Vec::new(), Vec::new());
     while let Some(row) = rows.try_next().await? {
         let (kind, id) = (row.try_get::<&str, _>("kind")?.into(), row.try_get::<&str, _>("id")?.into());
         keys.push(ItemKey { kind, id, entry: row.try_get("entry")? });
         let (at, paid_at, position) = (row.try_get("at")?, row.try_get("paid_at")?, row.try_get("position")?);
         items.push(Candidate { at, paid_at, position, totals: totals(&row)? });
     }
-    let working = |(verdict, held): (Verdict, Vec<usize>)| {
-        Working { gap: digest, verdict, held_over: held.into_iter().map(|at| keys[at].clone()).collect(), held_for: None }
+    let working = |(verdict, held): (Verdict, Vec<usize>)| Working {
+        gap: digest,
+        verdict,
+        held_over: held.into_iter().map(|at| keys[at].clone()).collect(),
+        held_for: None,
     };
     Ok(gap.resolve(&items).into_iter().map(working).collect())
 }
@@ -252,13 +265,18 @@ async fn hold_over(run: &mut Run<'_>, scope: &Scope, found: &[(&Settlement, Work
     for (_, working) in found {
         let Some((settlement, _)) = &working.held_for else { continue };
         for ItemKey { kind, id, entry } in &working.held_over {
-            rows.add(run.client, &HeldItem { id, kind, entry: *entry, currency: scope.currency, wallet: &scope.wallet, settlement });
+            rows.add(
+                run.client,
+                &HeldItem { id, kind, entry: *entry, currency: scope.currency, wallet: &scope.wallet, settlement },
+            );
             ids.push(id.as_str());
         }
     }
     // By id too, since an item may have moved here from a wallet whose turn has not come.
     let delete = "DELETE FROM held_items WHERE client = $1 AND currency = $3 AND (wallet = $2 OR id = ANY ($4))";
-    sqlx::query_with(delete, arguments![run.client, scope.wallet.as_str(), scope.currency, ids]).execute(&mut *run.tx).await?;
+    sqlx::query_with(delete, arguments![run.client, scope.wallet.as_str(), scope.currency, ids])
+        .execute(&mut *run.tx)
+        .await?;
     rows.write(run.tx).await
 }
 
@@ -267,7 +285,8 @@ async fn record(run: &mut Run<'_>, scope: &Scope, found: &[(&Settlement, Working
     for (settlement, working) in found {
         let Settlement { id, position, target, .. } = settlement;
         let verdict = Verdict { items: working.verdict.items + settlement.stated, ..working.verdict.clone() };
-        let (Verdict { matched, span, items, difference, .. }, complete) = (&verdict, verdict.position.max(settlement.stated_position));
+        let (Verdict { matched, span, items, difference, .. }, complete) =
+            (&verdict, verdict.position.max(settlement.stated_position));
         let row = Match {
             settlement: id,
             wallet: &scope.wallet,
@@ -299,7 +318,8 @@ async fn record(run: &mut Run<'_>, scope: &Scope, found: &[(&Settlement, Working
         };
         let money = Some(Money::new(difference.net(), scope.currency));
         let finding = Finding { kind: BreakKind::SettlementMismatch, money, since: target.at, explanation };
-        let episode = Episode::new(run.client, Check::Settlements, ("settlement", id), finding, *position).in_wallet(&scope.wallet);
+        let episode = Episode::new(run.client, Check::Settlements, ("settlement", id), finding, *position)
+            .in_wallet(&scope.wallet);
         episodes.push(if *matched { Episode { amount: None, cleared: Some(complete), ..episode } } else { episode });
     }
     let (wallet, episodes) = (scope.wallet.as_str(), super::lasting(run, episodes).await?);

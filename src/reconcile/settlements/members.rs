@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 
+use super::Scope;
 use crate::db::{arguments, row};
 use crate::model::{Amount, Currency, HOUR, Kind, Time};
 use crate::reconcile::Run;
-use super::Scope;
 
 /// The items of so many hours are held in memory at once.
 const HOURS: i64 = 72;
@@ -43,7 +43,8 @@ pub async fn update(run: &mut Run<'_>, scope: &Scope, hours: &BTreeSet<Time>) ->
         for end in [hours[0], hours[hours.len() - 1].plus(HOUR)] {
             sqlx::Arguments::add(&mut arguments, end).map_err(|error| anyhow::anyhow!(error))?;
         }
-        let within = "wallet = $2 AND currency = $3 AND at >= $5 AND at < $6 AND date_bin('1 hour', at, 'epoch') = ANY ($4)";
+        let within =
+            "wallet = $2 AND currency = $3 AND at >= $5 AND at < $6 AND date_bin('1 hour', at, 'epoch') = ANY ($4)";
         run.replace(within, arguments, &members).await?;
     }
     Ok(())

@@ -27,7 +27,12 @@ pub async fn update(run: &mut Run<'_>) -> Result<()> {
             "Circle says this {kind} is in settlement {settlements}, which is not in the log, so the wallet lacks that whole \
              settlement. Import or sync it."
         );
-        let finding = Finding { kind: BreakKind::SettlementMissing, money: Some(Money::new(amount, currency)), since, explanation };
+        let finding = Finding {
+            kind: BreakKind::SettlementMissing,
+            money: Some(Money::new(amount, currency)),
+            since,
+            explanation,
+        };
         let episode = Episode::new(run.client, Check::Settlements, (&kind, &id), finding, opened).in_wallet(&wallet);
         Episode { about: Some(settlements), cleared, ..episode }
     };

@@ -10,8 +10,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use foldhash::HashSet;
 
-use crate::model::{Currency, Id, Time};
 use super::{Change, Changes, Episode, Run};
+use crate::model::{Currency, Id, Time};
 
 /// Settlements are matched within one wallet and currency.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,7 +35,9 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
     let (mut due, mut stated) = (BTreeMap::<Scope, Due>::new(), Vec::new());
     for change in changes.iter().cloned() {
         match change {
-            Change::Items { wallet, currency, hour } => drop(due.entry(Scope { wallet, currency }).or_default().hours.insert(hour)),
+            Change::Items { wallet, currency, hour } => {
+                _ = due.entry(Scope { wallet, currency }).or_default().hours.insert(hour)
+            }
             Change::Settlement { wallet, currency } => due.entry(Scope { wallet, currency }).or_default().terms = true,
             Change::Stated(settlement) => stated.push(settlement.to_string()),
             _ => {}
@@ -65,7 +67,8 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
 
 /// Leaves out the episodes that opened and cleared within one batch, which were only the order of its lines.
 async fn lasting(run: &mut Run<'_>, episodes: Vec<Episode>) -> Result<Vec<(i64, Episode)>> {
-    let (opened, cleared): (Vec<i64>, Vec<i64>) = episodes.iter().filter_map(|it| Some((it.opened, it.cleared?))).unzip();
+    let (opened, cleared): (Vec<i64>, Vec<i64>) =
+        episodes.iter().filter_map(|it| Some((it.opened, it.cleared?))).unzip();
     let fleeting = sqlx::query_as(
         "SELECT opened, cleared FROM unnest($2::bigint[], $3::bigint[]) AS span (opened, cleared) WHERE cleared <= opened
          OR (SELECT batch FROM events WHERE client = $1 AND position = opened) = (SELECT batch FROM events WHERE client = $1 AND position = cleared)",

@@ -4,10 +4,10 @@ use std::panic::resume_unwind;
 
 use anyhow::Result;
 
-use crate::render::{html, output};
 use crate::render::xlsx::Book;
-use crate::reports::{Table, cells};
+use crate::render::{html, output};
 use crate::reports::nightly::{Nightly, PLACES, sums};
+use crate::reports::{Table, cells};
 
 pub struct File {
     pub name: String,

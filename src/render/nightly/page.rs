@@ -6,10 +6,10 @@ use maud::{Markup, html};
 
 use crate::model::{Account, Currency, printable};
 use crate::render::chart::chart;
-use crate::render::html::{Grid, Links, self};
-use crate::reports::{History, Layout, Section, Table, tie_out};
+use crate::render::html::{self, Grid, Links};
 use crate::reports::nightly::{Nightly, PLACES, sums};
 use crate::reports::period::Balances;
+use crate::reports::{History, Layout, Section, Table, tie_out};
 
 /// The page stays small enough to mail. The workbook and the CSV files have every item.
 const MAX_ITEMS: usize = 200;

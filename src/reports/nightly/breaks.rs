@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 
-use crate::event::{BreakRef, self};
+use crate::event::{self, BreakRef};
 use crate::model::Amount;
 use crate::reconcile::Deadlines;
 use crate::reconcile::queue::Break;
-use crate::reports::{Cell, Detail, Grouping, Section, Snapshot, cells};
-use crate::reports::breaks::{age_band, self};
+use crate::reports::breaks::{self, age_band};
 use crate::reports::period::Period;
+use crate::reports::{Cell, Detail, Grouping, Section, Snapshot, cells};
 
 /// Gives the section, and a sentence with its counts. With no earlier report, the day itself is what counts.
 pub async fn breaks(
@@ -73,15 +73,40 @@ pub async fn breaks(
     for it in before.iter().filter(|it| unseen.remove(it.id.as_str())) {
         let (currency, state) =
             (it.money.map(|money| money.currency), states.get(it.id.as_str()).copied().unwrap_or("cleared"));
-        let particulars =
-            cells![it.id.as_str(), it.kind.as_str(), it.resource.as_str(), Cell::Null, state, Cell::Null, Cell::Null, Cell::Null];
-        let group = if state == "cleared" { (2, "Cleared".to_owned()) } else { (3, format!("No longer open: {}", state.replace('_', " "))) };
+        let particulars = cells![
+            it.id.as_str(),
+            it.kind.as_str(),
+            it.resource.as_str(),
+            Cell::Null,
+            state,
+            Cell::Null,
+            Cell::Null,
+            Cell::Null
+        ];
+        let group = if state == "cleared" {
+            (2, "Cleared".to_owned())
+        } else {
+            (3, format!("No longer open: {}", state.replace('_', " ")))
+        };
         gone += usize::from(state == "cleared");
-        grouping.add(((group.0, 0), group.1.clone(), currency), cells![client, group.1, currency], particulars, size(it))?;
+        grouping.add(
+            ((group.0, 0), group.1.clone(), currency),
+            cells![client, group.1, currency],
+            particulars,
+            size(it),
+        )?;
     }
     let causes = breaks::causes(open).iter().filter(|cause| cause.is_none()).count();
-    let from = if causes < open.len() { format!(", from {causes} cause{}", if causes == 1 { "" } else { "s" }) } else { String::new() };
-    let gone = if left > gone { format!("{gone} cleared, {} dealt with by people", left - gone) } else { format!("{gone} cleared") };
+    let from = if causes < open.len() {
+        format!(", from {causes} cause{}", if causes == 1 { "" } else { "s" })
+    } else {
+        String::new()
+    };
+    let gone = if left > gone {
+        format!("{gone} cleared, {} dealt with by people", left - gone)
+    } else {
+        format!("{gone} cleared")
+    };
     let counts = match open.len() {
         0 => format!("No break is open ({gone})."),
         1 => format!("1 break is open ({new} new, {gone})."),

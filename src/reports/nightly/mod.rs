@@ -6,15 +6,15 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 
-use crate::books::RULES_VERSION;
-use crate::event::{BreakRef, Digest, Signed, digest_of, self};
-use crate::log::Head;
-use crate::model::{Amount, Currency, Moment, Money, Time};
-use crate::reconcile::Deadlines;
-use crate::reports::{Cell, Detail, History, Section, Snapshot, Table, self};
-use super::verdict::{self, Cause, Standing, Verdict};
 use super::period::{Balances, Cut, Period};
-use super::tie_out::{Verdict, self};
+use super::tie_out;
+use super::verdict::{self, Cause, Standing, Verdict};
+use crate::books::RULES_VERSION;
+use crate::event::{self, BreakRef, Digest, Signed, digest_of};
+use crate::log::Head;
+use crate::model::{Account, Amount, Currency, Moment, Money, Time};
+use crate::reconcile::Deadlines;
+use crate::reports::{self, Cell, Detail, History, Section, Snapshot, Table};
 
 pub struct Nightly {
     pub head: Head,
@@ -130,8 +130,10 @@ pub async fn nightly(
     ]
     .into_iter()
     .flatten()
+    .chain(notes)
     .collect();
-
+    let so_far = Period::between(snapshot, &head, None, day).await?;
+    sections.insert(0, reports::differences(snapshot, &so_far, Detail::Summary, deadlines).await?);
     sections.extend([breaks, changes]);
     let history = reports::history(snapshot, &head, reports::WALLETS, date, zone).await?;
     let command = format!(

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use crate::books::Totals;
-use crate::db::row;
-use crate::model::{Amount, Currency, Kind, Money, Time};
-use crate::reports::Detail;
 use super::Story;
 use super::line::{Line, about};
+use crate::books::Totals;
+use crate::db::row;
+use crate::model::{Amount, Currency, Kind, Money, Time, storable};
+use crate::reports::Detail;
 
 row! {
     struct Member {
@@ -135,14 +135,23 @@ impl Story<'_> {
         .bind(name)
         .fetch_all(&mut *self.snapshot.tx)
         .await?;
-        for StatementLine { id, position, date, from_circle, currency, amount, text, reference, original, state } in lines {
+        for StatementLine { id, position, date, from_circle, currency, amount, text, reference, original, state } in
+            lines
+        {
             // A bank gives only the day, so the line goes after that day's events.
             let time = crate::model::Moment::Day(date).end(self.snapshot.zone).ok();
             let (kind, money, position) =
                 ("statement_line".to_owned(), Some(Money::new(amount, currency)), Some(position));
-            let (status, whose) = (state.filter(|state| state == "suggested"), if from_circle { "Circle's" } else { "the bank" });
-            let said = Vec::from_iter(reference.filter(|it| from_circle && !text.contains(it)).into_iter().chain([text])).join(" ");
-            let detail = format!("{}on {whose} statement: {}", if status.is_some() { "perhaps " } else { "" }, storable(said.trim(), 60));
+            let (status, whose) =
+                (state.filter(|state| state == "suggested"), if from_circle { "Circle's" } else { "the bank" });
+            let said =
+                Vec::from_iter(reference.filter(|it| from_circle && !text.contains(it)).into_iter().chain([text]))
+                    .join(" ");
+            let detail = format!(
+                "{}on {whose} statement: {}",
+                if status.is_some() { "perhaps " } else { "" },
+                storable(said.trim(), 60)
+            );
             self.lines.push(Line {
                 kind_of_row: "match",
                 time,

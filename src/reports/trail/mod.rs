@@ -11,13 +11,13 @@ use sqlx::Row;
 
 pub use line::{narrow, sections};
 
+use super::{Detail, Snapshot, Table};
 use crate::books::{Entry, status_rank};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
 use crate::model::{Key, Kind, Time};
 use crate::projector::read_entry;
 use crate::reconcile::queue::Break;
-use super::{Detail, Snapshot, Table};
 use crate::sources::circle::{Field, Observation, Status, Value};
 use line::{COLUMNS, Line, about, posting};
 

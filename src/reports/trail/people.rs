@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use sqlx::Row;
 
-use crate::reconcile::queue::Break;
-use crate::reports::Snapshot;
 use super::Trail;
 use super::line::{Line, posting};
+use crate::reconcile::queue::Break;
+use crate::reports::Snapshot;
 
 /// Adds to a trail the breaks of its members, what people did about them, and what that posted.
 pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: &[Break]) -> Result<()> {
@@ -18,9 +18,14 @@ pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks:
         let own: Vec<&Break> =
             breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
         // With their causes, and all else that those explain.
-        let causes: BTreeSet<&str> = own.iter().flat_map(|it| it.cause.as_deref().into_iter().chain([it.id.as_str()])).collect();
-        let is_shared = |it: &Break| it.cause.as_deref().is_some_and(|id| causes.contains(id) && (id == name || !is_general(id)));
-        let breaks: Vec<&Break> = breaks.iter().filter(|it| it.client == client && (causes.contains(it.id.as_str()) || is_shared(it))).collect();
+        let causes: BTreeSet<&str> =
+            own.iter().flat_map(|it| it.cause.as_deref().into_iter().chain([it.id.as_str()])).collect();
+        let is_shared =
+            |it: &Break| it.cause.as_deref().is_some_and(|id| causes.contains(id) && (id == name || !is_general(id)));
+        let breaks: Vec<&Break> = breaks
+            .iter()
+            .filter(|it| it.client == client && (causes.contains(it.id.as_str()) || is_shared(it)))
+            .collect();
         let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
         let subjects: Vec<&str> =
             trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();

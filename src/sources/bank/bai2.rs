@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 
 use chrono::NaiveDate;
 
-use crate::model::{Amount, Currency, Money};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
 use super::error::{CUT_SHORT, Result, StatementError};
+use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
+use crate::model::{Amount, Currency, Money};
 
 /// Amounts have no decimal mark; these are the exceptions to two decimals in ISO 4217.
 const NO_DECIMALS: &str = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF";

@@ -4,9 +4,9 @@
 use chrono::{DateTime, NaiveDate};
 use roxmltree::Node;
 
-use crate::model::{Amount, Currency, Money};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative, xml};
 use super::error::{ASK_THE_BANK, Result, StatementError, quoted};
+use super::{Balance, Line, MAX_LINES, Statement, days, narrative, xml};
+use crate::model::{Amount, Currency, Money};
 
 const CIRCLE_NAMESPACE: &str = "urn:circle:camt053:";
 /// Parts of an entry that hold figures, codes and addresses, and would only crowd its text.

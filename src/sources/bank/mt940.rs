@@ -2,9 +2,9 @@
 
 use chrono::{Datelike, NaiveDate};
 
-use crate::model::{Amount, Currency, Money};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
 use super::error::{ASK_THE_BANK, CUT_SHORT, Result, StatementError};
+use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
+use crate::model::{Amount, Currency, Money};
 
 /// Envelopes and covering notes before the first statement are shorter than this.
 const MAX_PREAMBLE_LINES: usize = 100;

@@ -1,10 +1,10 @@
 //! Circle's REST API: where each kind of resource is listed, and what a reply says.
 
-use crate::model::{Id, Kind, MAX_ID_BYTES, Money, storable};
 use super::notification::Reading;
 use super::observation::{Field, Value};
 use super::reader;
-use crate::sources::json::{Json, Object, self};
+use crate::model::{Id, Kind, MAX_ID_BYTES, Money, storable};
+use crate::sources::json::{self, Json, Object};
 
 pub const PRODUCTION_URL: &str = "https://api.circle.com";
 pub const SANDBOX_URL: &str = "https://api-sandbox.circle.com";

@@ -2,11 +2,11 @@
 
 use smol_str::SmolStr;
 
-use crate::model::{Id, Key, Kind, MAX_ID_BYTES, storable};
 use super::observation::{Field, Observation, Status, Value};
+use super::reader::{self, Problem, Reader};
 use super::resources;
-use super::reader::{Problem, Reader, self};
-use crate::sources::json::{Json, Object, self};
+use crate::model::{Id, Key, Kind, MAX_ID_BYTES, storable};
+use crate::sources::json::{self, Json, Object};
 
 /// The member that holds the resource decides its kind, since one topic can carry several and one
 /// kind can come under several topics.

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::Id;
 use super::Details;
-use crate::sources::json::{Json, Object, self};
+use crate::model::Id;
+use crate::sources::json::{self, Json, Object};
 
 pub const ERASED: &str = "[erased]";
 

@@ -2,8 +2,8 @@
 
 use smol_str::SmolStr;
 
-use crate::model::{Amount, Currency, Id, MAX_ID_BYTES, Money, Time, storable};
 use super::observation::{Field, Observation, Status, Value};
+use crate::model::{Amount, Currency, Id, MAX_ID_BYTES, Money, Time, storable};
 use crate::sources::json::{Json, Object};
 
 /// Longer free text is cut in the views. The event keeps all of it.

@@ -1,8 +1,8 @@
 //! Each kind of resource, member by member.
 
-use crate::model::{Kind, MAX_ID_BYTES, storable};
 use super::observation::{Field, HistoryEntry, HistoryKind, Status, Value};
-use super::reader::{Problem, Reader, self};
+use super::reader::{self, Problem, Reader};
+use crate::model::{Kind, MAX_ID_BYTES, storable};
 use crate::sources::json::Json;
 
 type Done = Result<(), Problem>;

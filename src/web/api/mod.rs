@@ -13,10 +13,10 @@ use axum::routing::{MethodRouter, get, post};
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use crate::app::reading::Queue;
-use crate::reports::list::{VIEWS, View};
 use super::Service;
 use super::visit::Visit;
+use crate::app::reading::Queue;
+use crate::reports::list::{VIEWS, View};
 
 pub struct Route {
     path: String,

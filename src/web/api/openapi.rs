@@ -8,9 +8,9 @@ use schemars::JsonSchema;
 use serde_json::{Map, Value, json};
 use strum::VariantNames;
 
+use super::{Reply, Route};
 use crate::app::actions::Request;
 use crate::reports::Named;
-use super::{Reply, Route};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 

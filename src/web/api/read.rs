@@ -9,12 +9,12 @@ use serde_json::json;
 
 use crate::app::Text;
 use crate::log;
-use crate::model::{Currency, KnownAt, Moment, require};
-use crate::reports::{Detail, balances, breaks, find, tie_out};
+use crate::model::{Currency, KnownAt, Moment, Time, require};
 use crate::reports::list::{Filter, View};
+use crate::reports::paging::{self, Page};
 use crate::reports::period::Cut;
 use crate::reports::verdict::{self, Standing};
-use crate::reports::paging::{Page, self};
+use crate::reports::{Detail, balances, breaks, find, tie_out};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -85,10 +85,12 @@ pub struct TieOut {
 pub async fn tie_out(visit: Visit) -> Answer {
     let (TieOut { as_of }, mut snapshot) = (visit.query.parse()?, visit.snapshot().await?);
     let as_of = as_of.map(|as_of| as_of.0.end(snapshot.zone)).transpose()?;
-    let (mut table, mut all, mut all_causes, mut all_notes) = (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
+    let (mut table, mut all, mut all_causes, mut all_notes) =
+        (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
     for head in snapshot.heads.clone() {
         let cut = Cut::at(&mut snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
-        let Standing { ties, causes, notes } = verdict::standing(&mut snapshot, &head.client, &cut, &visit.app().deadlines).await?;
+        let Standing { ties, causes, notes } =
+            verdict::standing(&mut snapshot, &head.client, &cut, &visit.app().deadlines).await?;
         table.append(tie_out::table(&head.client, &ties));
         all.extend(ties);
         all_causes.extend(causes);

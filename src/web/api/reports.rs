@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::app::{SILENT, Text};
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Month};
-use crate::reports::{Detail, Section, self};
+use crate::reports::{self, Detail, Section};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;

@@ -10,12 +10,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::app::{SILENT, Text};
 use crate::app::close::Closing;
+use crate::app::{SILENT, Text};
 use crate::db::arguments;
 use crate::event::{Source, Trust};
-use crate::intake::{erase, retract};
 use crate::intake::statements::{Imported, StatementImport};
+use crate::intake::{erase, retract};
 use crate::model::{Currency, Month, Time, invalid};
 use crate::reports::{Table, breaks, cells};
 use crate::sources::bank::{DateOrder, DecimalMark, MAX_FILE_BYTES, Options};

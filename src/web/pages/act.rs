@@ -5,10 +5,11 @@ use axum::body::Body;
 use maud::{Markup, html};
 use serde_json::{Value, json};
 
+use super::frame::notice;
 use crate::app::actions::told;
+use crate::model::invalid;
 use crate::render::html::heading;
 use crate::reports::Snapshot;
-use super::frame::notice;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
@@ -101,7 +102,10 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
     // Back and a change of mind sends the same id with another request, which is a new one.
     let key = hex::encode(crate::event::digest_of(&[form.encoded().as_bytes()]));
     let actor = visit.actor(form.get("reason").unwrap_or_default(), form.get("request").map(|_| key.as_str()));
-    let done = visit.app().act(&visit.clients, actor, serde_json::from_value(request).map_err(|error| invalid!("{error}"))?).await?;
+    let done = visit
+        .app()
+        .act(&visit.clients, actor, serde_json::from_value(request).map_err(|error| invalid!("{error}"))?)
+        .await?;
     let back = form.get("back").unwrap_or("/breaks");
     if !done.refused.is_empty() || done.warnings.iter().any(|it| it.starts_with("This takes")) {
         let title = if done.refused.is_empty() { "Items were moved" } else { "Some ids were left out" };

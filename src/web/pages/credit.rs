@@ -2,12 +2,12 @@
 
 use maud::html;
 
-use crate::model::Time;
-use crate::render::chart::chart;
-use crate::reports::{Detail, History, Section, self};
-use crate::reports::period::{Cut, Period};
 use super::frame::{by_utc_day, layout};
 use super::lists::tabs;
+use crate::model::Time;
+use crate::render::chart::chart;
+use crate::reports::period::{Cut, Period};
+use crate::reports::{self, Detail, History, Section};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 

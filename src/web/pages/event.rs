@@ -6,6 +6,7 @@ use anyhow::Result;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
+use super::frame::layout;
 use crate::db::arguments;
 use crate::event::{EventKind, StoredEvent};
 use crate::log;
@@ -13,7 +14,6 @@ use crate::render::html::{badge, heading};
 use crate::reports::Snapshot;
 use crate::sources::circle::sns::Envelope;
 use crate::sources::json;
-use super::frame::layout;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;

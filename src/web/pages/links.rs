@@ -62,7 +62,9 @@ impl Visit {
                 | "suggested"
                 | "probable_settlement",
                 Cell::Text(id),
-            ) if text("value").is_none() || column != "matched" => Some(self.trail_href(if column == "matched" { id.split(' ').next()? } else { id })),
+            ) if text("value").is_none() || column != "matched" => {
+                Some(self.trail_href(if column == "matched" { id.split(' ').next()? } else { id }))
+            }
             ("settlement", Cell::Text(ids)) => {
                 Some(self.trail_href(if *table.get(row, "taken") != Cell::Null { ids.split(' ').next()? } else { ids }))
             }

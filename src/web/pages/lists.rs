@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use crate::render::html::heading;
 use crate::reports::Layout;
 use crate::reports::list::View;
-use crate::reports::paging::{Page, self};
+use crate::reports::paging::{self, Page};
 use crate::web::api::read::filter;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;

@@ -2,6 +2,7 @@
 
 use maud::html;
 
+use super::frame::{by_utc_day, layout, notice};
 use crate::app::Text;
 use crate::app::reading::Queue;
 use crate::db::arguments;
@@ -9,8 +10,7 @@ use crate::model::{Moment, Time};
 use crate::render::html::{Grid, verdict};
 use crate::reports::period::Cut;
 use crate::reports::verdict::{Standing, freshness, standing};
-use crate::reports::{balances, breaks, tie_out, self};
-use super::frame::{by_utc_day, layout, notice};
+use crate::reports::{self, balances, breaks, tie_out};
 use crate::web::problem::Answer;
 use crate::web::visit::Visit;
 

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use maud::html;
 use strum::VariantNames;
 
-use crate::db::arguments;
-use crate::model::{BreakKind, printable};
-use crate::render::html::{badge, heading, prose};
-use crate::reports::breaks::{Order, self};
-use crate::reports::paging::Page;
 use super::act;
 use super::frame::layout;
+use crate::db::arguments;
+use crate::model::{BreakKind, BreakState, printable};
+use crate::render::html::{badge, heading, prose};
+use crate::reports::breaks::{self, Order};
+use crate::reports::paging::Page;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;

@@ -2,9 +2,9 @@
 
 use maud::html;
 
+use super::frame::layout;
 use crate::model::printable;
 use crate::reports::{Detail, find};
-use super::frame::layout;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;

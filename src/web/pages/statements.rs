@@ -5,12 +5,12 @@ use axum::body::Body;
 use axum::http::{HeaderMap, header};
 use maud::html;
 
+use super::frame::{layout, notice};
+use super::lists::tabs;
 use crate::db::arguments;
 use crate::model::invalid;
 use crate::sources::bank::MAX_FILE_BYTES;
 use crate::web::api::write::Statement;
-use super::frame::{layout, notice};
-use super::lists::tabs;
 use crate::web::problem::Answer;
 use crate::web::visit::{Fields, Visit, read_body};
 

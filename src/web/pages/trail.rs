@@ -4,12 +4,12 @@ use anyhow::Result;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
+use super::frame::layout;
+use super::{act, event};
 use crate::db::arguments;
 use crate::model::printable;
 use crate::render::html::{badge, heading, prose};
 use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
-use super::{act, event};
-use super::frame::layout;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -54,7 +54,10 @@ pub async fn page(visit: Visit) -> Answer {
     let messages =
         event::messages(&visit, &mut snapshot, trail.events.iter().map(|(_, event)| event), &positions).await?;
     let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
-    let lines = story.rows.iter().filter(|row| is(row, "kind", "statement_line") && !whole.show(row, "detail").starts_with("on Circle"));
+    let lines = story
+        .rows
+        .iter()
+        .filter(|row| is(row, "kind", "statement_line") && !whole.show(row, "detail").starts_with("on Circle"));
     let content = html! {
         div.title {
             div {

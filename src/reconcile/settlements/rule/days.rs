@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::gaps::Gap;
+use super::{Hour, LOOK_BACK, Span, Sums, Target, Verdict, rhythm};
 use crate::books::sole;
 use crate::model::{DAY, HOUR, Time};
-use super::{Hour, LOOK_BACK, Span, Sums, Target, Verdict, rhythm};
-use super::gaps::Gap;
 
 /// A weekend and two holidays.
 const MAX_DAYS: usize = 5;

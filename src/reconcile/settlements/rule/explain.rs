@@ -1,7 +1,7 @@
 //! An unmatched settlement, in words: by how much it is off, and probably why.
 
-use crate::books::Totals;
 use super::Verdict;
+use crate::books::Totals;
 
 pub fn explain(verdict: &Verdict, settlement: &str, is_excluded: bool) -> String {
     let Totals { credits, debits, payment_fees, chargeback_fees } = verdict.difference;

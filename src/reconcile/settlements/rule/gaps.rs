@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::{Candidate, LOOK_BACK, Span, Sums, Target, Verdict, held};
 use crate::books::{Totals, sole};
 use crate::model::{Amount, DAY, HOUR, Time};
-use super::{Candidate, LOOK_BACK, Span, Sums, Target, Verdict, held};
 
 /// A settlement with more tying runs than this ties by chance.
 const MAX_RUNS: usize = 8;

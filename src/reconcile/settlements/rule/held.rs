@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use crate::books::{Totals, sole};
 use super::gaps::{Placing, Search};
+use crate::books::{Totals, sole};
 
 /// The most settlements in a row that may each hold something over to the next.
 const MAX_CHAIN: usize = 8;

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::Datelike;
 
+use super::days::{Matcher, Tie};
+use super::{Hour, LOOK_BACK, Target};
 use crate::books::sole;
 use crate::model::{DAY, HOUR, Time};
-use super::{Hour, LOOK_BACK, Target};
-use super::days::{Matcher, Tie};
 
 /// With fewer items than this in all, there is no telling a price list from a coincidence.
 const MIN_ITEMS: i64 = 30;

@@ -3,15 +3,15 @@
 
 use chrono::NaiveDate;
 
-use crate::model::{Amount, Money};
-use crate::sources::bank::{Balance, Line, Statement, days};
-use super::{Reader, dates};
 use super::layout::Amounts;
-use super::numbers::{Number, self};
+use super::numbers::{self, Number};
 use super::rows::{Summary, text_of};
 use super::table::Row;
-use super::words::{Label, Role, self};
+use super::words::{self, Label, Role};
+use super::{Reader, dates};
+use crate::model::{Amount, Money};
 use crate::sources::bank::error::{Result, quoted};
+use crate::sources::bank::{Balance, Line, Statement, days};
 
 /// A line, and the running balance beside it.
 pub(super) type Step = (Line, Option<Amount>);

@@ -3,9 +3,9 @@
 
 use chrono::NaiveDate;
 
-use crate::sources::bank::{DateOrder, days};
 use super::words::{is_in, plain};
 use crate::sources::bank::error::{Result, StatementError, quoted};
+use crate::sources::bank::{DateOrder, days};
 
 const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 /// The longest date, with its weekday, time and zone, is shorter.

@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
-use crate::sources::bank::Options;
-use super::{currency, dates};
 use super::numbers::Number;
-use super::table::{Row, self};
-use super::words::{Role, plain, self};
+use super::table::{self, Row};
+use super::words::{self, Role, plain};
+use super::{currency, dates};
+use crate::sources::bank::Options;
 use crate::sources::bank::error::{Result, StatementError, quoted};
 
 /// Title blocks are a dozen rows at most; a header further down is not looked for.

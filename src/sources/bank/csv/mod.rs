@@ -23,9 +23,9 @@ use self::numbers::{Number, is_blank};
 use self::rows::{Entry, Sorted};
 use self::table::Row;
 use self::words::{Role, plain};
-use crate::model::{Currency, Money};
-use super::{DateOrder, DecimalMark, Line, Options, Statement, days, narrative};
 use super::error::{CUT_SHORT, Result, StatementError, quoted};
+use super::{DateOrder, DecimalMark, Line, Options, Statement, days, narrative};
+use crate::model::{Currency, Money};
 
 /// One statement for each account and currency in the file.
 pub(super) fn read(text: &str, options: &Options, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {

@@ -1,9 +1,9 @@
 //! Amounts as people and spreadsheets write them. The decimal mark is decided from all of a
 //! file's amounts together, never from one.
 
+use super::currency::{self, Sign};
 use crate::model::{Amount, MoneyError};
 use crate::sources::bank::DecimalMark;
-use super::currency::{Sign, self};
 use crate::sources::bank::error::{Result, StatementError, quoted};
 use crate::sources::bank::narrative::is_invisible;
 

@@ -1,11 +1,11 @@
 //! Tells the rows that are lines from balances, totals and notes.
 
-use crate::sources::bank::DecimalMark;
 use super::dates;
 use super::layout::Layout;
-use super::numbers::{Number, is_blank, self};
+use super::numbers::{self, Number, is_blank};
 use super::table::Row;
-use super::words::{Label, Role, plain, self};
+use super::words::{self, Label, Role, plain};
+use crate::sources::bank::DecimalMark;
 use crate::sources::bank::error::{CUT_SHORT, Result, StatementError, quoted};
 
 pub(super) struct Entry<'a> {

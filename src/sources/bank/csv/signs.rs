@@ -1,11 +1,11 @@
 //! Decides which way each line's money went: by its sign, its column or a debit-or-credit cell.
 
-use crate::model::Amount;
-use crate::sources::bank::DecimalMark;
 use super::layout::{Amounts, Layout};
 use super::numbers;
 use super::table::Row;
-use super::words::{Role, self};
+use super::words::{self, Role};
+use crate::model::Amount;
+use crate::sources::bank::DecimalMark;
 use crate::sources::bank::error::{Result, StatementError, quoted};
 
 /// One amount for each row, with money into the account positive.

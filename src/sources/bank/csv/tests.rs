@@ -1,7 +1,7 @@
 //! Whole CSV files in, figures out.
 
-use crate::sources::bank::{DateOrder, DecimalMark, Options, Parsed, parse};
 use crate::sources::bank::tests::{day, error, figures, read, warns};
+use crate::sources::bank::{DateOrder, DecimalMark, Options, Parsed, parse};
 
 const LINES: &str = "[2026-03-02 1200.50, 2026-03-13 -20.00]";
 const PLAIN: &str = "Date,Description,Amount\n2026-03-02,Wire CIR3KX9Q7,1200.50\n2026-03-13,Fee,-20.00\n";

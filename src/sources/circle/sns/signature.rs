@@ -3,8 +3,8 @@
 use aws_lc_rs::signature::{self, ParsedPublicKey};
 use base64::Engine;
 
-use crate::model::{SECOND, Time};
 use super::Envelope;
+use crate::model::{SECOND, Time};
 
 /// Why a message is not taken. The name is a metric's label, so it holds nothing from the message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, strum::IntoStaticStr)]
