@@ -3,6 +3,7 @@
 //! `cargo bench -- PART…` runs only those parts. `EVENTS` sets the size of the smaller ledger.
 
 mod baseline;
+mod checks;
 mod cost;
 mod families;
 mod ledger;
@@ -24,7 +25,7 @@ use webhooks::Deliveries;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const PARTS: [&str; 5] = ["import", "webhooks", "scale", "families", "matching"];
+const PARTS: [&str; 7] = ["import", "webhooks", "scale", "families", "matching", "faults", "past"];
 /// The larger ledger holds this many times the events of the smaller.
 const SCALE: u32 = 10;
 
@@ -57,6 +58,12 @@ fn main() -> Result<()> {
     targets.print();
     if runs("matching") {
         matching::run();
+    }
+    if runs("faults") {
+        checks::faults()?;
+    }
+    if runs("past") {
+        checks::past(events)?;
     }
     Ok(())
 }

@@ -69,7 +69,6 @@ async fn behind_the_log(tx: &mut PgConnection, clients: &[String]) -> Result<Vec
     for (client, head, rules, booked, matched) in streams {
         match rules {
             Some(RULES_VERSION) => {}
-            Some(0) => bail!("a person was erased, and the books of {client} await a rebuild; run {MEND}"),
             Some(rules) => bail!(
                 "the books of {client} on this replica were made under rules {rules}, and this tieout has {RULES_VERSION}; \
                  use the same release of tieout here and on the primary"

@@ -9,12 +9,16 @@ use tokio::net::TcpListener;
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
 use crate::app::SILENT;
+use crate::app::actions::Request;
 use crate::db::{Database, Location};
 use crate::event::{NO_CLIENT, Source, Trust};
+use crate::intake::actions::Actor;
 use crate::intake::statements::StatementImport;
 use crate::log;
 use crate::model::Time;
 use crate::render::Format;
+use crate::reports::period::Cut;
+use crate::reports::verdict;
 use crate::sim::{Company, CutOff, Order, Plan};
 use crate::web::{self, tokens};
 
@@ -73,6 +77,9 @@ impl Demo {
         if let (false, _) = contents(context.database).await? {
             load(context).await?;
         }
+        if context.settings.format == Format::Table {
+            print_verdict(context).await?;
+        }
         read::Balances::default().run(context).await?;
         if context.settings.format == Format::Table {
             println!("\nBreaks\n");
@@ -85,7 +92,7 @@ impl Demo {
             Location::Url(_) => "export DATABASE_URL=…".to_owned(),
         };
         eprintln!("\nTo look around the demo's ledger:\n  {flag}");
-        for command in ["list settlements", "list payouts", "find customer7@example.com", "show ID", "verify"] {
+        for command in ["list settlements", "report differences", "find customer7@example.com", "show ID", "verify"] {
             eprintln!("  tieout {command}");
         }
         if self.listen.is_some() || !self.no_serve && std::io::stdout().is_terminal() {
@@ -93,6 +100,16 @@ impl Demo {
         }
         Ok(Status::Done)
     }
+}
+
+async fn print_verdict(context: &Context<'_>) -> Result<()> {
+    let (mut snapshot, head) = context.app.snapshot_at(&plan().id("client", 0), None, SILENT).await?;
+    let cut = Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?;
+    let standing = verdict::standing(&mut snapshot, &head.client, &cut, &context.app.deadlines).await?;
+    println!("{}.", verdict::verdict(&standing.ties).1);
+    standing.causes.iter().for_each(|cause| println!("  - {}", cause.explanation));
+    println!("{}\n", standing.notes.join("\n"));
+    Ok(())
 }
 
 /// Until the command is interrupted.
@@ -134,15 +151,19 @@ async fn load(context: &Context<'_>) -> Result<()> {
         );
     }
     let (client, author) = (&company.client, &context.settings.author);
-    let statements = StatementImport { client, options: Default::default(), wallet: None };
+    let statements = StatementImport {
+        client,
+        options: crate::sources::bank::Options { account: Some("main".to_owned()), ..Default::default() },
+        wallet: None,
+    };
     context.snapshot().await?;
-    for (name, text) in
-        [("bank.csv", company.bank_statement()), ("circle.xml", company.circle_statement(0..DAYS.into()))]
-    {
+    for (name, text) in [("bank.csv", company.bank_statement()), ("circle.xml", company.circle_statements(true))] {
         statements
             .import(&context.database.pool, name, text.into_bytes(), Source::new(Trust::Imported, author))
             .await??;
     }
+    let actor = Actor { author: author.clone(), reason: "The company's own bank account".to_owned(), request: None };
+    context.app.act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() }).await?;
     eprintln!("Imported its bank's statement, and Circle's.");
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
     Ok(())

@@ -8,6 +8,7 @@ mod cards;
 mod credit;
 mod delivery;
 mod families;
+mod faults;
 mod statements;
 mod treasury;
 pub mod trial;
@@ -21,6 +22,7 @@ use serde_json::{Value, json};
 pub use batches::{Batches, Item, ItemKind};
 pub use delivery::Order;
 pub use families::Family;
+pub use faults::{Found, Planted};
 
 use crate::model::{Amount, Calendar, DAY, HOUR, SECOND, Time};
 
@@ -108,6 +110,8 @@ struct Move {
     account: String,
     currency: &'static str,
     amount: Amount,
+    /// The resource that Circle's statement would name.
+    id: String,
 }
 
 /// A wire, as the company's own bank sees it.
@@ -196,7 +200,14 @@ impl Company {
 
     fn truly(&mut self, at: Time, account: String, currency: &'static str, amount: Amount) {
         if at < self.plan.end() {
-            self.moves.push(Move { at, account, currency, amount });
+            let notified = self.notices.iter().rev().find(|notice| notice.key != "paymentIntent");
+            self.moves.push(Move {
+                at,
+                account,
+                currency,
+                amount,
+                id: notified.map(|it| it.id.clone()).unwrap_or_default(),
+            });
         }
     }
 

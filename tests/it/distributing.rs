@@ -75,8 +75,8 @@ fn a_later_migration_reaches_the_shards_and_its_tables_join_them() {
         CREATE TABLE tieout.later (client text COLLATE "C" PRIMARY KEY);
         CREATE INDEX journal_by_memo ON tieout.journal (memo);
         DROP INDEX tieout.journal_by_time;
-        ALTER TABLE tieout.matches DROP CONSTRAINT matches_pkey;
-        ALTER TABLE tieout.matches ADD PRIMARY KEY (settlement, client);
+        ALTER TABLE tieout.policies DROP CONSTRAINT policies_pkey;
+        ALTER TABLE tieout.policies ADD PRIMARY KEY (position, client);
         CREATE FUNCTION tieout.refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'not now'; END $$;
         CREATE TRIGGER later BEFORE DELETE ON tieout.journal FOR EACH ROW EXECUTE FUNCTION tieout.refuse();
         CREATE VIEW reporting.later AS SELECT client, memo FROM tieout.journal JOIN tieout.later USING (client);

@@ -237,16 +237,16 @@ fn what_comes_after_a_statement_or_a_stated_member_is_checked_again() {
     assert_eq!(open("settlement_missing"), 1);
     ledger.write("circle.xml", company.circle_statement(0..company.plan.days));
     ledger.ok("statement import circle.xml");
-    assert_eq!(open("balance_mismatch"), 1);
+    assert!(open("circle_unmatched") > 9);
     import(&|label| label == "settlement");
     assert_eq!(open("settlement_missing"), 0);
     import(&|label| label != "deposit complete");
     import(&|_| true);
-    assert_eq!(open("balance_mismatch"), 0);
+    assert_eq!(open("circle_unmatched,balance_mismatch"), 0);
     let mut unknown_to_circle = company.notices.iter().find(|it| it.label == "deposit complete").unwrap().clone();
     unknown_to_circle.resource = unknown_to_circle.resource.replace(&unknown_to_circle.id, "another");
     ledger.import(&[company.envelope(&unknown_to_circle)]);
-    assert_eq!(open("balance_mismatch"), 1);
+    assert_eq!(open("circle_unmatched,balance_mismatch"), 1);
 }
 
 fn rows_read(ledger: &Ledger, table: &str) -> usize {

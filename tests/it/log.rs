@@ -45,7 +45,7 @@ fn verify_notices_a_changed_projection_and_rebuild_mends_it() {
         ("UPDATE daily_totals SET change = change + 1 WHERE account = 'income:refunds'", "daily_totals"),
         ("UPDATE quarter_totals SET postings = 9 WHERE rule = 'refund'", "quarter_totals"),
         ("UPDATE resources SET booked = 0 WHERE id = 'p2'", "resources"),
-        ("DELETE FROM members", "members"),
+        ("DELETE FROM members WHERE id = 'p1'", "members"),
         ("UPDATE matches SET match = 'inferred' WHERE settlement = 's2'", "matches"),
     ] {
         ledger.tamper(statement);
@@ -139,8 +139,11 @@ fn a_stored_log_still_opens_whole() {
     let ledger = Ledger::new();
     ledger.sql(&std::fs::read_to_string(project("tests/stored/format-1.sql")).unwrap()).unwrap();
     ledger.ok("verify");
-    let expected: Value =
-        serde_json::from_slice(&std::fs::read(project("tests/stored/format-1.json")).unwrap()).unwrap();
+    // That release matched this line by its amount alone, which is only a suggestion.
+    let expected =
+        std::fs::read_to_string(project("tests/stored/format-1.json")).unwrap().replace("-990.00 t1", "-990.00 -");
+    let expected: Value = serde_json::from_str(&expected).unwrap();
+    assert_eq!(ledger.pick("list statement-lines", "suggested"), ["-", "t1"]);
     for (command, expected) in expected.as_object().unwrap() {
         assert_eq!(json!(ledger.pick(command, text(&expected["fields"]))), expected["rows"], "{command}");
     }

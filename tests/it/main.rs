@@ -32,6 +32,7 @@ mod serve;
 mod site;
 mod sns_mock;
 mod statements;
+mod structure;
 mod summing;
 mod sync;
 mod workbooks;

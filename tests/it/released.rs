@@ -18,8 +18,10 @@ fn answers_as_it_did(ledger: &Ledger) {
     let answers = std::fs::read(project("tests/stored/worked-1.json")).unwrap();
     let answers: BTreeMap<String, Vec<BTreeMap<String, Value>>> = serde_json::from_slice(&answers).unwrap();
     for (line, then) in answers {
-        let now = ledger.rows(&line);
-        assert_eq!(now.len(), then.len(), "{line}: {now:#?}");
+        // That release kept no record of the break that a wire had until it was matched by hand.
+        let mut now = ledger.rows(&line);
+        now.retain(|row| row["kind"] != "bank_unmatched" || row["state"] != "cleared" && row["status"] != "cleared");
+        assert_eq!(now.len(), then.len(), "{line}: {now:?}");
         for (now, then) in now.iter().zip(then) {
             for (field, value) in then.iter().filter(|(field, _)| !MAY_CHANGE.contains(&field.as_str())) {
                 assert_eq!(now.get(field), Some(value), "{line}: `{field}` of {now}");
@@ -51,4 +53,20 @@ fn a_backup_of_the_first_release_answers_as_it_did() {
     let ledger = Ledger::new();
     ledger.ok(&format!("restore {}", project("tests/stored/worked-1.gz").display()));
     answers_as_it_did(&ledger);
+}
+
+#[test]
+fn an_upgraded_database_has_the_views_of_a_new_one() {
+    let views = "sql \"SELECT viewname::text AS name, definition FROM pg_views WHERE schemaname IN ('reporting', 'tieout') ORDER BY schemaname, 1\"";
+    assert_eq!(stored_database().rows(views), Ledger::undistributed().rows(views));
+}
+
+#[test]
+fn nothing_is_migrated_under_an_older_server() {
+    let ledger = stored_database();
+    let older = format!("{}&application_name=tieout", ledger.url);
+    let older = ledger.runtime.block_on(PgConnection::connect(&older)).unwrap();
+    ledger.refuses("balances", "Upgrade that one first");
+    ledger.runtime.block_on(older.close()).unwrap();
+    crate::serve::eventually("it migrates", || ledger.run("balances").code == 0);
 }

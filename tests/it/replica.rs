@@ -186,7 +186,6 @@ fn a_replica_says_what_its_books_lack_and_refuses_those_that_it_cannot_trust() {
     for (change, reason) in [
         ("UPDATE checkpoints SET rules = rules + 1", "were made under rules"),
         ("UPDATE checkpoints SET rules = rules - 2", "were made under rules"),
-        ("UPDATE checkpoints SET rules = 0", "await a rebuild"),
         ("DELETE FROM checkpoints", "has no books on this replica yet"),
     ] {
         pair.change(change);

@@ -201,7 +201,8 @@ fn the_verdict_says_whether_it_ties_and_by_how_much_it_does_not() {
     assert_eq!(pick(&lines(&tables["roll-forward"], |category| category == "Difference"), "net"), ["0.00"]);
     assert!(verdict("--date 2026-02-17").starts_with("partly_compared Ties to Circle on 1 of"));
     assert_eq!(verdict("--date 2026-02-09 --external-wallet 0042117730"), "ties Ties to Circle");
-    assert_eq!(verdict("--date 2026-02-20"), "not_compared Not compared with Circle");
+    assert!(verdict("--date 2026-02-20").starts_with("partly_compared Tied to Circle earlier"));
+    assert_eq!(verdict("--date 2026-02-20 --known-at 9"), "not_compared Not compared with Circle");
 
     ledger.ok(
         "adjust --debit expenses:fx --credit assets:wallet:1000216185 --amount 12.34 --date 2026-02-16 --reason wrong",

@@ -84,9 +84,9 @@ fn summaries_from_the_totals_are_those_from_every_posting() {
             answers
         };
         let summed = answers();
-        // With no totals every posting is read, and a wrong difference sends ageing to each settlement's members.
+        // With no totals every posting is read, and with no regular settlement so is every member.
         ledger.tamper(
-            "UPDATE journal SET summed = false; DELETE FROM quarter_totals; UPDATE matches SET credits = credits + 1",
+            "UPDATE journal SET summed = false; DELETE FROM quarter_totals; UPDATE matches SET is_regular = false",
         );
         for (at, (summed, read)) in summed.iter().zip(answers()).enumerate() {
             assert!(summed.lines().count() > 1, "{:?} is empty", questions.get(at));
@@ -96,7 +96,7 @@ fn summaries_from_the_totals_are_those_from_every_posting() {
 }
 
 #[test]
-fn a_summary_does_not_read_the_ordinary_postings() {
+fn a_summary_does_not_read_the_ordinary_postings_that_are_settled() {
     let (ledger, mut company) = (Ledger::new(), Company::generate(Plan { held_per_million: 5_000, ..Plan::new(3) }));
     company.plant_problems();
     ledger.import_company(&company, Order::Shuffled(3));
@@ -108,7 +108,9 @@ fn a_summary_does_not_read_the_ordinary_postings() {
     };
     let before = answers();
     ledger.tamper(
-        "DELETE FROM journal j WHERE summed AND id NOT LIKE '2026%'
+        "DELETE FROM journal j WHERE summed AND id NOT LIKE '2026%' AND id IN (
+            SELECT id FROM members m JOIN matches s USING (client, settlement)
+            WHERE m.client = j.client AND is_regular AND settled_at < '2026-03-15' AND m.last_position IS NULL AND s.last_position IS NULL)
          AND NOT EXISTS (SELECT FROM journal o WHERE o.client = j.client AND NOT o.summed AND (o.id = j.id OR o.effective_at = j.effective_at))",
     );
     assert_eq!(answers(), before);

@@ -84,7 +84,7 @@ pub async fn breaks(
             Cell::Null
         ];
         let group = if state == "cleared" {
-            (2, "Cleared".to_owned())
+            (2, "Cleared or resolved".to_owned())
         } else {
             (3, format!("No longer open: {}", state.replace('_', " ")))
         };
