@@ -24,7 +24,7 @@ impl App {
         for client in known {
             let erased = erase::erase(&self.pool, &client, request).await?;
             left.extend(erased.left.iter().map(|(position, kind)| {
-                format!("The {kind} at position {position} of {client} still names them: statements, references and earlier erasures are never changed.")
+                format!("The {kind} at position {position} of {client} still names them: references, the names of files and accounts, and earlier erasures are never changed.")
             }));
             if erased.bodies + erased.left.len() > 0 {
                 table.rows.push(cells![

@@ -10,6 +10,7 @@ pub mod reading;
 mod replica;
 pub mod schedule;
 pub mod send;
+pub mod statements;
 mod text;
 
 use std::sync::Arc;

@@ -19,7 +19,7 @@ pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_d
 pub use message::{Message, api_reply, delivery, notification, read_message};
 pub use retraction::Retraction;
 pub use sign_off::{Close, DayLine, Report, Signed};
-pub use statement::{StatementOptions, read_statement};
+pub use statement::{Frozen, StatementOptions, read_statement};
 
 use crate::model::{Damage, Id, Time};
 use crate::sources::circle::Arrival;
@@ -97,6 +97,11 @@ impl StoredEvent {
 
     pub fn header(&self) -> Result<Header> {
         serde_json::from_slice(&self.header).with_context(|| self.damaged())
+    }
+
+    /// The body as it came from outside. A statement's also holds the lines that were read from it.
+    pub fn received(&self) -> &[u8] {
+        if self.kind == EventKind::Statement { statement::split(&self.body).1 } else { &self.body }
     }
 
     /// Reads a body that we wrote.

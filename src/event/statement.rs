@@ -1,10 +1,19 @@
-//! A statement file as an event. The body is the file; the header holds how it is to be read.
+//! A statement file as an event. The body is one line of JSON with what was read, and then the file.
+//! Its lines are never read from the file again, so a better reader changes nothing that is stored.
+//!
+//! The first release stored the file alone. [`upgrade`] is the one place that reads such a body.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::StoredEvent;
-use crate::sources::bank::{self, Parsed};
+use super::{StoredEvent, digest_of};
+use crate::model::{MAX_ID_BYTES, storable};
+use crate::sources::bank::{self, Line, Parsed, Statement, StatementError};
+
+/// The first release refused a file that starts as JSON does, so no body of its own starts so.
+const FROZEN: &[u8] = b"{\"version\":";
+const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -26,11 +35,64 @@ impl StatementOptions {
         }
         parsed
     }
+
+    pub fn of(event: &StoredEvent) -> Result<Self> {
+        let options = event.header()?.origin.options.map(serde_json::from_value).transpose();
+        Ok(options.with_context(|| event.damaged())?.unwrap_or_default())
+    }
+}
+
+/// What was read from a file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Frozen {
+    version: u32,
+    pub statements: Vec<Statement>,
+    /// For each statement, the ids that the first release gave its lines.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ids: Option<Vec<Vec<String>>>,
+}
+
+impl Frozen {
+    pub fn new(statements: Vec<Statement>) -> Self {
+        Self { version: VERSION, statements, ids: None }
+    }
+
+    pub fn body(&self, file: &[u8]) -> Result<Vec<u8>> {
+        Ok([&serde_json::to_vec(self)?, b"\n".as_slice(), file].concat())
+    }
+}
+
+/// The JSON, if the body has any, and the file.
+pub(super) fn split(body: &[u8]) -> (Option<&[u8]>, &[u8]) {
+    match memchr::memchr(b'\n', body).filter(|_| body.starts_with(FROZEN)) {
+        Some(end) => (Some(&body[..end]), &body[end + 1..]),
+        None => (None, body),
+    }
 }
 
 /// The inner error is that of a file which this release cannot read, though the one that stored it could.
-pub fn read_statement(event: &StoredEvent) -> Result<Result<Parsed, bank::StatementError>> {
-    let options: Option<StatementOptions> = event.header()?.origin.options.map(serde_json::from_value).transpose()?;
-    let options = options.unwrap_or_default();
-    Ok(bank::parse(&event.body, &options.parsing).map(|parsed| options.mark(parsed)))
+pub fn read_statement(event: &StoredEvent) -> Result<Result<Frozen, StatementError>> {
+    let Some(json) = split(&event.body).0 else { return Ok(upgrade(&event.body, &StatementOptions::of(event)?)) };
+    let frozen: Frozen = serde_json::from_slice(json).with_context(|| event.damaged())?;
+    anyhow::ensure!(
+        frozen.version == VERSION,
+        "only a newer tieout reads the statement at position {}",
+        event.position
+    );
+    Ok(Ok(frozen))
+}
+
+/// There a line was known by all that it says, and by how many like it came before it in its file.
+fn upgrade(file: &[u8], options: &StatementOptions) -> Result<Frozen, StatementError> {
+    let statements = options.mark(bank::parse_as_first_released(file, &options.parsing)?).statements;
+    let mut seen: HashMap<_, u32> = HashMap::default();
+    let mut id = |account: &str, Line { date, money, reference, text, .. }: &Line| {
+        let (account, day, amount) = (storable(account, MAX_ID_BYTES), date.to_string(), money.to_string());
+        let said = [account.as_str(), &day, &amount, reference.as_deref().unwrap_or_default(), text];
+        let said = digest_of(&said.map(str::as_bytes));
+        let earlier = seen.entry(said).and_modify(|count| *count += 1).or_default();
+        hex::encode(&digest_of(&[&said, &earlier.to_be_bytes()])[..8])
+    };
+    let ids = statements.iter().map(|it| it.lines.iter().map(|line| id(&it.account, line)).collect()).collect();
+    Ok(Frozen { ids: Some(ids), ..Frozen::new(statements) })
 }

@@ -1,7 +1,11 @@
 //! Statements of each format: what is read is bounded, printable, and never wrong without a warning.
 
+use std::io::{Cursor, Write};
+
 use crate::model::Time;
-use crate::sources::bank::{MAX_TEXT_CHARS, MAX_WARNINGS, Options, Parsed, Statement, parse};
+use crate::sources::bank::identity::{Listing, StatementId, place};
+use crate::sources::bank::{MAX_BATCH_CHARS, MAX_TEXT_CHARS, MAX_WARNINGS, Options, Parsed, Statement, parse};
+use crate::sources::table::archive::{Allowance, unpack};
 
 pub const CAMT: [&str; 1] = ["<?xml version='1.0' encoding='UTF-8'?>
 <Document xmlns='urn:iso:std:iso:20022:tech:xsd:camt.053.001.13'><BkToCstmrStmt>
@@ -47,7 +51,7 @@ fn check_text(text: &str, most: usize) {
 
 fn check_statement(it: &Statement, parsed: &Parsed) {
     let texts = it.lines.iter().flat_map(|line| line.reference.iter().chain([&line.text]));
-    texts.chain([&it.account]).for_each(|text| check_text(text, MAX_TEXT_CHARS));
+    texts.chain([&it.account]).for_each(|text| check_text(text, MAX_BATCH_CHARS));
     let balances = it.opening.iter().chain(&it.closing).map(|balance| balance.date);
     let lines = it.lines.iter().flat_map(|line| line.value_date.into_iter().chain([line.date]));
     for date in balances.chain(lines).chain(it.covers.into_iter().flat_map(<[_; 2]>::from)) {
@@ -59,6 +63,35 @@ fn check_statement(it: &Statement, parsed: &Parsed) {
         let moved = it.lines.iter().map(|line| line.money.amount).sum();
         assert_eq!(opening.money.with(opening.money.amount + moved), closing.money, "and there is no warning");
     }
+}
+
+/// It survives being stored, its lines have an id each, and a second copy of the file adds none.
+fn check_identity(parsed: &Parsed) {
+    let stored = serde_json::to_vec(&parsed.statements).unwrap();
+    assert_eq!(serde_json::from_slice::<Vec<Statement>>(&stored).unwrap(), parsed.statements);
+    for statement in &parsed.statements {
+        let [mut first, mut second] =
+            [1, 2].map(|position| Listing::new(StatementId { position, number: 1 }, statement, None));
+        place(&mut first, &[]);
+        let ids: std::collections::BTreeSet<_> = first.entries.iter().map(|entry| &entry.id).collect();
+        assert_eq!(ids.len(), statement.lines.len());
+        let arrival = place(&mut second, &[first]);
+        assert_eq!((arrival.known, arrival.conflicts), (statement.lines.len(), Vec::new()));
+    }
+}
+
+fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/statements/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+fn packed<'a>(entries: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in entries {
+        let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        archive.start_file(name, stored).unwrap();
+        archive.write_all(bytes).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
 }
 
 pub fn check(input: &[u8]) -> bool {
@@ -74,6 +107,7 @@ pub fn check(input: &[u8]) -> bool {
     parsed.warnings.iter().for_each(|warning| check_text(warning, 2 * MAX_TEXT_CHARS));
     assert!(parsed.statements.iter().map(|it| 1 + it.lines.len()).sum::<usize>() <= input.len());
     parsed.statements.iter().for_each(|it| check_statement(it, &parsed));
+    check_identity(&parsed);
     // A declaration may name another encoding, under which the same bytes are other text.
     let is_plain = |text: &&str| !text.contains(['\r', '\0']) && (text.is_ascii() || !text.contains("encoding"));
     if let Some(text) = str::from_utf8(input).ok().filter(is_plain) {
@@ -102,4 +136,49 @@ fn bai2() {
 #[test]
 fn csv() {
     super::run(&CSV, 500, check);
+}
+
+#[test]
+fn known_layouts() {
+    let names = "bofa-quotes-comma chase-pending-3 deutsche-bank mercury-2 revolut-business-fee same-day-shuffled \
+                 sparkasse-early-month ubs-pending wise-history wise-statement";
+    super::run(&names.split(' ').map(|name| sample(&format!("{name}.csv"))).collect::<Vec<_>>(), 400, check);
+}
+
+#[test]
+fn ofx() {
+    super::run(&[sample("checking.qfx")], 3_000, check);
+}
+
+#[test]
+fn interim_reports() {
+    let mt942 =
+        ":20:A\n:25:1\n:34F:EURD0,\n:13D:2603031200+0100\n:61:260303C5,NTRFNONREF//B1\n:86:WIRE\n:90C:1EUR5,\n-\n";
+    let camt054 = CAMT[0].replace("BkToCstmrStmt", "BkToCstmrDbtCdtNtfctn").replace("Stmt>", "Ntfctn>");
+    super::run(&[mt942.into(), camt054.into(), sample("camt052.xml"), sample("mt940-no-20.sta")], 2_000, check);
+}
+
+#[test]
+fn archives() {
+    let two = packed([("a.sta", MT940[0].as_bytes()), ("b/c.csv", CSV[0].as_bytes()), ("d.pdf", b"%PDF-1.7")]);
+    super::run(&[two, sample("camt053.zip")], 3_000, check);
+}
+
+#[test]
+fn old_workbooks() {
+    super::run(&[sample("statement.xls")], 1_000, check);
+}
+
+/// Damage to the packed bytes would only fail their checksum, so it is done to the sheet, which is then packed again.
+#[test]
+fn workbooks() {
+    for (name, sheet) in [("statement.xlsx", "xl/worksheets/sheet1.xml"), ("statement.ods", "content.xml")] {
+        let entries = unpack(&sample(name), &mut Allowance::default()).unwrap();
+        let original = &entries.iter().find(|entry| entry.name == sheet).unwrap().bytes;
+        super::run(&[original], 400, |damaged| {
+            check(&packed(
+                entries.iter().map(|it| (it.name.as_str(), if it.name == sheet { damaged } else { &it.bytes })),
+            ))
+        });
+    }
 }

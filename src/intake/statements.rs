@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow};
 use sqlx::PgPool;
 use uuid::Uuid;
 
-use crate::event::{EventKind, NewEvent, Origin, Source, StatementOptions, digest_of};
+use crate::event::{EventKind, Frozen, NewEvent, Origin, Source, StatementOptions, digest_of};
 use crate::log::{self, Appended};
 use crate::model::{MASTER, storable};
 use crate::sources::bank::{self, Format, MAX_FILE_BYTES, Options, Parsed};
@@ -48,6 +48,7 @@ impl StatementImport<'_> {
             ..Origin::default()
         };
         let (batch, key) = (source.batch, digest_of(&[b"statement", &body]));
+        let body = Frozen::new(parsed.statements.clone()).body(&body)?;
         let event = NewEvent {
             client: self.client.into(),
             kind: EventKind::Statement,
@@ -70,7 +71,7 @@ impl StatementImport<'_> {
         let known: Vec<String> = known.into_iter().flatten().filter(|wallet| wallet != MASTER).collect();
         let wallet = |statement: &bank::Statement| match known.as_slice() {
             _ if self.wallet.is_some() => self.wallet.clone(),
-            _ if parsed.format == Format::Camt053 && known.contains(&statement.account) => {
+            _ if statement.format == Format::Camt053 && known.contains(&statement.account) => {
                 Some(statement.account.clone())
             }
             [only]

@@ -19,7 +19,7 @@ use crate::db::{self, Rows};
 use crate::event::{Digest, EventKind, GENESIS, Header, NO_CLIENT, chain};
 
 /// Room for the largest statement, in base64.
-const MAX_LINE_BYTES: u64 = 64 << 20;
+const MAX_LINE_BYTES: u64 = 256 << 20;
 const WRITE_BYTES: usize = 8 << 20;
 
 #[derive(Serialize, Deserialize)]

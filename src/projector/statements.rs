@@ -8,12 +8,12 @@ use super::dirty::Check;
 use super::fold::Projection;
 use super::reconcile::Reported;
 use crate::db::Rows;
-use crate::event::digest_of;
+use crate::event::{Frozen, digest_of};
 use crate::model::{DAY, MASTER, MAX_ID_BYTES, Time, storable};
-use crate::sources::bank::{Line, Parsed};
+use crate::sources::bank::Line;
 
 impl Projection<'_> {
-    pub(super) async fn take_statements(&mut self, position: i64, parsed: &Parsed) -> Result<()> {
+    pub(super) async fn take_statements(&mut self, position: i64, parsed: &Frozen) -> Result<()> {
         let (mut statements, mut lines, mut reports) =
             (Rows::new("statements"), Rows::new("statement_lines"), Vec::new());
         let mut seen: HashMap<_, u32> = HashMap::default();
@@ -28,7 +28,7 @@ impl Projection<'_> {
                 .put(self.client)
                 .put(position)
                 .put(number)
-                .put(parsed.format.to_string())
+                .put(statement.format.to_string())
                 .put(account.as_str());
             statements.put(statement.from_circle).put(wallet.as_deref()).put(statement.currency);
             statements.put(statement.covers.map(|days| days.0)).put(statement.covers.map(|days| days.1));
@@ -38,7 +38,7 @@ impl Projection<'_> {
             }
             statements.put(statement.shortfall()).put(statement.lines.len() as i64);
 
-            for Line { number, date, value_date, money, reference, text } in &statement.lines {
+            for Line { number, date, value_date, money, reference, text, .. } in &statement.lines {
                 // A line is known by what it says and by how many like it came before it in its
                 // file. So two files that overlap share it, and two equal lines in one file are two.
                 let (day, amount) = (date.to_string(), money.to_string());

@@ -1,6 +1,7 @@
 //! Erasing a person: redacting every body that speaks of them.
 
 mod identify;
+mod statements;
 
 use aho_corasick::AhoCorasick;
 use anyhow::Result;
@@ -29,7 +30,7 @@ pub struct Request<'r> {
 pub struct Erased {
     pub resources: usize,
     pub bodies: usize,
-    /// Events that still hold one of their details: a statement, or a reference that matching reads.
+    /// Events that still hold one of their details: a reference that matching reads, or an account's name.
     pub left: Vec<(i64, EventKind)>,
 }
 
@@ -97,6 +98,13 @@ struct Search {
 
 impl Search {
     fn see(&mut self, event: &StoredEvent) -> Result<()> {
+        // A statement's file may be packed or in another encoding, and a bank may wrap a name in mid-word.
+        if event.kind == EventKind::Statement {
+            let redacted = statements::redact(event, &self.person.details)?;
+            self.left.extend(redacted.is_left.then_some((event.position, event.kind)));
+            self.replacements.extend(redacted.body.map(|body| Replacement::new(event.position, body)).transpose()?);
+            return Ok(());
+        }
         if !self.clues.is_match(&event.body) {
             return Ok(());
         }
@@ -117,7 +125,6 @@ impl Search {
                 });
                 (redacted, false)
             }
-            // A statement is the bank's own record, and its lines are known by their text.
             _ => (None, details.scrub(&text) != text),
         };
         self.left.extend(is_left.then_some((event.position, event.kind)));

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use chrono::NaiveDate;
 
 use super::error::{CUT_SHORT, Result, StatementError};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
+use super::{Balance, Edition, Format, Line, MAX_LINES, Statement, days, narrative};
 use crate::model::{Amount, Currency, Money};
 
 /// Amounts have no decimal mark; these are the exceptions to two decimals in ISO 4217.
@@ -20,8 +20,13 @@ pub(super) fn recognises(text: &str) -> bool {
     fields.next() == Some("01") && fields.nth(2).and_then(days::yymmdd).is_some()
 }
 
-pub(super) fn read(text: &str, currency: Option<Currency>, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
-    let mut reader = Reader { records: records(text)?, last_line: text.lines().count(), currency, warnings };
+pub(super) fn read(
+    text: &str,
+    currency: Option<Currency>,
+    edition: Edition,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Statement>> {
+    let mut reader = Reader { records: records(text)?, last_line: text.lines().count(), currency, edition, warnings };
     let mut statements = Vec::new();
     // Banks that send several files a day often join them end to end.
     while !reader.records.is_empty() {
@@ -189,6 +194,7 @@ struct Reader<'a> {
     records: VecDeque<Record<'a>>,
     last_line: usize,
     currency: Option<Currency>,
+    edition: Edition,
     warnings: &'a mut Vec<String>,
 }
 
@@ -241,7 +247,10 @@ impl<'a> Reader<'a> {
             // The standard's default is US dollars.
             let (mut statement, account) =
                 self.account(account, date, currency.or(self.currency).unwrap_or(Currency::USD))?;
-            statement.covers = statement.covers.filter(|_| !is_interim && status != "3");
+            statement.covers = statement.covers.filter(|_| status != "3");
+            if is_interim {
+                statement.mark_interim();
+            }
             statements.extend(is_kept.then_some(statement));
             tally.add(account);
         }
@@ -251,10 +260,19 @@ impl<'a> Reader<'a> {
     fn account(&mut self, mut header: Record, date: NaiveDate, currency: Currency) -> Result<(Statement, Tally)> {
         let account = narrative::join([header.field()]);
         let currency = header.currency()?.unwrap_or(currency);
-        let mut statement =
-            Statement { account, currency: Some(currency), covers: Some((date, date)), ..Statement::default() };
+        let mut statement = Statement {
+            format: Format::Bai2,
+            account,
+            currency: Some(currency),
+            covers: Some((date, date)),
+            ..Statement::default()
+        };
         let (mut tally, mut summaries) = (Tally::of(&header), Vec::new());
         while !header.parts.is_empty() {
+            // Some banks end each record with a comma too many.
+            if self.edition == Edition::Current && header.parts.pop_front_if(|rest| rest.trim().is_empty()).is_some() {
+                continue;
+            }
             let (code, units, _items) =
                 (header.integer("the type code")?, header.integer("the amount")?, header.field());
             header.funds()?;
@@ -316,6 +334,8 @@ fn line(mut detail: Record, code: &str, money: Money, date: NaiveDate) -> Result
         money,
         reference: narrative::id(banks),
         text: narrative::join([banks, ours].into_iter().chain(detail.parts)),
+        balance: None,
+        is_provisional: false,
     })
 }
 

@@ -1,11 +1,11 @@
-//! ISO 20022 camt.053 in any version, from a bank or from Circle. Elements are found by local
-//! name, since versions differ in their namespace and hardly at all in the parts read here.
+//! ISO 20022 camt.053 in any version, from a bank or from Circle, and its interim forms camt.052 and camt.054.
+//! Elements are found by local name, since versions differ in their namespace and hardly at all in the parts read here.
 
-use chrono::{DateTime, NaiveDate};
+use chrono::{DateTime, FixedOffset, NaiveDate, Offset, Utc};
 use roxmltree::Node;
 
-use super::error::{ASK_THE_BANK, Result, StatementError, quoted};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative, xml};
+use super::error::{ASK_THE_BANK, INTERIM, Result, StatementError, quoted};
+use super::{Balance, Edition, Format, Line, MAX_LINES, Statement, days, narrative, xml};
 use crate::model::{Amount, Currency, Money};
 
 const CIRCLE_NAMESPACE: &str = "urn:circle:camt053:";
@@ -13,37 +13,37 @@ const CIRCLE_NAMESPACE: &str = "urn:circle:camt053:";
 const NOT_NARRATIVE: &str = "Amt AmtDtls Avlbty BookgDt CdtDbtInd Ccy Chrgs CtryOfRes Domn Intrst Issr NbOfTxs \
                              PlcAndNm PstlAdr RltdDts RvslInd SchmeNm Sts Tp TtlAmt ValDt";
 
-pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
+/// The element of each kind of message, and of the statements in it.
+const MESSAGES: [(&str, &str, Format); 3] = [
+    ("BkToCstmrStmt", "Stmt", Format::Camt053),
+    ("BkToCstmrAcctRpt", "Rpt", Format::Camt052),
+    ("BkToCstmrDbtCdtNtfctn", "Ntfctn", Format::Camt054),
+];
+
+pub(super) fn read(text: &str, edition: Edition, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
     // XML allows nothing before its declaration, but editors and mail programs put blank lines there.
     let source = text.trim_start();
     let document = xml::document(source)?;
     let count = |wanted| document.descendants().filter(|node| name(*node) == wanted).count();
-    if count("Stmt").max(count("Ntry")) > MAX_LINES {
+    if ["Stmt", "Rpt", "Ntfctn", "Ntry"].into_iter().any(|wanted| count(wanted) > MAX_LINES) {
         return Err(StatementError::TooManyLines);
     }
     let (newlines, offset) =
         (memchr::memchr_iter(b'\n', text.as_bytes()).collect::<Vec<_>>(), text.len() - source.len());
     let mut statements = Vec::new();
-    for message in document.descendants().filter(|node| name(*node).starts_with("BkToCstmrStmt")) {
-        let pages = find(message, "GrpHdr/MsgPgntn");
-        let reader = Reader {
-            newlines: &newlines,
-            offset,
-            is_unfinished: pages.is_some_and(has_next_page),
-            from_circle: is_circles(message),
-        };
-        for statement in children(message, "Stmt") {
+    let kinds = &MESSAGES[..if edition == Edition::First { 1 } else { MESSAGES.len() }];
+    for message in document.descendants() {
+        let Some(&(_, element, format)) = kinds.iter().find(|kind| name(message).starts_with(kind.0)) else { continue };
+        let (pages, from_circle) = (find(message, "GrpHdr/MsgPgntn"), format == Format::Camt053 && is_circles(message));
+        for statement in children(message, element) {
+            let zone =
+                from_circle.then(|| zone(statement).filter(|_| edition == Edition::Current).unwrap_or(Utc.fix()));
+            let reader = Reader { newlines: &newlines, offset, format, edition, pages, zone };
             statements.push(reader.statement(statement, warnings)?);
         }
     }
     if statements.is_empty() {
-        let kind = document.descendants().find_map(|node| match name(node) {
-            "BkToCstmrAcctRpt" => Some("a camt.052 intraday report"),
-            "BkToCstmrDbtCdtNtfctn" => Some("a camt.054 notification"),
-            _ => None,
-        });
-        let kind = kind.unwrap_or("XML without a camt.053 Stmt element");
-        return Err(StatementError::OtherKind { kind, advice: ASK_THE_BANK });
+        return Err(StatementError::OtherKind { kind: "XML without a camt statement or report", advice: ASK_THE_BANK });
     }
     Ok(statements)
 }
@@ -66,13 +66,23 @@ fn is_circles(message: Node) -> bool {
             && children(message, "Stmt").all(id_names_wallet))
 }
 
+/// That in which the statement's first day starts at midnight.
+fn zone(statement: Node) -> Option<FixedOffset> {
+    let start =
+        find(statement, "FrToDt/FrDtTm").or_else(|| find(statement, "Bal/Dt")).filter(|start| is_midnight(*start))?;
+    Some(*DateTime::parse_from_rfc3339(first_value(start)?).ok()?.offset())
+}
+
 struct Reader<'a> {
     newlines: &'a [usize],
     /// Where the XML starts in the file.
     offset: usize,
-    /// The message says that another page follows it.
-    is_unfinished: bool,
-    from_circle: bool,
+    format: Format,
+    edition: Edition,
+    /// What the message says of its pages, for a statement that says nothing.
+    pages: Option<Node<'a, 'a>>,
+    /// Only Circle's statements have one.
+    zone: Option<FixedOffset>,
 }
 
 impl Reader<'_> {
@@ -84,23 +94,39 @@ impl Reader<'_> {
             None => self.balances(node, "PRCD", currency)?.first().copied(),
             found => found,
         };
+        let pages = ["StmtPgntn", "RptPgntn", "NtfctnPgntn"].iter().find_map(|name| child(node, name)).or(self.pages);
+        let page = pages.and_then(|pages| days::number(value(pages, "PgNb")?)).unwrap_or(1);
+        let is_unfinished = pages.is_some_and(has_next_page);
         let mut statement = Statement {
-            wallet: account.clone().filter(|_| self.from_circle),
+            format: self.format,
+            page: (page > 1 || is_unfinished).then_some(page),
+            starts_midday: page > 1,
+            wallet: account.clone().filter(|_| self.zone.is_some()),
             account: account.unwrap_or_default(),
-            from_circle: self.from_circle,
+            from_circle: self.zone.is_some(),
+            utc_offset: self.zone.map_or(0, |zone| zone.local_minus_utc()),
             opening,
             closing: self.balances(node, "CLBD", currency)?.last().copied(),
             lines: self.lines(node, warnings)?,
             ..Statement::default()
         };
         statement.currency = currency.or_else(|| statement.currencies().next());
-        if statement.opening.is_none() || statement.closing.is_none() {
+        if self.format != Format::Camt053 {
+            // A report that runs from one booked balance to another lists all that was booked between them.
+            if statement.shortfall().is_none() || self.format == Format::Camt054 {
+                warnings.push(format!("line {}: {INTERIM}", self.line(node)));
+                statement.mark_interim();
+                return Ok(statement);
+            }
+            statement.ends_midday = true;
+            statement.lines.iter_mut().for_each(|line| line.is_provisional = true);
+        } else if statement.opening.is_none() || statement.closing.is_none() {
             let line = self.line(node);
             warnings.push(format!("line {line}: the statement lacks a booked balance, so its lines cannot be checked"));
         }
         let period = self.period(node, &statement, warnings)?;
         statement.covers = period.or_else(|| days::covered(&statement, booked_opening.is_none()));
-        if child(node, "StmtPgntn").map_or(self.is_unfinished, has_next_page) {
+        if is_unfinished {
             warnings.push(format!("line {}: the statement goes on in another page; import that too", self.line(node)));
             statement.covers = None;
         }
@@ -138,7 +164,7 @@ impl Reader<'_> {
             let stamp = self.required(node, "Dt")?;
             let mut date = self.date(stamp)?;
             // Circle's day ends at 24:00, which may be written as the start of the next.
-            if self.from_circle && code == "CLBD" && is_midnight(stamp) && start.is_some_and(|start| start < date) {
+            if self.zone.is_some() && code == "CLBD" && is_midnight(stamp) && start.is_some_and(|start| start < date) {
                 date = date.pred_opt().unwrap_or(date);
             }
             balances.push(Balance { date, money: self.money(node)? });
@@ -180,8 +206,8 @@ impl Reader<'_> {
             _ => self.date(self.required(entry, "BookgDt")?)?,
         };
         // A batch's details have ids of their own, none of which is the entry's.
-        let mut details = entry.descendants().filter(|node| name(*node) == "TxDtls");
-        let detail = details.next().filter(|_| details.next().is_none());
+        let details: Vec<_> = entry.descendants().filter(|node| name(*node) == "TxDtls").collect();
+        let detail = details.first().copied().filter(|_| details.len() == 1);
         let in_detail = |path| value(detail?, path);
         let references = [
             value(entry, "AcctSvcrRef"),
@@ -199,7 +225,13 @@ impl Reader<'_> {
             value_date,
             money: self.money(entry)?,
             reference: references.into_iter().flatten().find_map(narrative::id),
-            text: narrative::join(reversal.into_iter().chain(remittance).chain(rest)),
+            text: narrative::of_payments(
+                reversal.into_iter().chain(remittance).chain(rest),
+                details.len(),
+                self.edition,
+            ),
+            balance: None,
+            is_provisional: false,
         })
     }
 
@@ -225,11 +257,14 @@ impl Reader<'_> {
         code.parse().map_err(|error| StatementError::value(self.line(node), "the currency", code, error))
     }
 
-    /// A bank's day is the one it wrote, whatever the offset. Circle's days are UTC.
+    /// A bank's day is the one it wrote, whatever the offset. Circle's days are those of its statement's zone.
     fn date(&self, node: Node) -> Result<NaiveDate> {
         let text = first_value(node).unwrap_or_default();
-        let utc = DateTime::parse_from_rfc3339(text).ok().filter(|_| self.from_circle).map(|t| t.to_utc().to_string());
-        let mut parts = utc.as_deref().unwrap_or(text).split(['-', 'T', ' ', '+', 'Z']).map(days::number);
+        let local = DateTime::parse_from_rfc3339(text)
+            .ok()
+            .zip(self.zone)
+            .map(|(time, zone)| time.with_timezone(&zone).to_rfc3339());
+        let mut parts = local.as_deref().unwrap_or(text).split(['-', 'T', ' ', '+', 'Z']).map(days::number);
         let mut date = || days::day(parts.next()??, parts.next()??, parts.next()??);
         date().ok_or_else(|| StatementError::value(self.line(node), "the date", text, "is not a day like 2026-03-31"))
     }
@@ -347,6 +382,29 @@ mod tests {
     }
 
     #[test]
+    fn reports_and_notifications_give_their_booked_entries_until_a_statement_comes() {
+        for (message, element, format) in &super::MESSAGES[1..] {
+            let file = bank().replace("BkToCstmrStmt", message).replace("Stmt>", &format!("{element}>"));
+            let parsed = read(&file.replace("CLBD", "ITBD"));
+            assert_eq!(figures(&parsed), "USD 100.00 [2026-03-02 25.50, 2026-03-02 -5.00] -");
+            assert_eq!((parsed.format, parsed.statements[0].covers), (*format, None));
+            assert!(parsed.statements[0].lines.iter().all(|line| line.is_provisional));
+        }
+    }
+
+    #[test]
+    fn a_batch_keeps_the_references_of_all_its_payments() {
+        let detail = |n| {
+            format!(
+                "<TxDtls><Refs><EndToEndId>E{n:09}</EndToEndId></Refs><RmtInf><Ustrd>CIR{n:07}</Ustrd></RmtInf></TxDtls>"
+            )
+        };
+        let details = format!("<NtryDtls>{}</NtryDtls>", (0..900).map(detail).collect::<String>());
+        let text = read(&file("", &[entry("1", "CRDT", "BOOK", &details)])).statements.remove(0).lines.remove(0).text;
+        assert!(text.contains("CIR0000899") && text.ends_with("E000000899"));
+    }
+
+    #[test]
     fn namespace_prefixes_change_nothing() {
         let prefixed = bank().replace('<', "<c:").replace("<c:/", "</c:").replace("xmlns", "xmlns:c");
         assert_eq!(read(&prefixed), read(&bank()));
@@ -384,6 +442,19 @@ mod tests {
     }
 
     #[test]
+    fn circle_s_days_are_those_of_the_zone_in_which_its_statement_starts() {
+        let mark = "<NtryDtls><CircleTxn xmlns='urn:circle:camt053:transaction'/></NtryDtls>";
+        let body = [
+            balance("OPBD", "9", "2026-03-03T00:00:00+08:00"),
+            balance("CLBD", "10", "2026-03-04T00:00:00+08:00"),
+            entry("1", "CRDT", "BOOK", mark),
+        ];
+        let statement = &read(&file("", &body)).statements[0];
+        assert_eq!((statement.utc_offset, statement.lines[0].date), (8 * 3_600, day("2026-03-03")));
+        assert_eq!(statement.covers, Some((day("2026-03-03"), day("2026-03-03"))));
+    }
+
+    #[test]
     fn balances_that_do_not_add_up_give_the_difference() {
         warns(&read(&bank().replace("120.5", "130.5")), "a difference of 10.00 USD");
         let mixed = read(&bank().replace("'USD'>5<", "'EUR'>5<"));
@@ -400,7 +471,7 @@ mod tests {
             ("DBIT", "DEBIT", "line 3: CdtDbtInd \"DEBIT\""),
             ("</Document>", "", "cut short"),
             ("<Document", "<!DOCTYPE d [<!ENTITY a 'b'>]><Document", "DOCTYPE"),
-            ("BkToCstmrStmt", "BkToCstmrAcctRpt", "camt.052"),
+            ("BkToCstmrStmt", "CstmrCdtTrfInitn", "XML without a camt statement"),
             ("B1", &format!("{}{}", "<a>".repeat(50_000), "</a>".repeat(50_000)), "nested more than 64"),
         ] {
             error(&bank().replace(from, to), expected);

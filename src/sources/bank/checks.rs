@@ -1,6 +1,6 @@
 //! Holds each statement, whatever its format, against its own balances.
 
-use super::{MAX_TEXT_CHARS, Options, Statement};
+use super::{Line, MAX_BATCH_CHARS, MAX_TEXT_CHARS, Options, Statement};
 
 /// These go first, so that the limit on warnings never hides a statement that does not add up.
 pub(super) fn warn(statements: &[Statement], options: &Options, warnings: &mut Vec<String>) {
@@ -33,8 +33,11 @@ pub(super) fn warn(statements: &[Statement], options: &Options, warnings: &mut V
             warnings.push(format!("{name} says it is in {stated}, so --currency {asked} was not applied to it"));
         }
         // A cut that falls on a space leaves the text one character short of the limit.
-        for line in statement.lines.iter().filter(|line| line.text.chars().count() >= MAX_TEXT_CHARS - 1) {
-            warnings.push(format!("line {}: only the first {MAX_TEXT_CHARS} characters of text are kept", line.number));
+        for Line { number, text, .. } in &statement.lines {
+            let length = text.chars().count();
+            if [MAX_TEXT_CHARS, MAX_BATCH_CHARS].iter().any(|most| (most - 1..=*most).contains(&length)) {
+                warnings.push(format!("line {number}: only the first {length} characters of text are kept"));
+            }
         }
     }
     warnings.splice(..0, found);

@@ -3,29 +3,12 @@
 use chrono::NaiveDate;
 
 use super::Statement;
-
-/// Only days that `Time` can hold, so that a mistyped year stops here.
-pub(super) fn day(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
-    NaiveDate::from_ymd_opt(i32::try_from(year).ok().filter(|year| (1970..2200).contains(year))?, month, day)
-}
-
-/// A fixed pivot: one that followed the clock would change old statements on a rebuild.
-pub(super) fn full_year(two_digits: u32) -> u32 {
-    two_digits + if two_digits < 70 { 2000 } else { 1900 }
-}
-
-/// Digits and nothing else, where `parse` would also take a sign.
-pub(super) fn number(text: &str) -> Option<u32> {
-    text.parse().ok().filter(|_| text.bytes().all(|b| b.is_ascii_digit()))
-}
+use crate::sources::table::dates::full_year;
+pub(super) use crate::sources::table::dates::{day, number, span};
 
 pub(super) fn yymmdd(text: &str) -> Option<NaiveDate> {
     let digits = number(text).filter(|_| text.len() == 6)?;
     day(full_year(digits / 10_000), digits / 100 % 100, digits % 100)
-}
-
-pub(super) fn span(dates: impl IntoIterator<Item = NaiveDate>) -> Option<(NaiveDate, NaiveDate)> {
-    dates.into_iter().map(|date| (date, date)).reduce(|(first, last), (date, _)| (first.min(date), last.max(date)))
 }
 
 /// The days a statement covers when it states no period. If `carried_over`, the opening balance

@@ -2,14 +2,14 @@
 
 use std::fmt::Display;
 
-use super::{MAX_FILE_BYTES, MAX_LINES, narrative};
+use super::{MAX_FILE_BYTES, MAX_LINES};
+use crate::sources::table::TableError;
+pub(super) use crate::sources::table::{CUT_SHORT, quoted};
 
 pub(super) type Result<T> = std::result::Result<T, StatementError>;
 
-pub(super) const ASK_THE_BANK: &str = "download the statement from the bank as camt.053, MT940, BAI2 or CSV";
-pub(super) const CUT_SHORT: &str = "the file may be cut short, so download it again";
-/// Enough to find the value in the file, without filling the screen.
-const MAX_QUOTED_CHARS: usize = 80;
+pub(super) const ASK_THE_BANK: &str = "download the statement from the bank as camt.053, MT940, BAI2, OFX or CSV";
+pub(super) const INTERIM: &str = "this is an interim report, so its lines give way to the statement of their day";
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum StatementError {
@@ -34,16 +34,20 @@ impl StatementError {
 
     /// Reads as `line 7: the amount "1.2.3" is not a number`.
     pub(super) fn value(line: usize, what: &str, value: &str, cause: impl Display) -> Self {
-        Self::at(line, format_args!("{what} {} {cause}", quoted(value)))
+        TableError::value(line, what, value, cause).into()
+    }
+
+    /// Names the sheet, or the file in an archive, that it is about.
+    pub(super) fn within(self, place: &str) -> Self {
+        Self::File(format!("{place}: {self}"))
     }
 }
 
-/// A value from the file, made safe to print.
-pub(super) fn quoted(value: &str) -> String {
-    let mut text = narrative::join([value]);
-    if let Some((end, _)) = text.char_indices().nth(MAX_QUOTED_CHARS) {
-        text.truncate(end);
-        text.push('…');
+impl From<TableError> for StatementError {
+    fn from(error: TableError) -> Self {
+        match error {
+            TableError::Line { line, problem } => Self::Line { line, problem },
+            error => Self::File(error.to_string()),
+        }
     }
-    format!("\"{text}\"")
 }

@@ -1,50 +1,48 @@
 //! Reads bank statements, and Circle's own daily statement, from bytes.
 //!
-//! The same bytes and options are read again on every rebuild, so nothing here looks at a clock, a
-//! locale or a file name. What cannot be read, or can be read in two ways, is an error. What can be
-//! read but disagrees with the file's own totals is kept, with a warning.
+//! Nothing here looks at a clock, a locale or a file name. What cannot be read, or can be read in two
+//! ways, is an error. What can be read but disagrees with the file's own totals is kept, with a warning.
 
+pub mod accounts;
 mod bai2;
 mod camt;
 mod checks;
-mod csv;
 mod days;
 mod decode;
 mod error;
+pub mod identity;
 mod mt940;
 mod narrative;
+mod ofx;
 mod options;
+mod sheet;
+mod statement;
 #[cfg(test)]
 mod tests;
 mod xml;
 
-use chrono::NaiveDate;
-use serde::{Deserialize, Serialize};
-
 pub use self::error::StatementError;
-pub use self::options::{DateOrder, DecimalMark, Options};
-use crate::model::{Amount, Currency, Money};
+use self::error::{ASK_THE_BANK, Result, quoted};
+pub use self::options::Options;
+pub use self::statement::{Balance, Format, Line, Statement};
+use crate::sources::table::archive::{self, Allowance};
+pub use crate::sources::table::{DateOrder, DecimalMark};
+use crate::sources::table::{MAX_ROWS, Row, from_workbook, is_workbook};
 
-/// A file is read whole in memory, and again on every rebuild.
+/// A file is read whole in memory.
 pub const MAX_FILE_BYTES: usize = 32 << 20;
-/// Entries, records or rows in one file. Far below the 17 million amounts that could overflow a sum.
-pub const MAX_LINES: usize = 500_000;
+/// Entries, records or rows in one file.
+pub const MAX_LINES: usize = MAX_ROWS;
+/// Each is compared with the others of its days. A year of a dozen accounts' daily statements has fewer.
+pub const MAX_STATEMENTS: usize = 5_000;
 /// Lines of text, each of which may cost memory. An indented file of the largest size has about a million.
 const MAX_TEXT_LINES: usize = 2_000_000;
-/// Room for any one payment's narrative; only a batch of many payments reaches it.
+/// Room for any one payment's narrative.
 pub const MAX_TEXT_CHARS: usize = 2_000;
+/// For a line that books several payments: room for some thousands.
+pub const MAX_BATCH_CHARS: usize = 1_000_000;
 /// Nobody reads more, and the rest are counted.
 pub const MAX_WARNINGS: usize = 100;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum Format {
-    Camt053,
-    Mt940,
-    Bai2,
-    Csv,
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Parsed {
@@ -53,88 +51,54 @@ pub struct Parsed {
     pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Statement {
-    /// Empty when neither the file nor the options name one.
-    pub account: String,
-    pub currency: Option<Currency>,
-    /// The file's structure shows that Circle wrote it. No narrative can make this true.
-    pub from_circle: bool,
-    pub wallet: Option<String>,
-    /// The balance before the first line. Banks date it on the first day or on an earlier one.
-    pub opening: Option<Balance>,
-    /// The balance after the last line.
-    pub closing: Option<Balance>,
-    /// The first and last day for which it lists every line; `None` if it is known to be partial.
-    pub covers: Option<(NaiveDate, NaiveDate)>,
-    pub lines: Vec<Line>,
-}
-
+/// The first release stored files without their lines, and made each line's id from what it read. So a
+/// change to what an accepted file yields applies only to `Current`. What was refused may become readable in both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Balance {
-    pub date: NaiveDate,
-    /// Negative when overdrawn.
-    pub money: Money,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Line {
-    /// Where it starts in the file, from 1. Entries share a number if the file has no line breaks.
-    pub number: usize,
-    /// The booking date.
-    pub date: NaiveDate,
-    pub value_date: Option<NaiveDate>,
-    /// Money into the account is positive.
-    pub money: Money,
-    /// The bank's own id of the entry. Some banks repeat it, so it is not a key.
-    pub reference: Option<String>,
-    /// Narrative, references and names. Search it with spaces removed: banks wrap in mid-word.
-    pub text: String,
-}
-
-impl Statement {
-    /// Closing less opening less the lines: zero when the statement adds up. `None` without both
-    /// balances, or when it mixes currencies, which are never added together.
-    pub fn shortfall(&self) -> Option<Amount> {
-        let (opening, closing) = (self.opening?.money, self.closing?.money);
-        self.other_currency(opening.currency).is_none().then(|| closing.amount - opening.amount - self.movement())
-    }
-
-    fn movement(&self) -> Amount {
-        self.lines.iter().map(|line| line.money.amount).sum()
-    }
-
-    fn currencies(&self) -> impl Iterator<Item = Currency> {
-        let balances = self.opening.iter().chain(&self.closing).map(|balance| balance.money);
-        balances.chain(self.lines.iter().map(|line| line.money)).map(|money| money.currency)
-    }
-
-    fn other_currency(&self, than: Currency) -> Option<Currency> {
-        self.currencies().find(|&currency| currency != than)
-    }
+enum Edition {
+    First,
+    Current,
 }
 
 /// Detects the encoding and the format, and reads every statement in the file.
-pub fn parse(bytes: &[u8], options: &Options) -> Result<Parsed, StatementError> {
+pub fn parse(bytes: &[u8], options: &Options) -> Result<Parsed> {
+    parse_as(Edition::Current, bytes, options)
+}
+
+/// Reads a file as the first release did, faults and all.
+pub fn parse_as_first_released(bytes: &[u8], options: &Options) -> Result<Parsed> {
+    parse_as(Edition::First, bytes, options)
+}
+
+/// The file as text, unless it is a workbook or an archive.
+pub fn text_of(bytes: &[u8], options: &Options) -> Option<String> {
+    decode::text(bytes, options.encoding.as_deref(), &mut Vec::new()).ok()
+}
+
+/// All the text in a workbook or an archive, as far as it can be read.
+pub fn packed_texts(bytes: &[u8], options: &Options) -> Vec<String> {
+    let texts = |bytes: &[u8]| -> Vec<String> {
+        if !is_workbook(bytes) {
+            return text_of(bytes, options).into_iter().collect();
+        }
+        let sheets = from_workbook(bytes, &mut Allowance::default()).unwrap_or_default();
+        sheets.iter().flat_map(|sheet| &sheet.rows).map(Row::joined).collect()
+    };
+    let entries = archive::unpack(bytes, &mut Allowance::default()).unwrap_or_default();
+    let inside = entries.iter().flat_map(|entry| texts(&entry.bytes).into_iter().chain([entry.name.clone()]));
+    inside.chain(texts(bytes)).collect()
+}
+
+fn parse_as(edition: Edition, bytes: &[u8], options: &Options) -> Result<Parsed> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(StatementError::TooLarge);
     }
-    let mut warnings = Vec::new();
-    let text = decode::text(bytes, options.encoding.as_deref(), &mut warnings)?;
-    if memchr::memchr_iter(b'\n', text.as_bytes()).count() > MAX_TEXT_LINES {
-        let problem = format!("the file has more than {MAX_TEXT_LINES} lines of text; download a shorter period");
-        return Err(StatementError::File(problem));
-    }
-    let format = detect(&text)?;
-    let mut statements = match format {
-        Format::Camt053 => camt::read(&text, &mut warnings),
-        Format::Mt940 => mt940::read(&text, &mut warnings),
-        Format::Bai2 => bai2::read(&text, options.currency, &mut warnings),
-        Format::Csv => csv::read(&text, options, &mut warnings),
-    }?;
-    if statements.iter().map(|statement| statement.lines.len().max(1)).sum::<usize>() > MAX_LINES {
-        return Err(StatementError::TooManyLines);
-    }
+    let (mut warnings, mut allowance) = (Vec::new(), Allowance::default());
+    let (format, mut statements) = if archive::is_archive(bytes) && !is_workbook(bytes) {
+        (Format::Zip, read_archive(bytes, options, &mut allowance, &mut warnings)?)
+    } else {
+        read_file(edition, bytes, options, &mut allowance, &mut warnings)?
+    };
+    check_counts(&statements, edition)?;
     for statement in &mut statements {
         if statement.account.is_empty() {
             statement.account = options.account.as_deref().and_then(narrative::id).unwrap_or_default();
@@ -149,21 +113,86 @@ pub fn parse(bytes: &[u8], options: &Options) -> Result<Parsed, StatementError> 
     Ok(Parsed { format, statements, warnings })
 }
 
-fn detect(text: &str) -> Result<Format, StatementError> {
-    let start = text.trim_start();
-    if start.is_empty() {
-        Err(StatementError::Empty)
-    } else if start.starts_with("OFXHEADER") {
-        Err(StatementError::OtherKind { kind: "an OFX or QuickBooks file", advice: error::ASK_THE_BANK })
-    } else if start.starts_with('<') {
-        Ok(Format::Camt053)
-    } else if bai2::recognises(start) {
-        Ok(Format::Bai2)
-    } else if mt940::recognises(start) {
-        Ok(Format::Mt940)
-    } else if start.strip_prefix(['{', '[']).is_some_and(|rest| rest.trim_start().starts_with(['"', '{'])) {
-        Err(StatementError::OtherKind { kind: "JSON", advice: error::ASK_THE_BANK })
-    } else {
-        Ok(Format::Csv)
+fn check_counts(statements: &[Statement], edition: Edition) -> Result<()> {
+    if statements.iter().map(|statement| statement.lines.len().max(1)).sum::<usize>() > MAX_LINES {
+        return Err(StatementError::TooManyLines);
     }
+    if edition == Edition::Current && statements.len() > MAX_STATEMENTS {
+        return Err(StatementError::File(format!("the file has more than {MAX_STATEMENTS} statements; split it")));
+    }
+    Ok(())
+}
+
+/// All of an archive's statements or none. A file of another kind, such as the PDF that banks pack beside them, is named.
+fn read_archive(
+    bytes: &[u8],
+    options: &Options,
+    allowance: &mut Allowance,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Statement>> {
+    let is_clutter = |name: &str| name.split('/').any(|it| it == "__MACOSX" || it == ".DS_Store" || it == "Thumbs.db");
+    let mut statements = Vec::new();
+    for (entry, part) in archive::unpack(bytes, allowance)?.iter().filter(|it| !is_clutter(&it.name)).zip(1..) {
+        let found = within(&quoted(&entry.name), warnings, |said| {
+            if entry.bytes.len() > MAX_FILE_BYTES {
+                return Err(StatementError::TooLarge);
+            }
+            match read_file(Edition::Current, &entry.bytes, options, allowance, said) {
+                // An archive in an archive may hold statements, so it cannot be passed over.
+                Err(StatementError::OtherKind { kind, .. }) if !kind.contains("archive") => {
+                    said.push(format!("it is {kind}, and is left out"));
+                    Ok(Vec::new())
+                }
+                read => read.map(|(_, statements)| statements),
+            }
+        })?;
+        statements.extend(found.into_iter().map(|statement| Statement { part, ..statement }));
+        check_counts(&statements, Edition::Current)?;
+    }
+    if statements.is_empty() {
+        return Err(StatementError::OtherKind { kind: "a zip archive with no statement in it", advice: ASK_THE_BANK });
+    }
+    Ok(statements)
+}
+
+/// Puts the name of a sheet, or of a file in an archive, before whatever is said about it.
+fn within<T>(place: &str, warnings: &mut Vec<String>, read: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+    let mut said = Vec::new();
+    let found = read(&mut said).map_err(|error| error.within(place))?;
+    warnings.extend(said.iter().map(|warning| format!("{place}: {warning}")));
+    Ok(found)
+}
+
+fn read_file(
+    edition: Edition,
+    bytes: &[u8],
+    options: &Options,
+    allowance: &mut Allowance,
+    warnings: &mut Vec<String>,
+) -> Result<(Format, Vec<Statement>)> {
+    if is_workbook(bytes) {
+        return Ok((Format::Workbook, sheet::workbook(bytes, options, allowance, warnings)?));
+    }
+    let text = decode::text(bytes, options.encoding.as_deref(), warnings)?;
+    if memchr::memchr_iter(b'\n', text.as_bytes()).count() > MAX_TEXT_LINES {
+        let problem = format!("the file has more than {MAX_TEXT_LINES} lines of text; download a shorter period");
+        return Err(StatementError::File(problem));
+    }
+    let start = text.trim_start();
+    let (family, statements) = if start.is_empty() {
+        return Err(StatementError::Empty);
+    } else if ofx::recognises(start) {
+        (Format::Ofx, ofx::read(&text, options.currency, warnings)?)
+    } else if start.starts_with('<') {
+        (Format::Camt053, camt::read(&text, edition, warnings)?)
+    } else if bai2::recognises(start) {
+        (Format::Bai2, bai2::read(&text, options.currency, edition, warnings)?)
+    } else if mt940::recognises(start, edition) {
+        (Format::Mt940, mt940::read(&text, warnings)?)
+    } else if start.strip_prefix(['{', '[']).is_some_and(|rest| rest.trim_start().starts_with(['"', '{'])) {
+        return Err(StatementError::OtherKind { kind: "JSON", advice: ASK_THE_BANK });
+    } else {
+        (Format::Csv, sheet::csv(&text, options, edition, warnings)?)
+    };
+    Ok((statements.first().map_or(family, |statement| statement.format), statements))
 }

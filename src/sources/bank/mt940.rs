@@ -1,9 +1,9 @@
-//! SWIFT MT940, with the envelopes and liberties that banks add to it.
+//! SWIFT MT940 and its interim form MT942, with the envelopes and liberties that banks add to them.
 
 use chrono::{Datelike, NaiveDate};
 
-use super::error::{ASK_THE_BANK, CUT_SHORT, Result, StatementError};
-use super::{Balance, Line, MAX_LINES, Statement, days, narrative};
+use super::error::{CUT_SHORT, INTERIM, Result, StatementError};
+use super::{Balance, Edition, Format, Line, MAX_LINES, Statement, days, narrative};
 use crate::model::{Amount, Currency, Money};
 
 /// Envelopes and covering notes before the first statement are shorter than this.
@@ -13,6 +13,8 @@ const WRAP_WIDTH: usize = 65;
 const TAGS: [&str; 18] = [
     "20", "21", "25", "25P", "28", "28C", "13D", "34F", "60F", "60M", "61", "86", "NS", "62F", "62M", "64", "65", "60",
 ];
+/// These are tags only in an MT942. In an MT940 they could be wrapped text.
+const INTERIM_TAGS: [&str; 3] = ["13", "90C", "90D"];
 
 struct Field<'a> {
     number: usize,
@@ -21,15 +23,27 @@ struct Field<'a> {
     more: Vec<&'a str>,
 }
 
-pub(super) fn recognises(text: &str) -> bool {
-    let tags = text.lines().take(MAX_PREAMBLE_LINES).filter_map(tagged);
-    text.starts_with(":20:") || tags.skip_while(|(tag, _)| *tag != "20").any(|(tag, _)| tag.starts_with("25"))
+pub(super) fn recognises(text: &str, edition: Edition) -> bool {
+    let tags: Vec<_> = text.lines().take(MAX_PREAMBLE_LINES).filter_map(|line| Some(tagged(line, false)?.0)).collect();
+    let follows =
+        |first: &str, next: &str| tags.iter().skip_while(|tag| **tag != first).any(|tag| tag.starts_with(next));
+    // Some banks leave out :20:.
+    text.starts_with(":20:") || follows("20", "25") || (edition == Edition::Current && follows("25", "60"))
 }
 
 pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
     let fields = fields(text)?;
-    let messages: Vec<_> = fields.chunk_by(|_, next| next.tag != "20").collect();
-    let mut statements = messages.iter().map(|message| statement(message)).collect::<Result<Vec<_>>>()?;
+    let mut is_closed = false;
+    let messages = fields.chunk_by(|field, next| {
+        is_closed = field.tag.starts_with("62") || (is_closed && !matches!(field.tag, "20" | "25"));
+        !(next.tag == "20" || (next.tag == "25" && is_closed))
+    });
+    let messages: Vec<_> = messages.collect();
+    let read = |message: &&[Field]| {
+        let has = |tags: &[&str]| message.iter().any(|field| tags.contains(&field.tag));
+        if has(&["13D", "34F"]) && !has(&["60", "60F", "60M"]) { report(message, warnings) } else { statement(message) }
+    };
+    let mut statements = messages.iter().map(read).collect::<Result<Vec<_>>>()?;
     // An M balance joins two pages of one statement. Without the other page, no day is complete.
     let has = |index: Option<usize>, tag| Some(messages.get(index?)?.iter().find(|field| field.tag == tag)?.number);
     for (index, statement) in statements.iter_mut().enumerate() {
@@ -43,21 +57,24 @@ pub(super) fn read(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Stateme
     Ok(statements)
 }
 
-fn tagged(line: &str) -> Option<(&str, &str)> {
+fn tagged(line: &str, is_interim: bool) -> Option<(&str, &str)> {
     let line = line.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
     let line = line.split_once("{4:").filter(|_| line.starts_with(['{', '-', '$'])).map_or(line, |(_, body)| body);
-    line.strip_prefix(':')?.split_once(':').filter(|(tag, _)| TAGS.contains(tag))
+    line.strip_prefix(':')?
+        .split_once(':')
+        .filter(|(tag, _)| TAGS.contains(tag) || is_interim && INTERIM_TAGS.contains(tag))
 }
 
 fn fields(text: &str) -> Result<Vec<Field<'_>>> {
     let mut fields: Vec<Field> = Vec::new();
-    let (mut among_entries, mut entries) = (false, 0);
+    let (mut among_entries, mut is_interim, mut entries) = (false, false, 0);
     for (line, number) in text.lines().zip(1..) {
         let in_narrative = fields.last().is_some_and(|field| matches!(field.tag, "86" | "NS"));
         // A time of day wrapped after its hour looks like one of the heading's tags.
-        match tagged(line).filter(|(tag, _)| !(among_entries && in_narrative && tag.starts_with('2'))) {
+        match tagged(line, is_interim).filter(|(tag, _)| !(among_entries && in_narrative && tag.starts_with('2'))) {
             Some((tag, first)) => {
                 among_entries = tag.starts_with("60") || (among_entries && !tag.starts_with("62"));
+                is_interim = !among_entries && tag != "20" && (is_interim || matches!(tag, "13D" | "34F"));
                 entries += usize::from(matches!(tag, "20" | "61"));
                 if entries > MAX_LINES {
                     return Err(StatementError::TooManyLines);
@@ -75,8 +92,10 @@ fn fields(text: &str) -> Result<Vec<Field<'_>>> {
 }
 
 fn statement(message: &[Field]) -> Result<Statement> {
-    let mut statement = Statement::default();
-    let has_opening = message.iter().any(|field| field.tag.starts_with("60"));
+    let has = |tag| message.iter().any(|field| field.tag == tag);
+    let mut statement =
+        Statement { format: Format::Mt940, starts_midday: has("60M"), ends_midday: has("62M"), ..Statement::default() };
+    statement.page = page(message).filter(|_| has("60M") || has("62M"));
     // Narrative belongs to the entry before it; after a balance it is about the account.
     for group in message.chunk_by(|_, next| matches!(next.tag, "86" | "NS")) {
         let Some((field, narratives)) = group.split_first() else { continue };
@@ -84,9 +103,6 @@ fn statement(message: &[Field]) -> Result<Statement> {
             |cause| Err(StatementError::value(field.number, &format!(":{}:", field.tag), field.first, cause));
         match (field.tag, statement.opening, statement.closing) {
             ("25" | "25P", None, _) => statement.account = narrative::join([field.first]),
-            ("13D" | "34F", None, _) if !has_opening => {
-                return Err(StatementError::OtherKind { kind: "an MT942 intraday report", advice: ASK_THE_BANK });
-            }
             ("60" | "60F" | "60M", None, _) => statement.opening = Some(balance(field)?),
             ("61", Some(opening), None) => statement.lines.push(entry(field, narratives, opening.money.currency)?),
             ("62F" | "62M", Some(_), None) => statement.closing = Some(balance(field)?),
@@ -109,6 +125,55 @@ fn statement(message: &[Field]) -> Result<Statement> {
     };
     statement.currency = Some(statement.opening.unwrap_or(closing).money.currency);
     statement.covers = days::covered(&statement, true);
+    Ok(statement)
+}
+
+/// As in `:28C:7/2`.
+fn page(message: &[Field]) -> Option<u32> {
+    days::number(message.iter().find(|field| field.tag.starts_with("28"))?.first.trim().split_once('/')?.1)
+}
+
+/// An MT942 has no balances. Its floor limit names the currency, and its last fields sum up each side.
+fn report(message: &[Field], warnings: &mut Vec<String>) -> Result<Statement> {
+    let mut statement = Statement { format: Format::Mt942, ..Statement::default() };
+    let (start, mut expected) = (message.first().map_or(1, |field| field.number), 0);
+    warnings.push(format!("line {start}: {INTERIM}"));
+    for group in message.chunk_by(|_, next| matches!(next.tag, "86" | "NS")) {
+        let Some((field, narratives)) = group.split_first() else { continue };
+        let bad = |cause| StatementError::value(field.number, &format!(":{}:", field.tag), field.first, cause);
+        let currency =
+            statement.currency.ok_or_else(|| bad("comes before the floor limit (:34F:) has named the currency"));
+        match field.tag {
+            "25" | "25P" => statement.account = narrative::join([field.first]),
+            "34F" => {
+                let code = field.first.trim().get(..3).filter(|code| code.bytes().all(|b| b.is_ascii_alphabetic()));
+                statement.currency =
+                    Some(code.and_then(|code| code.parse().ok()).ok_or_else(|| bad("is not like EUR0,"))?);
+            }
+            "61" if field.first.trim_start_matches(|c: char| c.is_ascii_digit() || c == ' ').starts_with('E') => {
+                expected += 1;
+                warnings.push(format!("line {}: an entry is expected, not booked, and is left out", field.number));
+            }
+            "61" => statement.lines.push(entry(field, narratives, currency?)?),
+            "90C" | "90D" if expected == 0 => {
+                let total = field.first.trim().trim_start_matches(|c: char| c.is_ascii_digit()).get(3..);
+                let total = total.and_then(|text| amount(text.split('-').next()?));
+                let total = Money::new(total.ok_or_else(|| bad("is not like 2EUR1234,56"))?, currency?);
+                let side = statement.lines.iter().map(|line| line.money.amount);
+                let listed = side.filter(|amount| amount.is_positive() == (field.tag == "90C")).sum::<Amount>().abs();
+                if listed != total.amount {
+                    let (line, listed, difference) =
+                        (field.number, total.with(listed), total.with(total.amount - listed));
+                    warnings.push(format!(
+                        "line {line}: the report sums up {total} but lists {listed}, a difference of {difference}"
+                    ));
+                }
+            }
+            "62F" | "62M" => return Err(bad("comes before any opening balance (:60F:)")),
+            _ => {}
+        }
+    }
+    statement.mark_interim();
     Ok(statement)
 }
 
@@ -164,6 +229,8 @@ fn entry(field: &Field, narratives: &[Field], currency: Currency) -> Result<Line
         money: Money::new(if is_credit { amount } else { -amount }, currency),
         reference: narrative::id(banks),
         text: narrative::join(parts.filter(|part| !narrative::is_placeholder(part))),
+        balance: None,
+        is_provisional: false,
     })
 }
 
@@ -256,6 +323,27 @@ X9Q8 at 09
     fn a_wrapped_reference_can_be_found() {
         let texts: Vec<_> = read(FILE).statements.remove(0).lines.into_iter().map(|line| line.text).collect();
         assert_eq!(texts, ["CREDIT REF CIR3 KX9 Q7 CIRCLE B-1", "returned CIR3K X9Q8 at 09 :20:15 OURS", ""]);
+    }
+
+    #[test]
+    fn statements_without_a_reference_field_are_told_apart_by_their_account() {
+        let one = "ABNANL2A\n940\n:25:1\n:28:62/1\n:60F:C260302EUR1,\n:61:260303C2,N654NONREF\n:62F:C260303EUR3,\n-\n";
+        assert_eq!(figures(&read(&one.repeat(2))), "EUR 1.00 [2026-03-03 2.00] 3.00; EUR 1.00 [2026-03-03 2.00] 3.00");
+    }
+
+    #[test]
+    fn an_interim_report_gives_its_booked_entries() {
+        let file = ":20:A\n:25:1\n:28C:1/1\n:34F:EURD0,\n:13D:2603031200+0100\n:61:260303C5,NTRFNONREF//B1\n:86:WIRE\n\
+                    :90D:0EUR0,\n:90C:1EUR5,\n-\n";
+        let parsed = read(file);
+        assert_eq!(figures(&parsed), "EUR - [2026-03-03 5.00] -");
+        let statement = &parsed.statements[0];
+        assert!(
+            statement.covers.is_none() && statement.lines[0].is_provisional && statement.lines[0].text == "WIRE B1"
+        );
+        warns(&read(&file.replace("1EUR5,", "2EUR7,")), "line 9: the report sums up 7.00 EUR but lists 5.00 EUR");
+        assert_eq!(figures(&read(&file.replace("303C5", "303EC5"))), "EUR - [] -");
+        error(&file.replace(":34F:EURD0,\n", ""), "line 5: :61:");
     }
 
     #[test]

@@ -1,18 +1,16 @@
 //! Makes a bank's free text safe to store, print and search.
 
-use super::MAX_TEXT_CHARS;
+use super::{Edition, MAX_BATCH_CHARS, MAX_TEXT_CHARS};
+use crate::sources::table::words::single_spaced;
 
 /// The parts, single-spaced, without control characters, cut at [`MAX_TEXT_CHARS`].
 pub(super) fn join<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
-    let words = parts.into_iter().flat_map(|part| part.split(|c: char| c.is_whitespace() || c.is_control()));
-    let mut text: String = words
-        .filter(|word| !word.chars().all(is_invisible))
-        .flat_map(|word| std::iter::once(' ').chain(word.chars().filter(|&c| !is_invisible(c))))
-        .skip(1)
-        .take(MAX_TEXT_CHARS)
-        .collect();
-    text.truncate(text.trim_end().len());
-    text
+    single_spaced(parts, MAX_TEXT_CHARS)
+}
+
+/// As [`join`], with room for each payment of a batch, since any of them may hold a tracking reference.
+pub(super) fn of_payments<'a>(parts: impl IntoIterator<Item = &'a str>, payments: usize, edition: Edition) -> String {
+    single_spaced(parts, if payments > 1 && edition == Edition::Current { MAX_BATCH_CHARS } else { MAX_TEXT_CHARS })
 }
 
 /// An account or a reference, unless it is blank or the standards' word for "none".
@@ -22,11 +20,6 @@ pub(super) fn id(text: &str) -> Option<String> {
 
 pub(super) fn is_placeholder(text: &str) -> bool {
     matches!(text.trim(), "NONREF" | "NOTPROVIDED")
-}
-
-/// These would hide a reference from a search, or reorder what a terminal shows.
-pub(super) fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
 #[cfg(test)]

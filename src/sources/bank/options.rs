@@ -4,23 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::Currency;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum DateOrder {
-    Dmy,
-    Mdy,
-    Ymd,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum DecimalMark {
-    Point,
-    Comma,
-}
+use crate::sources::table::{DateOrder, DecimalMark};
 
 /// Each field is the flag of the same name. A column is a header name or a number from 1.
 #[derive(Clone, Default, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -145,7 +145,7 @@ pub async fn event(visit: Visit, Path(position): Path<i64>) -> Answer {
     let event = log::read_at(&mut *visit.app().pool.acquire().await?, visit.client()?, &[position]).await?.pop();
     Ok(reply::download(
         &format!("event-{position}"),
-        event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?.body,
+        event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?.received().to_vec(),
     ))
 }
 

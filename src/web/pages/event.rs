@@ -13,6 +13,8 @@ use crate::render::html::{badge, heading};
 use crate::reports::{Snapshot, arguments};
 use crate::sources::circle::sns::Envelope;
 use crate::sources::json;
+use crate::sources::table::archive::is_archive;
+use crate::sources::table::is_workbook;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -47,6 +49,9 @@ async fn trusts(snapshot: &mut Snapshot, client: &str, events: &[&StoredEvent]) 
 }
 
 fn text(body: &[u8], limit: usize) -> Markup {
+    if is_archive(body) || is_workbook(body) {
+        return html! { p.quiet { "A workbook or an archive. Download it to open it." } };
+    }
     let text = json::decode(body);
     html! { pre { (text[..text.floor_char_boundary(limit)]) @if text.len() > limit { "…" } } }
 }
@@ -87,7 +92,7 @@ pub async fn messages<'e>(
     let events: Vec<&StoredEvent> = events.into_iter().filter(|event| positions.contains(&event.position)).collect();
     let shown = events.iter().zip(trusts(snapshot, visit.client()?, &events).await?).map(|(event, trust)| {
         let href = visit.href("/event", &[("position", &event.position.to_string())]);
-        (event.position, Shown { trust, body: html! { (text(&event.body, MAX_INLINE_BYTES)) a href=(href) { "Event " (event.position) " in the log" } } })
+        (event.position, Shown { trust, body: html! { (text(event.received(), MAX_INLINE_BYTES)) a href=(href) { "Event " (event.position) " in the log" } } })
     });
     Ok(shown.collect())
 }
@@ -99,7 +104,7 @@ pub async fn page(visit: Visit) -> Answer {
     let event = log::read_at(&mut snapshot.tx, client, &[position]).await?.pop();
     let event = event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?;
     if visit.query.get("format").is_some() {
-        return Ok(reply::download(&format!("event-{position}"), event.body));
+        return Ok(reply::download(&format!("event-{position}"), event.received().to_vec()));
     }
     let trust = trusts(&mut snapshot, client, &[&event]).await?;
     let facts = snapshot
@@ -132,7 +137,7 @@ pub async fn page(visit: Visit) -> Answer {
         (visit.grid(&postings, &layout("effective_at kind id rule effect debit credit currency amount", "Nothing."))?)
         @if let Some(inner) = inner { h2 { "Circle's message" } (text(indented(&inner).as_bytes(), MAX_SHOWN_BYTES)) }
         h2 { "As stored" }
-        (text(&event.body, MAX_SHOWN_BYTES))
+        (text(event.received(), MAX_SHOWN_BYTES))
     };
     visit.page("Journal", &title, &snapshot.heads, content)
 }

@@ -1,4 +1,4 @@
-//! Currencies as a CSV file names them: by code, by symbol or in a header.
+//! Currencies as a table names them: by code, by symbol or in a header.
 
 use crate::model::Currency;
 
@@ -26,7 +26,7 @@ const SYMBOLS: [(&str, &str); 15] = [
 const SHARED_SYMBOLS: [&str; 7] = ["$", "¥", "￥", "kr", "kr.", "Fr", "Fr."];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Sign {
+pub enum Sign {
     Of(Currency),
     /// A symbol that several currencies use.
     Shared(&'static str),
@@ -41,7 +41,7 @@ impl Sign {
     }
 }
 
-pub(super) fn named(text: &str) -> Option<Sign> {
+pub fn named(text: &str) -> Option<Sign> {
     let is_text = |name: &&str| name.eq_ignore_ascii_case(text);
     let symbol = || SYMBOLS.iter().find(|(symbol, _)| is_text(symbol)).map(|(_, code)| *code);
     match CODES.split(' ').find(is_text).or_else(symbol) {
@@ -51,17 +51,17 @@ pub(super) fn named(text: &str) -> Option<Sign> {
 }
 
 /// In a currency column, any code of three letters is one.
-pub(super) fn in_cell(cell: &str) -> Option<Sign> {
+pub fn in_cell(cell: &str) -> Option<Sign> {
     let is_code = cell.len() == 3 && cell.bytes().all(|b| b.is_ascii_alphabetic());
     named(cell).or_else(|| cell.parse().ok().filter(|_| is_code).map(Sign::Of))
 }
 
 /// As in `Amount (EUR)` or `Betrag in €`.
-pub(super) fn in_header(header: &str) -> Option<Sign> {
+pub fn in_header(header: &str) -> Option<Sign> {
     header.split([' ', '(', ')', '[', ']', '_', '/', ',', ':']).find_map(named)
 }
 
 /// These are never written with a shared symbol.
-pub(super) fn has_own_symbol(currency: Currency) -> bool {
+pub fn has_own_symbol(currency: Currency) -> bool {
     matches!(currency.as_str(), "EUR" | "GBP")
 }

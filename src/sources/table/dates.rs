@@ -2,10 +2,19 @@
 //! a file's dates together. A time of day is dropped: the day is the one the bank wrote.
 
 use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
 
+use super::error::{Result, TableError, quoted};
 use super::words::{is_in, plain};
-use crate::sources::bank::error::{Result, StatementError, quoted};
-use crate::sources::bank::{DateOrder, days};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
 
 const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 /// The longest date, with its weekday, time and zone, is shorter.
@@ -25,8 +34,27 @@ const MONTHS: [&str; 12] = [
     "december|dezember|decembre|diciembre|dicembre",
 ];
 
+/// Only days that `Time` can hold, so that a mistyped year stops here.
+pub fn day(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
+    NaiveDate::from_ymd_opt(i32::try_from(year).ok().filter(|year| (1970..2200).contains(year))?, month, day)
+}
+
+/// A fixed pivot: one that followed the clock would change old statements on a rebuild.
+pub fn full_year(two_digits: u32) -> u32 {
+    two_digits + if two_digits < 70 { 2000 } else { 1900 }
+}
+
+/// Digits and nothing else, where `parse` would also take a sign.
+pub fn number(text: &str) -> Option<u32> {
+    text.parse().ok().filter(|_| text.bytes().all(|b| b.is_ascii_digit()))
+}
+
+pub fn span(dates: impl IntoIterator<Item = NaiveDate>) -> Option<(NaiveDate, NaiveDate)> {
+    dates.into_iter().map(|date| (date, date)).reduce(|(first, last), (date, _)| (first.min(date), last.max(date)))
+}
+
 /// A month's name, or three or more of its first letters that fit no other month.
-pub(super) fn month(word: &str) -> Option<u32> {
+pub fn month(word: &str) -> Option<u32> {
     let mut fitting = MONTHS.iter().zip(1..).filter(|(names, _)| names.split('|').any(|name| name.starts_with(word)));
     fitting.next().filter(|_| word.len() >= 3 && fitting.next().is_none()).map(|(_, month)| month)
 }
@@ -65,14 +93,14 @@ fn in_order(parts: &[String], order: DateOrder) -> Option<NaiveDate> {
         [digits] if digits.len() == 6 => (digits.get(..2)?, digits.get(2..4)?, digits.get(4..)?),
         [digits] if digits.len() == 8 => {
             let (year, month, day) = (digits.get(..4)?, digits.get(4..6)?, digits.get(6..)?);
-            if let Some(date) = days::day(days::number(year)?, days::number(month)?, days::number(day)?) {
+            if let Some(date) = self::day(number(year)?, number(month)?, number(day)?) {
                 return Some(date);
             }
             (digits.get(..2)?, digits.get(2..4)?, digits.get(4..)?)
         }
         _ => return None,
     };
-    let is_name = |part: &str| days::number(part).is_none();
+    let is_name = |part: &str| number(part).is_none();
     let (year, name, day) = match order {
         _ if is_name(a) => (c, a, b),
         _ if a.len() == 4 => (a, b, c),
@@ -83,58 +111,54 @@ fn in_order(parts: &[String], order: DateOrder) -> Option<NaiveDate> {
         DateOrder::Ymd => return None,
     };
     let year = match year.len() {
-        2 => days::full_year(days::number(year)?),
-        _ => days::number(year)?,
+        2 => full_year(number(year)?),
+        _ => number(year)?,
     };
-    days::day(year, days::number(name).or_else(|| month(name))?, days::number(day).filter(|_| day.len() <= 2)?)
+    self::day(year, number(name).or_else(|| month(name))?, number(day).filter(|_| day.len() <= 2)?)
 }
 
-pub(super) fn is_date(cell: &str) -> bool {
+pub fn is_date(cell: &str) -> bool {
     parts(cell).is_some_and(|parts| ORDERS.iter().any(|&order| in_order(&parts, order).is_some()))
 }
 
-pub(super) fn read(line: usize, cell: &str, order: DateOrder) -> Result<NaiveDate> {
+pub fn read(line: usize, cell: &str, order: DateOrder) -> Result<NaiveDate> {
     parts(cell).and_then(|parts| in_order(&parts, order)).ok_or_else(|| {
         if is_date(cell) {
-            StatementError::value(line, "the date", cell, format_args!("does not fit --date-order {order}"))
+            TableError::value(line, "the date", cell, format_args!("does not fit --date-order {order}"))
         } else {
             not_a_date(line, cell)
         }
     })
 }
 
-pub(super) fn not_a_date(line: usize, cell: &str) -> StatementError {
-    let cause = match cell.split(['.', ',']).next().and_then(days::number) {
+pub fn not_a_date(line: usize, cell: &str) -> TableError {
+    let cause = match cell.split(['.', ',']).next().and_then(number) {
         Some(25_000..=99_999) => "looks like a spreadsheet's day number; format the column as dates and save it again",
         _ => "is not a day like 2026-03-31; correct it, or check --date-column",
     };
-    StatementError::value(line, "the date", cell, cause)
+    TableError::value(line, "the date", cell, cause)
 }
 
-/// The dates in a title or a label. Without a `known` order, only those that can mean one day.
-pub(super) fn within(text: &str, known: Option<DateOrder>) -> Vec<NaiveDate> {
-    let words = text.split_whitespace().filter(|word| word.len() >= 8).filter_map(parts);
-    let only_reading = |parts: Vec<String>| {
-        let orders = ORDERS.into_iter().filter(|&order| known.is_none_or(|known| known == order));
-        days::span(orders.filter_map(|order| in_order(&parts, order))).filter(|(a, b)| a == b).map(|(date, _)| date)
-    };
-    words.filter_map(only_reading).collect()
+/// A date outside any column. Without a `known` order, only if it can mean one day.
+pub fn only_reading(text: &str, known: Option<DateOrder>) -> Option<NaiveDate> {
+    let (parts, orders) = (parts(text)?, ORDERS.into_iter().filter(|&order| known.is_none_or(|known| known == order)));
+    span(orders.filter_map(|order| in_order(&parts, order))).filter(|(a, b)| a == b).map(|(date, _)| date)
 }
 
 /// As in `Date (DD/MM/YYYY)`.
-pub(super) fn order_in_header(header: &str) -> Option<DateOrder> {
+pub fn order_in_header(header: &str) -> Option<DateOrder> {
     let letters = plain(header).replace(' ', "");
     let patterns = [("ddmmyy", DateOrder::Dmy), ("mmddyy", DateOrder::Mdy), ("yymmdd", DateOrder::Ymd)];
     patterns.into_iter().find(|(pattern, _)| letters.contains(pattern)).map(|(_, order)| order)
 }
 
 /// The orders under which every cell is a date. There are several only if they give the same days.
-pub(super) fn orders(cells: &[(usize, &str)], hint: Option<DateOrder>) -> Result<Vec<DateOrder>> {
+pub fn orders(cells: &[(usize, &str)], hint: Option<DateOrder>) -> Result<Vec<DateOrder>> {
     let mut readings: Vec<(DateOrder, Vec<NaiveDate>)> = ORDERS.map(|order| (order, Vec::new())).into();
     let (mut narrowed_by, mut names_months) = (None, true);
     for &(line, cell) in cells {
         let parts = parts(cell).unwrap_or_default();
-        names_months &= parts.iter().any(|part| days::number(part).is_none());
+        names_months &= parts.iter().any(|part| number(part).is_none());
         let before = readings.len();
         readings.retain_mut(|(order, dates)| in_order(&parts, *order).map(|date| dates.push(date)).is_some());
         if readings.is_empty() {
@@ -142,7 +166,7 @@ pub(super) fn orders(cells: &[(usize, &str)], hint: Option<DateOrder>) -> Result
                 return Err(not_a_date(line, cell));
             };
             let cause = format!("is not in the same order as {} on line {other_line}; correct one", quoted(other));
-            return Err(StatementError::value(line, "the date", cell, cause));
+            return Err(TableError::value(line, "the date", cell, cause));
         }
         if readings.len() < before {
             narrowed_by = Some((line, cell));
@@ -152,9 +176,8 @@ pub(super) fn orders(cells: &[(usize, &str)], hint: Option<DateOrder>) -> Result
         readings.retain(|(order, _)| Some(*order) == hint);
     }
     // With two-digit years, taking the day for the year scatters a few weeks over many years.
-    let within_a_year = |dates: &[NaiveDate]| {
-        days::span(dates.iter().copied()).is_some_and(|(first, last)| (last - first).num_days() < 365)
-    };
+    let within_a_year =
+        |dates: &[NaiveDate]| span(dates.iter().copied()).is_some_and(|(first, last)| (last - first).num_days() < 365);
     let is_tight =
         |year_first| readings.iter().any(|(o, dates)| (*o == DateOrder::Ymd) == year_first && within_a_year(dates));
     match (is_tight(true), is_tight(false)) {
@@ -170,7 +193,7 @@ pub(super) fn orders(cells: &[(usize, &str)], hint: Option<DateOrder>) -> Result
             && let Some((other_order, other)) = meanings.find(|(_, other)| *other != date)
         {
             let cause = format!("could be {date} or {other}; pass --date-order {order} or --date-order {other_order}");
-            return Err(StatementError::value(line, "the date", cell, cause));
+            return Err(TableError::value(line, "the date", cell, cause));
         }
     }
     Ok(readings.into_iter().map(|(order, _)| order).collect())

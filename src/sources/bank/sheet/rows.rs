@@ -1,12 +1,13 @@
 //! Tells the rows that are lines from balances, totals and notes.
 
-use super::dates;
+use super::banks::Trait;
 use super::layout::Layout;
-use super::numbers::{self, Number, is_blank};
-use super::table::Row;
-use super::words::{self, Label, Role, plain};
-use crate::sources::bank::DecimalMark;
+use super::words::{self, Label, Role, WORDS};
+use crate::sources::bank::Edition;
 use crate::sources::bank::error::{CUT_SHORT, Result, StatementError, quoted};
+use crate::sources::table::numbers::{self, Number, is_blank};
+use crate::sources::table::words::plain;
+use crate::sources::table::{DecimalMark, Row, dates};
 
 pub(super) struct Entry<'a> {
     pub row: &'a Row,
@@ -32,12 +33,12 @@ pub(super) struct Sorted<'a> {
 
 pub(super) fn sort<'a>(rows: &'a [Row], layout: &Layout, warnings: &mut Vec<String>) -> Result<Sorted<'a>> {
     let mut sorted = Sorted::default();
-    let header = layout.header.and_then(|index| rows.get(index));
-    for row in rows.iter().take(layout.header.unwrap_or(layout.first_row)) {
-        match row.filled().find_map(words::label) {
-            Some((label @ (Label::Opening | Label::Closing), true)) => {
-                sorted.summaries.push(Summary { row, label, after: 0 });
-            }
+    let header = layout.header;
+    for row in rows.iter().take(layout.first_row - usize::from(header.is_some())) {
+        match row.filled().find_map(|cell| words::label(cell, layout.edition)) {
+            // Without a figure, it is the name of a column in the title block.
+            Some((Label::Balance, _)) if !row.joined().contains(|c: char| c.is_ascii_digit()) => sorted.notes.push(row),
+            Some((label, true)) if label != Label::Total => sorted.summaries.push(Summary { row, label, after: 0 }),
             _ if is_line(row, layout) => {
                 return Err(StatementError::at(row.line, "a line stands above the header; move the header to the top"));
             }
@@ -51,9 +52,9 @@ pub(super) fn sort<'a>(rows: &'a [Row], layout: &Layout, warnings: &mut Vec<Stri
         if header.is_some_and(|header| header.filled().eq(row.filled())) {
             continue;
         }
-        let (date, status) = (row.cell(layout.date), layout.column(Role::Status).map_or("", |at| row.cell(at)));
+        let (date, status) = (row.text(layout.date), layout.text(row, Role::Status));
         let is_dated = dates::is_date(date);
-        let has_amount = layout.amount_columns().any(|column| !is_blank(row.cell(column)));
+        let has_amount = layout.amount_columns().any(|column| !is_blank(row.text(column)));
         let sums_up = || index + 1 == body.len() && sorted.entries.len() > 1 && is_sum(row, &sorted.entries, layout);
         let label = match label(row, layout, is_dated, has_amount) {
             // Total is also a company.
@@ -71,11 +72,14 @@ pub(super) fn sort<'a>(rows: &'a [Row], layout: &Layout, warnings: &mut Vec<Stri
         };
         if let Some(label) = label {
             sorted.summaries.push(Summary { row, label, after: sorted.entries.len() });
-        } else if let Some(word) = [status, date].into_iter().find(|cell| words::is_in(words::NOT_BOOKED, &plain(cell)))
-        {
-            warnings.push(format!("line {}: the row is {}, not booked, and is left out", row.line, quoted(word)));
+        } else if let Some(why) = not_booked(row, layout, has_amount) {
+            warnings.push(format!("line {}: the row {why}, and is left out", row.line));
+        } else if !has_amount && !layout.text(row, Role::Part).is_empty() {
+            // The parts of a line that was left out go with it.
+            sorted.entries.last_mut().filter(|_| continues).into_iter().for_each(|entry| entry.more.push(row));
+            follows_line = continues;
         } else if has_amount && is_dated {
-            if !words::is_in(words::BOOKED, &plain(status)) && !std::mem::replace(&mut has_odd_status, true) {
+            if !plain(status).is_empty() && !WORDS.booked.has(status) && !std::mem::replace(&mut has_odd_status, true) {
                 let (line, status) = (row.line, quoted(status));
                 warnings.push(format!("line {line}: rows with an unknown status such as {status} count as booked"));
             }
@@ -86,18 +90,18 @@ pub(super) fn sort<'a>(rows: &'a [Row], layout: &Layout, warnings: &mut Vec<Stri
             follows_line = true;
         } else if is_dated {
             let cause = format!("has a date but no amount; remove it if it is a note, or else {CUT_SHORT}");
-            return Err(StatementError::value(row.line, "the row", &text_of(row), cause));
+            return Err(StatementError::value(row.line, "the row", &row.joined(), cause));
         } else if (has_amount && !is_footer(row, layout)) || starts_with_digit(date) {
-            return Err(dates::not_a_date(row.line, date));
+            return Err(dates::not_a_date(row.line, date).into());
         } else if let Some(entry) = sorted.entries.last_mut().filter(|_| continues && date.is_empty()) {
             if row.filled().any(dates::is_date) && row.filled().any(|cell| Number::of(cell).is_some()) {
-                return Err(dates::not_a_date(row.line, date));
+                return Err(dates::not_a_date(row.line, date).into());
             }
             entry.more.push(row);
             follows_line = true;
         } else {
             if row.filled().any(|cell| cell.contains(|c: char| c.is_ascii_digit())) {
-                warnings.push(format!("line {}: {} is taken as a note, not a line", row.line, quoted(&text_of(row))));
+                warnings.push(format!("line {}: {} is taken as a note, not a line", row.line, quoted(&row.joined())));
             }
             sorted.notes.push(row);
         }
@@ -106,21 +110,45 @@ pub(super) fn sort<'a>(rows: &'a [Row], layout: &Layout, warnings: &mut Vec<Stri
     Ok(sorted)
 }
 
+/// Why the row has moved no money, or none yet.
+fn not_booked(row: &Row, layout: &Layout, has_amount: bool) -> Option<String> {
+    let date = row.text(layout.date);
+    let says_so = |cell: &&str| {
+        WORDS.not_booked.has(cell) || layout.bank.is_some_and(|bank| bank.not_booked.contains(&plain(cell)))
+    };
+    let has_other_date = || {
+        let mut others = (0..row.width()).filter(|&at| words::has_role(layout.name_of(at), Role::Date));
+        layout.bank.is_some() && row.filled().any(|cell| cell.len() >= 8 && dates::is_date(cell))
+            || others.any(|column| dates::is_date(row.text(column)))
+            || dates::is_date(layout.text(row, Role::ValueDate))
+    };
+    if let Some(word) = [layout.text(row, Role::Status), date].into_iter().find(says_so) {
+        Some(format!("is {}, not booked", quoted(word)))
+    } else if !has_amount || layout.edition == Edition::First {
+        None
+    } else if is_blank(date) && has_other_date() {
+        Some("has no booking date yet".to_owned())
+    } else {
+        let is_pending = layout.has(Trait::PendingHasNoBalance) && layout.text(row, Role::Balance).is_empty();
+        (is_pending && dates::is_date(date)).then(|| "has no balance, so it is pending".to_owned())
+    }
+}
+
 fn is_line(row: &Row, layout: &Layout) -> bool {
-    dates::is_date(row.cell(layout.date))
-        && layout.amount_columns().any(|at| Number::of(row.cell(at)).is_some() && !dates::is_date(row.cell(at)))
+    dates::is_date(row.text(layout.date))
+        && layout.amount_columns().any(|at| Number::of(row.text(at)).is_some() && !dates::is_date(row.text(at)))
 }
 
 /// Two stray quotes make valid CSV of the rows between them.
 fn hides_a_row(row: &Row) -> bool {
-    let mut later_lines = row.cells().flat_map(|cell| cell.lines().skip(1));
+    let mut later_lines = row.texts().flat_map(|cell| cell.lines().skip(1));
     later_lines.any(|line| line.split_once([',', ';', '\t', '|']).is_some_and(|(first, _)| dates::is_date(first)))
 }
 
 /// A balance of no stated kind, or words that reach the amount column because they hold the separator.
 fn is_footer(row: &Row, layout: &Layout) -> bool {
-    words::role(row.cell(layout.date)).is_some_and(|(role, _)| role == Role::Balance)
-        || !layout.money_columns().any(|column| row.cell(column).contains(|c: char| c.is_ascii_digit()))
+    words::has_role(row.text(layout.date), Role::Balance)
+        || !layout.money_columns().any(|column| row.text(column).contains(|c: char| c.is_ascii_digit()))
 }
 
 /// A damaged date, or a whole row in one cell, rather than a remark.
@@ -132,28 +160,31 @@ fn starts_with_digit(cell: &str) -> bool {
 /// A payee may be called "Closing Balance Ltd", so on a dated row the label must stand alone, and
 /// beside an amount it must be all the text there is.
 fn label(row: &Row, layout: &Layout, is_dated: bool, has_amount: bool) -> Option<Label> {
+    let label = |cell| words::label(cell, layout.edition);
     if !is_dated {
-        let has_damaged_date = has_amount && starts_with_digit(row.cell(layout.date));
-        return row.filled().find_map(words::label).map(|(label, _)| label).filter(|_| !has_damaged_date);
+        let has_damaged_date = has_amount && starts_with_digit(row.text(layout.date));
+        return row.filled().find_map(label).map(|(label, _)| label).filter(|_| !has_damaged_date);
     }
     let is_standing = |column| [Role::Status, Role::Account].iter().any(|&role| layout.column(role) == Some(column));
     let mut worded = (0..row.width())
         .filter(|&column| layout.is_text(column) && !is_standing(column))
-        .map(|column| row.cell(column))
+        .map(|column| row.text(column))
         .filter(|cell| cell.contains(char::is_alphabetic));
     let found = match has_amount {
-        true => worded.next().filter(|_| worded.next().is_none()).and_then(words::label),
-        false => worded.find_map(words::label),
+        true => worded.next().filter(|_| worded.next().is_none()).and_then(label),
+        false => worded.find_map(label),
     };
-    found.filter(|(_, stands_alone)| *stands_alone).map(|(label, _)| label)
+    // A payment may be described by no more than the word "balance".
+    found
+        .filter(|&(label, stands_alone)| stands_alone && !(has_amount && label == Label::Balance))
+        .map(|(label, _)| label)
 }
 
 /// Whether each of the row's amounts is the sum of its column, under either decimal mark.
 fn is_sum(row: &Row, entries: &[Entry], layout: &Layout) -> bool {
     [DecimalMark::Point, DecimalMark::Comma].into_iter().any(|mark| {
         layout.amount_columns().all(|column| {
-            let amount =
-                |row: &Row| numbers::read(row.line, row.cell(column), mark).ok().map(Option::unwrap_or_default);
+            let amount = |row: &Row| numbers::read(row.cell(column), mark).ok().map(Option::unwrap_or_default);
             amount(row)
                 .is_some_and(|total| entries.iter().map(|entry| amount(entry.row)).sum::<Option<_>>() == Some(total))
         })
@@ -167,14 +198,10 @@ fn check_widths(entries: &[Entry], header: Option<&Row>) -> Result<()> {
     let usual = widths.get(widths.len().saturating_sub(1) / 2).copied().unwrap_or(0);
     let named = header.map_or(usual, Row::width);
     for Entry { row, .. } in entries {
-        if row.width() > named.max(usual) || row.cells().skip(named).any(|cell| !cell.is_empty()) {
+        if row.width() > named.max(usual) || row.texts().skip(named).any(|cell| !cell.is_empty()) {
             let cause = format!("has {} cells for {named} columns; quote the cell that holds a separator", row.width());
-            return Err(StatementError::value(row.line, "the row", &text_of(row), cause));
+            return Err(StatementError::value(row.line, "the row", &row.joined(), cause));
         }
     }
     Ok(())
-}
-
-pub(super) fn text_of(row: &Row) -> String {
-    row.filled().collect::<Vec<_>>().join(" ")
 }

@@ -1,24 +1,34 @@
 //! Amounts as people and spreadsheets write them. The decimal mark is decided from all of a
 //! file's amounts together, never from one.
 
+use serde::{Deserialize, Serialize};
+
+use super::Cell;
 use super::currency::{self, Sign};
+use super::error::{Result, TableError, quoted};
+use super::words::is_invisible;
 use crate::model::{Amount, MoneyError};
-use crate::sources::bank::DecimalMark;
-use crate::sources::bank::error::{Result, StatementError, quoted};
-use crate::sources::bank::narrative::is_invisible;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub enum DecimalMark {
+    Point,
+    Comma,
+}
 
 /// The longest amount, grouped and with its currency, is shorter.
 const MAX_NUMBER_BYTES: usize = 80;
 
 /// An amount's spelling, taken apart.
-pub(super) struct Number {
+pub struct Number {
     digits: String,
     is_negative: bool,
     pub sign: Option<Sign>,
 }
 
 /// An empty cell, or the dash that accounting formats put in one.
-pub(super) fn is_blank(cell: &str) -> bool {
+pub fn is_blank(cell: &str) -> bool {
     cell.chars().all(|c| is_minus(c) || c.is_whitespace() || "$€£".contains(c))
 }
 
@@ -85,7 +95,9 @@ impl Number {
     }
 }
 
-pub(super) fn read(line: usize, cell: &str, mark: DecimalMark) -> Result<Option<Amount>> {
+/// `None` for a blank cell.
+pub fn read(cell: Cell, mark: DecimalMark) -> Result<Option<Amount>> {
+    let (line, mark, cell) = (cell.line, if cell.is_number { DecimalMark::Point } else { mark }, cell.text);
     if is_blank(cell) {
         return Ok(None);
     }
@@ -93,25 +105,25 @@ pub(super) fn read(line: usize, cell: &str, mark: DecimalMark) -> Result<Option<
     number.amount(mark).map(Some).map_err(|error| match error {
         MoneyError::NotANumber => {
             let cause = format!("is not a number with a decimal {mark}; correct it, or check --decimal");
-            StatementError::value(line, "the amount", cell, cause)
+            TableError::value(line, "the amount", cell, cause)
         }
-        error => StatementError::value(line, "the amount", cell, error),
+        error => TableError::value(line, "the amount", cell, error),
     })
 }
 
-fn not_a_number(line: usize, cell: &str) -> StatementError {
+fn not_a_number(line: usize, cell: &str) -> TableError {
     let cause = if cell.to_ascii_uppercase().contains("E+") {
         "has an exponent, where a spreadsheet may have dropped digits; format the column as numbers and save it again"
     } else {
         "is not a number like -1,234.56; correct it, or check --amount-column"
     };
-    StatementError::value(line, "the amount", cell, cause)
+    TableError::value(line, "the amount", cell, cause)
 }
 
-/// The one mark under which every cell is a number.
-pub(super) fn decimal_mark<'a>(cells: impl Iterator<Item = (usize, &'a str)>) -> Result<DecimalMark> {
+/// The one mark under which every cell is a number. `habit` is that of whoever wrote the file, for when both are.
+pub fn decimal_mark<'a>(cells: impl Iterator<Item = Cell<'a>>, habit: Option<DecimalMark>) -> Result<DecimalMark> {
     let (mut proof, mut doubt) = (None, None);
-    for (line, cell) in cells.filter(|(_, cell)| !is_blank(cell)) {
+    for Cell { line, text: cell, .. } in cells.filter(|cell| !cell.is_number && !is_blank(cell.text)) {
         let number = Number::of(cell).ok_or_else(|| not_a_number(line, cell))?;
         let mark = match (number.amount(DecimalMark::Point), number.amount(DecimalMark::Comma)) {
             (Err(MoneyError::NotANumber), Err(MoneyError::NotANumber)) => return Err(not_a_number(line, cell)),
@@ -126,15 +138,15 @@ pub(super) fn decimal_mark<'a>(cells: impl Iterator<Item = (usize, &'a str)>) ->
         if proven != mark {
             let other = quoted(other);
             let cause = format!("has a decimal {mark}, but {other} on line {other_line} has a {proven}; correct one");
-            return Err(StatementError::value(line, "the amount", cell, cause));
+            return Err(TableError::value(line, "the amount", cell, cause));
         }
     }
-    match (proof, doubt) {
-        (Some((mark, ..)), _) => Ok(mark),
+    match (proof.map(|(mark, ..)| mark).or(habit), doubt) {
+        (Some(mark), _) => Ok(mark),
         (None, None) => Ok(DecimalMark::Point),
         (None, Some((line, cell))) => {
             let cause = "could be thousands or have three decimals; pass --decimal point or --decimal comma";
-            Err(StatementError::value(line, "the amount", cell, cause))
+            Err(TableError::value(line, "the amount", cell, cause))
         }
     }
 }
@@ -144,8 +156,9 @@ mod tests {
     use super::*;
 
     fn column(cells: &[&str]) -> Result<String> {
-        let mark = decimal_mark(cells.iter().map(|cell| (1, *cell)))?;
-        Ok(read(1, cells[0], mark)?.unwrap().to_string())
+        let cell = |text| Cell { line: 1, text, is_number: false, is_rounded: false };
+        let mark = decimal_mark(cells.iter().copied().map(cell), None)?;
+        Ok(read(cell(cells[0]), mark)?.unwrap().to_string())
     }
 
     #[test]

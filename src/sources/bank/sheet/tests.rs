@@ -137,3 +137,148 @@ fn a_row_that_cannot_be_read_is_an_error() {
     error("Date,Debit,Credit\n2026-03-02,1,2\n", "both a debit of 1.00 and a credit of 2.00");
     error("Date,Type,Amount\n2026-03-02,Debit,1\n2026-03-02,Fee,2\n", "line 3: the type \"Fee\"");
 }
+
+/// The expected values here and below are model-labelled. Every day is below 13, so only the bank settles the order.
+#[test]
+fn each_known_bank_is_read_with_no_flag_and_no_warning() {
+    for (bank, currency, file) in [
+        (
+            "Chase",
+            "USD",
+            "Details,Posting Date,Description,Amount,Type,Balance,Check or Slip #\nDEBIT,03/04/2026,a,-1200.50,ACH_DEBIT,9.00,,\n",
+        ),
+        (
+            "Chase card",
+            "USD",
+            "Transaction Date,Post Date,Description,Category,Type,Amount,Memo\n03/02/2026,03/04/2026,a,,Sale,-1200.50,\n",
+        ),
+        (
+            "Bank of America",
+            "USD",
+            "Date,Description,Amount,Running Bal.\n03/04/2026,\"for \"desks\", chairs\",\"-1,200.50\",\"9.00\"\n",
+        ),
+        ("Wells Fargo", "USD", "\"03/04/2026\",\"-1200.50\",\"*\",\"\",\"a\"\n"),
+        ("Wells Fargo", "USD", "DATE,DESCRIPTION,AMOUNT,CHECK #,STATUS\n03/04/2026,a,-1200.50,,Posted\n"),
+        (
+            "Mercury",
+            "USD",
+            "Date (UTC),Description,Amount,Status,Source Account,Timestamp,Original Currency\n03-04-2026,a,-1200.50,Sent,Checking xx0001,03-03-2026 23:00:00,EUR\n",
+        ),
+        (
+            "Brex",
+            "USD",
+            "Date,To/From,Amount,Balance,Status,Account Number Last Four\n03/04/2026,a,-1200.50,9.00,Posted,0001\n",
+        ),
+        (
+            "Wise",
+            "GBP",
+            "TransferWise ID,Date,Date Time,Amount,Currency,Total fees\nT-1,04-03-2026,04-03-2026 10:11:12.345,-1200.50,GBP,0.50\n",
+        ),
+        (
+            "Revolut Business",
+            "EUR",
+            "Date started (UTC),Date completed (UTC),ID,Orig currency,Payment currency,Amount,Fee,Balance\n2026-03-03,2026-03-04,r,USD,EUR,-1200.00,-0.50,9.00\n",
+        ),
+        (
+            "Qonto",
+            "EUR",
+            "Status;Settlement date (UTC);Operation date (UTC);Total amount (incl. VAT);Debit;Credit;Currency;Counterparty name\nSettled;04-03-2026 10:00:00;03-03-2026 10:00:00;-1200,50;1200,50;;EUR;a\n",
+        ),
+        (
+            "Qonto",
+            "EUR",
+            "Statut;Date de la valeur (local);Montant total (TTC);Devise;Devise (local);IBAN du compte\nExécuté;04-03-2026;-1200,50;EUR;USD;FR7600000000000000000000000\n",
+        ),
+        (
+            "Deutsche Bank",
+            "EUR",
+            "Buchungstag;Wert;Verwendungszweck;Betrag;Soll;Haben;Währung\n4.3.2026;4.3.2026;a;-1.200,5;;;EUR\n",
+        ),
+        (
+            "DKB",
+            "EUR",
+            "Buchungsdatum;Wertstellung;Status;Zahlungspflichtige*r;Zahlungsempfänger*in;Betrag (€)\n04.03.26;04.03.26;Gebucht;a;b;-1.200,5\n",
+        ),
+        (
+            "Sparkasse",
+            "EUR",
+            "Auftragskonto;Buchungstag;Valutadatum;Betrag;Waehrung;Info\nDE02;04.03.26;04.03.26;-1200,50;EUR;Umsatz gebucht\n",
+        ),
+        (
+            "UBS",
+            "CHF",
+            "Abschlussdatum;Buchungsdatum;Währung;Belastung;Gutschrift;Einzelbetrag;Beschreibung1\n03.03.2026;04.03.2026;CHF;-1200.50;;;a\n;;CHF;;;-1200.50;b\n",
+        ),
+    ] {
+        let parsed = read(file);
+        let statement = &parsed.statements[0];
+        let lines: Vec<_> = statement.lines.iter().map(|line| format!("{} {}", line.date, line.money)).collect();
+        assert_eq!(lines, [format!("2026-03-04 -1,200.50 {currency}")], "{file}");
+        assert_eq!((statement.layout.as_deref(), &parsed.warnings[..]), (Some(bank), &[][..]), "{file}");
+    }
+}
+
+#[test]
+fn a_german_header_settles_only_what_the_cells_leave_open() {
+    assert_eq!(figures(&read("Buchungstag;Betrag (EUR)\n04.03.26;-1.200\n")), "EUR - [2026-03-04 -1200.00] -");
+    assert_eq!(figures(&read("Buchungstag;Betrag (EUR)\n3/14/2026;-1.20\n")), "EUR - [2026-03-14 -1.20] -");
+    error("Date,Description,Amount,Running Bal.\n04.03.2026,a,1,1\n", "--date-order");
+}
+
+#[test]
+fn titles_give_the_account_the_period_and_the_balances() {
+    const TABLE: &str = "Buchungstag;Text;Betrag\n02.03.2026;a;1.200,50\n13.03.2026;b;-20,00\n";
+    for (above, below) in [
+        (
+            "Konto;IBAN;Währung\nGiro;DE02100700000000000000;EUR\n\n1.3.2026 - 31.3.2026\nLetzter Kontostand;;3.822,62\n",
+            "Kontostand;31.3.2026;;5.003,12;EUR\n",
+        ),
+        (
+            "IBAN:;DE02100700000000000000\nVon:;01.03.2026\nBis:;31.03.2026\nAnfangssaldo:;3822,62\nSchlusssaldo:;5003,12\nBewertet in:;EUR\n",
+            "",
+        ),
+        (
+            "Girokonto;DE02 1007 0000 0000 0000 00\nZeitraum:;01.03.2026-31.03.2026\nKontostand vom 28.02.2026:;3.822,62 €\nKontostand vom 31.03.2026:;5.003,12 €\n",
+            "",
+        ),
+    ] {
+        let parsed = read(&format!("{above}{TABLE}{below}"));
+        assert_eq!(figures(&parsed), format!("EUR 3822.62 {LINES} 5003.12"), "{above}");
+        let statement = &parsed.statements[0];
+        assert_eq!((statement.account.as_str(), &parsed.warnings[..]), ("DE02100700000000000000", &[][..]), "{above}");
+        assert_eq!(statement.covers, Some((day("2026-03-01"), day("2026-03-31"))), "{above}");
+    }
+    let later = read(&format!("Zeitraum:;01.03.2026 - 31.03.2026\nKontostand vom 20.04.2026:;9,00 €\n{TABLE}"));
+    assert_eq!(figures(&later), format!("EUR - {LINES} -"));
+}
+
+#[test]
+fn dollars_are_never_assumed_beside_a_column_of_another_currency() {
+    assert_eq!(figures(&read("Date,Amount,Settled in\n2026-03-02,-5,EUR\n")), "EUR - [2026-03-02 -5.00] -");
+    error("Date,Amount,Original currency\n2026-03-02,-5,EUR\n", "line 2: the currency \"EUR\" may or may not be");
+}
+
+#[test]
+fn the_running_balance_shows_whether_a_fee_is_inside_the_amount() {
+    let file = |balance| format!("Date,Amount,Fee,Balance\n2026-03-02,100,0,100\n2026-03-03,-20,1.50,{balance}\n");
+    assert_eq!(figures(&read(&file("78.50"))), "USD 0.00 [2026-03-02 100.00, 2026-03-03 -21.50] 78.50");
+    assert_eq!(figures(&read(&file("80.00"))), "USD 0.00 [2026-03-02 100.00, 2026-03-03 -20.00] 80.00");
+}
+
+#[test]
+fn an_exchange_between_one_s_own_balances_is_a_line_in_each() {
+    let parsed = read(
+        "Direction,Finished on,Source fee amount,Source amount (after fees),Source currency,Target amount (after fees),\
+         Target currency\nNEUTRAL,2026-03-04 10:00:00,0.50,100.00,EUR,108.00,USD\n",
+    );
+    assert_eq!(figures(&parsed), "EUR - [2026-03-04 -100.50] -; USD - [2026-03-04 108.00] -");
+}
+
+#[test]
+fn a_day_s_rows_are_put_in_the_order_of_their_balances_even_if_one_recurs() {
+    let parsed = read("Date,Amount,Balance\n2026-03-02,-3,7\n2026-03-02,5,15\n2026-03-02,10,10\n2026-03-02,-5,10\n");
+    assert_eq!(
+        figures(&parsed),
+        "USD 0.00 [2026-03-02 10.00, 2026-03-02 5.00, 2026-03-02 -5.00, 2026-03-02 -3.00] 7.00"
+    );
+}

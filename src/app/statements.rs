@@ -1,0 +1,1 @@
+//! Statements: what people ask about them.
