@@ -19,7 +19,7 @@ pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_d
 pub use message::{Message, api_reply, delivery, notification, read_message};
 pub use retraction::Retraction;
 pub use sign_off::{Close, DayLine, Report, Signed};
-pub use statement::{Frozen, StatementOptions, read_statement};
+pub use statement::{Frozen, StatementOptions, read_statement, statement_key};
 
 use crate::model::{Damage, Id, Time};
 use crate::sources::circle::Arrival;

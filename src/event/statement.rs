@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{StoredEvent, digest_of};
+use super::{Digest, StoredEvent, digest_of};
 use crate::model::{MAX_ID_BYTES, storable};
 use crate::sources::bank::{self, Line, Parsed, Statement, StatementError};
 
@@ -60,6 +60,11 @@ impl Frozen {
     pub fn body(&self, file: &[u8]) -> Result<Vec<u8>> {
         Ok([&serde_json::to_vec(self)?, b"\n".as_slice(), file].concat())
     }
+}
+
+/// The repeat key: the log holds a file once, however it is read.
+pub fn statement_key(file: &[u8]) -> Digest {
+    digest_of(&[b"statement", file])
 }
 
 /// The JSON, if the body has any, and the file.

@@ -134,6 +134,7 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
         json!({"text": ledger.folder.path().join("bank.csv")}),
     );
     browser.click("//button[.='Upload']");
+    browser.click("//button[.='Store it']");
     browser.find("//div[@role='status'][contains(., 'Imported 1 line')]");
     browser.click("//nav//a[.='Reports']");
     browser.click("//button[.='Make it']");

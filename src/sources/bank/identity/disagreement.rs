@@ -39,7 +39,7 @@ pub(super) fn compare(new: &Listing, paired: &[Option<&str>], held: &Listing, ar
     let days = new.common_days(held);
     let Some(near) = theirs.reach().filter(|_| !days.is_empty()).map(|reach| new.range(reach)) else { return };
     let our_ids: HashSet<&str> = near.flat_map(|at| [paired[at], Some(&new.entries[at].id)]).flatten().collect();
-    let their_ids: HashSet<&str> = held.entries.iter().map(|entry| entry.id.as_str()).collect();
+    let their_ids: HashSet<&str> = held.near(new).iter().map(|entry| entry.id.as_str()).collect();
     let (mut conflicts, mut first_balances) = (Vec::new(), None);
     for day in days {
         let overlap = overlap::overlap(new, held, day);

@@ -5,7 +5,7 @@ use chrono::{Days, NaiveDate};
 use super::MAX_DAYS_MOVED;
 use crate::model::{Amount, Currency, Money};
 use crate::sources::bank::accounts::AccountName;
-use crate::sources::bank::{Format, Statement, days};
+use crate::sources::bank::{Balance, Format, Statement, days};
 
 /// The position of its file in the log, and its number in the file from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -82,7 +82,7 @@ impl Listing {
         entries.sort_by_key(|entry| entry.date);
 
         let is_in_one_currency = statement.currency.is_some_and(|it| statement.other_currency(it).is_none());
-        let amount = |balance: Option<crate::sources::bank::Balance>| {
+        let amount = |balance: Option<Balance>| {
             balance.filter(|it| Some(it.money.currency) == statement.currency).map(|it| it.money.amount)
         };
         let (opening, closing) = (amount(statement.opening), amount(statement.closing));
@@ -136,6 +136,11 @@ impl Listing {
     /// Where the lines of those days are.
     pub(super) fn range(&self, (first, last): (NaiveDate, NaiveDate)) -> std::ops::Range<usize> {
         self.entries.partition_point(|it| it.date < first)..self.entries.partition_point(|it| it.date <= last)
+    }
+
+    /// Those of its lines that the other could have.
+    pub(super) fn near(&self, other: &Self) -> &[Entry] {
+        other.outline.reach().map_or(&[], |reach| &self.entries[self.range(reach)])
     }
 
     pub(super) fn on(&self, day: NaiveDate) -> &[Entry] {

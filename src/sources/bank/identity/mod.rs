@@ -50,7 +50,7 @@ pub fn place(new: &mut Listing, held: &[Listing]) -> Arrival {
             Relation::Unknown(alike) => arrival.doubtful.push((other.outline.id, alike)),
         }
     }
-    let mut used: HashSet<String> = near.iter().flat_map(|(it, _)| &it.entries).map(|it| it.id.clone()).collect();
+    let mut used: HashSet<String> = near.iter().flat_map(|(it, _)| it.near(new)).map(|it| it.id.clone()).collect();
     let mut counts = foldhash::HashMap::default();
     for (entry, paired) in new.entries.iter_mut().zip(&paired).filter(|(entry, _)| entry.id.is_empty()) {
         let count = counts.entry((entry.date, entry.money)).or_insert(0u32);
@@ -63,7 +63,7 @@ pub fn place(new: &mut Listing, held: &[Listing]) -> Arrival {
     }
 
     let standing = near.iter().filter(|(it, _)| !it.outline.is_retracted);
-    let ids: HashSet<&str> = standing.clone().flat_map(|(it, _)| &it.entries).map(|it| it.id.as_str()).collect();
+    let ids: HashSet<&str> = standing.clone().flat_map(|(it, _)| it.near(new)).map(|it| it.id.as_str()).collect();
     arrival.known = new.entries.iter().filter(|entry| ids.contains(entry.id.as_str())).count();
     for (other, _) in standing.filter(|(_, relation)| *relation == Relation::Same) {
         disagreement::compare(new, &paired, other, &mut arrival);

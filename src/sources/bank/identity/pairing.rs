@@ -40,8 +40,8 @@ pub(super) fn pair<'h>(new: &Listing, near: &[(&'h Listing, Relation)]) -> Vec<O
         // A third file may share a line with this one, and must not pass it on to a line that is known to differ.
         let is_apart = |it: &&Entry| relation == Relation::Different || days.get(&it.date) == Some(&Overlap::None);
         if !held.outline.is_retracted {
-            pairing.taken.extend(held.entries.iter().filter(is_apart).map(|entry| entry.id.as_str()));
-            pairing.firm.extend(held.entries.iter().filter(|it| !it.is_provisional).map(|it| it.id.as_str()));
+            pairing.taken.extend(held.near(new).iter().filter(is_apart).map(|entry| entry.id.as_str()));
+            pairing.firm.extend(held.near(new).iter().filter(|it| !it.is_provisional).map(|it| it.id.as_str()));
         }
         same.extend((relation == Relation::Same).then_some((held, days)));
     }
