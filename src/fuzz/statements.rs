@@ -76,7 +76,7 @@ fn check_identity(parsed: &Parsed) {
         let ids: std::collections::BTreeSet<_> = first.entries.iter().map(|entry| &entry.id).collect();
         assert_eq!(ids.len(), statement.lines.len());
         let arrival = place(&mut second, &[first]);
-        assert_eq!((arrival.known, arrival.conflicts), (statement.lines.len(), Vec::new()));
+        assert_eq!((arrival.is_new, arrival.conflicts), (vec![false; statement.lines.len()], Vec::new()));
     }
 }
 

@@ -1,6 +1,28 @@
 //! Statements in the log. Formats are tested beside their readers.
 
-use crate::harness::{Ledger, case, text};
+mod cases;
+mod importing;
+mod overlap;
+
+use crate::harness::{Ledger, Ran, case, project, text};
+
+/// The client of the notifications in `tests/statements`.
+const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
+
+fn sample(name: &str) -> String {
+    project("tests/statements").join(name).display().to_string()
+}
+
+fn import(ledger: &Ledger, name: &str, content: &str) -> Ran {
+    ledger.write(name, content);
+    ledger.ok(&format!("statement import --client {CLIENT} {name}"))
+}
+
+fn retract(ledger: &Ledger, name: &str) {
+    let files = ledger.rows("list statement-files");
+    let file = files.iter().find(|file| text(&file["file"]).ends_with(name)).unwrap();
+    ledger.ok(&format!("retract {} --reason wrong", text(&file["batch"])));
+}
 
 #[test]
 fn overlapping_statements_share_their_lines_and_either_can_be_retracted() {

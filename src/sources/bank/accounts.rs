@@ -40,6 +40,10 @@ impl AccountName {
         name
     }
 
+    pub fn iban(&self) -> Option<&str> {
+        self.iban.as_deref()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.written.is_empty() && self.iban.is_none()
     }

@@ -3,6 +3,7 @@
 pub mod openapi;
 pub mod read;
 pub mod reports;
+pub mod statements;
 pub mod write;
 
 use std::sync::Arc;
@@ -13,10 +14,10 @@ use axum::routing::{MethodRouter, get, post};
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use super::Service;
-use super::visit::Visit;
 use crate::app::reading::Queue;
 use crate::reports::list::{VIEWS, View};
+use super::Service;
+use super::visit::Visit;
 
 pub struct Route {
     path: String,
@@ -79,7 +80,7 @@ fn table() -> Vec<Route> {
     use openapi::schema;
     use read::{Download, Paging};
     let statement =
-        Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, write::statement);
+        Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, statements::add);
     let mut routes = vec![
         Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
         Route::get("balances", "Each account's balance, debit-positive", read::balances)
@@ -125,7 +126,7 @@ fn table() -> Vec<Route> {
         ),
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
         Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
-            .taking::<write::Statement>(),
+            .taking::<statements::Statement>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);

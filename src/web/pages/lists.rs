@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use crate::render::html::heading;
 use crate::reports::Layout;
 use crate::reports::list::View;
-use crate::reports::paging::{self, Page};
+use crate::reports::paging::{Page, self};
 use crate::web::api::read::filter;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
@@ -22,7 +22,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ("Settlements", &["settlements", "settlement-items", "unsettled"]),
     ("Transfers", &["transfers", "deposits", "conversions", "approvals"]),
     ("Credit", &["credit-lines", "credit-draws", "credit-fees", "credit-repayments"]),
-    ("Statements", &["statements", "statement-lines"]),
+    ("Statements", &["statements", "statement-lines", "statement-coverage"]),
     ("Journal", &["journal", "events", "actions"]),
 ];
 

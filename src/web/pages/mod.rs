@@ -37,6 +37,8 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/evidence", get(reports::evidence))
         .route("/close", get(close::page).post(close::close))
         .route("/journal", get(close::journal))
-        .route("/statements", get(statements::page).post(statements::upload))
+        .route("/statements", get(statements::page).post(statements::upload::upload))
+        .route("/statements/file", get(statements::file))
+        .route("/statements/retract", post(statements::retract))
         .route("/sign-out", post(super::access::sign_out))
 }

@@ -1,90 +1,130 @@
-//! The statements in the log, and uploading another.
+//! The statement files in the log and the days that they cover; one file's lines, and taking it back out.
 
-use anyhow::Context;
+pub mod upload;
+
 use axum::body::Body;
-use axum::http::{HeaderMap, header};
-use maud::html;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Redirect};
+use maud::{Markup, html};
 
 use super::frame::{layout, notice};
 use super::lists::tabs;
+use crate::intake::retract;
 use crate::model::invalid;
-use crate::reports::arguments;
-use crate::sources::bank::MAX_FILE_BYTES;
-use crate::web::api::write::Statement;
-use crate::web::problem::Answer;
-use crate::web::visit::{Fields, Visit, read_body};
+use crate::render::html::Grid;
+use crate::reports::{Cell, Snapshot, Table, arguments};
+use crate::web::problem::{Answer, Problem};
+use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
+
+const LATEST: i64 = 30;
+const LINES_A_PAGE: i64 = 200;
+/// Each way to narrow a file's lines, which is also the column that counts them.
+const KINDS: [&str; 4] = ["lines", "new", "matched", "unmatched"];
 
 pub async fn page(visit: Visit) -> Answer {
-    listing(&visit, html! {}).await
-}
-
-async fn listing(visit: &Visit, outcome: maud::Markup) -> Answer {
-    let mut snapshot = visit.snapshot().await?;
-    let latest = "SELECT * FROM reporting.statements WHERE client = $1 ORDER BY position DESC, number DESC LIMIT 30";
-    let latest = snapshot.table(latest, arguments![visit.client()?]).await?;
+    let (mut snapshot, client) = (visit.snapshot().await?, visit.client()?);
+    let files = "SELECT * FROM reporting.statement_files WHERE client = $1 ORDER BY position DESC LIMIT $2";
+    let mut files = snapshot.table(files, arguments![client, LATEST]).await?;
+    files.columns.push("remove".to_owned());
+    files.rows.iter_mut().for_each(|row| row.push(visit.holder.is_operator.then_some("Take out").into()));
+    let coverage = "SELECT * FROM reporting.statement_coverage WHERE client = $1
+                    ORDER BY from_circle, account, currency, first_day DESC";
+    let coverage = snapshot.table(coverage, arguments![client]).await?;
+    let columns = layout("file account first_day last_day lines new matched unmatched remove", "No statement has been imported.");
+    let links = |row: &[Cell], column: &str| file_link(&visit, &files, row, column);
     let content = html! {
         div.title { h1 { "Statements" } }
-        (tabs(visit, "statements").1)
-        (outcome)
-        @if visit.holder.is_operator { section.panel {
-            h2 { "Upload a statement" }
-            form action=(visit.href("/statements", &[])) method="post" enctype="multipart/form-data" {
-                div.row {
-                    label.wide { "Your bank's or Circle's, as camt.053, MT940, BAI2 or CSV, up to " (MAX_FILE_BYTES >> 20) " MiB" input type="file" name="file" required; }
-                    button.primary { "Upload" }
-                }
-                details {
-                    summary { "If the file leaves something unsaid" }
-                    div.row {
-                        (visit.choice("Date order", "date_order", "From the file", &["dmy", "mdy", "ymd"]))
-                        (visit.choice("Decimal mark", "decimal", "From the file", &["point", "comma"]))
-                        @for (label, name) in [
-                            ("Currency", "currency"), ("Bank account", "account"), ("Circle's, of wallet", "wallet"), ("Encoding", "encoding"),
-                            ("Date column", "date_column"), ("Amount column", "amount_column"), ("Debit column", "debit_column"), ("Credit column", "credit_column"),
-                        ] { (visit.field(label, name, "text")) }
-                    }
-                }
+        (tabs(&visit, "statements").1)
+        @if visit.query.get("done").is_some() {
+            (notice("good", &["The file is out of the books. The log keeps it, and it can be uploaded again.".to_owned()]))
+        }
+        @if visit.holder.is_operator { (upload::form(&visit)) }
+        h2 { "The latest files" }
+        (Grid { links: &links, ..Grid::new(&files, &columns, visit.app().zone) }.render()?)
+        @if !files.rows.is_empty() {
+            div.row {
+                a.button href=(visit.href("/list/statement-files", &[])) { "All files" }
+                a.button href=(visit.href("/list/statements", &[])) { "All statements" }
             }
-        } }
-        h2 { "The latest" }
-        (visit.grid(&latest, &layout("position format account from_circle first_day last_day currency opening closing lines", "No statement has been imported."))?)
-        @if !latest.rows.is_empty() { div.row { a.button href=(visit.href("/list/statements", &[])) { "All statements" } } }
+            h2 { "Days covered" }
+            (visit.grid(&coverage, &layout("account from_circle currency first_day last_day days state", "No statement covers a whole day."))?)
+        }
     };
     visit.page("Statements", "Statements", &snapshot.heads, content)
 }
 
-pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
-    let unreadable = |error: multer::Error| invalid!("the upload cannot be read: {error}");
-    let boundary = multer::parse_boundary(
-        headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default(),
-    );
-    let body = read_body(body, MAX_FILE_BYTES + (64 << 10)).await?;
-    let mut parts = multer::Multipart::new(
-        futures_util::stream::iter([Ok::<_, std::convert::Infallible>(body)]),
-        boundary.map_err(unreadable)?,
-    );
-    let (mut fields, mut file) = (Fields::default(), None);
-    while let Some(part) = parts.next_field().await.map_err(unreadable)? {
-        let name = part.name().unwrap_or_default().to_owned();
-        if name == "file" {
-            fields = fields.with("name", part.file_name().unwrap_or("upload"));
-            file = Some(part.bytes().await.map_err(unreadable)?);
-        } else {
-            fields.0.push((name, part.text().await.map_err(unreadable)?));
-        }
+/// A file's name and counts lead to its lines.
+fn file_link(visit: &Visit, files: &Table, row: &[Cell], column: &str) -> Option<String> {
+    let &Cell::Count(position) = files.get(row, "position") else { return None };
+    match column {
+        "file" => Some(lines_href(visit, position, "lines")),
+        "remove" => Some(lines_href(visit, position, "lines") + "#take-out"),
+        _ => KINDS.contains(&column).then(|| lines_href(visit, position, column)),
     }
-    let given: Statement = Fields::read(fields.encoded().as_bytes()).parse()?;
-    let imported = given.import(&visit, file.context(invalid!("choose a file"))?.into()).await?;
-    let lines: usize = imported.parsed.statements.iter().map(|statement| statement.lines.len()).sum();
-    let outcome = match imported.stored {
-        Some(_) => notice(
-            "good",
-            &[format!(
-                "Imported {lines} line{}. Any that should match and does not is now among the breaks.",
-                if lines == 1 { "" } else { "s" }
-            )],
-        ),
-        None => notice("plain", &["The log already has this file, so nothing was added.".to_owned()]),
+}
+
+fn lines_href(visit: &Visit, position: i64, kind: &str) -> String {
+    visit.href("/statements/file", &[("position", &position.to_string()), ("only", kind)])
+}
+
+async fn summary(visit: &Visit, snapshot: &mut Snapshot, position: i64) -> Result<Table, Problem> {
+    let file = "SELECT * FROM reporting.statement_files WHERE client = $1 AND position = $2";
+    let file = snapshot.table(file, arguments![visit.client()?, position]).await?;
+    let missing = Problem::new(StatusCode::NOT_FOUND, "no statement file is at that position, or it has been taken out");
+    if file.rows.is_empty() { Err(missing) } else { Ok(file) }
+}
+
+/// How many lines a file has of each kind, as links to them.
+fn counts(visit: &Visit, file: &Table, position: i64) -> Markup {
+    html! { div.row { @for row in &file.rows { @for kind in KINDS {
+        a.button href=(lines_href(visit, position, kind)) aria-current=[(visit.query.get("only") == Some(kind)).then_some("true")] {
+            (file.show(row, kind)) " " (if kind == "lines" { "in all" } else { kind })
+        }
+    } } } }
+}
+
+pub async fn file(visit: Visit) -> Answer {
+    let number = |name| visit.query.get(name).map(|text| text.parse::<u32>().map_err(|_| invalid!("`{name}` is a whole number")));
+    let [position, skipped] = ["position", "after"].map(|name| number(name).transpose().map_err(anyhow::Error::from));
+    let (position, skipped) = (i64::from(position?.unwrap_or(0)), i64::from(skipped?.unwrap_or(0)));
+    let only = visit.query.get("only").filter(|only| KINDS.contains(only)).unwrap_or("lines");
+    let mut snapshot = visit.snapshot().await?;
+    let file = summary(&visit, &mut snapshot, position).await?;
+    let lines = arguments![visit.client()?, position, only, skipped, LINES_A_PAGE + 1];
+    let mut lines = snapshot.table(include_str!("statements/lines.sql"), lines).await?;
+    let next = (lines.rows.len() as i64 > LINES_A_PAGE).then(|| (skipped + LINES_A_PAGE).to_string());
+    lines.rows.truncate(LINES_A_PAGE as usize);
+    let events = "SELECT events FROM reporting.batches WHERE client = $1 AND id::text = $2";
+    let show = |column| file.show(&file.rows[0], column);
+    let events: i64 = sqlx::query_scalar(events).bind(visit.client()?).bind(show("batch")).fetch_one(&mut *snapshot.tx).await?;
+    let content = html! {
+        div.title {
+            h1 { (show("file")) }
+            a.button href=(visit.href("/event", &[("position", &position.to_string())])) { "The file in the log" }
+        }
+        (visit.grid(&file, &layout("recorded_at author format account first_day last_day", ""))?)
+        (counts(&visit, &file, position))
+        (visit.grid(&lines, &layout("id date currency amount state matched text", "It has no such lines."))?)
+        (visit.pager(next.as_deref()))
+        @if visit.holder.is_operator { section.panel #take-out {
+            h2 { "Take it out" }
+            p {
+                "Its lines leave the books, unless another file has them too. The log keeps the file."
+                @if events > 1 { " It came with " (events - 1) " other events, such as those of a sync, and they go with it." }
+            }
+            form.row action=(visit.href("/statements/retract", &[])) method="post" {
+                input type="hidden" name="batch" value=(show("batch"));
+                label.wide { "Why" input name="reason" required maxlength="1000"; }
+                button { "Take it out" }
+            }
+        } }
     };
-    listing(&visit, html! { (outcome) (notice("warn", &imported.parsed.warnings)) }).await
+    visit.page("Statements", &show("file"), &snapshot.heads, content)
+}
+
+pub async fn retract(visit: Visit, body: Body) -> Answer {
+    let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
+    let (batch, reason) = (form.get("batch").unwrap_or_default().to_owned(), form.get("reason").unwrap_or_default());
+    retract::retract(&visit.app().pool, &visit.clients, &[batch], reason, &visit.holder.name.as_str().into()).await?;
+    Ok(Redirect::to(&visit.href("/statements", &[("done", "retracted")])).into_response())
 }

@@ -3,7 +3,7 @@
 use chrono::{Days, NaiveDate};
 
 use super::MAX_DAYS_MOVED;
-use crate::model::{Amount, Currency, Money};
+use crate::model::{Amount, Currency, MAX_ID_BYTES, Money, storable};
 use crate::sources::bank::accounts::AccountName;
 use crate::sources::bank::{Balance, Format, Statement, days};
 
@@ -105,13 +105,14 @@ impl Listing {
         // The first release took the name of the next column in some title blocks for the account.
         let is_misread =
             fixed_ids.is_some() && statement.iban.is_some() && !statement.account.contains(char::is_numeric);
+        let account = storable(if is_misread { "" } else { &statement.account }, MAX_ID_BYTES).to_string();
         let outline = Outline {
             id,
             part: statement.part as i32,
             format: statement.format,
             layout: statement.layout.clone(),
-            account: statement.account.clone(),
-            name: AccountName::new(if is_misread { "" } else { &statement.account }, statement.iban.as_deref()),
+            name: AccountName::new(&account, statement.iban.as_deref()),
+            account,
             from_circle: statement.from_circle,
             currency: statement.currency,
             page: statement.page.and_then(|page| page.try_into().ok()),

@@ -22,8 +22,8 @@ pub use self::pairing::MAX_DAYS_MOVED;
 /// What a new statement means beside those that the ledger holds.
 #[derive(Debug, Default)]
 pub struct Arrival {
-    /// How many of its lines a standing statement already has.
-    pub known: usize,
+    /// For each of its lines, whether it counts and no standing statement has it.
+    pub is_new: Vec<bool>,
     /// The standing statements whose names or lines show them to be of its account.
     pub same_account: Vec<StatementId>,
     /// Those whose names, lines or balances show them to be of another.
@@ -64,10 +64,12 @@ pub fn place(new: &mut Listing, held: &[Listing]) -> Arrival {
 
     let standing = near.iter().filter(|(it, _)| !it.outline.is_retracted);
     let ids: HashSet<&str> = standing.clone().flat_map(|(it, _)| it.near(new)).map(|it| it.id.as_str()).collect();
-    arrival.known = new.entries.iter().filter(|entry| ids.contains(entry.id.as_str())).count();
     for (other, _) in standing.filter(|(_, relation)| *relation == Relation::Same) {
         disagreement::compare(new, &paired, other, &mut arrival);
     }
+    let replaced = arrival.replacements.iter().filter(|it| it.of == new.outline.id).map(|it| it.line.as_str());
+    let old: HashSet<&str> = ids.into_iter().chain(replaced).collect();
+    arrival.is_new = new.entries.iter().map(|entry| !old.contains(entry.id.as_str())).collect();
     arrival
 }
 
