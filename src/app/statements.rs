@@ -15,8 +15,24 @@ use crate::reports::{Table, cells};
 use crate::sources::bank::Statement;
 
 pub const COLUMNS: [&str; 18] = [
-    "file", "format", "of", "account", "first_day", "last_day", "currency", "lines", "new", "matched", "unmatched",
-    "credits", "debits", "opening", "closing", "outcome", "position", "batch",
+    "file",
+    "format",
+    "of",
+    "account",
+    "first_day",
+    "last_day",
+    "currency",
+    "lines",
+    "new",
+    "matched",
+    "unmatched",
+    "credits",
+    "debits",
+    "opening",
+    "closing",
+    "outcome",
+    "position",
+    "batch",
 ];
 
 pub struct Upload<'u> {
@@ -77,7 +93,8 @@ impl App {
         let forecast = foresee(&mut snapshot.tx, import.client, name, &Frozen::new(statements.clone())).await?;
         let twin = "SELECT position FROM statement_files JOIN readings USING (client, position)
                     WHERE client = $1 AND key = $2 AND retracted_by IS NULL ORDER BY position";
-        let twin: Option<i64> = sqlx::query_scalar(twin).bind(import.client).bind(key).fetch_optional(&mut *snapshot.tx).await?;
+        let twin: Option<i64> =
+            sqlx::query_scalar(twin).bind(import.client).bind(key).fetch_optional(&mut *snapshot.tx).await?;
         drop(snapshot);
 
         let (fate, stored) = match source {
@@ -141,7 +158,10 @@ impl App {
         statements: &mut Vec<Statement>,
     ) -> Result<String> {
         let Some(event) = log::read_at(tx, client, twin.as_slice()).await?.pop() else {
-            return Ok("the log already has this file, read as it was then. To read it another way, retract its batch first.".into());
+            return Ok(
+                "the log already has this file, read as it was then. To read it another way, retract its batch first."
+                    .into(),
+            );
         };
         let stored = read_statement(&event)?.map(|frozen| frozen.statements).unwrap_or_default();
         let flags = StatementOptions::of(&event)?.parsing.flags_beyond(&Default::default());

@@ -1,5 +1,6 @@
 //! Bank statements, and Circle's own, into the log. The event is the lines as they were read, and the file.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 
@@ -10,7 +11,7 @@ use uuid::Uuid;
 use crate::db::row;
 use crate::event::{Digest, EventKind, Frozen, NewEvent, Origin, Source, StatementOptions, statement_key};
 use crate::log::{self, Appended};
-use crate::model::{MASTER, storable};
+use crate::model::{Account, MASTER, storable};
 use crate::sources::bank::accounts::{AccountName, Likeness};
 use crate::sources::bank::{self, Format, MAX_FILE_BYTES, Options, Parsed, Statement};
 
@@ -115,7 +116,8 @@ impl StatementImport<'_> {
         let latest = "SELECT o.account, iban, layout, f.options, f.name AS file FROM statement_files f
                       JOIN statement_outlines o USING (client, position) JOIN statements USING (client, position, number)
                       WHERE client = $1 AND f.options <> '{}' ORDER BY position DESC, number LIMIT $2";
-        let latest: Vec<Remembered> = sqlx::query_as(latest).bind(self.client).bind(MAX_REMEMBERED).fetch_all(pool).await?;
+        let latest: Vec<Remembered> =
+            sqlx::query_as(latest).bind(self.client).bind(MAX_REMEMBERED).fetch_all(pool).await?;
         let mut tried: Vec<(Options, Option<Parsed>)> = Vec::new();
         for last in &latest {
             let earlier: Options = serde_json::from_str(&last.options)?;
@@ -133,7 +135,9 @@ impl StatementImport<'_> {
                     break;
                 }
                 let flags = options.flags_beyond(&self.options);
-                parsed.warnings.insert(0, format!("it is read with {flags}, as {} was; pass a flag to change it", last.file));
+                parsed
+                    .warnings
+                    .insert(0, format!("it is read with {flags}, as {} was; pass a flag to change it", last.file));
                 return Ok(Ok((options, parsed)));
             }
         }
@@ -141,9 +145,10 @@ impl StatementImport<'_> {
     }
 
     async fn wallets(&self, pool: &PgPool) -> Result<Vec<String>> {
-        let known = "SELECT DISTINCT substring(account FROM '^assets:(?:wallet|unsettled):(.*)') FROM daily_totals WHERE client = $1 ORDER BY 1";
-        let known: Vec<Option<String>> = sqlx::query_scalar(known).bind(self.client).fetch_all(pool).await?;
-        Ok(known.into_iter().flatten().filter(|wallet| wallet != MASTER).collect())
+        let accounts = sqlx::query_scalar::<_, String>("SELECT DISTINCT account FROM daily_totals WHERE client = $1");
+        let accounts = accounts.bind(self.client).fetch_all(pool).await?;
+        let wallets = accounts.iter().filter_map(|name| Some(name.parse::<Account>().ok()?.wallet()?.to_string()));
+        Ok(wallets.filter(|wallet| wallet != MASTER).collect::<BTreeSet<_>>().into_iter().collect())
     }
 
     /// Which statements are Circle's, and of which wallet, where the file alone does not show it.

@@ -56,6 +56,12 @@ const TABLES: &[(&str, &str)] = &[
     ("hand_links", "line"),
     ("policies", "position"),
     ("statements", "position, number"),
+    ("statement_files", "position"),
+    ("statement_outlines", "position, number"),
+    ("statement_accounts", "position, number"),
+    ("statement_entries", "position, line"),
+    ("statement_replacements", "position, id"),
+    ("statement_conflicts", "position, day"),
     ("statement_lines", "position, line"),
     ("reported_balances", "position, wallet"),
     ("master_wallets", "position"),
@@ -109,7 +115,13 @@ pub async fn follow(pool: &PgPool, clients: &[String], page: i64, progress: Prog
 }
 
 /// One client's fault stops no other's books. The first is given once all have had their turn.
-async fn advance_all(pool: &PgPool, clients: &[String], page: i64, is_checked: bool, progress: Progress<'_>) -> Result<()> {
+async fn advance_all(
+    pool: &PgPool,
+    clients: &[String],
+    page: i64,
+    is_checked: bool,
+    progress: Progress<'_>,
+) -> Result<()> {
     let behind = behind(pool, clients).await?;
     let (waiting, mut outcome) = (behind.iter().map(|it| it.unbooked.unsigned_abs()).sum(), Ok(()));
     for it in &behind {
@@ -119,7 +131,13 @@ async fn advance_all(pool: &PgPool, clients: &[String], page: i64, is_checked: b
     outcome
 }
 
-async fn advance(pool: &PgPool, behind: &Behind, page: i64, is_checked: bool, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
+async fn advance(
+    pool: &PgPool,
+    behind: &Behind,
+    page: i64,
+    is_checked: bool,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
     let (Behind { client, head, .. }, mut ahead) = (behind, None::<Pages>);
     loop {
         let mut transaction = Transaction::open(pool, client).await?;
@@ -141,7 +159,11 @@ async fn advance(pool: &PgPool, behind: &Behind, page: i64, is_checked: bool, pr
                 position = pages.after;
             }
         }
-        if position >= *head && is_checked { transaction.check_and_commit().await? } else { transaction.commit().await? }
+        if position >= *head && is_checked {
+            transaction.check_and_commit().await?
+        } else {
+            transaction.commit().await?
+        }
         if position >= *head {
             break;
         }
@@ -169,7 +191,7 @@ pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) 
 }
 
 /// Holds off every projector of the client until the caller commits, so that none reads a body while it is replaced.
-pub async fn invalidate(tx: &mut PgConnection, client: &str) -> Result<()> {
+pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
     sqlx::query("SELECT FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client).execute(tx).await?;
     Ok(())
 }
@@ -185,9 +207,16 @@ async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
 }
 
 /// Projects a stream from its start to `head`, in the caller's transaction.
-async fn replay(pool: &PgPool, tx: &mut PgConnection, client: &str, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
+async fn replay(
+    pool: &PgPool,
+    tx: &mut PgConnection,
+    client: &str,
+    head: i64,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
     // Started first, so that it reads while the tables are emptied.
-    let (mut pages, mut cache, mut checkpoint) = (Pages::start(pool, client, 0, head, PAGE), Cache::at(0), Checkpoint::START);
+    let (mut pages, mut cache, mut checkpoint) =
+        (Pages::start(pool, client, 0, head, PAGE), Cache::at(0), Checkpoint::START);
     checkpoint::clear(tx, client).await?;
     while pages.after < head {
         let page = pages.next().await?;

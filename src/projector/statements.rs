@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::NaiveDate;
 
+use super::facts::Reported;
+use super::fold::Projection;
 use crate::db::{Rows, row};
 use crate::event::{Digest, Frozen, StatementOptions, StoredEvent, statement_key};
 use crate::model::{Amount, Currency, DAY, MASTER, MAX_ID_BYTES, SECOND, Time, storable};
-use super::facts::Reported;
-use super::fold::Projection;
-use crate::reconcile::{Change, Changes};
 use crate::reconcile::statements::{self, Placed};
+use crate::reconcile::{Change, Changes};
 use crate::sources::bank::{Options, Statement};
 
 /// A statement of more days than this gives a balance only at its ends.
@@ -49,13 +49,16 @@ impl Projection<'_> {
     pub(super) async fn take_statements(&mut self, event: &StoredEvent, frozen: &Frozen) -> Result<()> {
         let (position, name) = (event.position, event.header()?.origin.file.unwrap_or_default());
         let placed = statements::place(self.tx, self.client, position, &name, frozen).await?;
-        let (mut files, mut rows, mut reports, mut changes) = (Rows::default(), Rows::default(), Vec::new(), Changes::default());
+        let (mut files, mut rows, mut reports, mut changes) =
+            (Rows::default(), Rows::default(), Vec::new(), Changes::default());
         let options = serde_json::to_string(&Options { account: None, ..StatementOptions::of(event)?.parsing })?;
         files.add(self.client, &FileRow { position, key: statement_key(event.received()), name: &name, options });
         for (statement, Placed { listing, .. }) in frozen.statements.iter().zip(&placed) {
-            let wallet = statement.from_circle.then(|| storable(statement.wallet.as_deref().unwrap_or(MASTER), MAX_ID_BYTES));
-            let [opening, closing] = [statement.opening, statement.closing]
-                .map(|balance| balance.filter(|it| Some(it.money.currency) == statement.currency).map(|it| it.money.amount));
+            let wallet =
+                statement.from_circle.then(|| storable(statement.wallet.as_deref().unwrap_or(MASTER), MAX_ID_BYTES));
+            let [opening, closing] = [statement.opening, statement.closing].map(|balance| {
+                balance.filter(|it| Some(it.money.currency) == statement.currency).map(|it| it.money.amount)
+            });
             let (first_day, last_day) = statement.covers.unzip();
             let row = StatementRow {
                 position,
@@ -78,7 +81,8 @@ impl Projection<'_> {
 
             // One of Circle's lines may stand on another day than this statement gives it.
             let days = if statement.from_circle { listing.outline.reach() } else { listing.outline.span };
-            let currencies: BTreeSet<_> = statement.lines.iter().map(|line| line.money.currency).chain(statement.currency).collect();
+            let currencies: BTreeSet<_> =
+                statement.lines.iter().map(|line| line.money.currency).chain(statement.currency).collect();
             for (currency, (first, last)) in currencies.into_iter().zip(days.into_iter().cycle()) {
                 changes.add(match wallet.clone() {
                     Some(wallet) => Change::CircleLines { wallet, currency, first, last },
@@ -101,20 +105,31 @@ impl Projection<'_> {
     pub(super) async fn retract_statements(&mut self, retraction: i64) -> Result<()> {
         let delete = "DELETE FROM statements AS held WHERE client = $1 AND EXISTS (
                           SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2) RETURNING position";
-        let files: Vec<i64> = sqlx::query_scalar(delete).bind(self.client).bind(retraction).fetch_all(&mut *self.tx).await?;
+        let files: Vec<i64> =
+            sqlx::query_scalar(delete).bind(self.client).bind(retraction).fetch_all(&mut *self.tx).await?;
         let theirs = "SELECT id FROM statement_entries WHERE client = $1 AND position = ANY ($2)
                       UNION SELECT id FROM statement_replacements WHERE client = $1 AND by_position = ANY ($2)";
-        let ids: Vec<String> = sqlx::query_scalar(theirs).bind(self.client).bind(files).fetch_all(&mut *self.tx).await?;
+        let ids: Vec<String> =
+            sqlx::query_scalar(theirs).bind(self.client).bind(files).fetch_all(&mut *self.tx).await?;
         statements::refresh_lines(self.tx, self.client, &ids).await.map(drop)
     }
 }
 
 /// Circle's opening and closing balances and, if its lines lead from the one to the other, each day's between.
 fn balances(statement: &Statement, wallet: &str) -> Vec<Reported> {
-    let report = |money, day: NaiveDate, days: i64| Some(Reported { wallet: wallet.to_owned(), money, before: Time::start_of(day).ok()?.plus(days * DAY - i64::from(statement.utc_offset) * SECOND) });
+    let report = |money, day: NaiveDate, days: i64| {
+        Some(Reported {
+            wallet: wallet.to_owned(),
+            money,
+            before: Time::start_of(day).ok()?.plus(days * DAY - i64::from(statement.utc_offset) * SECOND),
+        })
+    };
     let opening = statement.opening.and_then(|it| report(it.money, statement.covers.map_or(it.date, |days| days.0), 0));
-    let mut reports: Vec<Reported> = opening.into_iter().chain(statement.closing.and_then(|it| report(it.money, it.date, 1))).collect();
-    if let (Some(opening), Some((first, last)), Some(Amount::ZERO)) = (statement.opening, statement.covers, statement.shortfall()) {
+    let mut reports: Vec<Reported> =
+        opening.into_iter().chain(statement.closing.and_then(|it| report(it.money, it.date, 1))).collect();
+    if let (Some(opening), Some((first, last)), Some(Amount::ZERO)) =
+        (statement.opening, statement.covers, statement.shortfall())
+    {
         let (mut moved, mut balance) = (BTreeMap::<NaiveDate, Amount>::new(), opening.money);
         statement.lines.iter().for_each(|line| *moved.entry(line.date.max(first)).or_default() += line.money.amount);
         for day in first.iter_days().take_while(|day| *day < last).take(MAX_DAYS) {

@@ -3,9 +3,9 @@
 use anyhow::{Context, Result};
 use sqlx::postgres::PgArguments;
 
+use super::{Cell, Layout, Snapshot, Table};
 use crate::db::arguments;
 use crate::model::{Account, Currency, MASTER, Moment, Time, invalid, require};
-use super::{Cell, Layout, Snapshot, Table};
 
 pub struct View {
     pub name: &'static str,
@@ -60,6 +60,8 @@ pub const VIEWS: &[View] = &[
     by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
     dated("approvals", "id created_at status updated_at", &[]),
     by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
+    by("recorded_at", "position", dated("statement-files", "position file account first_day last_day lines new matched unmatched batch", &[])),
+    by("last_day", "series, first_day", dated("statement-coverage", "account from_circle currency first_day last_day days state", &[])),
     by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched basis suggested text", &["amount"])),
     View { time: None, order: "evidence, resource, resource_kind, currency", ..dated("links", "check evidence resource basis state currency difference", &["difference"]) },
     by("date", "date, id, kind", dated("wires", "id date kind wallet bank_account currency amount state", &["amount"])),
@@ -150,10 +152,10 @@ impl View {
                 "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
                 "created_at" | "since" => (column.to_owned(), format!("{given}::timestamptz")),
                 "date" => (column.to_owned(), format!("{given}::date")),
-                "opened_position" => (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)")),
-                "position" | "first_position" | "number" | "line" => {
-                    (column.to_owned(), format!("{given}::bigint"))
+                "opened_position" => {
+                    (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)"))
                 }
+                "position" | "first_position" | "number" | "line" => (column.to_owned(), format!("{given}::bigint")),
                 _ => (column.to_owned(), given),
             };
             order.push(format!("{column}{}", if backwards { " DESC" } else { "" }));
@@ -200,7 +202,9 @@ impl View {
         if filter.wallet.is_some() {
             // `$6` says whether this is the master wallet.
             let is = |column: &str| format!("({column} = $5 OR {column} = '{MASTER}' AND $6)");
-            let of = |column: &str| is(&format!("substring({column} FROM '^(?:{}|{})(.*)')", Account::WALLETS, Account::UNSETTLED));
+            let of = |column: &str| {
+                is(&format!("substring({column} FROM '^(?:{}|{})(.*)')", Account::WALLETS, Account::UNSETTLED))
+            };
             conditions.push(
                 match first_of(&["wallet", "from_wallet", "debit", "balance"])
                     .with_context(|| lacks("wallet", "--wallet"))?

@@ -4,10 +4,7 @@ mod cases;
 mod importing;
 mod overlap;
 
-use crate::harness::{Ledger, Ran, case, project, text};
-
-/// The client of the notifications in `tests/statements`.
-const CLIENT: &str = "7a1c9e52-0b3d-4f68-9a47-52c8d1e6f309";
+use crate::harness::{CLIENT, Ledger, Ran, case, project, text};
 
 fn sample(name: &str) -> String {
     project("tests/statements").join(name).display().to_string()

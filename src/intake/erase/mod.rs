@@ -7,11 +7,11 @@ use aho_corasick::AhoCorasick;
 use anyhow::Result;
 use sqlx::{PgConnection, PgPool};
 
-use crate::event::{EventKind, Source, StoredEvent, Trust};
 use super::checked_text;
-use crate::projector;
-use crate::log::{Replacement, self};
+use crate::event::{EventKind, Source, StoredEvent, Trust};
+use crate::log::{self, Replacement};
 use crate::model::{Id, require};
+use crate::projector;
 use crate::sources::circle::{ERASED, Person};
 use crate::sources::json;
 
@@ -41,7 +41,7 @@ pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result
     let mut tx = pool.begin().await?;
     // It also holds off any other erasure, whose replacements this one would otherwise undo.
     if !request.dry_run {
-        projector::invalidate(&mut tx, client).await?;
+        projector::hold_off(&mut tx, client).await?;
     }
     let person = identify::identify(&mut tx, client, &who).await?;
     let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;

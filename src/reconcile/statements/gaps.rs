@@ -55,7 +55,8 @@ impl Sheet {
 
 pub(super) async fn run(run: &mut Run<'_>, (first, last): (NaiveDate, NaiveDate)) -> Result<()> {
     let touched = "SELECT DISTINCT series FROM statement_outlines WHERE client = $1 AND last_day >= $2 AND first_day <= $3 AND NOT from_circle";
-    let touched: Vec<String> = sqlx::query_scalar_with(touched, arguments![run.client, first, last]).fetch_all(&mut *run.tx).await?;
+    let touched: Vec<String> =
+        sqlx::query_scalar_with(touched, arguments![run.client, first, last]).fetch_all(&mut *run.tx).await?;
     let (mut resources, mut episodes) = (Vec::new(), Vec::new());
     for series in &touched {
         let sheets = sqlx::query_as_with(include_str!("series.sql"), arguments![run.client, series, first, last]);
@@ -73,7 +74,12 @@ pub(super) async fn run(run: &mut Run<'_>, (first, last): (NaiveDate, NaiveDate)
     if resources.is_empty() {
         return Ok(());
     }
-    run.replace("kind = $2 AND resource = ANY ($3)", arguments![run.client, BreakKind::StatementGap, resources], &episodes).await
+    run.replace(
+        "kind = $2 AND resource = ANY ($3)",
+        arguments![run.client, BreakKind::StatementGap, resources],
+        &episodes,
+    )
+    .await
 }
 
 /// Sets the break within a statement apart from the one before it.
@@ -89,7 +95,8 @@ fn skipped_from<'s>(sheet: &Sheet, all: &'s [Sheet]) -> Option<&'s Sheet> {
     let closed = || others().filter(|it| it.closing.is_some() && it.last_day <= day);
     let latest = closed().map(|it| it.last_day).filter(|last| *last < day).max();
     // A day's statement with no movement leads nowhere, and would vouch for a copy of itself.
-    let candidates = || closed().filter(|it| Some(it.last_day) >= latest && (it.first_day < day || it.opening != it.closing));
+    let candidates =
+        || closed().filter(|it| Some(it.last_day) >= latest && (it.first_day < day || it.opening != it.closing));
     if is_bridged || is_copy || candidates().any(|it| it.closing == Some(opening)) {
         return None;
     }
@@ -98,7 +105,16 @@ fn skipped_from<'s>(sheet: &Sheet, all: &'s [Sheet]) -> Option<&'s Sheet> {
 
 async fn gap(run: &mut Run<'_>, series: &str, before: &Sheet, sheet: &Sheet) -> Result<Option<Episode>> {
     let (Some(closing), Some(opening)) = (before.closing, sheet.opening) else { return Ok(None) };
-    let ends = arguments![run.client, series, before.position, before.number, before.last_day, sheet.position, sheet.number, sheet.first_day];
+    let ends = arguments![
+        run.client,
+        series,
+        before.position,
+        before.number,
+        before.last_day,
+        sheet.position,
+        sheet.number,
+        sheet.first_day
+    ];
     let between: Amount = sqlx::query_scalar_with(include_str!("between.sql"), ends).fetch_one(&mut *run.tx).await?;
     let [closing, opening, between, missing] =
         [closing, opening, between, opening - closing - between].map(|amount| Money::new(amount, sheet.currency));
@@ -112,17 +128,34 @@ async fn gap(run: &mut Run<'_>, series: &str, before: &Sheet, sheet: &Sheet) -> 
         before.last_day,
         sheet.name(),
         sheet.first_day,
-        if between.amount.is_zero() { String::new() } else { format!(", and the known lines account for {between} of that") },
+        if between.amount.is_zero() {
+            String::new()
+        } else {
+            format!(", and the known lines account for {between} of that")
+        },
         of_account(sheet),
         wording::unless_other_account(&sheet.account),
     );
-    let finding = Finding { kind: BreakKind::StatementGap, money: Some(missing), since: Time::start_of(sheet.first_day)?, explanation };
-    Ok(Some(Episode::new(run.client, Check::Statements, (STATEMENT, &sheet.resource()), finding, sheet.position.max(before.position))))
+    let finding = Finding {
+        kind: BreakKind::StatementGap,
+        money: Some(missing),
+        since: Time::start_of(sheet.first_day)?,
+        explanation,
+    };
+    Ok(Some(Episode::new(
+        run.client,
+        Check::Statements,
+        (STATEMENT, &sheet.resource()),
+        finding,
+        sheet.position.max(before.position),
+    )))
 }
 
 /// A statement that claims its days whole and does not add up, unless those that do add up have all its days.
 fn shortfall(client: &str, sheet: &Sheet, all: &[Sheet]) -> Result<Option<Episode>> {
-    let Some(missing) = sheet.shortfall.filter(|it| !it.is_zero() && sheet.covers_from.is_some()) else { return Ok(None) };
+    let Some(missing) = sheet.shortfall.filter(|it| !it.is_zero() && sheet.covers_from.is_some()) else {
+        return Ok(None);
+    };
     let sound = all.iter().filter(|it| it.adds_up() && it.covers_from.is_some());
     let unproven = sound.fold(sheet.first_day, |day, it| match it.first_day <= day {
         true => day.max(it.last_day.succ_opt().unwrap_or(day)),
@@ -140,8 +173,19 @@ fn shortfall(client: &str, sheet: &Sheet, all: &[Sheet]) -> Result<Option<Episod
         sheet.first_day,
         sheet.last_day,
     );
-    let finding = Finding { kind: BreakKind::StatementGap, money: Some(missing), since: Time::start_of(sheet.last_day)?, explanation };
-    Ok(Some(Episode::new(client, Check::Statements, (STATEMENT, &(sheet.resource() + INSIDE)), finding, sheet.position)))
+    let finding = Finding {
+        kind: BreakKind::StatementGap,
+        money: Some(missing),
+        since: Time::start_of(sheet.last_day)?,
+        explanation,
+    };
+    Ok(Some(Episode::new(
+        client,
+        Check::Statements,
+        (STATEMENT, &(sheet.resource() + INSIDE)),
+        finding,
+        sheet.position,
+    )))
 }
 
 fn of_account(sheet: &Sheet) -> String {

@@ -51,7 +51,9 @@ async fn conflicts(run: &mut Run<'_>, (first, last): (NaiveDate, NaiveDate)) -> 
     for Disputed { series, day, position, amount, currency, explanation } in disputed.fetch_all(&mut *run.tx).await? {
         let (money, since) = (Some(Money::new(amount, currency)), Time::start_of(day)?);
         let finding = Finding { kind: BreakKind::StatementConflict, money, since, explanation };
-        episodes.push(Episode::new(run.client, Check::Statements, (DAY, &format!("{day}/{series}")), finding, position).dated());
+        episodes.push(
+            Episode::new(run.client, Check::Statements, (DAY, &format!("{day}/{series}")), finding, position).dated(),
+        );
     }
     let scope = arguments![run.client, BreakKind::StatementConflict, Time::start_of(first)?, Time::start_of(last)?];
     run.replace("kind = $2 AND since BETWEEN $3 AND $4", scope, &episodes).await

@@ -25,7 +25,13 @@ pub struct Placed {
 }
 
 /// `file` is its name, and `position` is where it is or would be in the log.
-pub async fn place(tx: &mut PgConnection, client: &str, position: i64, file: &str, frozen: &Frozen) -> Result<Vec<Placed>> {
+pub async fn place(
+    tx: &mut PgConnection,
+    client: &str,
+    position: i64,
+    file: &str,
+    frozen: &Frozen,
+) -> Result<Vec<Placed>> {
     let listings = frozen.statements.iter().zip(1..).enumerate().map(|(at, (statement, number))| {
         let ids = frozen.ids.as_ref().and_then(|ids| ids.get(at));
         Listing::new(StatementId { position, number }, statement, ids.map(Vec::as_slice))
@@ -46,7 +52,8 @@ pub async fn place(tx: &mut PgConnection, client: &str, position: i64, file: &st
         let arrival = identity::place(&mut listing, &held);
         let (series, has_new_name) = accounts.assign(&listing.outline, &arrival);
         let ours = name(listing.outline.id);
-        let disputes = arrival.conflicts.iter().map(|it| wording::conflict(it, &listing.outline, &ours, &name(it.other)));
+        let disputes =
+            arrival.conflicts.iter().map(|it| wording::conflict(it, &listing.outline, &ours, &name(it.other)));
         let remarks = wording::remarks(&listing.outline, &arrival, &name);
         found.push((disputes.collect(), remarks, arrival, series, has_new_name));
         held.push(listing);

@@ -66,9 +66,12 @@ impl Accounts {
 
     /// By shared lines; else by a balance that carries on; else, if neither has a name, by the same header.
     fn by_evidence(&self, new: &Outline, arrival: &Arrival) -> Option<&String> {
-        let series_of = |ids: &[StatementId]| ids.iter().filter_map(|id| Some(&self.neighbours.get(id)?.1)).collect::<Vec<_>>();
+        let series_of =
+            |ids: &[StatementId]| ids.iter().filter_map(|id| Some(&self.neighbours.get(id)?.1)).collect::<Vec<_>>();
         let mut others = series_of(&arrival.other_account);
-        others.extend(self.named.iter().filter(|(it, _)| new.name.compare(it) == Likeness::Different).map(|(_, it)| &it.series));
+        others.extend(
+            self.named.iter().filter(|(it, _)| new.name.compare(it) == Likeness::Different).map(|(_, it)| &it.series),
+        );
         let alike = self.neighbours.values().rev().filter(|(it, series)| {
             (it.from_circle, it.currency) == (new.from_circle, new.currency) && !others.contains(&series)
         });
@@ -78,7 +81,8 @@ impl Accounts {
         };
         let by_lines = alike.clone().find(|(it, _)| arrival.same_account.contains(&it.id));
         let by_balance = || alike.clone().find(|(it, _)| carries_on(it, new) || carries_on(new, it));
-        let by_header = || alike.clone().find(|(it, _)| it.name.is_empty() && new.name.is_empty() && it.layout == new.layout);
+        let by_header =
+            || alike.clone().find(|(it, _)| it.name.is_empty() && new.name.is_empty() && it.layout == new.layout);
         by_lines.or_else(by_balance).or_else(by_header).map(|(_, series)| series)
     }
 }

@@ -139,7 +139,11 @@ fn held(row: &sqlx::postgres::PgRow) -> Result<Held> {
         has_fixed_ids: it.has_fixed_ids,
         is_retracted: sqlx::Row::try_get(row, "is_retracted")?,
     };
-    Ok(Held { listing: Listing { outline, entries: Vec::new() }, series: it.series, file: sqlx::Row::try_get(row, "file")? })
+    Ok(Held {
+        listing: Listing { outline, entries: Vec::new() },
+        series: it.series,
+        file: sqlx::Row::try_get(row, "file")?,
+    })
 }
 
 /// The banks' latest statements, without their lines.
@@ -149,16 +153,34 @@ pub(super) async fn latest(tx: &mut PgConnection, client: &str, count: i64) -> R
 }
 
 /// The statements that reach into these days, oldest first, with their lines of those days.
-pub(super) async fn near(tx: &mut PgConnection, client: &str, days: Option<(NaiveDate, NaiveDate)>) -> Result<Vec<Held>> {
+pub(super) async fn near(
+    tx: &mut PgConnection,
+    client: &str,
+    days: Option<(NaiveDate, NaiveDate)>,
+) -> Result<Vec<Held>> {
     let Some((first, last)) = days else { return Ok(Vec::new()) };
-    let query = sqlx::query_with(outlines!("last_day >= $2 AND first_day <= $3 ORDER BY position, number"), arguments![client, first, last]);
+    let query = sqlx::query_with(
+        outlines!("last_day >= $2 AND first_day <= $3 ORDER BY position, number"),
+        arguments![client, first, last],
+    );
     let mut all: Vec<Held> = query.fetch_all(&mut *tx).await?.iter().map(held).collect::<Result<_>>()?;
     let entries = "SELECT * FROM statement_entries WHERE client = $1 AND date BETWEEN $2 AND $3 ORDER BY position, number, ordinal";
     for it in sqlx::query_as_with::<_, EntryRow, _>(entries, arguments![client, first, last]).fetch_all(tx).await? {
-        let EntryRow { position, number, id, line, date, value_date, reference, text, balance, is_provisional, .. } = it;
+        let EntryRow { position, number, id, line, date, value_date, reference, text, balance, is_provisional, .. } =
+            it;
         let money = Money::new(it.amount, it.currency);
         if let Ok(at) = all.binary_search_by_key(&StatementId { position, number }, |held| held.listing.outline.id) {
-            all[at].listing.entries.push(Entry { id, line, date, value_date, money, reference, text, balance, is_provisional });
+            all[at].listing.entries.push(Entry {
+                id,
+                line,
+                date,
+                value_date,
+                money,
+                reference,
+                text,
+                balance,
+                is_provisional,
+            });
         }
     }
     Ok(all)
@@ -166,7 +188,8 @@ pub(super) async fn near(tx: &mut PgConnection, client: &str, days: Option<(Naiv
 
 /// Gives the ids of the lines that the file bears on.
 pub async fn store(tx: &mut PgConnection, client: &str, file: &[Placed]) -> Result<Vec<String>> {
-    let [mut outlines, mut names, mut entries, mut replacements, mut conflicts] = std::array::from_fn(|_| Rows::default());
+    let [mut outlines, mut names, mut entries, mut replacements, mut conflicts] =
+        std::array::from_fn(|_| Rows::default());
     let (mut ids, mut ordinals) = (Vec::new(), 1..);
     for placed in file {
         let (outline, series) = (&placed.listing.outline, placed.series.as_str());
@@ -179,17 +202,40 @@ pub async fn store(tx: &mut PgConnection, client: &str, file: &[Placed]) -> Resu
             let Entry { id, line, date, value_date, money, reference, text, balance, is_provisional } = entry.clone();
             let Money { amount, currency } = money;
             ids.push(id.clone());
-            let row = EntryRow { position, number, ordinal, id, line, date, value_date, amount, currency, reference, text, balance, is_provisional, is_new };
+            let row = EntryRow {
+                position,
+                number,
+                ordinal,
+                id,
+                line,
+                date,
+                value_date,
+                amount,
+                currency,
+                reference,
+                text,
+                balance,
+                is_provisional,
+                is_new,
+            };
             entries.add(client, &row);
         }
         for it in &placed.arrival.replacements {
             let (StatementId { position, number }, by) = (it.of, it.by);
-            replacements.add(client, &ReplacementRow { id: &it.line, position, number, by_position: by.position, by_number: by.number });
+            replacements.add(
+                client,
+                &ReplacementRow { id: &it.line, position, number, by_position: by.position, by_number: by.number },
+            );
             ids.push(it.line.clone());
         }
-        for ((it, (money, explanation)), ordinal) in placed.arrival.conflicts.iter().zip(&placed.disputes).zip(&mut ordinals) {
+        for ((it, (money, explanation)), ordinal) in
+            placed.arrival.conflicts.iter().zip(&placed.disputes).zip(&mut ordinals)
+        {
             let (other_position, day, Money { amount, currency }) = (it.other.position, it.day, *money);
-            conflicts.add(client, &ConflictRow { position, ordinal, other_position, series, day, amount, currency, explanation });
+            conflicts.add(
+                client,
+                &ConflictRow { position, ordinal, other_position, series, day, amount, currency, explanation },
+            );
         }
     }
     for rows in [outlines, names, entries, replacements, conflicts] {
@@ -232,8 +278,10 @@ impl OutlineRow {
 /// that is not an interim report has it. Gives the days of the bank lines, as they were and as they are.
 pub async fn refresh_lines(tx: &mut PgConnection, client: &str, ids: &[String]) -> Result<Vec<NaiveDate>> {
     let delete = "DELETE FROM statement_lines WHERE client = $1 AND id = ANY ($2) RETURNING CASE WHEN NOT from_circle THEN date END";
-    let mut days: Vec<Option<NaiveDate>> = sqlx::query_scalar(delete).bind(client).bind(ids).fetch_all(&mut *tx).await?;
-    let sightings: Vec<LineRow> = sqlx::query_as(include_str!("sightings.sql")).bind(client).bind(ids).fetch_all(&mut *tx).await?;
+    let mut days: Vec<Option<NaiveDate>> =
+        sqlx::query_scalar(delete).bind(client).bind(ids).fetch_all(&mut *tx).await?;
+    let sightings: Vec<LineRow> =
+        sqlx::query_as(include_str!("sightings.sql")).bind(client).bind(ids).fetch_all(&mut *tx).await?;
     let (mut sightings, mut rows) = (sightings.into_iter().peekable(), Rows::default());
     while let Some(mut line) = sightings.next() {
         let mut said: Vec<String> = Vec::new();

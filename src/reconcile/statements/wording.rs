@@ -17,7 +17,11 @@ pub(super) fn file(name: &str, id: StatementId) -> String {
 
 /// For the end of an explanation, where a file that names no account may be of another one.
 pub(super) fn unless_other_account(account: &str) -> &'static str {
-    if account.is_empty() { " If they are of different accounts, import each again with its own --account." } else { "" }
+    if account.is_empty() {
+        " If they are of different accounts, import each again with its own --account."
+    } else {
+        ""
+    }
 }
 
 fn listed(amounts: &[Money]) -> String {
@@ -30,15 +34,22 @@ fn listed(amounts: &[Money]) -> String {
 pub(super) fn conflict(conflict: &Conflict, new: &Outline, ours: &str, theirs: &str) -> (Money, String) {
     let currency = new.currency.unwrap_or(Currency::USD);
     let sum = |amounts: &[Money]| amounts.iter().map(|money| money.part_in(currency)).sum::<Amount>();
-    let only = |name: &str, amounts: &[Money]| (!amounts.is_empty()).then(|| format!("only {name} has {}", listed(amounts)));
+    let only =
+        |name: &str, amounts: &[Money]| (!amounts.is_empty()).then(|| format!("only {name} has {}", listed(amounts)));
     let (amount, how) = match &conflict.difference {
         Difference::Lines { ours: one, theirs: other } => {
             let sides: Vec<_> = only(theirs, other).into_iter().chain(only(ours, one)).collect();
-            (sum(one) - sum(other), format!("{}. The lines of both are counted until you retract the wrong file", sides.join("; ")))
+            (
+                sum(one) - sum(other),
+                format!("{}. The lines of both are counted until you retract the wrong file", sides.join("; ")),
+            )
         }
         &Difference::Balances { ours: one, theirs: other } => {
             let (one, other) = (Money::new(one, currency), Money::new(other, currency));
-            (one.amount - other.amount, format!("the first ends it at {other}, and the second at {one}. Retract the wrong file"))
+            (
+                one.amount - other.amount,
+                format!("the first ends it at {other}, and the second at {one}. Retract the wrong file"),
+            )
         }
         Difference::Doubled(amounts) => {
             let how = "which an earlier release counted twice. Retract the second and import it again";
@@ -61,8 +72,13 @@ pub(super) fn remarks(new: &Outline, arrival: &Arrival, name: &dyn Fn(StatementI
     let replacements = arrival.replacements.chunk_by(|a, b| (a.of, a.by) == (b.of, b.by)).map(|lines| {
         let (count, of, by) = (lines.len(), lines[0].of, lines[0].by);
         match of == new.id {
-            true => format!("{} has the whole day and lacks {count} of these interim lines, which do not count", name(by)),
-            false => format!("it replaces the interim report {}, and lacks {count} of its lines, which no longer count", name(of)),
+            true => {
+                format!("{} has the whole day and lacks {count} of these interim lines, which do not count", name(by))
+            }
+            false => format!(
+                "it replaces the interim report {}, and lacks {count} of its lines, which no longer count",
+                name(of)
+            ),
         }
     });
     doubts.chain(replacements).collect()

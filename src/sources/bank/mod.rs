@@ -71,7 +71,7 @@ pub fn parse_as_first_released(bytes: &[u8], options: &Options) -> Result<Parsed
 
 /// The file as text, unless it is a workbook or an archive.
 pub fn text_of(bytes: &[u8], options: &Options) -> Option<String> {
-    decode::text(bytes, options.encoding.as_deref(), &mut Vec::new()).ok()
+    decode::text(bytes, options.encoding.as_deref(), &mut Vec::new()).ok().filter(|_| !is_workbook(bytes))
 }
 
 /// All the text in a workbook or an archive, as far as it can be read.

@@ -38,7 +38,8 @@ impl Options {
     /// These, with what they leave unsaid taken from an earlier file's. An account's name is never carried over.
     pub fn or(&self, earlier: &Self) -> Self {
         let (given, earlier) = (self.clone(), earlier.clone());
-        let names_amounts = [&self.amount_column, &self.debit_column, &self.credit_column].iter().any(|it| it.is_some());
+        let names_amounts =
+            [&self.amount_column, &self.debit_column, &self.credit_column].iter().any(|it| it.is_some());
         let amounts = if names_amounts { given.clone() } else { earlier.clone() };
         Self {
             date_order: given.date_order.or(earlier.date_order),
@@ -56,7 +57,9 @@ impl Options {
     pub fn flags_beyond(&self, other: &Self) -> String {
         let [ours, theirs] = [self, other].map(|options| serde_json::json!(options));
         let flags = ours.as_object().into_iter().flatten().filter(|(name, value)| theirs[name] != **value);
-        let flags = flags.map(|(name, value)| format!("--{} {}", name.replace('_', "-"), quoted(value.as_str().unwrap_or_default())));
+        let flags = flags.map(|(name, value)| {
+            format!("--{} {}", name.replace('_', "-"), quoted(value.as_str().unwrap_or_default()))
+        });
         flags.collect::<Vec<_>>().join(" ")
     }
 }

@@ -14,10 +14,10 @@ use axum::routing::{MethodRouter, get, post};
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use crate::app::reading::Queue;
-use crate::reports::list::{VIEWS, View};
 use super::Service;
 use super::visit::Visit;
+use crate::app::reading::Queue;
+use crate::reports::list::{VIEWS, View};
 
 pub struct Route {
     path: String,
@@ -98,6 +98,7 @@ fn table() -> Vec<Route> {
             .taking::<Download>(),
         Route::get("find", "Resources by email, last four digits, amount, address or part of an id", read::find)
             .taking::<read::Find>(),
+        Route::get("policy", "Each client's policy, as it was set", read::policy),
         Route::get("events/{position}", "An event's body, as it is stored", read::event)
             .giving(Reply::Other("application/octet-stream")),
         Route::get("report/{name}", "A report for a period", reports::report)

@@ -9,12 +9,12 @@ use serde_json::json;
 
 use crate::app::Text;
 use crate::log;
-use crate::model::{Currency, KnownAt, Moment, require};
-use crate::reports::{Detail, balances, breaks, find, tie_out};
+use crate::model::{Currency, KnownAt, Moment, Time, require};
 use crate::reports::list::{Filter, View};
+use crate::reports::paging::{self, Page};
 use crate::reports::period::Cut;
 use crate::reports::verdict::{self, Standing};
-use crate::reports::paging::{Page, self};
+use crate::reports::{Detail, Table, balances, breaks, cells, find, tie_out};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -85,10 +85,12 @@ pub struct TieOut {
 pub async fn tie_out(visit: Visit) -> Answer {
     let (TieOut { as_of }, mut snapshot) = (visit.query.parse()?, visit.snapshot().await?);
     let as_of = as_of.map(|as_of| as_of.0.end(snapshot.zone)).transpose()?;
-    let (mut table, mut all, mut all_causes, mut all_notes) = (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
+    let (mut table, mut all, mut all_causes, mut all_notes) =
+        (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
     for head in snapshot.heads.clone() {
         let cut = Cut::at(&mut snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
-        let Standing { ties, causes, notes } = verdict::standing(&mut snapshot, &head.client, &cut, &visit.app().deadlines).await?;
+        let Standing { ties, causes, notes } =
+            verdict::standing(&mut snapshot, &head.client, &cut, &visit.app().deadlines).await?;
         table.append(tie_out::table(&head.client, &ties));
         all.extend(ties);
         all_causes.extend(causes);
@@ -144,6 +146,15 @@ pub async fn find(visit: Visit) -> Answer {
     let found =
         find::find(&mut snapshot, &given.text, given.limit.unwrap_or(100).clamp(1, MAX_PAGE), given.thorough).await?;
     reply::rows(found.table, &snapshot.heads, json!({"more": found.more, "thorough": found.is_thorough}))
+}
+
+pub async fn policy(visit: Visit) -> Answer {
+    let (mut snapshot, mut table) = (visit.snapshot().await?, Table::new(&["client", "policy"]));
+    for client in &visit.clients {
+        let (_, text) = crate::reconcile::policy(&mut snapshot.tx, client).await?;
+        table.rows.push(cells![client.as_str(), text]);
+    }
+    reply::rows(table, &snapshot.heads, serde_json::Value::Null)
 }
 
 pub async fn event(visit: Visit, Path(position): Path<i64>) -> Answer {

@@ -10,12 +10,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::app::{SILENT, Text};
 use crate::app::close::Closing;
+use crate::app::{SILENT, Text};
 use crate::db::arguments;
 use crate::intake::{erase, retract};
 use crate::model::{Month, Time, invalid};
-use crate::reports::{Table, breaks, cells};
+use crate::reports::breaks;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_body};

@@ -7,10 +7,11 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use super::frame::layout;
+use crate::db::arguments;
 use crate::event::{EventKind, StoredEvent};
 use crate::log;
 use crate::render::html::{badge, heading};
-use crate::reports::{Snapshot, arguments};
+use crate::reports::Snapshot;
 use crate::sources::circle::sns::Envelope;
 use crate::sources::json;
 use crate::sources::table::archive::is_archive;

@@ -9,10 +9,11 @@ use maud::{Markup, html};
 
 use super::frame::{layout, notice};
 use super::lists::tabs;
+use crate::db::arguments;
 use crate::intake::retract;
 use crate::model::invalid;
 use crate::render::html::Grid;
-use crate::reports::{Cell, Snapshot, Table, arguments};
+use crate::reports::{Cell, Snapshot, Table};
 use crate::web::problem::{Answer, Problem};
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 
@@ -30,7 +31,8 @@ pub async fn page(visit: Visit) -> Answer {
     let coverage = "SELECT * FROM reporting.statement_coverage WHERE client = $1
                     ORDER BY from_circle, account, currency, first_day DESC";
     let coverage = snapshot.table(coverage, arguments![client]).await?;
-    let columns = layout("file account first_day last_day lines new matched unmatched remove", "No statement has been imported.");
+    let columns =
+        layout("file account first_day last_day lines new matched unmatched remove", "No statement has been imported.");
     let links = |row: &[Cell], column: &str| file_link(&visit, &files, row, column);
     let content = html! {
         div.title { h1 { "Statements" } }
@@ -70,7 +72,8 @@ fn lines_href(visit: &Visit, position: i64, kind: &str) -> String {
 async fn summary(visit: &Visit, snapshot: &mut Snapshot, position: i64) -> Result<Table, Problem> {
     let file = "SELECT * FROM reporting.statement_files WHERE client = $1 AND position = $2";
     let file = snapshot.table(file, arguments![visit.client()?, position]).await?;
-    let missing = Problem::new(StatusCode::NOT_FOUND, "no statement file is at that position, or it has been taken out");
+    let missing =
+        Problem::new(StatusCode::NOT_FOUND, "no statement file is at that position, or it has been taken out");
     if file.rows.is_empty() { Err(missing) } else { Ok(file) }
 }
 
@@ -84,7 +87,9 @@ fn counts(visit: &Visit, file: &Table, position: i64) -> Markup {
 }
 
 pub async fn file(visit: Visit) -> Answer {
-    let number = |name| visit.query.get(name).map(|text| text.parse::<u32>().map_err(|_| invalid!("`{name}` is a whole number")));
+    let number = |name| {
+        visit.query.get(name).map(|text| text.parse::<u32>().map_err(|_| invalid!("`{name}` is a whole number")))
+    };
     let [position, skipped] = ["position", "after"].map(|name| number(name).transpose().map_err(anyhow::Error::from));
     let (position, skipped) = (i64::from(position?.unwrap_or(0)), i64::from(skipped?.unwrap_or(0)));
     let only = visit.query.get("only").filter(|only| KINDS.contains(only)).unwrap_or("lines");
@@ -96,7 +101,8 @@ pub async fn file(visit: Visit) -> Answer {
     lines.rows.truncate(LINES_A_PAGE as usize);
     let events = "SELECT events FROM reporting.batches WHERE client = $1 AND id::text = $2";
     let show = |column| file.show(&file.rows[0], column);
-    let events: i64 = sqlx::query_scalar(events).bind(visit.client()?).bind(show("batch")).fetch_one(&mut *snapshot.tx).await?;
+    let events: i64 =
+        sqlx::query_scalar(events).bind(visit.client()?).bind(show("batch")).fetch_one(&mut *snapshot.tx).await?;
     let content = html! {
         div.title {
             h1 { (show("file")) }

@@ -16,15 +16,21 @@ fn check(name: &str, case: &Value, files: &[&Value]) {
     if let Some(notifications) = case["notifications"].as_str() {
         ledger.ok(&format!("import {}", sample(notifications)));
     }
-    let import = |file: &&Value| ledger.ok(&format!("statement import --client {CLIENT} {}", sample(text(file)))).stderr;
+    let import =
+        |file: &&Value| ledger.ok(&format!("statement import --client {CLIENT} {}", sample(text(file)))).stderr;
     let said: String = files.iter().map(import).collect();
     assert!(case["says"].as_str().is_none_or(|words| said.contains(words)), "{name}: {said}");
     assert!(case["says_nothing_of"].as_str().is_none_or(|words| !said.contains(words)), "{name}: {said}");
 
     let lines = ledger.rows("list statement-lines");
-    let sum = |sign: fn(Amount) -> bool| lines.iter().map(|it| amount(&it["amount"])).filter(|it| sign(*it)).sum::<Amount>();
+    let sum =
+        |sign: fn(Amount) -> bool| lines.iter().map(|it| amount(&it["amount"])).filter(|it| sign(*it)).sum::<Amount>();
     assert_eq!(lines.len(), case["lines"], "{name}: {lines:#?}");
-    assert_eq!((sum(Amount::is_positive), -sum(Amount::is_negative)), (amount(&case["in"]), amount(&case["out"])), "{name}");
+    assert_eq!(
+        (sum(Amount::is_positive), -sum(Amount::is_negative)),
+        (amount(&case["in"]), amount(&case["out"])),
+        "{name}"
+    );
     assert!(lines.iter().all(|line| line["currency"] == case["currency"]), "{name}");
 
     let breaks = ledger.rows("breaks");

@@ -22,7 +22,13 @@ fn a_missing_statement_is_a_gap_until_it_comes() {
     assert!(explanation.contains("third.sta") && explanation.contains("fifth.sta"), "{explanation}");
     assert_eq!(
         ledger.pick("list statement-coverage", "account first_day days state"),
-        ["4711 2026-03-03 1 covered", "4711 2026-03-04 1 missing", "4711 2026-03-05 1 covered", "4711 2026-03-06 3 balance_unchanged", "4711 2026-03-09 1 covered"]
+        [
+            "4711 2026-03-03 1 covered",
+            "4711 2026-03-04 1 missing",
+            "4711 2026-03-05 1 covered",
+            "4711 2026-03-06 3 balance_unchanged",
+            "4711 2026-03-09 1 covered"
+        ]
     );
     ledger.ok(&format!("show {}", ledger.pick(ALARMS, "id")[0]));
 
@@ -40,7 +46,9 @@ fn a_missing_statement_is_a_gap_until_it_comes() {
 fn a_missing_page_is_a_gap_in_whatever_order_the_others_come() {
     let page = |number: u32| {
         let (opening, closing) = (200 - 25 * number, 175 - 25 * number);
-        format!(":20:A\n:25:4711\n:28C:7/{number}\n:60M:C260303EUR{opening},\n:61:260303D25,NCHGNONREF\n:62M:C260303EUR{closing},\n")
+        format!(
+            ":20:A\n:25:4711\n:28C:7/{number}\n:60M:C260303EUR{opening},\n:61:260303D25,NCHGNONREF\n:62M:C260303EUR{closing},\n"
+        )
     };
     let ledger = Ledger::new();
     import(&ledger, "3.sta", &page(3));
@@ -65,7 +73,9 @@ fn a_lost_row_is_a_gap_until_a_whole_statement_comes() {
 #[test]
 fn two_accounts_whose_files_name_neither_are_told_apart_by_their_balances() {
     let ledger = Ledger::new();
-    for (name, row) in [("a", "03-31,Fee,-5,95"), ("b", "03-31,Fee,-5,695"), ("c", "04-30,Fee,-5,90"), ("d", "04-30,Fee,-5,690")] {
+    for (name, row) in
+        [("a", "03-31,Fee,-5,95"), ("b", "03-31,Fee,-5,695"), ("c", "04-30,Fee,-5,90"), ("d", "04-30,Fee,-5,690")]
+    {
         import(&ledger, name, &format!("Date,Text,Amount (EUR),Balance\n2026-{row}\n"));
     }
     assert_eq!((ledger.rows(ALARMS).len(), ledger.rows("list statement-lines").len()), (0, 4));
@@ -78,10 +88,16 @@ fn files_that_disagree_about_a_day_are_a_break_that_names_both() {
     let said = import(&ledger, "second.sta", &mt940(3, 200, "D125,NTRFHOST", 75)).stderr;
     assert_eq!(ledger.pick(ALARMS, "kind amount"), ["statement_conflict -5.00"]);
     for told in [said, ledger.pick(ALARMS, "explanation").remove(0)] {
-        assert!(["first.sta", "-120.00", "second.sta", "-125.00", "2026-03-03"].iter().all(|it| told.contains(it)), "{told}");
+        assert!(
+            ["first.sta", "-120.00", "second.sta", "-125.00", "2026-03-03"].iter().all(|it| told.contains(it)),
+            "{told}"
+        );
     }
     retract(&ledger, "first.sta");
-    assert_eq!((ledger.rows(ALARMS).len(), ledger.pick("list statement-lines", "amount")), (0, vec!["-125.00".to_owned()]));
+    assert_eq!(
+        (ledger.rows(ALARMS).len(), ledger.pick("list statement-lines", "amount")),
+        (0, vec!["-125.00".to_owned()])
+    );
     ledger.ok("verify");
 }
 
@@ -142,7 +158,10 @@ fn a_file_imported_again_with_other_flags_keeps_its_hand_matches() {
     ledger.ok(&format!("match {id} o1 --reason known"));
     let repeat = ledger.ok("statement import bank.csv --account main").stderr;
     let batch = text(&ledger.rows("list statement-files")[0]["batch"]).to_owned();
-    assert!(repeat.contains(&format!("tieout retract {batch}")) && repeat.contains("not as it would be read now"), "{repeat}");
+    assert!(
+        repeat.contains(&format!("tieout retract {batch}")) && repeat.contains("not as it would be read now"),
+        "{repeat}"
+    );
     retract(&ledger, "bank.csv");
     ledger.ok("statement import bank.csv --account main");
     assert_eq!(ledger.pick("list statement-lines", "id account matched"), [format!("{id} main o1")]);

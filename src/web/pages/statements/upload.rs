@@ -22,7 +22,8 @@ use crate::web::visit::{Fields, Visit, read_body};
 /// The file in base64, and the other fields.
 const MAX_FORM_BYTES: usize = MAX_FILE_BYTES / 3 * 4 + (64 << 10);
 const PREVIEWED_LINES: usize = 50;
-const STATEMENT_COLUMNS: &str = "format of account first_day last_day currency lines new credits debits opening closing";
+const STATEMENT_COLUMNS: &str =
+    "format of account first_day last_day currency lines new credits debits opening closing";
 
 pub fn form(visit: &Visit) -> Markup {
     html! { section.panel {
@@ -85,20 +86,26 @@ pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
     // The form's fields show what the query has.
     let visit = Visit { query: fields, ..visit };
     let (mut snapshot, name) = (visit.snapshot().await?, visit.query.get("name").unwrap_or("upload"));
-    let carried = |fields: Markup| html! {
-        form action=(visit.href("/statements", &[])) method="post" enctype="multipart/form-data" {
-            input type="hidden" name="name" value=(name);
-            input type="hidden" name="previewed" value=(STANDARD.encode(&file));
-            (fields)
+    let carried = |fields: Markup| {
+        html! {
+            form action=(visit.href("/statements", &[])) method="post" enctype="multipart/form-data" {
+                input type="hidden" name="name" value=(name);
+                input type="hidden" name="previewed" value=(STANDARD.encode(&file));
+                (fields)
+            }
         }
     };
-    let again = |is_open| carried(html! {
-        input type="hidden" name="dry_run" value="true";
-        (options(&visit, is_open))
-        div.row { button { "Read it again" } a.button href=(visit.href("/statements", &[])) { "Cancel" } }
-    });
+    let again = |is_open| {
+        carried(html! {
+            input type="hidden" name="dry_run" value="true";
+            (options(&visit, is_open))
+            div.row { button { "Read it again" } a.button href=(visit.href("/statements", &[])) { "Cancel" } }
+        })
+    };
     let content = match &outcome {
-        Err(refusal) => html! { (notice("bad", &[format!("{refusal}."), "Nothing was stored.".to_owned()])) section.panel { (again(true)) } },
+        Err(refusal) => {
+            html! { (notice("bad", &[format!("{refusal}."), "Nothing was stored.".to_owned()])) section.panel { (again(true)) } }
+        }
         Ok(outcome) => html! {
             (notice(if outcome.fate == Fate::New { "good" } else { "plain" }, &[headline(outcome)]))
             (notice("warn", &outcome.warnings))
@@ -143,7 +150,13 @@ fn first_lines(visit: &Visit, outcome: &Outcome) -> anyhow::Result<Markup> {
     let lines = || outcome.statements.iter().flat_map(|statement| &statement.lines);
     let mut table = Table::new(&["line", "date", "currency", "amount", "text"]);
     for line in lines().take(PREVIEWED_LINES) {
-        table.rows.push(cells![line.number as i64, line.date, line.money.currency, line.money.amount, line.text.as_str()]);
+        table.rows.push(cells![
+            line.number as i64,
+            line.date,
+            line.money.currency,
+            line.money.amount,
+            line.text.as_str()
+        ]);
     }
     Ok(html! {
         h2 { @if lines().count() > PREVIEWED_LINES { "The first " (PREVIEWED_LINES) " lines" } @else { "Its lines" } }
