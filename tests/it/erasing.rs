@@ -111,15 +111,15 @@ fn only_the_replacement_that_an_erasure_names_is_let_in_and_backups_carry_it() {
 }
 
 #[test]
-fn a_statement_that_names_them_is_reported_and_a_whole_account_s_books_do_not_move() {
+fn a_statement_that_names_them_is_redacted_and_a_whole_account_s_books_do_not_move() {
     let (ledger, company) = (Ledger::new(), Company::generate(Plan::new(8)));
     ledger.import_company(&company, Order::Shuffled(8));
     ledger.write("bank.csv", "Date,Description,Amount,Currency\n2026-03-02,Cheque for Customer 7,-5.00,USD\n");
     ledger.ok("statement import bank.csv");
     let books = || ["list journal", "list settlement-items", "list breaks"].map(|view| ledger.rows(view));
     let (before, others) = (books(), ledger.rows("find customer17@example.com"));
-    let erased = ledger.run("erase customer7@example.com --reason asked");
-    assert!(erased.code == 1 && erased.stdout.contains("The statement at position"), "{erased:?}");
+    ledger.ok("erase customer7@example.com --reason asked");
+    assert_eq!(ledger.pick("list statement-lines", "text"), ["Cheque for [erased]"]);
     assert!(!ledger.ok("export events").stdout.contains("customer7@") && books() == before);
     assert!(!others.is_empty() && ledger.rows("find customer17@example.com") == others);
     ledger.ok("verify");

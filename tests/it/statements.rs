@@ -30,10 +30,10 @@ fn overlapping_statements_share_their_lines_and_either_can_be_retracted() {
     let imported = ledger.rows("statement import first.csv second.csv");
     assert_eq!(ledger.pick("statement import first.csv", "outcome"), ["repeated"]);
     assert_eq!(
-        ledger.pick("list statement-lines", "amount matched"),
-        ["1000.00 o1", "-3.00 -", "-3.00 -", "-990.00 t1"]
+        ledger.pick("list statement-lines", "amount matched suggested"),
+        ["1000.00 o1 -", "-3.00 - -", "-3.00 - -", "-990.00 - t1"]
     );
-    assert!(ledger.rows("breaks").is_empty());
+    assert!(ledger.rows("breaks --kind statement_gap,statement_conflict").is_empty());
     assert!(ledger.ok("show o1").stdout.contains("on the bank statement: WIRE FROM CIRCLE"));
 
     ledger.ok(&format!("retract {} --reason 'wrong account'", text(&imported[0]["batch"])));

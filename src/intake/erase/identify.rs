@@ -55,6 +55,10 @@ pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Re
         "that may be several people, with the addresses {}; nothing was erased, so name the right ones by email",
         found.join(", ")
     );
+    // Someone whom Circle never named may be on a bank's statement. One word could be an id, which matching reads.
+    who.iter()
+        .filter(|text| text.contains(' ') && text.contains(char::is_alphabetic))
+        .for_each(|name| it.person.details.add_words(name));
     Ok(it.person)
 }
 

@@ -34,7 +34,7 @@ pub struct Erased {
     pub left: Vec<(i64, EventKind)>,
 }
 
-/// The books are rebuilt when they are next read.
+/// The books follow when they are next read.
 pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result<Erased> {
     let who: Vec<String> = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<_>>()?;
     require!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");

@@ -46,11 +46,12 @@ pub fn redact(event: &StoredEvent, details: &Details) -> Result<Redacted> {
 
     // The file is kept only if it still reads, and names them no more: a format may escape or split a name.
     let is_clean = |text: &String| {
-        bank::parse(text.as_bytes(), &bank::Options { encoding: Some("utf-8".into()), ..options.clone() }).is_ok_and(
-            |parsed| parsed.statements.iter().flat_map(|it| &it.lines).all(|line| scrub(&line.text) == line.text),
-        )
+        let lines = bank::parse(text.as_bytes(), &options).map(|it| it.statements.into_iter().flat_map(|it| it.lines));
+        lines.is_ok_and(|mut lines| lines.all(|line| scrub(&line.text) == line.text))
     };
-    let body = is_named.then(|| frozen.body(scrubbed.filter(is_clean).as_deref().unwrap_or(NO_FILE).as_bytes()));
+    // The mark outranks whatever encoding the file or its flags name.
+    let kept = || scrubbed.map(|text| format!("\u{feff}{text}")).filter(is_clean);
+    let body = is_named.then(|| frozen.body(kept().as_deref().unwrap_or(NO_FILE).as_bytes()));
     Ok(Redacted { body: body.transpose()?, is_left })
 }
 

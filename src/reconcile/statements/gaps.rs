@@ -10,7 +10,8 @@ use crate::reconcile::{Check, Episode, Run};
 use crate::sources::bank::identity::StatementId;
 
 row! {
-    struct Sheet {
+    /// A statement, from one balance to the next.
+    struct Span {
         position: i64,
         number: i32,
         file: String,
@@ -30,7 +31,7 @@ row! {
     }
 }
 
-impl Sheet {
+impl Span {
     fn resource(&self) -> String {
         format!("{}.{}", self.position, self.number)
     }
@@ -59,15 +60,15 @@ pub(super) async fn run(run: &mut Run<'_>, (first, last): (NaiveDate, NaiveDate)
         sqlx::query_scalar_with(touched, arguments![run.client, first, last]).fetch_all(&mut *run.tx).await?;
     let (mut resources, mut episodes) = (Vec::new(), Vec::new());
     for series in &touched {
-        let sheets = sqlx::query_as_with(include_str!("series.sql"), arguments![run.client, series, first, last]);
-        let mut sheets: Vec<Sheet> = sheets.fetch_all(&mut *run.tx).await?;
-        resources.extend(sheets.iter().filter(|it| it.is_due).flat_map(|it| [it.resource(), it.resource() + INSIDE]));
-        sheets.retain(Sheet::is_believed);
-        sheets.sort_by_key(Sheet::order);
-        for sheet in sheets.iter().filter(|it| it.is_due) {
-            episodes.extend(shortfall(run.client, sheet, &sheets)?.map(Episode::dated));
-            if let Some(before) = skipped_from(sheet, &sheets) {
-                episodes.extend(gap(run, series, before, sheet).await?.map(Episode::dated));
+        let spans = sqlx::query_as_with(include_str!("series.sql"), arguments![run.client, series, first, last]);
+        let mut spans: Vec<Span> = spans.fetch_all(&mut *run.tx).await?;
+        resources.extend(spans.iter().filter(|it| it.is_due).flat_map(|it| [it.resource(), it.resource() + INSIDE]));
+        spans.retain(Span::is_believed);
+        spans.sort_by_key(Span::order);
+        for span in spans.iter().filter(|it| it.is_due) {
+            episodes.extend(shortfall(run.client, span, &spans)?.map(Episode::dated));
+            if let Some(before) = skipped_from(span, &spans) {
+                episodes.extend(gap(run, series, before, span).await?.map(Episode::dated));
             }
         }
     }
@@ -86,12 +87,12 @@ pub(super) async fn run(run: &mut Run<'_>, (first, last): (NaiveDate, NaiveDate)
 const INSIDE: &str = "/lines";
 
 /// The statement that this one should carry on from, if it carries on from none. `all` is in order.
-fn skipped_from<'s>(sheet: &Sheet, all: &'s [Sheet]) -> Option<&'s Sheet> {
-    let (opening, day) = (sheet.opening?, sheet.first_day);
-    let others = || all.iter().filter(|it| it.order() != sheet.order());
+fn skipped_from<'s>(span: &Span, all: &'s [Span]) -> Option<&'s Span> {
+    let (opening, day) = (span.opening?, span.first_day);
+    let others = || all.iter().filter(|it| it.order() != span.order());
     // One that starts sooner and overlaps it, or a copy that came sooner, has been held against the one before.
     let is_bridged = others().any(|it| it.opening.is_some() && it.first_day < day && day < it.last_day);
-    let is_copy = others().any(|it| it.order() < sheet.order() && (it.first_day, it.opening) == (day, Some(opening)));
+    let is_copy = others().any(|it| it.order() < span.order() && (it.first_day, it.opening) == (day, Some(opening)));
     let closed = || others().filter(|it| it.closing.is_some() && it.last_day <= day);
     let latest = closed().map(|it| it.last_day).filter(|last| *last < day).max();
     // A day's statement with no movement leads nowhere, and would vouch for a copy of itself.
@@ -100,24 +101,24 @@ fn skipped_from<'s>(sheet: &Sheet, all: &'s [Sheet]) -> Option<&'s Sheet> {
     if is_bridged || is_copy || candidates().any(|it| it.closing == Some(opening)) {
         return None;
     }
-    candidates().filter(|it| it.order() < sheet.order()).max_by_key(|it| (it.last_day, it.order()))
+    candidates().filter(|it| it.order() < span.order()).max_by_key(|it| (it.last_day, it.order()))
 }
 
-async fn gap(run: &mut Run<'_>, series: &str, before: &Sheet, sheet: &Sheet) -> Result<Option<Episode>> {
-    let (Some(closing), Some(opening)) = (before.closing, sheet.opening) else { return Ok(None) };
+async fn gap(run: &mut Run<'_>, series: &str, before: &Span, span: &Span) -> Result<Option<Episode>> {
+    let (Some(closing), Some(opening)) = (before.closing, span.opening) else { return Ok(None) };
     let ends = arguments![
         run.client,
         series,
         before.position,
         before.number,
         before.last_day,
-        sheet.position,
-        sheet.number,
-        sheet.first_day
+        span.position,
+        span.number,
+        span.first_day
     ];
     let between: Amount = sqlx::query_scalar_with(include_str!("between.sql"), ends).fetch_one(&mut *run.tx).await?;
     let [closing, opening, between, missing] =
-        [closing, opening, between, opening - closing - between].map(|amount| Money::new(amount, sheet.currency));
+        [closing, opening, between, opening - closing - between].map(|amount| Money::new(amount, span.currency));
     if missing.amount.is_zero() {
         return Ok(None);
     }
@@ -126,68 +127,62 @@ async fn gap(run: &mut Run<'_>, series: &str, before: &Sheet, sheet: &Sheet) -> 
          statement{}. Import the statement that lies between them.{}",
         before.name(),
         before.last_day,
-        sheet.name(),
-        sheet.first_day,
+        span.name(),
+        span.first_day,
         if between.amount.is_zero() {
             String::new()
         } else {
             format!(", and the known lines account for {between} of that")
         },
-        of_account(sheet),
-        wording::unless_other_account(&sheet.account),
+        of_account(span),
+        wording::unless_other_account(&span.account),
     );
     let finding = Finding {
         kind: BreakKind::StatementGap,
         money: Some(missing),
-        since: Time::start_of(sheet.first_day)?,
+        since: Time::start_of(span.first_day)?,
         explanation,
     };
     Ok(Some(Episode::new(
         run.client,
         Check::Statements,
-        (STATEMENT, &sheet.resource()),
+        (STATEMENT, &span.resource()),
         finding,
-        sheet.position.max(before.position),
+        span.position.max(before.position),
     )))
 }
 
 /// A statement that claims its days whole and does not add up, unless those that do add up have all its days.
-fn shortfall(client: &str, sheet: &Sheet, all: &[Sheet]) -> Result<Option<Episode>> {
-    let Some(missing) = sheet.shortfall.filter(|it| !it.is_zero() && sheet.covers_from.is_some()) else {
+fn shortfall(client: &str, span: &Span, all: &[Span]) -> Result<Option<Episode>> {
+    let Some(missing) = span.shortfall.filter(|it| !it.is_zero() && span.covers_from.is_some()) else {
         return Ok(None);
     };
     let sound = all.iter().filter(|it| it.adds_up() && it.covers_from.is_some());
-    let unproven = sound.fold(sheet.first_day, |day, it| match it.first_day <= day {
+    let unproven = sound.fold(span.first_day, |day, it| match it.first_day <= day {
         true => day.max(it.last_day.succ_opt().unwrap_or(day)),
         false => day,
     });
-    if unproven > sheet.last_day {
+    if unproven > span.last_day {
         return Ok(None);
     }
-    let missing = Money::new(missing, sheet.currency);
+    let missing = Money::new(missing, span.currency);
     let explanation = format!(
         "The lines of {}{} do not lead from its opening balance to its closing balance: {missing} is missing between {} \
-         and {}. Download it again and import that.",
-        sheet.name(),
-        of_account(sheet),
-        sheet.first_day,
-        sheet.last_day,
+         and {}. Download it again, import that, and retract this one.",
+        span.name(),
+        of_account(span),
+        span.first_day,
+        span.last_day,
     );
     let finding = Finding {
         kind: BreakKind::StatementGap,
         money: Some(missing),
-        since: Time::start_of(sheet.last_day)?,
+        since: Time::start_of(span.last_day)?,
         explanation,
     };
-    Ok(Some(Episode::new(
-        client,
-        Check::Statements,
-        (STATEMENT, &(sheet.resource() + INSIDE)),
-        finding,
-        sheet.position,
-    )))
+    Ok(Some(Episode::new(client, Check::Statements, (STATEMENT, &(span.resource() + INSIDE)), finding, span.position)))
 }
 
-fn of_account(sheet: &Sheet) -> String {
-    if sheet.account.is_empty() { String::new() } else { format!(" of account {}", sheet.account) }
+fn of_account(span: &Span) -> String {
+    if span.account.is_empty() { String::new() } else { format!(" of account {}", span.account) }
 }

@@ -60,11 +60,11 @@ pub async fn place(
     }
     let placed = held.split_off(held.len() - found.len()).into_iter().zip(found).zip(&frozen.statements);
     let placed = placed.map(|((listing, (disputes, remarks, arrival, series, has_new_name)), statement)| Placed {
+        shortfall: statement.shortfall().filter(|_| !statement.may_repeat_balances()),
         listing,
         arrival,
         series,
         has_new_name,
-        shortfall: statement.shortfall(),
         disputes,
         remarks,
     });

@@ -108,6 +108,11 @@ impl Statement {
         self.other_currency(opening.currency).is_none().then(|| closing.amount - opening.amount - self.movement())
     }
 
+    /// Each page of a camt statement may give the period and the balances of them all.
+    pub fn may_repeat_balances(&self) -> bool {
+        self.page.is_some() && self.format != Format::Mt940
+    }
+
     pub(super) fn movement(&self) -> Amount {
         self.lines.iter().map(|line| line.money.amount).sum()
     }

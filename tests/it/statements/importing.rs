@@ -93,7 +93,7 @@ fn an_upload_is_shown_before_it_is_stored_and_can_be_taken_out() {
     let (cookie, file) =
         (site.cookie(&token), "Date,Text,Amount\n03/04/2026,WIRE CIR2KX9Q7A,25000\n03/05/2026,RENT,-9\n");
     let refused = submit(&site, &cookie, &[("dry_run", "true"), ("file", file)]);
-    assert!(refused.status == 400 && refused.text.contains("line 2: the date"), "{refused:?}");
+    assert!(refused.status == 422 && refused.text.contains("line 2: the date"), "{refused:?}");
     let carried = refused.text.split("name=\"previewed\" value=\"").nth(1).unwrap().split('"').next().unwrap();
     let form = [("name", "march.csv"), ("previewed", carried), ("date_order", "mdy"), ("dry_run", "true")];
     let preview = submit(&site, &cookie, &form).text;

@@ -60,6 +60,17 @@ fn a_missing_page_is_a_gap_in_whatever_order_the_others_come() {
 }
 
 #[test]
+fn camt_pages_that_repeat_the_whole_statement_s_balances_raise_nothing() {
+    let (ledger, whole) = (Ledger::new(), std::fs::read_to_string(sample("same-day-camt.xml")).unwrap());
+    import(&ledger, "before.sta", ":20:A\n:25:DE02100700000000000000\n:60F:C260301EUR1000,\n:62F:C260302EUR1000,\n");
+    for (number, is_last) in [(1, false), (2, true)] {
+        let pages = format!("<MsgPgntn><PgNb>{number}</PgNb><LastPgInd>{is_last}</LastPgInd></MsgPgntn></GrpHdr>");
+        import(&ledger, "page.xml", &whole.replace("</GrpHdr>", &pages).replace("26000", "51000"));
+    }
+    assert_eq!((ledger.pick(ALARMS, "explanation"), ledger.rows("list statement-lines").len()), (Vec::new(), 2));
+}
+
+#[test]
 fn a_lost_row_is_a_gap_until_a_whole_statement_comes() {
     let ledger = Ledger::new();
     ledger.ok(&format!("statement import --client {CLIENT} {}", sample("deutsche-bank-row-lost.csv")));

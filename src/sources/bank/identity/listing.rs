@@ -85,7 +85,10 @@ impl Listing {
         let amount = |balance: Option<Balance>| {
             balance.filter(|it| Some(it.money.currency) == statement.currency).map(|it| it.money.amount)
         };
-        let (opening, closing) = (amount(statement.opening), amount(statement.closing));
+        let is_page = statement.may_repeat_balances();
+        let has_own_balances = !is_page || statement.shortfall().is_none_or(Amount::is_zero);
+        let opening = amount(statement.opening).filter(|_| has_own_balances || !statement.starts_midday);
+        let closing = amount(statement.closing).filter(|_| has_own_balances || statement.covers.is_some());
         let implied = opening.or(closing.map(|closing| closing - statement.movement()));
         if let Some(mut running) =
             implied.filter(|_| is_in_one_currency && statement.shortfall().is_none_or(Amount::is_zero))
@@ -101,7 +104,7 @@ impl Listing {
         let (first, last) = statement.covers.unzip();
         let sure_from = if statement.starts_midday { first.and(lines).and_then(|it| it.0.succ_opt()) } else { first };
         let sure_to = if statement.ends_midday { last.and(firm).and_then(|day| day.pred_opt()) } else { last };
-        let ends = statement.covers.into_iter().chain(lines).flat_map(<[_; 2]>::from);
+        let ends = statement.covers.filter(|_| !is_page).into_iter().chain(lines).flat_map(<[_; 2]>::from);
         // The first release took the name of the next column in some title blocks for the account.
         let is_misread =
             fixed_ids.is_some() && statement.iban.is_some() && !statement.account.contains(char::is_numeric);
@@ -116,7 +119,7 @@ impl Listing {
             from_circle: statement.from_circle,
             currency: statement.currency,
             page: statement.page.and_then(|page| page.try_into().ok()),
-            span: days::span(ends.chain(statement.closing.map(|it| it.date))),
+            span: days::span(ends.chain(closing.and(statement.closing).map(|it| it.date))),
             covers: statement.covers,
             sure_from,
             sure_to,

@@ -115,6 +115,5 @@ pub(super) fn follows(earlier: &Outline, later: &Outline) -> bool {
     let carries_on = earlier.closing.is_some() && earlier.closing == later.opening;
     let is_single_day = |it: &Outline| it.span.is_some_and(|(first, last)| first == last);
     let is_sure = has_moved(earlier) && (has_moved(later) || !is_single_day(later));
-    is_later_page && earlier.format == later.format && meets(earlier, later)
-        || meets(earlier, later) && carries_on && is_sure
+    is_later_page && earlier.format == later.format || meets(earlier, later) && carries_on && is_sure
 }

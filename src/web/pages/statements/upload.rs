@@ -82,7 +82,12 @@ async fn read_form(headers: &HeaderMap, body: Body) -> Result<(Fields, Vec<u8>),
 
 pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
     let (fields, file) = read_form(&headers, body).await?;
-    let outcome = fields.parse::<Statement>()?.import(&visit, &file).await?;
+    let given: Statement = fields.parse()?;
+    // A preview that is refused keeps the file, so that it can be read again with other options.
+    let outcome = match (given.dry_run, given.import(&visit, &file).await?) {
+        (false, Err(refusal)) => return Err(refusal.into()),
+        (_, outcome) => outcome,
+    };
     // The form's fields show what the query has.
     let visit = Visit { query: fields, ..visit };
     let (mut snapshot, name) = (visit.snapshot().await?, visit.query.get("name").unwrap_or("upload"));
@@ -133,7 +138,7 @@ pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
         },
     };
     let page = visit.page("Statements", name, &snapshot.heads, html! { div.title { h1 { (name) } } (content) })?;
-    Ok((if outcome.is_ok() { StatusCode::OK } else { StatusCode::BAD_REQUEST }, page).into_response())
+    Ok((if outcome.is_ok() { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY }, page).into_response())
 }
 
 fn headline(outcome: &Outcome) -> String {
