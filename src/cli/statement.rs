@@ -4,34 +4,21 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::context::event_progress;
 use super::{Context, Status};
+use crate::app::statements::{COLUMNS, Upload};
 use crate::event::{Source, Trust};
 use crate::intake::check_readable;
 use crate::intake::statements::{StatementImport, read_file};
-use crate::model::{Amount, Currency, printable};
-use crate::reports::{Layout, Table, cells};
+use crate::model::{Currency, printable};
+use crate::reports::{Layout, Table};
 use crate::sources::bank::{DateOrder, DecimalMark, Options};
 
-const COLUMNS: [&str; 14] = [
-    "file",
-    "format",
-    "of",
-    "account",
-    "first_day",
-    "last_day",
-    "currency",
-    "lines",
-    "credits",
-    "debits",
-    "opening",
-    "closing",
-    "outcome",
-    "batch",
-];
+const SHOWN: &str = "file of account first_day last_day currency lines new matched credits debits closing outcome";
 
 #[derive(clap::Subcommand)]
 pub enum Statement {
-    /// Add camt.053, MT940, BAI2 or CSV statements to the log; safe to repeat, and they may overlap
+    /// Add camt, MT940, BAI2, OFX, CSV or workbook statements, or zips of them, to the log; safe to repeat, and they may overlap
     Import(Import),
 }
 
@@ -60,18 +47,21 @@ pub struct Import {
     /// The file's encoding, such as windows-1250
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// A CSV's column of dates, by name or number
+    /// A table's column of dates, by name or number
     #[arg(long, value_name = "COLUMN")]
     date_column: Option<String>,
-    /// A CSV's column of signed amounts
+    /// A table's column of signed amounts
     #[arg(long, value_name = "COLUMN")]
     amount_column: Option<String>,
-    /// A CSV's column of money out
+    /// A table's column of money out
     #[arg(long, value_name = "COLUMN")]
     debit_column: Option<String>,
-    /// A CSV's column of money in
+    /// A table's column of money in
     #[arg(long, value_name = "COLUMN")]
     credit_column: Option<String>,
+    /// Show what would be read, and store nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 fn separator(text: &str) -> Result<char, &'static str> {
@@ -100,55 +90,31 @@ impl Statement {
         let mut refused = 0;
         for path in &given.files {
             let name = path.display().to_string();
-            let imported = match read_file(path) {
-                Ok(body) => {
-                    import
-                        .import(
-                            &context.database.pool,
-                            &name,
-                            body,
-                            Source::new(Trust::Imported, &context.settings.author),
-                        )
-                        .await?
+            let source = (!given.dry_run).then(|| Source::new(Trust::Imported, &context.settings.author));
+            let outcome = match read_file(path) {
+                Ok(file) => {
+                    let upload = Upload { name: &name, file: &file, source };
+                    let outcome = context.app.import_statement(&import, upload, &event_progress("Catching up")).await?;
+                    outcome.map_err(|refusal| refusal.to_string())
                 }
-                Err(error) => Err(error.into()),
+                Err(error) => Err(error.to_string()),
             };
-            let say = |what: String| eprintln!("{}", printable(&format!("{name}: {what}")));
-            let Ok(imported) = imported.map_err(|error| say(format!("refused: {error}"))) else {
-                refused += 1;
-                continue;
-            };
-            imported.parsed.warnings.iter().for_each(|warning| say(format!("warning: {warning}")));
-            if imported.stored.is_none() {
-                say("the log already has this file, read as it was then. To read it another way, retract its batch first.".to_owned());
-            }
-            for it in &imported.parsed.statements {
-                let sum = |sign: fn(Amount) -> bool| {
-                    it.lines.iter().map(|line| line.money.amount).filter(|amount| sign(*amount)).sum::<Amount>().abs()
-                };
-                let [opening, closing] =
-                    [&it.opening, &it.closing].map(|balance| balance.as_ref().map(|balance| balance.money.amount));
-                table.rows.push(cells![
-                    name.as_str(),
-                    imported.parsed.format.to_string(),
-                    if it.from_circle { "circle" } else { "bank" },
-                    it.account.as_str(),
-                    it.covers.map(|days| days.0),
-                    it.covers.map(|days| days.1),
-                    it.currency,
-                    it.lines.len() as i64,
-                    sum(Amount::is_positive),
-                    sum(Amount::is_negative),
-                    opening,
-                    closing,
-                    if imported.stored.is_some() { "new" } else { "repeated" },
-                    imported.stored.map(|(_, batch)| batch.to_string()),
-                ]);
+            let say = |what: &str| eprintln!("{}", printable(&format!("{name}: {what}")));
+            match outcome {
+                Ok(outcome) => {
+                    outcome.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+                    outcome.advice.as_deref().into_iter().for_each(say);
+                    table.append(outcome.table);
+                }
+                Err(cause) => {
+                    say(&format!("refused: {cause}"));
+                    refused += 1;
+                }
             }
         }
         let mut snapshot = context.snapshot_of(&[]).await?;
         snapshot.heads.retain(|head| head.client == client);
-        let columns = COLUMNS.into_iter().filter(|name| !matches!(*name, "format" | "opening" | "batch")).collect();
+        let columns = SHOWN.split(' ').collect();
         let mut output = context.output(Layout { columns, empty: "No statements.", ..Layout::default() }, table)?;
         output.notes.extend(context.caution(&mut snapshot).await?);
         output.finish(&snapshot.heads)?;

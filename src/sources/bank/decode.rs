@@ -40,15 +40,10 @@ fn named(label: &str) -> Result<&'static Encoding> {
 }
 
 fn other_kind(bytes: &[u8]) -> Option<(&'static str, &'static str)> {
-    const SAVE_AS_CSV: &str = "open it and save the sheet as CSV, or download the statement as CSV";
     const UNPACK: &str = "unpack it and import the files inside";
-    let holds = |name: &[u8]| memchr::memmem::find(bytes, name).is_some();
     Some(match bytes {
-        [b'P', b'K', 3, 4, ..] if holds(b"xl/workbook") => ("an Excel workbook (xlsx)", SAVE_AS_CSV),
-        [b'P', b'K', 3, 4, ..] if holds(b"opendocument.spreadsheet") => ("a spreadsheet (ods)", SAVE_AS_CSV),
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => ("a zip archive", UNPACK),
         [0x1f, 0x8b, ..] => ("a gzip archive", UNPACK),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an old or password-protected Excel workbook", SAVE_AS_CSV),
         [b'%', b'P', b'D', b'F', ..] => ("a PDF", ASK_THE_BANK),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
         _ => return None,
@@ -95,7 +90,6 @@ mod tests {
 
     #[test]
     fn other_kinds_of_file_are_named() {
-        assert!(read(b"PK\x03\x04..xl/workbook.xml", None).contains("save the sheet as CSV"));
         assert!(read(b"PK\x03\x04..march.xml", None).contains("zip archive"));
         assert!(read(b"%PDF-1.7", None).contains("a PDF"));
     }

@@ -3,6 +3,7 @@
 pub mod openapi;
 pub mod read;
 pub mod reports;
+pub mod statements;
 pub mod write;
 
 use std::sync::Arc;
@@ -79,7 +80,7 @@ fn table() -> Vec<Route> {
     use openapi::schema;
     use read::{Download, Paging};
     let statement =
-        Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, write::statement);
+        Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, statements::add);
     let mut routes = vec![
         Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
         Route::get("balances", "Each account's balance, debit-positive", read::balances)
@@ -97,6 +98,7 @@ fn table() -> Vec<Route> {
             .taking::<Download>(),
         Route::get("find", "Resources by email, last four digits, amount, address or part of an id", read::find)
             .taking::<read::Find>(),
+        Route::get("policy", "Each client's policy, as it was set", read::policy),
         Route::get("events/{position}", "An event's body, as it is stored", read::event)
             .giving(Reply::Other("application/octet-stream")),
         Route::get("report/{name}", "A report for a period", reports::report)
@@ -125,7 +127,7 @@ fn table() -> Vec<Route> {
         ),
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
         Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
-            .taking::<write::Statement>(),
+            .taking::<statements::Statement>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);

@@ -13,12 +13,9 @@ use serde_json::{Map, Value, json};
 use crate::app::close::Closing;
 use crate::app::{SILENT, Text};
 use crate::db::arguments;
-use crate::event::{Source, Trust};
-use crate::intake::statements::{Imported, StatementImport};
 use crate::intake::{erase, retract};
-use crate::model::{Currency, Month, Time, invalid};
-use crate::reports::{Table, breaks, cells};
-use crate::sources::bank::{DateOrder, DecimalMark, MAX_FILE_BYTES, Options};
+use crate::model::{Month, Time, invalid};
+use crate::reports::breaks;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_body};
@@ -140,91 +137,4 @@ pub async fn erase(visit: Visit, body: Body) -> Answer {
         .erase(&visit.clients, &erase::Request { who: &who, reason: &reason, author: &author, dry_run }, SILENT)
         .await?;
     reply::rows(table, &visit.snapshot().await?.heads, json!({"notes": left}))
-}
-
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Statement {
-    /// The file's name, for the log.
-    pub name: Option<String>,
-    /// dmy, mdy or ymd: how dates such as 03/04/2026 are written.
-    date_order: Option<Text<DateOrder>>,
-    /// point or comma: the decimal mark in numbers such as 1.234.
-    decimal: Option<Text<DecimalMark>>,
-    /// The currency, if the file does not name it.
-    currency: Option<Text<Currency>>,
-    /// A name for the bank account, if the file gives none.
-    account: Option<String>,
-    /// The file is Circle's own statement of this wallet.
-    wallet: Option<String>,
-    /// Such as windows-1250.
-    encoding: Option<String>,
-    /// A CSV's column of dates, by name or number.
-    date_column: Option<String>,
-    /// A CSV's column of signed amounts.
-    amount_column: Option<String>,
-    /// A CSV's column of money out.
-    debit_column: Option<String>,
-    /// A CSV's column of money in.
-    credit_column: Option<String>,
-}
-
-impl Statement {
-    pub async fn import(self, visit: &Visit, file: Vec<u8>) -> Result<Imported> {
-        let Self {
-            name,
-            date_order,
-            decimal,
-            currency,
-            account,
-            wallet,
-            encoding,
-            date_column,
-            amount_column,
-            debit_column,
-            credit_column,
-        } = self;
-        let (date_order, decimal, currency) =
-            (date_order.map(|it| it.0), decimal.map(|it| it.0), currency.map(|it| it.0));
-        let options = Options {
-            date_order,
-            decimal,
-            currency,
-            account,
-            separator: None,
-            encoding,
-            date_column,
-            amount_column,
-            debit_column,
-            credit_column,
-        };
-        let (name, source) = (name.unwrap_or("upload".to_owned()), Source::new(Trust::Imported, &visit.holder.name));
-        drop(visit.snapshot().await?);
-        let imported = StatementImport { client: visit.client()?, options, wallet }
-            .import(&visit.app().pool, &name, file, source)
-            .await?;
-        imported.map_err(|error| invalid!("{name} was refused: {error}").into())
-    }
-}
-
-pub async fn statement(visit: Visit, body: Body) -> Answer {
-    let imported =
-        visit.query.parse::<Statement>()?.import(&visit, read_body(body, MAX_FILE_BYTES).await?.into()).await?;
-    let mut table = Table::new(&["account", "from_circle", "currency", "lines", "position", "batch"]);
-    let (position, batch) = imported.stored.map(|(position, batch)| (position, batch.to_string())).unzip();
-    for it in &imported.parsed.statements {
-        table.rows.push(cells![
-            it.account.as_str(),
-            it.from_circle,
-            it.currency,
-            it.lines.len() as i64,
-            position,
-            batch.clone()
-        ]);
-    }
-    reply::rows(
-        table,
-        &visit.snapshot().await?.heads,
-        json!({"repeat": position.is_none(), "notes": imported.parsed.warnings}),
-    )
 }

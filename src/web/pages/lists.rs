@@ -22,7 +22,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ("Settlements", &["settlements", "settlement-items", "unsettled"]),
     ("Transfers", &["transfers", "deposits", "conversions", "approvals"]),
     ("Credit", &["credit-lines", "credit-draws", "credit-fees", "credit-repayments"]),
-    ("Statements", &["statements", "statement-lines"]),
+    ("Statements", &["statements", "statement-lines", "statement-coverage"]),
     ("Journal", &["journal", "events", "actions"]),
 ];
 

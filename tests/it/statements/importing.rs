@@ -1,0 +1,125 @@
+//! What an import says and remembers, on the command line, the API and the pages. Model-labelled.
+
+use reqwest::Method;
+
+use super::{CLIENT, import, retract, sample};
+use crate::harness::{Ledger, case};
+use crate::site::{Reply, Site};
+
+#[test]
+fn an_account_s_flags_are_remembered_until_their_file_is_retracted() {
+    let ledger = Ledger::with(&case("payout-returned"));
+    let write = |name: &str, account: &str, day: &str| {
+        ledger.write(name, format!("Date;Account;Amount\n{day}/04/2026;{account};-1.200\n"))
+    };
+    write("first.csv", "4711", "03");
+    write("second.csv", "4711", "05");
+    write("other.csv", "4712", "05");
+    ledger.ok("statement import first.csv --date-order dmy --decimal comma --currency EUR");
+    let said = ledger.ok("statement import second.csv").stderr;
+    assert!(said.contains("--date-order dmy") && said.contains("first.csv"), "{said}");
+    assert_eq!(ledger.pick("list statement-lines", "date amount currency")[1], "2026-04-05 -1200.00 EUR");
+    assert_eq!(
+        ledger.pick("statement import --dry-run other.csv --decimal point --date-order mdy", "currency"),
+        ["USD"]
+    );
+    assert!(ledger.run("statement import other.csv").stderr.contains("refused"));
+    retract(&ledger, "first.csv");
+    retract(&ledger, "second.csv");
+    assert!(ledger.run("statement import second.csv").stderr.contains("refused"));
+}
+
+#[test]
+fn circle_s_statement_of_another_wallet_is_questioned() {
+    let ledger = Ledger::new();
+    ledger.ok(&format!("import {}", sample("payout-eur.jsonl")));
+    let of = |wallet: &str| {
+        let account =
+            format!("<Othr><Id>{wallet}</Id></Othr></Id><Svcr><FinInstnId><Nm>Circle</Nm></FinInstnId></Svcr>");
+        std::fs::read_to_string(sample("same-day-camt.xml"))
+            .unwrap()
+            .replace("<IBAN>DE02100700000000000000</IBAN></Id>", &account)
+    };
+    assert!(import(&ledger, "theirs.xml", &of("2000")).stderr.contains("wallet 2000, which client"));
+    assert_eq!(import(&ledger, "ours.xml", &of("1000")).stderr, "");
+}
+
+#[test]
+fn an_erasure_reaches_a_name_in_every_kind_of_file() {
+    let ledger = Ledger::new();
+    import(
+        &ledger,
+        "a.sta",
+        ":20:A\n:25:1\n:60F:C260302EUR9,\n:61:260303D5,NTRFNONREF\n:86:166?00RENT?32EXAMPLE, HOS?33TING\n:62F:C260303EUR4,\n",
+    );
+    ledger.write(
+        "b.csv",
+        "\u{feff}Date,Text,Amount (CHF)\n2026-03-03,To EXAMPLE HOSTING,-7\n"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect::<Vec<_>>(),
+    );
+    ledger.ok(&format!("statement import b.csv {}", sample("statement.xlsx")));
+    let before = ledger.pick("list statement-lines", "id date amount");
+    assert_eq!(ledger.pick("erase 'Example Hosting' --reason asked", "bodies left"), ["3 0"]);
+    assert_eq!(ledger.pick("list statement-lines", "text").iter().filter(|text| text.contains("[erased]")).count(), 3);
+    assert_eq!(ledger.pick("list statement-lines", "id date amount"), before);
+    let left = "SELECT 1 / (1 - count(*)::int) FROM (SELECT FROM tieout.events WHERE encode(body, 'escape') ~* 'example|xl/work' LIMIT 1) AS named";
+    ledger.sql(left).unwrap();
+    assert_eq!(ledger.pick("statement import b.csv", "outcome"), ["repeated"]);
+    ledger.ok("verify");
+}
+
+/// Sends a form as a browser would.
+fn submit(site: &Site, cookie: &str, fields: &[(&str, &str)]) -> Reply {
+    let part = |(name, value): &(&str, &str)| {
+        let file = if *name == "file" { "; filename=\"march.csv\"" } else { "" };
+        format!("--B\r\nContent-Disposition: form-data; name=\"{name}\"{file}\r\n\r\n{value}\r\n")
+    };
+    let request =
+        site.request(Method::POST, "/statements").header("cookie", cookie).header("origin", &site.server.origin);
+    site.send(
+        request
+            .header("content-type", "multipart/form-data; boundary=B")
+            .body(fields.iter().map(part).collect::<String>() + "--B--\r\n"),
+    )
+}
+
+#[test]
+fn an_upload_is_shown_before_it_is_stored_and_can_be_taken_out() {
+    let ledger = Ledger::new();
+    ledger.ok(&format!("import {}", sample("payout-usd.jsonl")));
+    let (token, site) = (ledger.token("--role operator ann"), Site::start(&ledger, &format!("--client {CLIENT}")));
+    let (cookie, file) =
+        (site.cookie(&token), "Date,Text,Amount\n03/04/2026,WIRE CIR2KX9Q7A,25000\n03/05/2026,RENT,-9\n");
+    let refused = submit(&site, &cookie, &[("dry_run", "true"), ("file", file)]);
+    assert!(refused.status == 422 && refused.text.contains("line 2: the date"), "{refused:?}");
+    let carried = refused.text.split("name=\"previewed\" value=\"").nth(1).unwrap().split('"').next().unwrap();
+    let form = [("name", "march.csv"), ("previewed", carried), ("date_order", "mdy"), ("dry_run", "true")];
+    let preview = submit(&site, &cookie, &form).text;
+    assert!(
+        preview.contains("Read 2 lines")
+            && preview.contains("2026-03-05")
+            && ledger.rows("list statement-files").is_empty()
+    );
+
+    let stored = submit(&site, &cookie, &form[..3]).text;
+    assert!(["2 new", "1 matched", "1 unmatched"].iter().all(|count| stored.contains(count)), "{stored}");
+    let unmatched = site.get(&token, "/statements/file?position=2&only=unmatched").text;
+    assert!(unmatched.contains("RENT") && !unmatched.contains("CIR2KX9Q7A"), "{unmatched}");
+    assert!(site.get(&token, "/statements").text.contains("march.csv"));
+    assert_eq!(site.get(&token, "/api/v1/events/2").text, file);
+    assert!(submit(&site, &cookie, &[("file", file), ("date_order", "dmy")]).text.contains("Take the first one out"));
+
+    let form = format!("batch={}&reason=wrong", ledger.pick("list statement-files", "batch")[0]);
+    let request = site
+        .request(Method::POST, "/statements/retract")
+        .header("cookie", cookie)
+        .header("origin", &site.server.origin);
+    assert_eq!(site.send(request.body(form)).status, 303);
+    assert!(
+        ledger.rows("list statement-lines").is_empty() && site.get(&token, "/statements/file?position=2").status == 404
+    );
+    let previewed = site.post(&token, "/api/v1/statements?dry_run=true&date_order=mdy", file).json();
+    assert!(previewed["rows"][0]["new"] == 2 && ledger.rows("list statement-files").is_empty(), "{previewed}");
+}
