@@ -3,6 +3,7 @@
 pub mod actions;
 mod break_actions;
 pub mod close;
+pub mod doctor;
 mod erase;
 mod figures;
 pub mod nightly;

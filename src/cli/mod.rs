@@ -8,6 +8,7 @@ mod circle;
 mod context;
 mod demo;
 mod distribute;
+mod doctor;
 mod erase;
 mod export;
 mod import;
@@ -97,6 +98,8 @@ enum Command {
     Serve(serve::Serve),
     /// Read Circle's API into the log: the history, and whatever webhooks were lost
     Sync(circle::Sync),
+    /// Check the database, the key, the subscription and the mail server, and say what to do; changes nothing
+    Doctor(doctor::Doctor),
     /// Circle's webhook subscriptions
     #[command(subcommand)]
     Subscriptions(circle::Subscriptions),
@@ -186,6 +189,7 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
                 return Ok(Status::Done);
             }
             Command::Subscriptions(subscriptions) => return subscriptions.run(&settings).await,
+            Command::Doctor(doctor) => return doctor.run(&settings).await,
             Command::Serve(_) => serve::check(&settings)?,
             Command::Import(import) => import.check_paths()?,
             Command::Demo(_) => demo::choose_ledger(&mut settings, named_a_database).await?,
@@ -256,7 +260,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Backup(backup) => backup.run(context).await,
         Command::Restore(restore) => restore.run(context).await,
         // These need no database, and have already run.
-        Command::Completions { .. } | Command::Subscriptions(_) => Ok(Status::Done),
+        Command::Completions { .. } | Command::Doctor(_) | Command::Subscriptions(_) => Ok(Status::Done),
     }
 }
 

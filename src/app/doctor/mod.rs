@@ -1,0 +1,1 @@
+//! Checks for the first day on a live account.
