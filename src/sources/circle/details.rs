@@ -37,6 +37,11 @@ impl Details {
         self.emails.len() + self.phones.len() + self.words.len()
     }
 
+    /// Their names and streets.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        self.words.iter().map(String::as_str)
+    }
+
     pub fn add_email(&mut self, text: &str) {
         self.emails.insert(text.trim().to_lowercase());
     }
