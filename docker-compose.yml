@@ -47,6 +47,30 @@ services:
       TIEOUT_CLIENT: ${TIEOUT_CLIENT:?put your Circle client id in .env}
       TIEOUT_SANDBOX: ${TIEOUT_SANDBOX:-false}
       CIRCLE_API_KEY: ${CIRCLE_API_KEY:-}
+      # With no value here, each is passed on from .env if it is there, and is otherwise not set at all.
+      TIEOUT_TIMEZONE:
+      TIEOUT_FORMAT:
+      TIEOUT_AUTHOR:
+      TIEOUT_MASTER_WALLET:
+      TIEOUT_EXTERNAL_WALLET:
+      TIEOUT_SETTLE_DAYS:
+      TIEOUT_STUCK_DAYS:
+      TIEOUT_SILENT_HOURS:
+      TIEOUT_HOLIDAYS:
+      TIEOUT_REQUIRE_APPROVAL:
+      TIEOUT_TOPIC:
+      TIEOUT_SUBSCRIPTION:
+      TIEOUT_CIRCLE_URL:
+      TIEOUT_SYNC_MINUTES:
+      TIEOUT_REPORT_AT:
+      TIEOUT_REPORT_DIR:
+      TIEOUT_MAIL_TO:
+      TIEOUT_MAIL_FROM:
+      TIEOUT_SMTP_URL:
+      TIEOUT_CHAT_URL:
+    volumes:
+      # The working folder, so that a relative TIEOUT_REPORT_DIR outlives the container.
+      - files:/home/tieout
     ports:
       # For an HTTPS proxy on this machine to pass deliveries to.
       - 127.0.0.1:8080:8080
@@ -121,6 +145,7 @@ services:
 
 volumes:
   ledger:
+  files:
   coordinator:
   worker-1:
   worker-2:

@@ -53,6 +53,12 @@ impl Channels {
         Ok(Self { mail, chat: chat.transpose()? })
     }
 
+    /// Greets the mail server and signs in, but sends nothing. `None` if mail is not set up.
+    pub async fn try_mail(&self) -> Option<Result<bool, lettre::transport::smtp::Error>> {
+        let (transport, ..) = self.mail.as_ref()?;
+        Some(tokio::time::timeout(SEND_TIME / 3, transport.test_connection()).await.unwrap_or(Ok(false)))
+    }
+
     pub fn names(&self) -> Vec<&'static str> {
         self.mail.iter().map(|_| "mail").chain(self.chat.iter().map(|_| "chat")).collect()
     }

@@ -7,7 +7,20 @@ use crate::model::{Account, Amount, BreakKind, Currency, Key, Kind, Money, Rule,
 use crate::sources::circle::{Field, Status};
 
 pub fn accrued_at(fee: &Resource) -> Time {
-    fee.time(Field::PeriodEnd).unwrap_or(fee.created())
+    fee.time(Field::PeriodEnd).or(fee.time(Field::AccruedAt)).unwrap_or(fee.created())
+}
+
+/// The time for which a fee shows that no other is missing. The API gives no period, but it lists
+/// every fee, so one that was read there vouches for all the time before it.
+pub fn period(fee: &Resource) -> Option<(Time, Time)> {
+    let listed = fee.time(Field::AccruedAt).map(|accrued| accrued.max(fee.time(Field::Created).unwrap_or(accrued)));
+    fee.time(Field::PeriodStart).zip(fee.time(Field::PeriodEnd)).or(listed.map(|at| (Time::MIN, at)))
+}
+
+/// A closed draw was disbursed and repaid, unless it is known to have been stopped first.
+fn was_disbursed(draw: &Resource) -> bool {
+    let was_stopped = draw.was(&[Status::Canceled, Status::Expired, Status::Rejected]);
+    draw.was(&[Status::Disbursed, Status::PastDue, Status::Paid]) || draw.was(&[Status::Closed]) && !was_stopped
 }
 
 pub fn fee(it: Subject<'_>, out: &mut Outcome) {
@@ -100,7 +113,7 @@ pub fn draw(it: Subject<'_>, out: &mut Outcome) {
     out.figures.fees_repaid = sum(Rule::FeesRepaid);
 
     let disbursed = resource.time(Field::DisbursedAt).unwrap_or(resource.created());
-    if resource.was(&[Status::Disbursed, Status::PastDue, Status::Paid]) {
+    if was_disbursed(resource) {
         let to = if resource.has(Field::OnChain) { Account::ExternalCreditExpress } else { it.wallet() };
         out.post(Rule::Draw, to, Account::CreditPrincipal, Some(amount), disbursed);
         imply_repayments(it, amount.with(amount.amount - repaid), disbursed, out);

@@ -22,7 +22,7 @@ struct Seen {
 /// What a draw said was outstanding, and the earliest that it said so.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Report {
-    /// `None` when it said `paid`.
+    /// `None` when it said `paid`, or `closed` and no amount.
     pub outstanding: Option<Money>,
     paid: Option<Time>,
     updated: Option<Time>,
@@ -91,14 +91,19 @@ pub fn rank(kind: Kind, status: &Status) -> Option<i64> {
         Kind::Payment | Kind::Refund | Kind::Cancel | Kind::Reversal => {
             &[&[Pending], &[ActionRequired], &[Confirmed], &[Paid], &[Failed]]
         }
-        Kind::Payout | Kind::Return | Kind::Deposit | Kind::Conversion | Kind::Repayment => {
-            &[&[Pending], &[Complete], &[Failed]]
-        }
+        Kind::Payout | Kind::Return | Kind::Deposit | Kind::Repayment => &[&[Pending], &[Complete], &[Failed]],
+        Kind::Conversion => &[&[Pending], &[Confirmed], &[PendingSettlement], &[Complete], &[Failed]],
         Kind::Card | Kind::WireAccount | Kind::AchAccount => &[&[Pending], &[Complete], &[Failed]],
         Kind::Transfer => &[&[Pending], &[Running], &[Complete], &[Failed]],
-        Kind::Draw => {
-            &[&[FundsReserved], &[Requested], &[Expired, Canceled, Rejected], &[Disbursed], &[PastDue], &[Paid]]
-        }
+        Kind::Draw => &[
+            &[FundsReserved],
+            &[Requested],
+            &[Expired, Canceled, Rejected],
+            &[Disbursed],
+            &[PastDue],
+            &[Paid],
+            &[Closed],
+        ],
         Kind::Chargeback => &[&[Active, Pending, Closed], &[Won, Lost, Canceled, Resolved]],
         Kind::Intent => &[&[Created], &[Pending, Active], &[Complete, Expired, Failed], &[Refunded]],
         Kind::Recipient => &[&[Pending], &[Inactive], &[Active], &[Denied]],
@@ -190,7 +195,8 @@ impl Resource {
     fn report(&mut self, observation: &Observation, sent: Option<Time>) {
         let outstanding = match (&observation.status, observation.get(Field::Outstanding)) {
             (Some(Status::Paid), _) => None,
-            (Some(Status::Disbursed | Status::PastDue), Some(Value::Money(money))) => Some(*money),
+            (Some(Status::Disbursed | Status::PastDue | Status::Closed), Some(Value::Money(money))) => Some(*money),
+            (Some(Status::Closed), _) => None,
             _ => return,
         };
         let paid = match observation.get(Field::PaidAt) {

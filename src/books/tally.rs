@@ -74,7 +74,7 @@ pub fn shares(kind: Kind, entry: &Entry) -> Vec<(Key, Share)> {
         Kind::CreditFee => Some(Share::Fee {
             accrued: credit::accrued_at(resource),
             amount: resource.money(Field::Amount),
-            period: resource.time(Field::PeriodStart).zip(resource.time(Field::PeriodEnd)),
+            period: credit::period(resource),
         }),
         Kind::Repayment => resource.time_of(Status::Complete).map(Share::Repayment),
         _ => None,

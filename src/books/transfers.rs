@@ -2,8 +2,11 @@
 
 use super::entry::Outcome;
 use super::rules::Subject;
-use crate::model::{Account, BreakKind, Id, MASTER, Rule};
+use crate::model::{Account, BreakKind, Id, MASTER, Money, Rule};
 use crate::sources::circle::{Field, Status};
+
+/// Circle holds none of these, so a trade's leg in one goes through the company's own bank.
+const BANK_CURRENCIES: [&str; 3] = ["BRL", "HKD", "MXN"];
 
 pub fn transfer(it: Subject<'_>, out: &mut Outcome) {
     let resource = it.resource;
@@ -51,8 +54,10 @@ pub fn conversion(it: Subject<'_>, out: &mut Outcome) {
             "This conversion does not say what it bought, so only the sale is booked. Look it up at Circle.";
         out.raise(BreakKind::Ambiguous, None, at, explanation.to_owned());
     }
-    out.post(Rule::Conversion, Account::ExternalConversions, it.wallet(), from, at);
-    out.post(Rule::Conversion, it.wallet(), Account::ExternalConversions, to, at);
+    let in_wallet = |money: &Money| !BANK_CURRENCIES.contains(&money.currency.as_str());
+    let to_wallet = resource.text(Field::ToWallet).map_or(it.wallet(), |wallet| Account::Wallet(wallet.clone()));
+    out.post(Rule::Conversion, Account::ExternalConversions, it.wallet(), from.filter(in_wallet), at);
+    out.post(Rule::Conversion, to_wallet, Account::ExternalConversions, to.filter(in_wallet), at);
     out.fail(resource.failure());
     out.sum_up(&[Rule::Conversion], &[]);
 }

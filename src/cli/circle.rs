@@ -8,10 +8,12 @@ use super::context::progress_bar;
 use super::settings::Settings;
 use super::{Context, Status};
 use crate::event::NO_CLIENT;
-use crate::intake::sync::{self, Circle, Failure, escaped};
+use crate::intake::sync::{self, Circle, Failure};
+use crate::model::invalid;
 use crate::render::Output;
 use crate::reports::{Layout, Table, cells};
-use crate::sources::circle::api;
+use crate::sources::circle::api::subscription::{self, SUBSCRIPTIONS};
+use crate::sources::circle::api::{self, escaped};
 use crate::sources::circle::sns::Environment;
 
 fn connect(settings: &Settings) -> Result<Circle> {
@@ -55,23 +57,30 @@ impl Sync {
             let outcome = match part.failure {
                 None => "read",
                 Some(Failure::Lacking(_)) => "not on this account",
+                Some(Failure::Denied(_)) => "not for this key",
                 Some(_) => "failed",
             };
+            let detail: Vec<String> =
+                part.failure.iter().map(ToString::to_string).chain(part.remarks.clone()).collect();
             table.rows.push(cells![
                 part.name.as_str(),
                 outcome,
                 part.calls,
                 part.resources,
                 part.stored,
-                part.failure.as_ref().map(ToString::to_string)
+                Some(detail.join("; ")).filter(|detail| !detail.is_empty())
             ]);
         }
         let failed = parts.iter().any(|part| matches!(part.failure, Some(Failure::Refused(_))));
-        let nothing = parts.iter().all(|part| part.resources + part.stored == 0)
-            && parts.iter().filter(|part| part.failure.is_none()).count() <= 1;
+        let denied = parts.iter().any(|part| matches!(part.failure, Some(Failure::Denied(_))));
+        let nothing =
+            parts.iter().all(|part| part.resources + part.stored == 0 && (part.failure.is_some() || part.calls == 0));
         let mut snapshot = context.snapshot_of(&[]).await?;
         let mut output = context.output(Layout::default(), table)?;
         output.notes.extend(failed.then(|| "Some of it failed. The next sync tries that again.".to_owned()));
+        output.notes.extend(denied.then(|| {
+            "Circle refused the key for some parts. If your money moves through those, give the key their permissions.".to_owned()
+        }));
         output.notes.extend(
             nothing.then(|| "Circle gave nothing at all. Check the key's rights, and --circle-url.".to_owned()),
         );
@@ -98,13 +107,16 @@ impl Subscriptions {
     pub async fn run(&self, settings: &Settings) -> Result<Status> {
         let circle = connect(settings)?;
         let list = async || {
-            let reply = circle.get(api::SUBSCRIPTIONS, "").await?;
-            api::read_subscriptions(&String::from_utf8_lossy(&reply.body))
-                .context("Circle's list of subscriptions cannot be read")
+            let reply = circle.get(SUBSCRIPTIONS, "").await.map_err(|failure| match failure {
+                Failure::Denied(_) => {
+                    invalid!("Circle refused the API key ({failure}); is it for {}?", circle.origin()).into()
+                }
+                failure => anyhow::Error::from(failure),
+            })?;
+            api::read_subscriptions(&reply.text()).context("Circle's list of subscriptions cannot be read")
         };
         let (cap, lapse) =
             if settings.environment() == Environment::Sandbox { (3, "30 days") } else { (1, "72 hours") };
-        let is_pending = |statuses: &[String]| statuses.iter().any(|status| status == "pending");
         match self {
             Self::List => {}
             Self::Add { url } => {
@@ -114,17 +126,17 @@ impl Subscriptions {
                 );
                 let held = list().await?;
                 let active: Vec<_> =
-                    held.iter().filter(|(.., statuses)| statuses.iter().any(|status| status != "deleted")).collect();
-                if !active.iter().any(|(_, endpoint, _)| endpoint == url)
+                    held.iter().filter(|it| it.statuses.iter().any(|status| status != "deleted")).collect();
+                if !active.iter().any(|it| it.endpoint == *url)
                     && let Err(failure) =
-                        circle.call(Method::POST, api::SUBSCRIPTIONS, "", Some(&api::subscription_request(url))).await
+                        circle.call(Method::POST, SUBSCRIPTIONS, "", Some(&subscription::request(url))).await
                 {
                     ensure!(
                         active.len() < cap,
                         "{failure}. Circle allows {cap} in {}, and {} already has one. If that is your own application, have it \
                          relay each delivery to tieout, or use `tieout sync` alone",
                         settings.environment(),
-                        active[0].1
+                        active[0].endpoint
                     );
                     bail!(
                         "{failure}. Circle checks the address with a HEAD request, so `tieout serve` must be reachable there"
@@ -133,21 +145,19 @@ impl Subscriptions {
             }
             Self::Remove { id } => {
                 let held = list().await?;
-                let (.., statuses) = held
-                    .iter()
-                    .find(|(held, ..)| held == id)
-                    .with_context(|| format!("Circle has no subscription {id}"))?;
+                let named =
+                    held.iter().find(|it| it.id == *id).with_context(|| format!("Circle has no subscription {id}"))?;
                 ensure!(
-                    !is_pending(statuses),
+                    !named.is("pending"),
                     "Circle cannot remove a subscription that is pending in any region, because SNS cannot. Let its endpoint \
                      confirm it, or wait {lapse} for it to lapse"
                 );
-                circle.call(Method::DELETE, &format!("{}/{}", api::SUBSCRIPTIONS, escaped(id)), "", None).await?;
+                circle.call(Method::DELETE, &format!("{}/{}", SUBSCRIPTIONS, escaped(id)), "", None).await?;
             }
         }
         let (held, mut table) = (list().await?, Table::new(&["id", "endpoint", "status"]));
-        let waiting = held.iter().any(|(.., statuses)| is_pending(statuses));
-        table.rows.extend(held.into_iter().map(|(id, endpoint, statuses)| cells![id, endpoint, statuses.join(", ")]));
+        let waiting = held.iter().any(|it| it.is("pending"));
+        table.rows.extend(held.into_iter().map(|it| cells![it.id, it.endpoint, it.statuses.join(", ")]));
         let mut output = Output::of(
             settings.format,
             settings.zone,

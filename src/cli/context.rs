@@ -91,7 +91,8 @@ impl Context<'_> {
     pub fn gate(&self, pool: &sqlx::PgPool, stand_in: Option<std::net::SocketAddr>) -> Result<Gate> {
         let settings = self.settings;
         let certificates = Certificates::new(settings.sns_certs.clone(), stand_in, pool.clone())?;
-        Ok(Gate::new(settings.topics.clone(), settings.clients.clone(), certificates, Appender::start(pool.clone())))
+        let (topics, clients) = (settings.topics.clone(), settings.clients.clone());
+        Ok(Gate::new(topics, clients, certificates, Appender::start(pool.clone()), settings.subscriber()?))
     }
 
     pub fn output(&self, layout: Layout, table: Table) -> Result<Output> {
@@ -100,6 +101,11 @@ impl Context<'_> {
 
     /// What a reader of these figures should know before trusting them.
     pub async fn caution(&self, snapshot: &mut Snapshot) -> Result<Option<String>> {
+        if snapshot.heads.is_empty() && !self.settings.clients.is_empty() {
+            return Ok(Some(
+                "Nothing has come yet. It will by webhook, or with `tieout sync` or `tieout import`.".to_owned(),
+            ));
+        }
         if snapshot.heads.is_empty() {
             return Ok(Some(
                 "The log is empty. Add notifications with `tieout import`, or try `tieout demo`.".to_owned(),

@@ -11,7 +11,9 @@ use super::nightly::Readers;
 use super::serve::Serve;
 use crate::app::App;
 use crate::db::Location;
-use crate::model::{Calendar, Id, MAX_ID_BYTES};
+use crate::intake::sync::Circle;
+use crate::intake::webhook::Subscriber;
+use crate::model::{Calendar, Id, MAX_ID_BYTES, invalid};
 use crate::render::Format;
 use crate::reports::{Deadlines, WalletSettings};
 use crate::sources::circle::api;
@@ -110,6 +112,16 @@ pub struct Given {
     /// Circle's API [default: that of production, or of the sandbox]
     #[arg(long, global = true, env = "TIEOUT_CIRCLE_URL", value_name = "URL", hide_short_help = true)]
     circle_url: Option<String>,
+    /// A version 2 subscription to take notifications of [default: those that the API key lists]
+    #[arg(
+        long,
+        global = true,
+        env = "TIEOUT_SUBSCRIPTION",
+        value_name = "[CLIENT=]ID",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
+    subscription: Vec<String>,
     #[arg(skip)]
     serve: Serve,
     #[arg(skip)]
@@ -143,6 +155,7 @@ pub struct Settings {
     pub sns_certs: Option<PathBuf>,
     pub topics: Vec<String>,
     pub circle_url: String,
+    subscriptions: Vec<String>,
     /// What the file says of `serve`, and of the nightly report's readers.
     pub serve: Serve,
     pub report: Readers,
@@ -169,6 +182,22 @@ impl Settings {
 
     pub fn environment(&self) -> Environment {
         environment(self.sandbox)
+    }
+
+    pub fn subscriber(&self) -> Result<Subscriber> {
+        let client = if let [only] = self.clients.as_slice() { Some(Id::from(only)) } else { None };
+        let owned = |text: &String| match (text.split_once('='), &client) {
+            (Some((client, id)), _) if self.clients.iter().any(|ours| ours == client) => {
+                Ok((id.to_owned(), client.into()))
+            }
+            (None, Some(client)) => Ok((text.clone(), client.clone())),
+            _ => {
+                Err(invalid!("the subscription `{text}` must be written CLIENT=ID, with a client that --client names"))
+            }
+        };
+        let subscriptions = self.subscriptions.iter().map(owned).collect::<Result<_, _>>()?;
+        let circle = Circle::from_environment(&self.circle_url)?.map(Circle::hurried);
+        Ok(Subscriber { circle, environment: self.environment(), client, subscriptions })
     }
 }
 
@@ -246,6 +275,7 @@ impl Given {
                 .circle_url
                 .or(file.circle_url)
                 .unwrap_or(if sandbox { api::SANDBOX_URL } else { api::PRODUCTION_URL }.to_owned()),
+            subscriptions: either(self.subscription, file.subscription),
             serve: file.serve,
             report: file.report,
             location,

@@ -6,6 +6,7 @@ mod copy;
 mod download;
 mod embedded;
 pub mod migrate;
+mod pooler;
 mod types;
 pub mod workers;
 
@@ -18,6 +19,8 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transactio
 
 pub use copy::Rows;
 use embedded::Embedded;
+
+use crate::model::require;
 
 /// Enough for an appender, a projector and a reader, and few enough for many commands at once.
 const MAX_CONNECTIONS: u32 = 4;
@@ -93,14 +96,21 @@ impl Database {
                 (server.options(), Some(server))
             }
         };
-        let options = options.application_name("tieout");
-        let mut connection = tokio::time::timeout(Duration::from_secs(30), PgConnection::connect_with(&options))
+        // PgBouncer refuses a client that sets the digits of floats, and nothing here reads one.
+        let options = options.application_name("tieout").extra_float_digits(None);
+        let first = async {
+            let mut connection = PgConnection::connect_with(&options).await?;
+            let is_shared = server.is_none() && pooler::shares_sessions(&mut connection, &options).await?;
+            anyhow::Ok((connection, is_shared))
+        };
+        let (mut connection, is_shared) = tokio::time::timeout(Duration::from_secs(30), first)
             .await
-            .context("no answer in 30 seconds")
-            .and_then(|connection| Ok(connection?))
+            .context("no answer in 30 seconds; if a pooler stands between, its pool may be full")
+            .flatten()
             .with_context(|| {
                 format!("cannot connect to PostgreSQL at {}:{}", options.get_host(), options.get_port())
             })?;
+        require!(!is_shared, "{}", pooler::ADVICE);
         check_server(&mut connection).await?;
         let is_replica = is_replica(&mut connection).await?;
         connection.close().await?;

@@ -75,6 +75,11 @@ pub struct Origin {
     pub query: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fetched: Option<Time>,
+    /// The two HTTP headers that sign a version 2 notification.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key_id: Option<SmolStr>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signature: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

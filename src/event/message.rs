@@ -1,4 +1,4 @@
-//! Bodies that Circle wrote: an SNS envelope or a bare notification.
+//! Bodies that Circle wrote: an SNS envelope, a bare or a version 2 notification, or a reply from its API.
 
 use smol_str::{SmolStr, format_smolstr};
 
@@ -6,7 +6,7 @@ use super::{Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, StoredEvent,
 use crate::model::{Id, Key, Kind, MAX_ID_BYTES, Time, storable};
 use crate::sources::circle::api::{self, Fact};
 use crate::sources::circle::sns::{Envelope, Environment, blank_unsubscribe_url};
-use crate::sources::circle::{self, Field, Observation, Reading, Value};
+use crate::sources::circle::{self, Field, Observation, Reading, Value, v2};
 use crate::sources::json::{self, Object};
 
 /// What an event says about Circle's resources.
@@ -17,8 +17,8 @@ pub struct Message {
     pub topic: Option<SmolStr>,
     pub sent: Option<Time>,
     pub observations: Vec<Observation>,
-    /// With the time at which it was fetched.
-    pub fact: Option<(Fact, Time)>,
+    /// Each with the time at which it was fetched.
+    pub facts: Vec<(Fact, Time)>,
 }
 
 /// The event for an SNS envelope or a bare notification, and what `read_message` will make of it.
@@ -27,9 +27,16 @@ pub fn notification(object: &Object<'_>, bytes: &[u8], source: Source) -> (NewEv
     let envelope = Envelope::of(object);
     let message = Message::of(object, envelope.as_ref());
     let client = message.client.clone();
-    let event = match envelope {
-        Some(envelope) => enveloped(&envelope, client, bytes, source),
-        None => bare(client, digest_of(&[b"notification", b"", object.source().as_bytes()]), bytes.to_vec(), source),
+    let event = match (envelope, v2::Envelope::of(object)) {
+        (Some(envelope), _) => enveloped(&envelope, client, bytes, source),
+        (None, Some(envelope)) => {
+            let [id, kind, payload] = [envelope.id(), envelope.kind(), envelope.payload()];
+            let key = digest_of(&[b"notification", id.as_bytes(), kind.as_bytes(), payload.as_bytes()]);
+            bare(client, key, bytes.to_vec(), source)
+        }
+        (None, None) => {
+            bare(client, digest_of(&[b"notification", b"", object.source().as_bytes()]), bytes.to_vec(), source)
+        }
     };
     (event, message)
 }
@@ -68,7 +75,8 @@ pub fn api_reply(
         ..Origin::default()
     };
     let message = Message::of_reply(&origin, &body);
-    let time = if matches!(message.fact, Some((Fact::Balances(..), _))) { fetched.to_string() } else { String::new() };
+    let is_of_the_moment = message.facts.iter().any(|(fact, _)| !matches!(fact, Fact::MasterWallet(_)));
+    let time = if is_of_the_moment { fetched.to_string() } else { String::new() };
     let key = digest_of(&[b"api", path.as_bytes(), query.as_bytes(), &body, time.as_bytes()]);
     (NewEvent { client, kind: EventKind::Api, source, environment: Some(environment), origin, key, body }, message)
 }
@@ -90,7 +98,10 @@ pub fn read_message(event: &StoredEvent) -> Message {
 impl Message {
     fn of(object: &Object<'_>, envelope: Option<&Envelope<'_, '_>>) -> Self {
         let Some(envelope) = envelope else {
-            return Self::from_reading(circle::read_notification(object.source()), object.source());
+            return match v2::Envelope::of(object) {
+                Some(envelope) => Self::of_version_2(&envelope, object.source()),
+                None => Self::from_reading(circle::read_notification(object.source()), object.source()),
+            };
         };
         let inner = match envelope.confirmation() {
             Some(kind) => Self { topic: Some(SmolStr::new_static(kind)), ..Self::default() },
@@ -103,11 +114,29 @@ impl Message {
         }
     }
 
+    /// All the notifications of a type that is not booked observe one resource, and so raise one break.
+    fn of_version_2(envelope: &v2::Envelope<'_, '_>, text: &str) -> Self {
+        let reading = circle::read_version_2(envelope).unwrap_or_else(|| {
+            let kind = storable(&envelope.kind(), MAX_ID_BYTES);
+            let problem =
+                format!("tieout books no notification of the type `{kind}`, and this break stands for them all");
+            let problems = vec![(Some(kind.clone()).filter(|kind| !kind.is_empty()), problem)];
+            Reading { topic: Some(kind), problems, ..Reading::default() }
+        });
+        let message_id = Some(storable(&envelope.id(), MAX_ID_BYTES));
+        Self { message_id, sent: envelope.timestamp(), ..Self::from_reading(reading, text) }
+    }
+
     fn of_reply(Origin { path, query, fetched, .. }: &Origin, body: &[u8]) -> Self {
         let text = json::decode(body);
-        let (reading, fact) =
+        let (mut reading, facts) =
             api::read_reply(path.as_deref().unwrap_or_default(), query.as_deref().unwrap_or_default(), &text);
-        Self { fact: fact.zip(*fetched), ..Self::from_reading(reading, &text) }
+        // A credit line's limit can fall while its `updateDate` stays, so the latest reply is the truest.
+        for line in reading.observations.iter_mut().filter(|it| it.key.kind == Kind::CreditLine) {
+            line.updated = fetched.or(line.updated);
+        }
+        let facts = facts.into_iter().filter_map(|fact| Some((fact, (*fetched)?))).collect();
+        Self { facts, ..Self::from_reading(reading, &text) }
     }
 
     fn from_reading(Reading { client, topic, observations, problems }: Reading, text: &str) -> Self {

@@ -43,17 +43,17 @@ impl<'p> Projection<'p> {
                     .ok(),
                 _ => None,
             };
-            let fact = message.fact.take();
+            let facts = std::mem::take(&mut message.facts);
             messages.push((step(&event), event.arrival(&message), message));
             // The other kinds read the tables, so all that came before must be written first.
-            if fact.is_some()
+            if !facts.is_empty()
                 || !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
             {
                 self.observe(&std::mem::take(&mut messages)).await?;
                 self.store().await?;
                 self.mark_dirty(Check::Balances).await?;
             }
-            if let Some((fact, fetched)) = fact {
+            for (fact, fetched) in facts {
                 self.take_fact(step(&event), fact, fetched).await?;
             }
             match (event.kind, statements) {

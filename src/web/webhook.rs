@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use tokio::time::timeout;
@@ -15,6 +15,7 @@ use super::Service;
 use crate::intake::MAX_RECORD_BYTES;
 use crate::intake::webhook::{Received, Rejection};
 use crate::sources::circle::sns::Refusal;
+use crate::sources::circle::v2::Signature;
 
 /// SNS waits 15 seconds in all, and then tries again.
 const BODY_TIME: Duration = Duration::from_secs(10);
@@ -30,9 +31,9 @@ pub fn routes() -> Router<Arc<Service>> {
 /// A status, the metric's label, and the reason.
 type Answer = (StatusCode, &'static str, String);
 
-async fn deliver(State(service): State<Arc<Service>>, body: Body) -> Response {
+async fn deliver(State(service): State<Arc<Service>>, headers: HeaderMap, body: Body) -> Response {
     let started = Instant::now();
-    let (status, outcome, reason) = receive(&service, body).await.unwrap_or_else(|answer| answer);
+    let (status, outcome, reason) = receive(&service, &headers, body).await.unwrap_or_else(|answer| answer);
     service.metrics.delivery(outcome, started.elapsed());
     // Never the body, or anything from it: it holds customers' data and a URL that cuts the feed.
     match outcome {
@@ -48,7 +49,7 @@ async fn deliver(State(service): State<Arc<Service>>, body: Body) -> Response {
     (status, format!("{outcome}: {told}\n")).into_response()
 }
 
-async fn receive(service: &Service, body: Body) -> Result<Answer, Answer> {
+async fn receive(service: &Service, headers: &HeaderMap, body: Body) -> Result<Answer, Answer> {
     let unavailable = |outcome, reason: &str| (StatusCode::SERVICE_UNAVAILABLE, outcome, reason.to_owned());
     let too_large = || {
         (
@@ -74,7 +75,8 @@ async fn receive(service: &Service, body: Body) -> Result<Answer, Answer> {
     let body = body.map_err(|_| too_large())?;
 
     let _turn = service.deliveries.try_acquire().map_err(|_| unavailable("busy", "too many deliveries at once"))?;
-    match timeout(COMMIT_TIME, service.gate.receive(&body))
+    let signature = signature(headers).transpose().map_err(refused)?;
+    match timeout(COMMIT_TIME, service.gate.receive(&body, signature))
         .await
         .map_err(|_| unavailable("unavailable", "it was not committed in time"))?
     {
@@ -85,16 +87,23 @@ async fn receive(service: &Service, body: Body) -> Result<Answer, Answer> {
             Ok((StatusCode::OK, received.into(), "ok".to_owned()))
         }
         Err(Rejection::Unavailable(error)) => Err(unavailable("unavailable", &format!("{error:#}"))),
-        Err(Rejection::Refused(refusal)) => {
-            let status = match refusal {
-                Refusal::Malformed | Refusal::Unsigned => StatusCode::BAD_REQUEST,
-                // The message may be authentic, and SNS's answer about its certificate a passing fault.
-                Refusal::UnknownCertificate => StatusCode::SERVICE_UNAVAILABLE,
-                _ => StatusCode::FORBIDDEN,
-            };
-            Err((status, refusal.into(), refusal.to_string()))
-        }
+        Err(Rejection::Refused(refusal)) => Err(refused(refusal)),
     }
+}
+
+fn signature(headers: &HeaderMap) -> Option<Result<Signature, Refusal>> {
+    let header = |name| headers.get(name)?.to_str().ok();
+    Some(Signature::new(header("x-circle-key-id")?, header("x-circle-signature")?))
+}
+
+fn refused(refusal: Refusal) -> Answer {
+    let status = match refusal {
+        Refusal::Malformed | Refusal::Unsigned | Refusal::NoSignatureHeaders => StatusCode::BAD_REQUEST,
+        // The message may be authentic, and SNS's answer about its certificate a passing fault.
+        Refusal::UnknownCertificate => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::FORBIDDEN,
+    };
+    (status, refusal.into(), refusal.to_string())
 }
 
 /// Ready means that a delivery could be committed now.

@@ -1,4 +1,11 @@
-//! Circle's API for a generated company, with the real one's faults.
+//! Circle's API, written from its reference and its OpenAPI descriptions, with one mode for each product.
+//!
+//! Where those are silent, it does what is hardest on a client: no `Link` header, and a 400 for a parameter
+//! that is not documented.
+
+mod company;
+mod reports;
+pub mod schema;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
@@ -8,114 +15,93 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use serde_json::{Value, json};
-use tieout::internals::{Company, Time, WALLET};
+use tieout::internals::{Time, WALLET};
 
-use crate::harness::{Ledger, text, usd};
+pub use reports::{Reports, statement};
+
+use crate::harness::{Ledger, text};
 
 pub const KEY: &str = "TEST_API_KEY:0123456789abcdef:fedcba9876543210";
+pub const MANAGED_DRAWS: &str = "/v1/managedPayments/credit/lines/line-1/transfers";
 
-/// By the member that a notification carries a resource in. This account lacks the other paths.
-const LISTS: [(&str, &str); 12] = [
-    ("payment", "/v1/payments"),
-    ("paymentIntent", "/v1/paymentIntents"),
-    ("chargeback", "/v1/chargebacks"),
-    ("reversal", "/v1/reversals"),
-    ("settlement", "/v1/settlements"),
-    ("payout", "/v1/payouts"),
-    ("return", "/v1/returns"),
-    ("transfer", "/v1/businessAccount/transfers"),
-    ("deposit", "/v1/businessAccount/deposits"),
-    ("creditTransfer", "/v1/credit/transfers"),
-    ("creditFee", "/v1/credit/fees"),
-    ("creditRepayment", "/v1/credit/repayments"),
-];
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Product {
+    /// Cards and ACH, as the 1.8.0 description has them.
+    Payments,
+    Mint,
+    Managed,
+}
+
+impl Product {
+    fn lists(self) -> Vec<&'static str> {
+        let own: &[&str] = match self {
+            Self::Payments => &["/v1/chargebacks", "/v1/reversals", "/v1/settlements", "/v1/returns", "/v1/transfers"],
+            Self::Mint => &[
+                "/v1/businessAccount/payouts",
+                "/v1/businessAccount/transfers",
+                "/v1/businessAccount/deposits",
+                "/v1/exchange/trades",
+                "/v1/externalEntities",
+                "/v1/credit/transfers",
+                "/v1/credit/fees",
+                "/v1/credit/repayments",
+            ],
+            Self::Managed => {
+                &["/v1/accounts/deposits", "/v1/accounts/withdrawals", "/v1/accounts/transfers", MANAGED_DRAWS]
+            }
+        };
+        [own, &["/v1/payments", "/v1/paymentIntents", "/v1/payouts"]].concat()
+    }
+}
 
 #[derive(Default)]
 pub struct Circle {
-    /// Each list's resources as they are now, newest first.
+    pub products: Vec<Product>,
+    /// Each list's resources in full, as they are now.
     pub lists: BTreeMap<String, Vec<Value>>,
-    /// Replies that do not depend on the query, by path and query.
+    /// What each wallet has available. `WALLET` is the master wallet.
+    pub balances: BTreeMap<String, Vec<Value>>,
+    /// Replies that take no parameters, by path.
     pub fixed: BTreeMap<String, Value>,
     pub settlement_of: BTreeMap<String, String>,
-    pub statements: BTreeMap<String, String>,
+    pub reports: Reports,
     pub subscriptions: Vec<Value>,
     /// Every request's method, path and query, and every good reply with its path.
     pub asked: Vec<String>,
     pub replies: Vec<(String, Value)>,
-    /// After this many requests, the key stops working.
-    pub revoked_after: Option<usize>,
+    /// The key stops working at the first request that holds this.
+    pub revoked_at: Option<&'static str>,
+    /// Some requests get a 429 or a 502.
     pub faulty: bool,
-    /// A request whose query holds this is always refused.
-    pub refused: Option<String>,
+    /// A request that holds this text always gets this status.
+    pub refused: Option<(String, StatusCode)>,
+}
+
+fn error(status: StatusCode, message: &str) -> Response {
+    (status, json!({"code": -1, "message": message}).to_string()).into_response()
 }
 
 impl Circle {
-    pub fn of(company: &Company) -> Self {
-        let (mut circle, mut now) =
-            (Self { faulty: true, ..Self::default() }, BTreeMap::<(&str, String), Value>::new());
-        for notice in &company.notices {
-            let resource: Value = serde_json::from_str(&notice.resource).unwrap();
-            if resource["proposalStatus"] == "rejected" {
-                now.get_mut(&("transfer", notice.id.clone())).unwrap()["status"] = json!("failed");
-            }
-            now.insert((notice.key, notice.id.clone()), resource);
-        }
-        for (index, item) in company.batches.items.iter().enumerate() {
-            circle
-                .settlement_of
-                .extend(item.settlement.map(|number| (company.item_id(index), company.plan.id("settlement", number))));
-        }
-        for (key, path) in LISTS {
-            let list = circle.lists.entry(path.to_owned()).or_default();
-            list.extend(now.iter().filter(|((of, _), _)| *of == key).map(|(_, resource)| resource.clone()));
-            list.sort_by_key(|resource| std::cmp::Reverse(created(resource)));
-        }
-        // The API names a repayment's members differently, and a draw's wallet not at all.
-        for (path, renames) in [
-            (
-                "/v1/credit/repayments",
-                &[("creditTransferId", "transferId"), ("amount", "amountApplied"), ("outstandingAmount", "")][..],
-            ),
-            (
-                "/v1/credit/transfers",
-                &[
-                    ("outstandingAmount", "outstanding"),
-                    ("disbursedAt", "disbursedDate"),
-                    ("dueAt", "dueDate"),
-                    ("destination", ""),
-                ],
-            ),
-        ] {
-            for resource in circle.lists.get_mut(path).unwrap().iter_mut().filter_map(Value::as_object_mut) {
-                for (from, to) in renames {
-                    let value = resource.remove(*from).filter(|_| !to.is_empty());
-                    resource.extend(value.map(|value| ((*to).to_owned(), value)));
-                }
-                if resource["status"] == "complete" {
-                    resource["status"] = json!("completed");
-                }
-            }
-        }
-
-        for (account, amount) in company.truth(Time::MAX) {
-            if let Some((wallet, currency)) =
-                account.strip_prefix("assets:wallet:").and_then(|rest| rest.split_once(' '))
-            {
-                let query = if wallet == WALLET { String::new() } else { format!("?walletId={wallet}") };
-                let reply = circle
-                    .fixed
-                    .entry(format!("/v1/businessAccount/balances{query}"))
-                    .or_insert(json!({"available": [], "unsettled": []}));
-                reply["available"].as_array_mut().unwrap().push(json!({"amount": amount, "currency": currency}));
-            }
-        }
-        circle.fixed.insert("/v1/configuration".to_owned(), json!({"payments": {"masterWalletId": WALLET}}));
-        let line = json!({"id": company.plan.id("line", 0), "status": "active", "limit": usd("100000.00"), "minBalance": usd("5000.00")});
-        circle.fixed.insert("/v1/credit".to_owned(), line);
-        for (day, date) in (0..company.plan.days).zip(company.plan.start.iter_days()) {
-            circle.statements.insert(date.to_string(), company.circle_statement(day..day + 1));
+    pub fn new(products: &[Product]) -> Self {
+        let lists = products.iter().flat_map(|product| product.lists()).map(|path| (path.to_owned(), Vec::new()));
+        let mut circle = Self { products: products.to_vec(), lists: lists.collect(), ..Self::default() };
+        circle.balances.insert(WALLET.to_owned(), Vec::new());
+        // No page of Managed Payments has this endpoint.
+        if products != [Product::Managed] {
+            circle.fixed.insert("/v1/configuration".to_owned(), json!({"payments": {"masterWalletId": WALLET}}));
         }
         circle
+    }
+
+    /// Adds a resource, or replaces the one with its id.
+    pub fn put(&mut self, list: &str, resource: Value) {
+        let list = self.lists.get_mut(list).unwrap();
+        list.retain(|held| held["id"] != resource["id"] || held["id"].is_null());
+        list.push(resource);
+    }
+
+    pub fn hold(&mut self, wallet: &str, money: &[Value]) {
+        self.balances.insert(wallet.to_owned(), money.to_vec());
     }
 
     pub fn start(self, ledger: &Ledger) -> (SocketAddr, Arc<Mutex<Self>>) {
@@ -124,44 +110,42 @@ impl Circle {
         let reply = async move |request: Request| {
             let (head, body) = request.into_parts();
             let body = serde_json::from_slice(&axum::body::to_bytes(body, 1 << 20).await.unwrap()).unwrap_or_default();
-            shared.lock().unwrap().answer(&head, &body)
+            let mut circle = shared.lock().unwrap();
+            circle.fault(&head).unwrap_or_else(|| circle.answer(&head, &body))
         };
         (crate::sns_mock::host(&ledger.runtime, axum::Router::new().fallback(reply)), circle)
     }
 
-    fn answer(&mut self, head: &axum::http::request::Parts, body: &Value) -> Response {
-        let (path, query) = (head.uri.path(), head.uri.query().unwrap_or_default());
+    fn fault(&mut self, head: &axum::http::request::Parts) -> Option<Response> {
         self.asked.push(format!("{} {}", head.method, head.uri));
-        let error =
-            |status, message: &str| (status, json!({"code": -1, "message": message}).to_string()).into_response();
         let given = head.headers.get(header::AUTHORIZATION).map_or("", |value| value.to_str().unwrap());
-        if given != format!("Bearer {KEY}") || self.revoked_after.is_some_and(|count| self.asked.len() > count) {
-            return error(StatusCode::UNAUTHORIZED, &format!("Invalid credentials: {given}"));
+        let is_revoked = self.revoked_at.is_some_and(|part| self.asked.iter().any(|request| request.contains(part)));
+        if given != format!("Bearer {KEY}") || is_revoked {
+            return Some(error(StatusCode::UNAUTHORIZED, &format!("Invalid credentials: {given}")));
         }
-        if self.refused.as_ref().is_some_and(|part| query.contains(part)) {
-            return error(StatusCode::BAD_REQUEST, "Invalid entity");
+        if let Some((_, status)) = self.refused.as_ref().filter(|(part, _)| head.uri.to_string().contains(part)) {
+            return Some(error(*status, "Invalid entity"));
         }
+        let soon = (header::RETRY_AFTER, "0");
         match self.asked.len() % 29 {
-            5 | 6 if self.faulty => {
-                return (StatusCode::TOO_MANY_REQUESTS, [(header::RETRY_AFTER, "0")], "error code: 1015")
-                    .into_response();
-            }
-            17 if self.faulty => {
-                return (StatusCode::BAD_GATEWAY, [(header::CONTENT_TYPE, "text/html")], "<html>Bad gateway</html>")
-                    .into_response();
-            }
-            _ => {}
+            5 | 6 if self.faulty => Some((StatusCode::TOO_MANY_REQUESTS, [soon], "error code: 1015").into_response()),
+            17 if self.faulty => Some(
+                (StatusCode::BAD_GATEWAY, [(header::CONTENT_TYPE, "text/html")], "<html>Bad</html>").into_response(),
+            ),
+            _ => None,
         }
+    }
+
+    fn answer(&mut self, head: &axum::http::request::Parts, body: &Value) -> Response {
+        let (path, has) = (head.uri.path(), |product| self.products.contains(&product));
+        let query: BTreeMap<String, String> =
+            form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes()).into_owned().collect();
         let (parent, last) = path.rsplit_once('/').unwrap();
+        let balances = |wallet: &str| self.balances.get(wallet).map(|held| json!({"available": held, "unsettled": []}));
         let mut links = Vec::new();
         let data = match (head.method.as_str(), path) {
-            ("POST", "/v1/reports") if self.statements.contains_key(text(&body["date"])) => {
-                json!({"id": body["date"], "status": "ready"})
-            }
-            ("GET", _) if last == "content" => {
-                return self.statements[parent.rsplit('/').next().unwrap()].clone().into_response();
-            }
-            ("GET", "/v1/notifications/subscriptions") => json!(self.subscriptions),
+            (_, _) if path.starts_with("/v1/reports") => return self.reports.answer(has(Product::Managed), path, body),
+            ("GET", "/v1/notifications/subscriptions") => Some(json!(self.subscriptions)),
             ("POST", "/v1/notifications/subscriptions") if !self.subscriptions.is_empty() => {
                 return error(StatusCode::BAD_REQUEST, "limit reached");
             }
@@ -172,98 +156,88 @@ impl Circle {
                 ];
                 self.subscriptions
                     .push(json!({"id": "sub-1", "endpoint": body["endpoint"], "subscriptionDetails": details}));
-                self.subscriptions[0].clone()
+                self.subscriptions.last().cloned()
             }
-            ("DELETE", _) => json!(self.subscriptions.pop().map(|_| json!({}))),
-            _ if self.fixed.contains_key(&head.uri.to_string()) => self.fixed[&head.uri.to_string()].clone(),
-            _ if self.lists.contains_key(path) => self.page(path, query, &mut links),
-            _ => match self.lists.get(parent).and_then(|list| list.iter().find(|resource| resource["id"] == last)) {
-                Some(resource) => resource.clone(),
-                None if path.contains("managed") => {
-                    return (StatusCode::NOT_FOUND, "<html>Not found</html>").into_response();
-                }
-                None => {
-                    return error(
-                        if self.lists.contains_key(parent) { StatusCode::NOT_FOUND } else { StatusCode::FORBIDDEN },
-                        "No",
-                    );
-                }
+            ("DELETE", _) => self.subscriptions.pop().map(|_| json!({})),
+            (_, "/v1/businessAccount/balances") if has(Product::Mint) => {
+                balances(query.get("walletId").map_or(WALLET, String::as_str))
+            }
+            (_, "/v1/balances") if has(Product::Payments) => balances(WALLET),
+            (_, "/v1/accounts") if has(Product::Managed) => {
+                let account = |(id, held): (&String, &Vec<Value>)| json!({"accountId": id, "type": if id == WALLET { "merchant" } else { "end_user_wallet" }, "balances": held});
+                Some(json!(page(self.balances.iter().rev().map(account).collect(), "accountId", &query).0))
+            }
+            _ if self.fixed.contains_key(path) => self.fixed.get(path).cloned(),
+            _ if self.lists.contains_key(path) => match self.list(path, &query, &mut links) {
+                Some(page) => Some(page),
+                None => return error(StatusCode::BAD_REQUEST, "Invalid parameter"),
             },
+            _ if self.lists.contains_key(parent) => self.lists[parent].iter().find(|it| it["id"] == last).cloned(),
+            _ if path.contains("managed") => return (StatusCode::NOT_FOUND, "<html>Not found</html>").into_response(),
+            _ if path.starts_with("/v2/") => None,
+            // A key that lacks a permission may get either.
+            _ if has(Product::Managed) => return error(StatusCode::UNAUTHORIZED, "Unauthorized"),
+            _ => return error(StatusCode::FORBIDDEN, "Forbidden"),
         };
+        let Some(data) = data else { return error(StatusCode::NOT_FOUND, "Not found") };
         let reply = json!({"data": data});
         self.replies.extend((head.method == "GET").then(|| (path.to_owned(), reply.clone())));
         (AppendHeaders(links.into_iter().map(|link| (header::LINK, link))), reply.to_string()).into_response()
     }
 
-    fn page(&self, path: &str, query: &str, links: &mut Vec<String>) -> Value {
-        let asked: BTreeMap<String, String> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        let wanted = |resource: &&Value| {
-            (!path.ends_with("/deposits")
-                || resource["destination"]["id"] == asked.get("walletId").map_or(WALLET, String::as_str))
-                && asked.get("from").is_none_or(|from| created(resource) >= from.parse().unwrap())
-                && asked.get("settlementId").is_none_or(|id| self.settlement_of.get(text(&resource["id"])) == Some(id))
+    fn list(&self, path: &str, query: &BTreeMap<String, String>, links: &mut Vec<String>) -> Option<Value> {
+        if matches!(path, "/v1/exchange/trades" | "/v1/externalEntities") {
+            return query.is_empty().then(|| json!(self.lists[path]));
+        }
+        let filter = match path {
+            "/v1/payments" => "settlementId",
+            "/v1/businessAccount/deposits" => "walletId",
+            _ => "",
         };
-        let all: Vec<&Value> = self.lists[path].iter().filter(wanted).collect();
-        let start =
-            asked.get("pageAfter").map_or(0, |id| all.iter().position(|resource| resource["id"] == *id).unwrap() + 1);
-        let mut page: Vec<Value> = all.iter().skip(start).take(50).map(|resource| (*resource).clone()).collect();
-        let kept = query.split("&pageAfter=").next().unwrap();
-        links.push(format!(r#"<https://api.circle.com{path}?{kept}>; rel="first""#));
-        links.extend((start + 50 < all.len()).then(|| {
-            format!(r#"<https://api.circle.com{path}?{kept}&pageAfter={}>; rel="next""#, text(&page[49]["id"]))
-        }));
-        page.iter_mut().filter_map(Value::as_object_mut).for_each(|resource| drop(resource.remove("outstanding")));
-        json!(page)
+        if query.keys().any(|name| !["pageSize", "pageAfter", "from", "to", filter].contains(&name.as_str())) {
+            return None;
+        }
+        let wanted = |resource: &&Value| {
+            (filter != "walletId" || resource["destination"]["id"] == query.get(filter).map_or(WALLET, String::as_str))
+                && query.get("from").is_none_or(|from| created(resource) >= from.parse().unwrap())
+                && query.get("to").is_none_or(|to| created(resource) <= to.parse().unwrap())
+                && query.get("settlementId").is_none_or(|id| self.settlement_of.get(text(&resource["id"])) == Some(id))
+        };
+        let mut all: Vec<Value> = self.lists[path].iter().filter(wanted).cloned().collect();
+        all.sort_by_cached_key(|resource| std::cmp::Reverse(created(resource)));
+        let (mut page, has_more) = page(all, "id", query);
+        if !path.contains("/credit/") && !path.starts_with("/v1/accounts") {
+            let link = |query: &BTreeMap<String, String>, relation| {
+                let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+                format!(r#"<https://api.circle.com{path}?{query}>; rel="{relation}""#)
+            };
+            links.push(link(query, "self"));
+            if let Some(last) = page.last().filter(|_| has_more) {
+                let mut next = query.clone();
+                next.insert("pageAfter".to_owned(), text(&last["id"]).to_owned());
+                links.push(link(&next, "next"));
+            }
+        }
+        let only_in_detail: &[&str] = match path {
+            "/v1/businessAccount/payouts" => &["trackingRef"],
+            "/v1/credit/transfers" | MANAGED_DRAWS => &["outstanding", "fees"],
+            _ => &[],
+        };
+        for resource in page.iter_mut().filter_map(Value::as_object_mut) {
+            resource.retain(|name, _| !only_in_detail.contains(&name.as_str()));
+        }
+        Some(json!(page))
     }
+}
+
+/// One page of a list, and whether there is another.
+fn page(all: Vec<Value>, id: &str, query: &BTreeMap<String, String>) -> (Vec<Value>, bool) {
+    let size = query.get("pageSize").map_or(50, |size| size.parse().unwrap()).min(50);
+    let start = query.get("pageAfter").map_or(0, |after| all.iter().position(|it| it[id] == *after).unwrap() + 1);
+    (all.iter().skip(start).take(size).cloned().collect(), start + size < all.len())
 }
 
 fn created(resource: &Value) -> Time {
     let first_entry = || resource["history"].as_array()?.last()?["createDate"].as_str();
     resource["createDate"].as_str().or_else(first_entry).unwrap().parse().unwrap()
-}
-
-/// Where a value departs from an OpenAPI schema in its types, its required members or its statuses.
-pub fn departure(spec: &Value, schema: &Value, value: &Value) -> Option<String> {
-    if let Some(name) = schema["$ref"].as_str() {
-        return departure(spec, spec.pointer(&name[1..]).unwrap(), value);
-    }
-    if let Some(choices) = schema["anyOf"].as_array().or(schema["oneOf"].as_array()) {
-        return choices
-            .iter()
-            .map(|choice| departure(spec, choice, value))
-            .collect::<Option<Vec<_>>>()
-            .map(|all| all.join(" and "));
-    }
-    let fits = match schema["type"].as_str() {
-        Some("string") => value.is_string(),
-        Some("array") => value.is_array(),
-        Some("object") => value.is_object(),
-        Some("boolean") => value.is_boolean(),
-        _ => true,
-    };
-    // The description shares an intent's schema with the request that makes one, and is behind on currencies.
-    let required =
-        schema["required"].as_array().into_iter().flatten().map(text).filter(|name| *name != "idempotencyKey");
-    let is_checked = |name: &str| matches!(name, "status" | "type");
-    let unlisted = |name: &str, member: &Value| {
-        let schema = &schema["properties"][name];
-        let schema = schema["$ref"].as_str().map_or(schema, |name| spec.pointer(&name[1..]).unwrap());
-        schema["enum"].as_array().is_some_and(|listed| is_checked(name) && !listed.contains(member))
-    };
-    let mut members = value.as_object().into_iter().flatten();
-    (!fits)
-        .then(|| format!("{value} is no {}", schema["type"]))
-        .or_else(|| {
-            required.into_iter().find(|name| value.get(name).is_none()).map(|name| format!("{value} lacks {name}"))
-        })
-        .or_else(|| value.as_array()?.iter().find_map(|element| departure(spec, &schema["items"], element)))
-        .or_else(|| {
-            members.find_map(|(name, it)| {
-                if unlisted(name, it) {
-                    Some(format!("{name} is {it}"))
-                } else {
-                    departure(spec, &schema["properties"][name], it)
-                }
-            })
-        })
 }

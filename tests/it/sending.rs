@@ -10,7 +10,8 @@ use chrono::Days;
 use serde_json::Value;
 use tieout::internals::Time;
 
-use crate::harness::{CLIENT, Ledger, payment};
+use crate::harness::{CLIENT, Ledger, finish, payment, program, project};
+use crate::serve::deployed::Daemon;
 use crate::sns_mock::{Server, eventually, host};
 
 /// What a mail server and a chat service have taken. While it is down, they refuse.
@@ -129,4 +130,42 @@ fn from_cron_a_failed_send_is_exit_status_one_and_a_sent_one_is_not_repeated() {
     let (mails, posts) = (readers.mails.lock().unwrap(), readers.posts.lock().unwrap());
     assert_eq!((mails.len(), posts.len()), (1, 1));
     assert!(!mails[0].contains("\nBcc") && posts[0]["text"].as_str().unwrap().contains("&lt;!channel&gt;"));
+}
+
+#[test]
+fn mail_goes_to_a_real_server_by_starttls_with_a_password_and_the_host_s_name() {
+    let (Some(script), ledger) = (program("aiosmtpd"), Ledger::with(&[payment("p1", "10.00", "2026-03-02T12:00:00Z")]))
+    else {
+        return;
+    };
+    let certified = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    ledger.write("mail.pem", certified.cert.pem());
+    ledger.write("mail.key", certified.signing_key.serialize_pem());
+    let server = Daemon::start(|port| {
+        let mut python = std::process::Command::new(script.with_file_name("python3"));
+        python.arg(project("tests/it/sending/smtp_server.py")).arg(port.to_string()).current_dir(ledger.folder.path());
+        python
+    });
+    let run = |line: &str, password: &str, name: &str, is_trusted: bool| {
+        let mut command = ledger.command(&format!("{line} --mail-to cfo@example.com --mail-from t@example.com"));
+        let url = format!("smtp://ann%40example.com:{password}@127.0.0.1:{}/{name}?tls=required", server.port);
+        let ran = finish(command.env("TIEOUT_SMTP_URL", url).envs(is_trusted.then_some(("SSL_CERT_FILE", "mail.pem"))));
+        assert!(!ran.stdout.contains("SECRET") && !ran.stderr.contains("SECRET"), "{ran:?}");
+        ran
+    };
+    let (send, doctor) = ("report nightly --date 2026-03-02 --send", "doctor --circle-url http://127.0.0.1");
+    for (password, is_trusted, cause) in [("SECRET", true, "535"), ("SECRET%2F1", false, "certificate")] {
+        for line in [send, doctor] {
+            let ran = run(line, password, "", is_trusted);
+            assert!(ran.code == 1 && ran.stdout.contains(cause), "{ran:?}");
+        }
+    }
+    assert!(run(doctor, "SECRET%2F1", "", true).stdout.contains("the server took our greeting"));
+    assert!(!ledger.folder.path().join("mailbox").exists());
+
+    assert_eq!(run(send, "SECRET%2F1", "", true).code, 0);
+    assert_eq!(run(&send.replace("03-02", "03-03"), "SECRET%2F1", "ledger.example.com", true).code, 0);
+    let (mailbox, host) = (ledger.read("mailbox"), finish(std::process::Command::new("uname").arg("-n")).stdout);
+    assert!(mailbox.starts_with(&format!("EHLO {host}")) && mailbox.contains("EHLO ledger.example.com\n"));
+    assert!(mailbox.contains("nightly-2026-03-02.xlsx"));
 }

@@ -1,5 +1,8 @@
 //! The endpoint: it takes everything authentic and ours, and nothing else.
 
+pub mod deployed;
+mod version_2;
+
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::process::{Command, Stdio};

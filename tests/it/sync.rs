@@ -1,18 +1,53 @@
 //! `sync` and `subscriptions`, against a mock of Circle's API.
 
+mod credit;
+mod doctor;
+mod managed;
+mod mint;
+
 use std::net::SocketAddr;
 
+use axum::http::StatusCode;
 use serde_json::{Value, json};
-use tieout::internals::{Company, ItemKind, Order, Plan, Time, WALLET};
+use tieout::internals::{Company, DAY, HOUR, ItemKind, Order, Plan, Time, WALLET};
 
-use crate::circle_mock::{Circle, KEY, departure};
+use crate::circle_mock::schema::departure;
+use crate::circle_mock::{Circle, KEY};
 use crate::generated::{small, tracked, truth};
-use crate::harness::{Ledger, Ran, finish, pick, shared, usd};
+use crate::harness::{CLIENT, Ledger, Ran, finish, pick, shared, usd};
 use crate::sns_mock::{CERTIFICATE, SIGNER, Server, TOPIC, confirmation, deliver, eventually};
 
 /// Its story ends with yesterday.
 fn recent(seed: u64) -> Company {
     Company::generate(Plan { start: Time::now().date() - chrono::Days::new(32), ..small(seed) })
+}
+
+/// Noon UTC, this many days ago.
+fn ago(days: i64) -> Time {
+    Time::now().floor(DAY).plus(12 * HOUR - days * DAY)
+}
+
+/// The resource, made and last changed at this time.
+fn dated(id: &str, at: Time, mut resource: Value) -> Value {
+    (resource["id"], resource["createDate"], resource["updateDate"]) = (json!(id), json!(at), json!(at));
+    resource
+}
+
+fn notification(key: &str, resource: &Value) -> Value {
+    json!({"clientId": CLIENT, "notificationType": format!("{key}s"), key: resource})
+}
+
+fn deposit(id: &str, wallet: &str, amount: &str, at: Time) -> Value {
+    let (source, destination) = (json!({"type": "wire", "id": "bank-1"}), json!({"type": "wallet", "id": wallet}));
+    dated(id, at, json!({"source": source, "destination": destination, "amount": usd(amount), "status": "complete"}))
+}
+
+fn sync_ours(ledger: &Ledger, circle: SocketAddr) -> Vec<Value> {
+    sync(ledger, circle, &format!("--client {CLIENT}"))
+}
+
+fn breaks(ledger: &Ledger) -> Vec<String> {
+    ledger.pick("breaks", "kind resource")
 }
 
 fn run(ledger: &Ledger, circle: SocketAddr, line: &str) -> Ran {
@@ -30,10 +65,9 @@ fn sync(ledger: &Ledger, circle: SocketAddr, flags: &str) -> Vec<Value> {
 #[test]
 fn a_sync_heals_a_tenth_of_the_webhooks_lost() {
     let (mut company, ledger) = (recent(8), Ledger::new());
-    let (address, circle) = Circle::of(&company).start(&ledger);
+    let (address, circle) = Circle { faulty: true, ..Circle::of(&company) }.start(&ledger);
     let mut rng = fastrand::Rng::with_seed(8);
-    // No endpoint lists conversions, so a lost one could only be noticed, not healed.
-    company.notices.retain(|notice| rng.u8(0..10) > 0 || notice.key == "conversion");
+    company.notices.retain(|_| rng.u8(0..10) > 0);
     ledger.import_company(&company, Order::Lifelike(8));
     assert_ne!(tracked(&ledger, ""), truth(&company, Time::MAX));
 
@@ -69,74 +103,63 @@ fn a_sync_heals_a_tenth_of_the_webhooks_lost() {
     );
 
     let Some(folder) = shared("data/circle-openapi") else { return };
-    let spec: Value = serde_json::from_slice(&std::fs::read(folder.join("circle-apis-1.8.0.json")).unwrap()).unwrap();
+    let specs = ["circle-apis-1.8.0.json", "circle-sdk-2.16.0.json"]
+        .map(|name| serde_json::from_slice::<Value>(&std::fs::read(folder.join(name)).unwrap()).unwrap());
     let mut checked = std::collections::BTreeSet::new();
     for (path, reply) in &circle.lock().unwrap().replies {
+        let spec = specs.iter().find(|spec| spec["paths"][path].is_object()).unwrap_or(&specs[0]);
         let schema = &spec["paths"][path]["get"]["responses"]["200"]["content"]["application/json"]["schema"];
         if schema.is_object() {
-            assert_eq!(departure(&spec, schema, reply), None, "{path}");
-            assert!(departure(&spec, schema, &json!({"data": 1})).is_some(), "{path}");
+            assert_eq!(departure(spec, schema, reply), None, "{path}");
+            assert!(departure(spec, schema, &json!({"data": 1})).is_some(), "{path}");
             checked.insert(path.clone());
         }
     }
-    assert_eq!(checked.len(), 11, "{checked:?}");
+    assert_eq!(checked.len(), 13, "{checked:?}");
 }
 
 #[test]
 fn a_first_sync_that_is_cut_off_goes_on_from_its_page() {
     let (company, ledger) = (recent(9), Ledger::new());
-    let (address, circle) = Circle { revoked_after: Some(6), faulty: false, ..Circle::of(&company) }.start(&ledger);
+    let (address, circle) =
+        Circle { revoked_at: Some("/v1/payments?pageAfter"), ..Circle::of(&company) }.start(&ledger);
     assert!(run(&ledger, address, "sync").stderr.contains("--client"));
     let client = format!("--client {}", company.client);
     let ran = run(&ledger, address, &format!("sync {client}"));
     assert!(ran.code == 2 && ran.stderr.contains("refused the API key"), "{ran:?}");
-    let cut_at = circle.lock().unwrap().asked.pop().unwrap();
-    assert!(cut_at.contains("/v1/payments?") && cut_at.contains("pageAfter"), "{cut_at}");
+    let cut_at =
+        circle.lock().unwrap().asked.iter().rfind(|request| request.contains("/v1/payments?")).unwrap().clone();
+    assert!(cut_at.contains("pageAfter"), "{cut_at}");
 
-    *circle.lock().unwrap() = Circle { faulty: false, ..Circle::of(&company) };
+    *circle.lock().unwrap() = Circle::of(&company);
     sync(&ledger, address, &client);
     assert_eq!(circle.lock().unwrap().asked.iter().find(|request| request.contains("/v1/payments?")), Some(&cut_at));
     assert_eq!(ledger.rows("list payments").len() + ledger.rows("list refunds --with amount").len(), {
         let circle = circle.lock().unwrap();
         circle.lists["/v1/payments"].len() + circle.lists["/v1/reversals"].len()
     });
-    // All but the conversions is there, and Circle's balance shows that they are not.
-    assert_eq!(
-        ledger.pick("breaks", "kind resource").iter().filter(|it| **it != format!("balance_mismatch {WALLET}")).count(),
-        0
-    );
-    assert_eq!(ledger.rows("breaks").len(), 2);
+    assert_eq!(tracked(&ledger, ""), truth(&company, Time::MAX));
+    assert_eq!(breaks(&ledger), [""; 0]);
 }
 
 #[test]
 fn what_is_still_open_is_read_again_however_old() {
     let (company, ledger) = (recent(10), Ledger::new());
-    let mut now = Circle { faulty: false, ..Circle::of(&company) };
-    let oldest =
-        now.lists.get_mut("/v1/payouts").unwrap().iter_mut().rfind(|payout| payout["status"] == "complete").unwrap();
-    let (complete, id) = (oldest.clone(), oldest["id"].clone());
-    (oldest["status"], oldest["updateDate"]) = (json!("pending"), oldest["createDate"].clone());
-    // Managed Payments shows a repayment only in a draw's detail.
-    let draw = json!({"id": "d1", "status": "disbursed", "amount": usd("800.00"), "outstanding": usd("300.00"), "createDate": company.plan.start});
-    now.lists.insert("/v1/managedPayments/credit/lines/l1/transfers".to_owned(), vec![draw]);
-    now.fixed.insert(
-        "/v1/managedPayments/credit/lines".to_owned(),
-        json!({"id": "l1", "limit": "900.00", "usage": {"used": "300.00"}}),
-    );
-    let (address, circle) = now.start(&ledger);
-    sync(&ledger, address, &format!("--client {}", company.client));
-    assert_eq!(ledger.pick("breaks --kind stuck", "resource"), [id.as_str().unwrap()]);
-    assert!(ledger.pick("list credit-lines", "id principal available").contains(&"l1 300.00 600.00".to_owned()));
-
-    *circle
-        .lock()
-        .unwrap()
+    let mut now = Circle::of(&company);
+    let oldest = now
         .lists
         .get_mut("/v1/payouts")
         .unwrap()
         .iter_mut()
-        .find(|payout| payout["id"] == id)
-        .unwrap() = complete;
+        .min_by_key(|payout| payout["createDate"].to_string())
+        .unwrap();
+    let (complete, id) = (oldest.clone(), oldest["id"].clone());
+    (oldest["status"], oldest["updateDate"]) = (json!("pending"), oldest["createDate"].clone());
+    let (address, circle) = now.start(&ledger);
+    sync(&ledger, address, &format!("--client {}", company.client));
+    assert_eq!(ledger.pick("breaks --kind stuck", "resource"), [id.as_str().unwrap()]);
+
+    circle.lock().unwrap().put("/v1/payouts", complete);
     sync(&ledger, address, "");
     assert!(ledger.rows("breaks --kind stuck,credit_mismatch").is_empty());
 }
@@ -144,7 +167,7 @@ fn what_is_still_open_is_read_again_however_old() {
 #[test]
 fn another_wallet_s_deposit_and_a_late_failure_are_found() {
     let (company, ledger) = (recent(12), Ledger::new());
-    let mut now = Circle { faulty: false, ..Circle::of(&company) };
+    let mut now = Circle::of(&company);
     let (at, wallet) = (format!("{}T00:00:00Z", company.plan.start), json!({"type": "wallet", "id": "77"}));
     let mut add = |list: &str, id: &str, mut resource: Value| {
         let common = json!({"id": id, "createDate": at, "updateDate": at});
@@ -177,7 +200,8 @@ fn another_wallet_s_deposit_and_a_late_failure_are_found() {
 fn a_settlement_whose_members_are_refused_does_not_hold_up_older_ones() {
     let (company, ledger) = (recent(13), Ledger::new());
     let newest = company.plan.id("settlement", company.batches.settlements.len() - 1);
-    let (address, _) = Circle { faulty: false, refused: Some(newest), ..Circle::of(&company) }.start(&ledger);
+    let (address, _) =
+        Circle { refused: Some((newest, StatusCode::BAD_REQUEST)), ..Circle::of(&company) }.start(&ledger);
     let ran = run(&ledger, address, &format!("sync --client {}", company.client));
     assert!(ran.code == 1 && (ran.stdout.clone() + &ran.stderr).contains("Invalid entity"), "{ran:?}");
     let matches = ledger.pick("list settlements", "match");
@@ -187,7 +211,7 @@ fn a_settlement_whose_members_are_refused_does_not_hold_up_older_ones() {
 #[test]
 fn an_unsubscription_raises_an_alarm_on_a_ledger_that_has_only_synced() {
     let (company, ledger) = (recent(14), Ledger::new());
-    let (address, _) = Circle { faulty: false, ..Circle::of(&company) }.start(&ledger);
+    let (address, _) = Circle::of(&company).start(&ledger);
     sync(&ledger, address, &format!("--client {}", company.client));
     ledger.write(&format!("certs/{CERTIFICATE}"), &SIGNER.pem);
     let server = Server::start(&mut ledger.command(&format!("serve --client {} --sns-certs certs", company.client)));
@@ -198,7 +222,7 @@ fn an_unsubscription_raises_an_alarm_on_a_ledger_that_has_only_synced() {
 #[test]
 fn an_opening_balance_takes_in_the_master_wallet_once_a_sync_names_it() {
     let (company, ledger) = (recent(11), Ledger::new());
-    let (address, _) = Circle { faulty: false, ..Circle::of(&company) }.start(&ledger);
+    let (address, _) = Circle::of(&company).start(&ledger);
     let (account, day) = (format!("assets:wallet:{WALLET}"), company.plan.start + chrono::Days::new(20));
     ledger
         .ok(&format!("opening --client {} --account {account} --at {day} --amount 123 --reason start", company.client));
@@ -213,7 +237,7 @@ fn an_opening_balance_takes_in_the_master_wallet_once_a_sync_names_it() {
 #[test]
 fn subscriptions_explain_circle_s_caps_and_pending_ones() {
     let ledger = Ledger::new();
-    let (address, circle) = Circle::default().start(&ledger);
+    let (address, circle) = Circle::new(&[]).start(&ledger);
     let says = |line: &str, code: i32, expected: &str| {
         let ran = run(&ledger, address, &format!("subscriptions {line}"));
         assert!(ran.code == code && (ran.stdout.clone() + &ran.stderr).contains(expected), "{ran:?}");

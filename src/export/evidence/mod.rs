@@ -20,8 +20,6 @@ use crate::model::{Key, Kind, require};
 use crate::projector;
 use crate::render::csv;
 use crate::reports::{Cell, Deadlines, Detail, Snapshot, Table, cells, trail};
-use crate::sources::circle::sns::Envelope;
-use crate::sources::json;
 
 /// Enough for any audit sample.
 pub const MAX_ITEMS: usize = 1_000;
@@ -157,14 +155,14 @@ async fn add_events(
         ] {
             add(name, content)?;
         }
-        let parts = json::with_object(&json::decode(body), |object| Envelope::of(object)?.signed_parts().ok());
-        let Header { recorded, kind, trust, .. } = serde_json::from_slice(header)?;
-        let (signature, url) = match (erased.get(&position), signers.check(body).ok().zip(parts.ok().flatten())) {
+        let Header { recorded, kind, trust, origin, .. } = serde_json::from_slice(header)?;
+        let (signature, url) = match (erased.get(&position), signers.check_event(&origin, body).ok()) {
             (Some(by), _) => add("erased-by.txt", by.to_string().as_bytes()).map(|()| ("erased", None))?,
-            (None, Some(((url, certificate), (digest, text, signature)))) => {
-                add("certificate.pem", &certificate.pem)?;
-                add("signed.txt", text.as_bytes())?;
-                add(&format!("signature.{digest}"), &signature).map(|()| ("AWS", Some(url)))?
+            (None, Some(proof)) => {
+                add(if origin.key_id.is_some() { "key.pem" } else { "certificate.pem" }, proof.pem)?;
+                add("signed.txt", &proof.signed)?;
+                add(&format!("signature.{}", proof.digest), &proof.signature)?;
+                (proof.signer, Some(proof.url))
             }
             (None, None) => {
                 ensure!(

@@ -24,7 +24,7 @@ done"#;
 const SIGNATURES: &str = r#"for s in events/*/signature.*; do
   [ -f $s ] || continue
   e=${s%/*}
-  openssl x509 -in $e/certificate.pem -pubkey -noout > key.pem
+  if [ -f $e/key.pem ]; then cat $e/key.pem; else openssl x509 -in $e/certificate.pem -pubkey -noout; fi > key.pem
   openssl dgst -${s##*.} -verify key.pem -signature $s $e/signed.txt > /dev/null && echo "$e signature: OK" || echo "$e signature: FAILED"
 done"#;
 
@@ -52,7 +52,8 @@ pub fn page(
 ) -> Result<String> {
     let (hash, every) = (hex::encode(head.hash), Layout::default());
     let brief = Layout { columns: vec!["position", "recorded_at", "kind", "trust", "signature"], ..Layout::default() };
-    let signed = events.rows.iter().filter(|row| events.get(row, "signature").text() == Some("AWS")).count();
+    let signed =
+        events.rows.iter().filter(|row| matches!(events.get(row, "signature").text(), Some("AWS" | "Circle"))).count();
     let body = html! {
         main.paper {
             h1 { "Audit evidence" }
@@ -70,11 +71,12 @@ pub fn page(
             h3 { "2. Each message is the one that the log recorded" }
             p { "A header holds a digest of the salt and the message. A message from which a person was erased is vouched for by the erasure." }
             pre { (BODIES) }
-            h3 { "3. Amazon signed it for Circle" }
+            h3 { "3. Circle signed it, or Amazon did for Circle" }
             p {
                 (signed) " of these " (events.rows.len()) " events carry a signature. The others came from a file, Circle's API or a person, or were erased, and are "
-                "only as good as that source. What was signed is signed.txt: compare its amounts with the postings, and see that its TopicArn is in Circle's AWS "
-                "account, 908968368384. Compare certificate.pem with the one at its amazonaws.com address in events.csv."
+                "only as good as that source. What was signed is signed.txt: compare its amounts with the postings. Where AWS signed, see that its TopicArn is in Circle's AWS "
+                "account, 908968368384, and compare certificate.pem with the one at its amazonaws.com address in events.csv. Where Circle signed, see that its "
+                "subscriptionId is one of the company's, and compare key.pem with the key at its circle.com address there, which needs the company's API key."
             }
             pre { (SIGNATURES) }
             h3 { "4. Each has its place in the chain" }

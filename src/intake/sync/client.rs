@@ -1,42 +1,101 @@
 //! Calls to Circle's API. The key goes into one header and nowhere else.
 
+use std::borrow::Cow;
+use std::fmt;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use backon::{ExponentialBuilder, Retryable};
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, LINK, RETRY_AFTER};
 use reqwest::{Method, StatusCode, Url};
 
 use crate::sources::circle::api;
+use crate::sources::json;
 
-const TRIES: u32 = 7;
-/// Doubled at each try, so that all of them take about half a minute.
-const FIRST_WAIT: Duration = Duration::from_millis(500);
 const MAX_WAIT: Duration = Duration::from_secs(60);
-const CALL_TIME: Duration = Duration::from_secs(60);
+
+/// How long the caller can wait for an answer.
+#[derive(Clone, Copy)]
+struct Patience {
+    retries: usize,
+    call: Duration,
+    /// The longest pause between two tries, whatever Circle asks for.
+    pause: Duration,
+}
+
+/// Pauses double from half a second, so that seven tries take about half a minute.
+const FIRST_PAUSE: Duration = Duration::from_millis(500);
+const PATIENT: Patience = Patience { retries: 6, call: MAX_WAIT, pause: MAX_WAIT };
+const HURRIED: Patience = Patience { retries: 2, call: Duration::from_secs(5), pause: Duration::from_secs(2) };
 
 pub struct Circle {
     base: Url,
     key: String,
     http: reqwest::Client,
+    patience: Patience,
 }
 
 pub struct Reply {
+    pub status: StatusCode,
     pub body: Vec<u8>,
-    /// The query that gives the next page.
+    /// The query that Circle's `Link` header gives for the next page.
     pub next: Option<String>,
+    retry_after: Option<Duration>,
 }
 
-#[derive(Debug, thiserror::Error)]
+impl Reply {
+    pub fn text(&self) -> Cow<'_, str> {
+        json::decode(&self.body)
+    }
+}
+
+/// A reply that is of no use, and what Circle said in it or what is wrong with it.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub status: StatusCode,
+    pub said: String,
+    retry_after: Option<Duration>,
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Circle answered {}{}{}", self.status, if self.said.is_empty() { "" } else { ": " }, self.said)
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Failure {
     /// The account lacks this endpoint, or the resource is not there.
-    #[error("Circle answered {0}")]
-    Lacking(String),
+    #[error("{0}")]
+    Lacking(Answer),
+    /// The key is wrong, or only lacks a permission. Other calls tell which.
+    #[error("{0}")]
+    Denied(Answer),
     /// This call failed, but others may not.
-    #[error("Circle answered {0}")]
-    Refused(String),
+    #[error("{0}")]
+    Refused(Answer),
     /// No other call would fare better.
     #[error("{0}")]
     Fatal(String),
+}
+
+impl Failure {
+    /// For a reply that came, but cannot be used.
+    pub fn unusable(said: impl Into<String>) -> Self {
+        Self::Refused(Answer { status: StatusCode::OK, said: said.into(), retry_after: None })
+    }
+
+    pub fn status(&self) -> Option<StatusCode> {
+        match self {
+            Self::Lacking(answer) | Self::Denied(answer) | Self::Refused(answer) => Some(answer.status),
+            Self::Fatal(_) => None,
+        }
+    }
+
+    /// Whether the same call might succeed a moment later.
+    pub fn is_passing(&self) -> bool {
+        self.status().is_none_or(|status| status == StatusCode::TOO_MANY_REQUESTS || status.is_server_error())
+    }
 }
 
 impl Circle {
@@ -49,7 +108,7 @@ impl Circle {
             }
             _ => return Ok(None),
         };
-        let base: Url = url.parse().with_context(|| format!("`{url}` is not a URL"))?;
+        let base: Url = url.parse().context("--circle-url is not a URL")?;
         let is_local = crate::http::is_loopback(&base);
         ensure!(
             base.scheme() == "https" || is_local,
@@ -60,7 +119,17 @@ impl Circle {
             !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_graphic()),
             "the API key is empty, or holds characters that no key has"
         );
-        Ok(Some(Self { base, key, http: crate::http::client(CALL_TIME, is_local)? }))
+        Ok(Some(Self { base, key, http: crate::http::client(MAX_WAIT, is_local)?, patience: PATIENT }))
+    }
+
+    /// For a caller that a delivery or a person is waiting on.
+    pub fn hurried(self) -> Self {
+        Self { patience: HURRIED, ..self }
+    }
+
+    /// The scheme, host and port. The rest of the URL could hold a password.
+    pub fn origin(&self) -> String {
+        self.base.origin().ascii_serialization()
     }
 
     pub async fn get(&self, path: &str, query: &str) -> Result<Reply, Failure> {
@@ -78,51 +147,43 @@ impl Circle {
         let mut url = self.base.clone();
         url.set_path(&format!("{}{path}", self.base.path().trim_end_matches('/')));
         url.set_query(Some(query).filter(|query| !query.is_empty()));
-        let (mut wait, mut tries) = (FIRST_WAIT, 0);
-        loop {
-            tries += 1;
-            let (failure, asked_wait) = match self.once(method.clone(), &url, body).await {
-                Ok((status, reply, _)) if status.is_success() => return Ok(reply),
-                Ok((status, reply, asked_wait)) => {
-                    let said = api::error_message(&String::from_utf8_lossy(&reply.body).replace(&self.key, "…"));
-                    let said = if said.is_empty() { status.to_string() } else { format!("{status}: {said}") };
-                    match status.as_u16() {
-                        401 => {
-                            return Err(Failure::Fatal(format!(
-                                "Circle refused the API key ({said}); is it for {}?",
-                                self.base
-                            )));
-                        }
-                        403 | 404 => return Err(Failure::Lacking(said)),
-                        429 | 500.. => (Failure::Refused(said), asked_wait),
-                        _ => return Err(Failure::Refused(said)),
-                    }
-                }
-                Err(error) => (Failure::Fatal(format!("no answer from {}: {error:#}", self.base)), None),
-            };
-            if tries == TRIES {
-                return Err(failure);
-            }
-            tokio::time::sleep(asked_wait.unwrap_or(wait).min(MAX_WAIT)).await;
-            wait *= 2;
-        }
+        let Patience { retries, pause, .. } = self.patience;
+        let as_circle_asks = |failure: &Failure, planned: Option<Duration>| match failure {
+            Failure::Refused(answer) => planned.map(|planned| answer.retry_after.unwrap_or(planned).min(pause)),
+            _ => planned,
+        };
+        (|| async { self.judge(self.send(method.clone(), &url, body).await) })
+            .retry(ExponentialBuilder::new().with_min_delay(FIRST_PAUSE).with_max_times(retries))
+            .when(Failure::is_passing)
+            .adjust(as_circle_asks)
+            .await
     }
 
-    async fn once(
-        &self,
-        method: Method,
-        url: &Url,
-        body: Option<&serde_json::Value>,
-    ) -> Result<(StatusCode, Reply, Option<Duration>)> {
+    fn judge(&self, sent: Result<Reply>) -> Result<Reply, Failure> {
+        let reply = sent.map_err(|error| Failure::Fatal(format!("no answer from {}: {error:#}", self.origin())))?;
+        if reply.status.is_success() {
+            return Ok(reply);
+        }
+        let said = api::error_message(&reply.text().replace(&self.key, "…"));
+        let answer = Answer { status: reply.status, said, retry_after: reply.retry_after };
+        Err(match reply.status {
+            StatusCode::UNAUTHORIZED => Failure::Denied(answer),
+            StatusCode::FORBIDDEN | StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => Failure::Lacking(answer),
+            _ => Failure::Refused(answer),
+        })
+    }
+
+    async fn send(&self, method: Method, url: &Url, body: Option<&serde_json::Value>) -> Result<Reply> {
         let mut authorization = HeaderValue::try_from(format!("Bearer {}", self.key))?;
         authorization.set_sensitive(true);
-        let mut request = self.http.request(method, url.clone()).header(AUTHORIZATION, authorization);
+        let mut request =
+            self.http.request(method, url.clone()).header(AUTHORIZATION, authorization).timeout(self.patience.call);
         if let Some(body) = body {
             request = request.header(CONTENT_TYPE, "application/json").body(body.to_string());
         }
         let response = request.send().await.map_err(reqwest::Error::without_url)?;
         let (status, headers) = (response.status(), response.headers());
-        let wait =
+        let retry_after =
             headers.get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok()).map(Duration::from_secs);
         let next = headers.get_all(LINK).iter().find_map(|value| next_query(value.to_str().ok()?));
         let is_page = headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
@@ -132,7 +193,7 @@ impl Circle {
         {
             bail!("the reply is a web page, or repeats the key, so it is not from Circle's API");
         }
-        Ok((status, Reply { body, next }, wait))
+        Ok(Reply { status, body, next, retry_after })
     }
 }
 

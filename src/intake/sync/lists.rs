@@ -1,178 +1,171 @@
-//! Lists: what is new since the last sync, and then what is still open.
+//! Lists: what is new since the last sync, and then what can still change.
+//!
+//! Circle filters by creation only, so a change shows only to whoever reads the resource again.
 
 use std::collections::HashSet;
 
 use anyhow::Result;
 
-use super::{Failure, Run, escaped};
-use crate::model::{DAY, Id, Kind, Time};
-use crate::sources::circle::api;
+use super::bookmarks::Bookmark;
+use super::{Failure, Run};
+use crate::model::{DAY, Id, Time};
+use crate::sources::circle::api::{List, PAGE_SIZE, Page, escaped};
 
-/// Circle filters by creation only, so recent days are read again for what changed in them.
+/// Most resources finish within this time, so it is always read again.
 const OVERLAP: i64 = 3 * DAY;
-/// How far back, and how many, open resources are read one by one.
-const OPEN_FOR: i64 = 200 * DAY;
-const MAX_OPEN: i64 = 1_000;
-/// What is confirmed can fail until it settles. A busy account has too many to read each time, so they are drawn by lot.
-const MAX_UNSETTLED: i64 = 200;
-/// After this many settlements in a row whose members Circle will not give, the rest are not asked for.
-const MAX_FAILURES: u32 = 3;
-const PAGE_SIZE: &str = "pageSize=50";
+/// How many pages of finished resources that can still change each sync reads. The rest are read once a day.
+const MAX_PAGES_AGAIN: usize = 20;
 
-/// Where the reading of one list has got to.
-#[derive(Default)]
-struct Cursor {
-    /// When the last whole reading began.
-    done: Option<Time>,
-    /// When an unfinished one began, and the query of its next page.
-    unfinished: Option<(Time, String)>,
+/// A list, perhaps narrowed to one wallet or settlement.
+#[derive(Clone)]
+pub struct Listing {
+    pub path: String,
+    /// One `name=value`.
+    pub filter: Option<String>,
+}
+
+impl Listing {
+    fn name(&self) -> String {
+        self.filter.as_ref().map_or(self.path.clone(), |filter| format!("{}?{filter}", self.path))
+    }
+
+    /// The first page of what was made between two times, both included.
+    pub fn query(&self, from: Option<Time>, to: Option<Time>) -> String {
+        let bound = |name, time: Option<Time>| time.map(|time| format!("{name}={}", escaped(&time.to_string())));
+        let parts = [Some(format!("pageSize={PAGE_SIZE}")), bound("from", from), bound("to", to), self.filter.clone()];
+        parts.into_iter().flatten().collect::<Vec<_>>().join("&")
+    }
+}
+
+/// One reading of a list, page by page.
+pub struct Pass<'p> {
+    pub path: &'p str,
+    pub query: String,
+    pub max_pages: usize,
+    /// The bookmark that it keeps, and when the reading began.
+    pub bookmark: Option<(&'p str, Time)>,
+}
+
+impl<'p> Pass<'p> {
+    pub fn new(path: &'p str, query: String) -> Self {
+        Self { path, query, max_pages: usize::MAX, bookmark: None }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    LastPage,
+    PageLimit,
+    Failure,
 }
 
 impl Run<'_> {
-    /// `list` is a path, and perhaps a query that narrows it.
-    pub(super) async fn list(&mut self, list: &str, kind: Kind, has_detail: bool) -> Result<()> {
-        self.begin(list);
-        let (path, filter) =
-            list.split_once('?').map_or((list, String::new()), |(path, filter)| (path, format!("&{filter}")));
-        let mut read = HashSet::new();
-        let mut cursor = self.cursor(list).await?;
-        if let Some((began, next)) = cursor.unfinished.take() {
+    pub(super) async fn list(&mut self, list: &List<'_>) -> Result<()> {
+        self.begin(list.path);
+        if !list.is_paged {
+            return self.pages(Pass::new(list.path, String::new()), &mut HashSet::new()).await.map(drop);
+        }
+        let Some(read) = self.read_list(list, None).await? else { return Ok(()) };
+        if list.has_detail {
+            self.details(list, &read).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives the ids that it read, unless it failed.
+    pub(super) async fn read_list(&mut self, list: &List<'_>, filter: Option<String>) -> Result<Option<HashSet<Id>>> {
+        let listing = Listing { path: list.path.to_owned(), filter };
+        let (name, mut read) = (listing.name(), HashSet::new());
+        let Bookmark { mut done, began, note } = self.bookmarks.get(&name).await?;
+        if let Some(next) = note {
+            let failure = self.parts.last().and_then(|part| part.failure.clone());
+            let rest = Pass { bookmark: Some((&name, began)), ..Pass::new(list.path, next) };
+            if self.pages(rest, &mut read).await? == End::LastPage {
+                done = Some(began);
+            }
             // If Circle no longer takes the bookmark, the whole reading below makes up for it.
-            if self.pages(list, path, next, began, &mut read).await? {
-                cursor.done = Some(began);
+            self.count(|part| part.failure = failure);
+        }
+        let mut from = done.map(|done| done.plus(-OVERLAP));
+        if from.is_some() && !list.has_detail {
+            // What cannot be read one by one is read by starting the list far enough back.
+            from = self.open(list.kind).await?.into_iter().map(|(_, created)| created).chain(from).min();
+        }
+        let from = from.map(|from| from.floor(DAY));
+        let new = Pass { bookmark: Some((&name, Time::now())), ..Pass::new(list.path, listing.query(from, None)) };
+        if self.pages(new, &mut read).await? != End::LastPage {
+            return Ok(None);
+        }
+        if let Some(from) = from {
+            if let Some(days) = list.changes_for {
+                self.read_again(&listing, Time::now().plus(-days * DAY).floor(DAY), from, &mut read).await?;
             }
-            self.tally(|part| part.failure = None);
+            self.partly_read.push((listing, from));
         }
-        // What cannot be read one by one is read by starting the list far enough back.
-        let oldest_open =
-            if has_detail { None } else { self.open(kind).await?.iter().map(|(_, created)| *created).min() };
-        let from = cursor.done.map(|done| done.plus(-OVERLAP).min(oldest_open.unwrap_or(Time::MAX)).floor(DAY));
-        let query =
-            from.map_or(PAGE_SIZE.to_owned(), |from| format!("{PAGE_SIZE}&from={}", escaped(&from.to_string())));
-        if !self.pages(list, path, query + &filter, Time::now(), &mut read).await? {
+        Ok(Some(read))
+    }
+
+    async fn read_again(&mut self, listing: &Listing, from: Time, to: Time, read: &mut HashSet<Id>) -> Result<()> {
+        if from >= to {
             return Ok(());
         }
-        self.catch_up().await?;
-        if !has_detail {
-            return Ok(());
-        }
-        // A draw's entry in the list leaves out what is outstanding.
-        for (id, _) in self.open(kind).await?.iter().filter(|(id, _)| kind == Kind::Draw || !read.contains(id.as_str()))
-        {
-            self.read_if_there(&format!("{path}/{}", escaped(id)), "").await?;
+        let (name, now) = (format!("again {}", listing.name()), Time::now());
+        let is_due = self.bookmarks.get(&name).await?.done.is_none_or(|done| now.since(done) > DAY);
+        let max_pages = if is_due { usize::MAX } else { MAX_PAGES_AGAIN };
+        let pass = Pass { max_pages, ..Pass::new(&listing.path, listing.query(Some(from), Some(to))) };
+        if self.pages(pass, read).await? == End::LastPage {
+            self.bookmarks.finish(&name, now).await?;
         }
         Ok(())
     }
 
-    /// Resources of a kind that may yet change, and originals that the log lacks, with their dates.
-    async fn open(&self, kind: Kind) -> Result<Vec<(String, Time)>> {
-        let kinds = if kind == Kind::Payment { vec!["payment", "refund", "cancel"] } else { vec![kind.as_str()] };
-        let query = sqlx::query_as(
-            "SELECT id, max(created_at) FROM (
-                SELECT id, created_at FROM resources WHERE client = $1 AND kind = ANY ($2) AND waiting_since > $3
-                UNION ALL SELECT id, created_at FROM resources WHERE client = $1 AND kind = ANY ($2) AND kind <> 'payment' AND CASE kind
-                    WHEN 'chargeback' THEN created_at > $3 AND coalesce(status, '') NOT IN ('won', 'lost', 'canceled', 'resolved', 'closed')
-                    WHEN 'draw' THEN booked > undone OR status = 'funds_reserved' OR status = 'paid' AND updated_at > now() - interval '3 days'
-                    WHEN 'intent' THEN created_at > now() - interval '14 days' AND status IN ('created', 'pending')
-                    END
-                UNION ALL SELECT id, created_at FROM resources WHERE client = $1 AND kind = ANY ($2) AND remark = 'uncaptured'
-                    AND created_at > now() - interval '30 days'
-                UNION ALL SELECT CASE WHEN b.kind = 'orphan' THEN r.original_id ELSE r.id END, r.created_at
-                    FROM breaks b JOIN resources r ON (r.client, r.id, r.kind) = (b.client, b.resource, b.resource_kind)
-                    WHERE b.client = $1 AND b.cleared IS NULL AND b.since > $3 AND CASE WHEN b.kind = 'orphan' THEN r.original_kind ELSE r.kind END = ANY ($2)
-                UNION ALL SELECT i.stated, i.at FROM reconciliation_breaks b JOIN items i ON (i.client, i.id, i.kind) = (b.client, b.resource, b.resource_kind)
-                    WHERE b.client = $1 AND b.kind = 'settlement_missing' AND b.cleared IS NULL AND i.stated IS NOT NULL AND 'settlement' = ANY ($2)
-                UNION ALL (SELECT id, at FROM placed_items WHERE client = $1 AND kind = ANY ($2) AND 'payment' = ANY ($2) AND settlement IS NULL
-                    AND at BETWEEN now() - interval '45 days' AND now() - interval '3 days' ORDER BY random() LIMIT $5)
-             ) AS open GROUP BY id ORDER BY 2 DESC LIMIT $4",
-        );
-        Ok(query
-            .bind(self.sync.client)
-            .bind(kinds)
-            .bind(Time::now().plus(-OPEN_FOR))
-            .bind(MAX_OPEN)
-            .bind(MAX_UNSETTLED)
-            .fetch_all(self.sync.pool)
-            .await?)
-    }
-
-    /// Each settlement's members are asked for once, and again while it is young and they are not all stated.
-    pub(super) async fn settlement_members(&mut self) -> Result<()> {
-        self.begin("each settlement's members");
-        self.catch_up().await?;
-        let due = sqlx::query_scalar(
-            "SELECT s.id FROM reporting.settlements s LEFT JOIN sync_cursors c ON (c.client, c.list) = (s.client, 'settlement ' || s.id)
-             WHERE s.client = $1 AND s.match <> 'stated' AND ($2 OR c.done IS NULL OR c.done < s.created_at + interval '7 days'
-                AND (s.match = 'unmatched' OR c.done < now() - interval '6 hours'))
-             ORDER BY s.created_at DESC",
-        );
-        let due: Vec<String> = due.bind(self.sync.client).bind(self.sync.full).fetch_all(self.sync.pool).await?;
-        let mut failures = 0;
-        for id in due {
-            let (list, query) = (format!("settlement {id}"), format!("{PAGE_SIZE}&settlementId={}", escaped(&id)));
-            let is_read = self.pages(&list, api::PAYMENTS, query, Time::now(), &mut HashSet::new()).await?;
-            failures = if is_read { 0 } else { failures + 1 };
-            if failures == MAX_FAILURES {
-                break;
+    pub(super) async fn pages(&mut self, pass: Pass<'_>, read: &mut HashSet<Id>) -> Result<End> {
+        let (Pass { path, mut query, max_pages, bookmark }, mut asked) = (pass, HashSet::new());
+        while asked.len() < max_pages {
+            let mut reply = match self.get(path, &query).await {
+                Ok(reply) => reply,
+                Err(failure) => return self.fail(failure).await.map(|()| End::Failure),
+            };
+            let link = reply.next.take();
+            let page = self.keep(path, &query, reply).await?;
+            let next = next_query(&query, link, &page);
+            read.extend(page.ids);
+            if let Some((name, began)) = bookmark {
+                let done = next.is_none().then_some(began);
+                self.bookmarks.put(name, Bookmark { done, began, note: next.clone() }).await?;
             }
-        }
-        Ok(())
-    }
-
-    /// Reads from one page to the last, keeping the bookmark `list`. Says whether it got there.
-    async fn pages(
-        &mut self,
-        list: &str,
-        path: &str,
-        mut query: String,
-        began: Time,
-        read: &mut HashSet<Id>,
-    ) -> Result<bool> {
-        // A link that dropped the filter would put every older payment in this settlement, or skip a wallet's deposits.
-        let filter = query
-            .split('&')
-            .find(|part| part.starts_with("settlementId=") || part.starts_with("walletId="))
-            .map(str::to_owned);
-        let mut asked = HashSet::new();
-        loop {
-            let Some(reply) = self.note(self.sync.circle.get(path, &query).await)? else { return Ok(false) };
-            let ids = self.keep(path, &query, reply.body).await?;
-            let mut next = reply.next.filter(|_| !ids.is_empty());
-            if let Some((next, filter)) = next
-                .as_mut()
-                .zip(filter.as_ref())
-                .filter(|(next, filter)| !next.contains(filter.split('=').next().unwrap_or_default()))
-            {
-                next.extend(["&", filter]);
-            }
-            read.extend(ids);
-            sqlx::query(
-                "INSERT INTO sync_cursors AS held VALUES ($1, $2, CASE WHEN $4::text IS NULL THEN $3 END, $3, $4)
-                 ON CONFLICT (client, list) DO UPDATE SET done = coalesce(excluded.done, held.done), began = $3, next = $4",
-            )
-            .bind(self.sync.client)
-            .bind(list)
-            .bind(began)
-            .bind(&next)
-            .execute(self.sync.pool)
-            .await?;
-            let Some(next) = next else { return Ok(true) };
+            let Some(next) = next else { return Ok(End::LastPage) };
             if !asked.insert(std::mem::replace(&mut query, next)) {
-                self.tally(|part| {
-                    part.failure = Some(Failure::Refused("with pages that go round in a circle".to_owned()))
-                });
-                return Ok(false);
+                self.fail(Failure::unusable("its pages go round in a circle")).await?;
+                return Ok(End::Failure);
             }
         }
+        Ok(End::PageLimit)
     }
+}
 
-    async fn cursor(&self, list: &str) -> Result<Cursor> {
-        let held =
-            sqlx::query_as("SELECT done, began, next FROM sync_cursors WHERE client = $1 AND list = $2 AND NOT $3");
-        let held: Option<(Option<Time>, Time, Option<String>)> =
-            held.bind(self.sync.client).bind(list).bind(self.sync.full).fetch_optional(self.sync.pool).await?;
-        Ok(held
-            .map(|(done, began, next)| Cursor { done, unfinished: next.map(|next| (began, next)) })
-            .unwrap_or_default())
+/// Not every list is known to send a `Link` header, so a full page without one is not taken for the last.
+fn next_query(query: &str, link: Option<String>, page: &Page) -> Option<String> {
+    let is_full = !query.is_empty() && page.entries == PAGE_SIZE;
+    let after_last = page.ids.last().filter(|_| is_full).map(|id| format!("pageAfter={}", escaped(id)));
+    let next = link.filter(|_| page.entries > 0).or(after_last)?;
+    // A link that dropped a filter would put every older payment in this settlement, or skip a wallet's deposits.
+    fn name(part: &str) -> &str {
+        part.split('=').next().unwrap_or_default()
     }
+    let is_dropped = |part: &&str| {
+        !matches!(name(part), "" | "pageAfter" | "pageBefore") && next.split('&').all(|kept| name(kept) != name(part))
+    };
+    Some(query.split('&').filter(is_dropped).chain([next.as_str()]).collect::<Vec<_>>().join("&"))
+}
+
+#[cfg(test)]
+#[test]
+fn the_next_page_keeps_the_filters_and_follows_any_full_page() {
+    let page = |entries| Page { entries, ids: vec!["a".into(), "z/1".into()] };
+    let next = |query, link: Option<&str>, entries| next_query(query, link.map(str::to_owned), &page(entries));
+    let query = "pageSize=50&walletId=7&pageAfter=a";
+    assert_eq!(next(query, None, 50).as_deref(), Some("pageSize=50&walletId=7&pageAfter=z%2F1"));
+    assert_eq!(next(query, Some("pageAfter=b&pageSize=9"), 9).as_deref(), Some("walletId=7&pageAfter=b&pageSize=9"));
+    assert_eq!([next(query, None, 49), next("", None, 50), next(query, Some("pageAfter=b"), 0)], [None, None, None]);
 }

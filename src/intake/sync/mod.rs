@@ -1,31 +1,35 @@
 //! Circle's API into the log, so that a new user gets their history and a lost webhook heals.
 //!
-//! Each reply is an event, unless it tells the books nothing new. Where each list has got to is kept
-//! in `sync_cursors`, which is only a bookmark: without it a sync reads everything again.
+//! Each reply is an event, unless it tells the books nothing new. Every endpoint of every product is
+//! asked, and those that the account lacks are passed over.
 
+mod bookmarks;
 mod client;
+mod credit;
+mod details;
 mod lists;
+mod look_back;
+pub mod statements;
+mod wallets;
+
+use std::collections::HashSet;
 
 use anyhow::{Result, bail};
-use chrono::{Days, NaiveDate};
 use indicatif::ProgressBar;
-use reqwest::Method;
 use sqlx::PgPool;
 
 pub use client::{Circle, Failure};
 
-use super::statements::StatementImport;
-use crate::event::{self, Source, Trust, digest_of};
+use self::bookmarks::Bookmarks;
+use self::client::Reply;
+use self::lists::Listing;
+use crate::event::{self, Source, Trust};
 use crate::log::{self, Appended};
-use crate::model::{Id, Kind, MASTER, Time};
+use crate::model::{Id, Kind, Time, invalid};
 use crate::projector;
-use crate::sources::circle::api;
+use crate::sources::circle::Field;
+use crate::sources::circle::api::{self, Fact, List, Page};
 use crate::sources::circle::sns::Environment;
-
-/// Wallets beside the master whose balances and deposits are read. A marketplace can have thousands.
-const MAX_WALLETS: i64 = 50;
-/// How many past days' statements one sync asks for.
-const STATEMENT_DAYS: u64 = 7;
 
 pub struct Sync<'s> {
     pub circle: &'s Circle,
@@ -47,12 +51,21 @@ pub struct Part {
     /// Replies that told the books something new.
     pub stored: i64,
     pub failure: Option<Failure>,
+    /// What was left undone, though nothing failed.
+    pub remarks: Vec<String>,
 }
 
 struct Run<'r> {
     sync: &'r Sync<'r>,
     source: Source,
+    bookmarks: Bookmarks<'r>,
     parts: Vec<Part>,
+    /// The path and query of the first call that succeeded.
+    first_answered: Option<(String, String)>,
+    /// The wallets whose balances have been asked for.
+    balanced: HashSet<Id>,
+    /// The lists that were read from a date on, and so have older entries.
+    partly_read: Vec<(Listing, Time)>,
 }
 
 impl Sync<'_> {
@@ -65,35 +78,46 @@ impl Sync<'_> {
         if !locked.fetch_one(&mut lock).await? {
             return Ok(None);
         }
-        let source = Source::new(Trust::Api, self.author);
-        let mut run = Run { sync: self, source, parts: Vec::new() };
-        run.catch_up().await?;
-        // Balances first: whatever moved them before now is then certain to be in the lists.
-        run.single(api::CONFIGURATION).await?;
-        run.balances().await?;
-        for &(path, kind, has_detail) in api::LISTS {
-            run.list(path, kind, has_detail).await?;
-        }
-        for wallet in run.other_wallets().await? {
-            run.list(&format!("{}?walletId={}", api::DEPOSITS, escaped(&wallet)), Kind::Deposit, false).await?;
-        }
-        run.settlement_members().await?;
-        run.single(api::MINT_LINE).await?;
-        for line in run.single(api::MANAGED_LINES).await? {
-            run.list(&format!("{}/{}/transfers", api::MANAGED_LINES, escaped(&line)), Kind::Draw, true).await?;
-        }
-        run.statements().await?;
-        run.catch_up().await?;
+        let mut run = Run {
+            sync: self,
+            source: Source::new(Trust::Api, self.author),
+            bookmarks: Bookmarks::open(self.pool, self.client, self.full).await?,
+            parts: Vec::new(),
+            first_answered: None,
+            balanced: HashSet::new(),
+            partly_read: Vec::new(),
+        };
+        run.everything().await?;
         Ok(Some(run.parts))
     }
 }
 
-/// An id as one part of a path or a query.
-pub fn escaped(id: &str) -> String {
-    form_urlencoded::byte_serialize(id.as_bytes()).collect::<String>().replace('+', "%20")
-}
-
 impl Run<'_> {
+    async fn everything(&mut self) -> Result<()> {
+        self.catch_up().await?;
+        // Balances first: whatever moved them before now is then certain to be in the lists.
+        self.single(api::CONFIGURATION).await?;
+        self.balances().await?;
+        self.single(api::MINT_LINE).await?;
+        let managed_lines = self.single(api::MANAGED_LINES).await?;
+        for list in api::LISTS {
+            self.list(list).await?;
+        }
+        for line in managed_lines.unwrap_or_default().ids {
+            self.list(&List::new(&api::managed_draws(&line), Kind::Draw)).await?;
+        }
+        if self.first_answered.is_none()
+            && let Some(denial) = self.parts.iter().filter_map(|part| part.failure.as_ref()).find(is_denial)
+        {
+            return Err(self.key_refused(denial));
+        }
+        self.other_wallets().await?;
+        self.settlement_members().await?;
+        self.statements().await?;
+        self.look_back().await?;
+        self.catch_up().await
+    }
+
     async fn catch_up(&self) -> Result<()> {
         projector::catch_up(self.sync.pool, &[self.sync.client.to_owned()], &|_, _| ()).await
     }
@@ -102,130 +126,114 @@ impl Run<'_> {
         self.parts.push(Part { name: name.to_owned(), ..Part::default() });
     }
 
-    fn tally(&mut self, change: impl FnOnce(&mut Part)) {
+    fn has_answered(&self, name: &str) -> bool {
+        self.parts.iter().any(|part| part.name == name && part.failure.is_none())
+    }
+
+    fn count(&mut self, change: impl FnOnce(&mut Part)) {
         if let Some(part) = self.parts.last_mut() {
             change(part);
             self.sync.progress.set_message(format!("{}: {} read", part.name, part.resources));
         }
     }
 
-    /// A failure of one call is noted on the present part. Only a fatal one ends the sync.
-    fn note<T>(&mut self, outcome: Result<T, Failure>) -> Result<Option<T>> {
-        self.tally(|part| part.calls += 1);
-        match outcome {
-            Ok(reply) => return Ok(Some(reply)),
-            Err(Failure::Fatal(cause)) => bail!("{cause}; what was read is kept, and the next sync goes on from there"),
-            Err(failure) => self.tally(|part| part.failure = Some(failure)),
-        }
-        Ok(None)
+    fn key_refused(&self, denial: &Failure) -> anyhow::Error {
+        let origin = self.sync.circle.origin();
+        invalid!(
+            "Circle refused the API key ({denial}); is it for {origin}, and still valid? `tieout doctor` checks it"
+        )
+        .into()
     }
 
-    /// Stores a reply if it is news. Gives the ids of the resources that it is about.
-    async fn keep(&mut self, path: &str, query: &str, body: Vec<u8>) -> Result<Vec<Id>> {
-        let Sync { client, environment, pool, .. } = self.sync;
-        let (event, message) =
-            event::api_reply((*client).into(), self.source.clone(), *environment, (path, query), Time::now(), body);
-        let ids: Vec<Id> = message.observations.iter().filter(|it| it.direct).map(|it| it.key.id.clone()).collect();
+    /// A failure of one call is noted on the present part. Only one that every call would meet ends the sync.
+    async fn fail(&mut self, failure: Failure) -> Result<()> {
+        match (&failure, &self.first_answered) {
+            (Failure::Fatal(cause), _) => bail!("{cause}; what was read is kept, and the next sync goes on from there"),
+            // A key that was revoked just now is refused where it was taken before.
+            (Failure::Denied(_), Some((path, query))) => {
+                if let Some(denial) = self.sync.circle.get(path, query).await.as_ref().err().filter(is_denial) {
+                    return Err(self.key_refused(denial));
+                }
+            }
+            _ => {}
+        }
+        self.count(|part| {
+            if !matches!(part.failure, Some(Failure::Refused(_))) {
+                part.failure = Some(failure);
+            }
+        });
+        Ok(())
+    }
+
+    async fn get(&mut self, path: &str, query: &str) -> Result<Reply, Failure> {
+        self.count(|part| part.calls += 1);
+        let reply = self.sync.circle.get(path, query).await?;
+        self.first_answered.get_or_insert_with(|| (path.to_owned(), query.to_owned()));
+        Ok(reply)
+    }
+
+    /// Stores a reply if it is news.
+    async fn keep(&mut self, path: &str, query: &str, reply: Reply) -> Result<Page> {
+        let (Sync { client, environment, pool, .. }, page) = (self.sync, api::read_page(&reply.text()));
+        let (event, message) = event::api_reply(
+            (*client).into(),
+            self.source.clone(),
+            *environment,
+            (path, query),
+            Time::now(),
+            reply.body,
+        );
         let mut tx = pool.begin().await?;
         let mut stored = false;
-        if message.fact.is_some() || projector::is_news(&mut tx, client, &message.observations).await? {
+        let is_news = match &message.facts[..] {
+            [] => projector::is_news(&mut tx, client, &message.observations).await?,
+            [(Fact::Credit { line, limit, available }, _)] => {
+                let minimum = message.observations.first().and_then(|it| it.money(Field::MinBalance));
+                !credit::agrees(&mut tx, client, line, *limit, *available, minimum).await?
+            }
+            _ => true,
+        };
+        if is_news {
             match log::append(&mut tx, &[event]).await?[..] {
                 [Appended::WrongEnvironment(held)] => {
-                    bail!("the log holds {held} events of {client}, but this sync is of {environment}")
+                    bail!(invalid!("the log holds {held} events of {client}, but this sync is of {environment}"))
                 }
                 ref outcome => stored = outcome != [Appended::Repeat],
             }
         }
         tx.commit().await?;
-        self.tally(|part| {
-            (part.resources, part.stored) = (part.resources + ids.len() as i64, part.stored + i64::from(stored))
+        for (fact, _) in message.facts {
+            if let Fact::Balances(Some(wallet), _) = fact {
+                self.balanced.insert(wallet);
+            }
+        }
+        self.count(|part| {
+            part.resources += page.ids.len() as i64;
+            part.stored += i64::from(stored);
         });
-        Ok(ids)
+        Ok(page)
     }
 
-    async fn read(&mut self, path: &str, query: &str) -> Result<Option<Vec<Id>>> {
-        let Some(reply) = self.note(self.sync.circle.get(path, query).await)? else { return Ok(None) };
-        self.keep(path, query, reply.body).await.map(Some)
-    }
-
-    async fn single(&mut self, path: &str) -> Result<Vec<Id>> {
+    /// A part that is one call.
+    async fn single(&mut self, path: &str) -> Result<Option<Page>> {
         self.begin(path);
-        Ok(self.read(path, "").await?.unwrap_or_default())
+        match self.get(path, "").await {
+            Ok(reply) => self.keep(path, "", reply).await.map(Some),
+            Err(failure) => self.fail(failure).await.map(|()| None),
+        }
     }
 
-    async fn balances(&mut self) -> Result<()> {
-        let [business, plain] = api::BALANCES;
-        self.begin(business);
-        if self.read(business, "").await?.is_none() {
-            return self.single(plain).await.map(drop);
+    /// For one thing among many, where Circle's not having it is no failure of the part. Says whether
+    /// Circle's answer is final.
+    async fn read_if_there(&mut self, path: &str, query: &str) -> Result<bool> {
+        match self.get(path, query).await {
+            Ok(reply) => self.keep(path, query, reply).await.map(|_| true),
+            Err(Failure::Lacking(_)) => Ok(true),
+            Err(failure) => self.fail(failure).await.map(|()| false),
         }
-        for wallet in self.other_wallets().await? {
-            self.read_if_there(business, &format!("walletId={}", escaped(&wallet))).await?;
-        }
-        Ok(())
     }
+}
 
-    async fn other_wallets(&self) -> Result<Vec<String>> {
-        self.catch_up().await?;
-        // Without the master's own id, another wallet could not be told from it.
-        let others = sqlx::query_scalar(
-            "SELECT DISTINCT substr(account, 15) FROM daily_totals WHERE client = $1 AND starts_with(account, 'assets:wallet:')
-             AND substr(account, 15) NOT IN ($2, (SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1))
-             ORDER BY 1 LIMIT $3",
-        );
-        Ok(others.bind(self.sync.client).bind(MASTER).bind(MAX_WALLETS).fetch_all(self.sync.pool).await?)
-    }
-
-    /// For one thing among many, where Circle's not having it is no failure of the part.
-    async fn read_if_there(&mut self, path: &str, query: &str) -> Result<()> {
-        match self.sync.circle.get(path, query).await {
-            Err(Failure::Lacking(_)) => self.tally(|part| part.calls += 1),
-            outcome => {
-                if let Some(reply) = self.note(outcome)? {
-                    self.keep(path, query, reply.body).await?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Asks for each recent day's statement that the log lacks, newest first.
-    async fn statements(&mut self) -> Result<()> {
-        self.begin(api::REPORTS);
-        let (Sync { circle, pool, client, .. }, today) = (self.sync, Time::now().date());
-        let held = "SELECT last_day FROM statements WHERE client = $1 AND from_circle AND last_day IS NOT NULL";
-        let held: Vec<NaiveDate> = sqlx::query_scalar(held).bind(client).fetch_all(*pool).await?;
-        for day in (1..=STATEMENT_DAYS).map(|back| today - Days::new(back)).filter(|day| !held.contains(day)) {
-            let digest = digest_of(&[client.as_bytes(), day.to_string().as_bytes(), today.to_string().as_bytes()]);
-            let request = api::statement_request(
-                day,
-                uuid::Builder::from_random_bytes(std::array::from_fn(|i| digest[i])).into_uuid(),
-            );
-            let asked = circle.call(Method::POST, api::REPORTS, "", Some(&request)).await;
-            // Yesterday's is not ready before the small hours, and that is no failure.
-            let may_be_early = today - Days::new(1) == day;
-            if may_be_early && matches!(asked, Err(Failure::Refused(_))) {
-                continue;
-            }
-            let Some(reply) = self.note(asked)? else { return Ok(()) };
-            let Some(id) = api::report_id(&String::from_utf8_lossy(&reply.body)) else { continue };
-            let path = format!("{}/{}/content", api::REPORTS, escaped(&id));
-            let content = circle.get(&path, "").await;
-            if matches!(content, Err(Failure::Lacking(_) | Failure::Refused(_))) && may_be_early {
-                continue;
-            }
-            let Some(reply) = self.note(content)?.filter(|reply| !reply.body.is_empty()) else { continue };
-            let import = StatementImport { client, options: Default::default(), wallet: None };
-            match import.import(pool, &path, reply.body, self.source.clone()).await? {
-                Ok(imported) => self.tally(|part| {
-                    (part.resources, part.stored) =
-                        (part.resources + 1, part.stored + i64::from(imported.stored.is_some()))
-                }),
-                Err(error) => self.tally(|part| {
-                    part.failure = Some(Failure::Refused(format!("a statement for {day} that cannot be read: {error}")))
-                }),
-            }
-        }
-        Ok(())
-    }
+fn is_denial(failure: &&Failure) -> bool {
+    matches!(failure, Failure::Denied(_))
 }

@@ -60,6 +60,10 @@ impl Certificates {
         Ok((response.status(), crate::http::body(response, MAX_REPLY_BYTES).await?))
     }
 
+    pub fn pool(&self) -> &PgPool {
+        &self.pool
+    }
+
     pub async fn get(&self, url: &SnsUrl) -> Result<Arc<Certificate>, Rejection> {
         let name = url.to_string();
         let held = || self.held.read().unwrap_or_else(PoisonError::into_inner).get(&name).cloned();

@@ -1,6 +1,7 @@
-//! SNS deliveries into the log: everything authentic and ours, and nothing else.
+//! Deliveries into the log: everything authentic and ours, and nothing else.
 
 mod certificates;
+mod keys;
 
 use std::collections::HashSet;
 use std::sync::{Mutex, PoisonError};
@@ -8,10 +9,13 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::anyhow;
 
 pub use certificates::Certificates;
+pub use keys::Subscriber;
 
+use self::keys::Keys;
 use crate::event::{self, Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, Trust, digest_of};
 use crate::log::{Appended, Appender};
 use crate::sources::circle::sns::{Envelope, Refusal, SnsUrl};
+use crate::sources::circle::v2;
 use crate::sources::json;
 
 #[derive(Debug, thiserror::Error)]
@@ -19,7 +23,7 @@ pub enum Rejection {
     /// The message's own fault. Sending it again would not help.
     #[error(transparent)]
     Refused(#[from] Refusal),
-    /// Ours, or AWS's. The message must be sent again.
+    /// Ours, AWS's or Circle's. The message must be sent again.
     #[error("{0:#}")]
     Unavailable(#[from] anyhow::Error),
 }
@@ -30,6 +34,7 @@ pub struct Gate {
     /// Only an import may leave it empty, to take any.
     clients: Vec<String>,
     certificates: Certificates,
+    keys: Keys,
     appender: Appender,
     /// The repeat keys of the certificates known to be in the log.
     logged: Mutex<HashSet<Digest>>,
@@ -45,14 +50,24 @@ pub enum Received {
 }
 
 impl Gate {
-    pub fn new(topics: Vec<String>, clients: Vec<String>, certificates: Certificates, appender: Appender) -> Self {
-        Self { topics, clients, certificates, appender, logged: Mutex::default() }
+    pub fn new(
+        topics: Vec<String>,
+        clients: Vec<String>,
+        certificates: Certificates,
+        appender: Appender,
+        subscriber: Subscriber,
+    ) -> Self {
+        let keys = Keys::new(subscriber, certificates.pool().clone());
+        Self { topics, clients, certificates, keys, appender, logged: Mutex::default() }
     }
 
     /// Returns only once the delivery is on disk, and any subscription is confirmed.
-    pub async fn receive(&self, body: &[u8]) -> Result<Received, Rejection> {
-        let source = Source::new(Trust::Signed, "sns");
-        let (event, confirmation, subscribe) = self.admit(body, source).await?;
+    /// Only a version 2 notification comes with a `signature` beside its body.
+    pub async fn receive(&self, body: &[u8], signature: Option<v2::Signature>) -> Result<Received, Rejection> {
+        let (event, confirmation, subscribe) = match signature {
+            Some(signature) => (self.admit_version_2(body, &signature).await?, None, None),
+            None => self.admit(body, Source::new(Trust::Signed, "sns")).await?,
+        };
         let outcome = self.appender.append(vec![event]).await?;
         if let [Appended::WrongEnvironment(held)] = outcome[..] {
             return Err(anyhow!("the log holds {held} events of this client; is --sandbox right?").into());
@@ -79,10 +94,10 @@ impl Gate {
         super::archive::record_length(body.trim_ascii_start()).map_err(|_| Refusal::Malformed)?;
         let (text, mut mended) = (json::decode(body), String::new());
         let object = json::Object::parse_leniently(&text, &mut mended).map_err(|_| Refusal::Malformed)?;
-        let envelope = Envelope::of(&object).ok_or(if crate::sources::circle::is_notification(&object) {
-            Refusal::Unsigned
-        } else {
-            Refusal::Malformed
+        let envelope = Envelope::of(&object).ok_or_else(|| match v2::Envelope::of(&object) {
+            Some(_) => Refusal::NoSignatureHeaders,
+            None if crate::sources::circle::is_notification(&object) => Refusal::Unsigned,
+            None => Refusal::Malformed,
         })?;
 
         let url = envelope.certificate_url()?;
@@ -104,17 +119,40 @@ impl Gate {
         }
         let certificate = self.certificates.get(&url).await?;
         envelope.verify(&certificate)?;
-        self.log_certificate(&url, &certificate.pem).await?;
+        self.log_certificate(&url.to_string(), &certificate.pem, &event.source.author).await?;
         Ok((event, confirmation, subscribe))
     }
 
+    /// The signature is checked first, so that only Circle can make us ask for our subscriptions.
+    async fn admit_version_2(&self, body: &[u8], signature: &v2::Signature) -> Result<NewEvent, Rejection> {
+        super::archive::record_length(body.trim_ascii_start()).map_err(|_| Refusal::Malformed)?;
+        let (text, mut mended) = (json::decode(body), String::new());
+        let object = json::Object::parse_leniently(&text, &mut mended).map_err(|_| Refusal::Malformed)?;
+        let envelope =
+            v2::Envelope::of(&object).filter(|_| Envelope::of(&object).is_none()).ok_or(Refusal::Malformed)?;
+        let published = self.keys.get(&signature.key_id).await?;
+        published.key.verify(body, signature)?;
+        let client = self.keys.owner(&envelope.subscription()).await?;
+        let (event, message) = event::notification(&object, body, Source::new(Trust::Signed, "circle"));
+        if message.client.is_some_and(|named| named != client) {
+            return Err(Refusal::ForeignClient.into());
+        }
+        self.log_certificate(&published.url, &published.key.pem, &event.source.author).await?;
+        let origin = Origin {
+            key_id: Some(signature.key_id.as_str().into()),
+            signature: Some(signature.base64()),
+            ..event.origin
+        };
+        Ok(NewEvent { client, environment: Some(self.keys.environment()), origin, ..event })
+    }
+
     /// Before the first event that it signs, so that every signed event can be checked from the log alone.
-    async fn log_certificate(&self, url: &SnsUrl, pem: &[u8]) -> anyhow::Result<()> {
-        let key = digest_of(&[b"certificate", url.to_string().as_bytes(), pem]);
+    async fn log_certificate(&self, url: &str, pem: &[u8], author: &str) -> anyhow::Result<()> {
+        let key = digest_of(&[b"certificate", url.as_bytes(), pem]);
         let logged = || self.logged.lock().unwrap_or_else(PoisonError::into_inner);
         if !logged().contains(&key) {
-            let source = Source::new(Trust::Signed, "sns");
-            let (client, origin) = (NO_CLIENT.into(), Origin { path: Some(url.to_string()), ..Origin::default() });
+            let source = Source::new(Trust::Signed, author);
+            let (client, origin) = (NO_CLIENT.into(), Origin { path: Some(url.to_owned()), ..Origin::default() });
             let event = NewEvent {
                 client,
                 kind: EventKind::Certificate,

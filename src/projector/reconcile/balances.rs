@@ -29,6 +29,7 @@ impl Projection<'_> {
     pub(in crate::projector) async fn take_fact(&mut self, step: Step, fact: Fact, fetched: Time) -> Result<()> {
         let (wallet, mut available) = match fact {
             Fact::Balances(wallet, available) => (wallet, available),
+            Fact::Credit { .. } => return Ok(()),
             Fact::MasterWallet(wallet) => {
                 let insert = sqlx::query("INSERT INTO master_wallets VALUES ($1, $2, $3)");
                 insert.bind(self.client).bind(step.position).bind(wallet.as_str()).execute(&mut *self.tx).await?;
@@ -64,7 +65,11 @@ impl Projection<'_> {
 
     /// Stores Circle's figures beside ours as they are at this position, which is their history.
     pub(in crate::projector) async fn report_balances(&mut self, position: i64, reports: Vec<Reported>) -> Result<()> {
-        for (Reported { wallet, money, before, source }, number) in reports.into_iter().zip(1..) {
+        let last = sqlx::query_scalar(
+            "SELECT coalesce(max(number), 0) FROM reported_balances WHERE client = $1 AND position = $2",
+        );
+        let last: i32 = last.bind(self.client).bind(position).fetch_one(&mut *self.tx).await?;
+        for (Reported { wallet, money, before, source }, number) in reports.into_iter().zip(last + 1..) {
             let accounts = self.accounts_of(&wallet).await?;
             let ours = self.held(&accounts, money.currency, before).await?;
             let insert = sqlx::query("INSERT INTO reported_balances VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)");

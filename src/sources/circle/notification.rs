@@ -1,10 +1,10 @@
 //! Circle's envelope: which resource a notification carries, and which others that one embeds.
 
-use smol_str::SmolStr;
+use smol_str::{SmolStr, format_smolstr};
 
 use super::observation::{Field, Observation, Status, Value};
 use super::reader::{self, Problem, Reader};
-use super::resources;
+use super::{resources, v2};
 use crate::model::{Id, Key, Kind, MAX_ID_BYTES, storable};
 use crate::sources::json::{self, Json, Object};
 
@@ -69,21 +69,68 @@ pub fn read_notification(message: &str) -> Reading {
     reading
 }
 
+/// Gives `None` for a type that tieout does not book. Circle's other products have payments and
+/// transfers too, which are not these, so only Mint's types are read.
+pub fn read_version_2(envelope: &v2::Envelope<'_, '_>) -> Option<Reading> {
+    let full_type = envelope.kind();
+    let topic = full_type.strip_prefix("mint.")?.split('.').next()?;
+    let mut reading = Reading { topic: Some(storable(&full_type, MAX_ID_BYTES)), ..Reading::default() };
+    // Circle types the payload as "any". It may be the resource, or hold it as version 1 does.
+    let singular = topic.replace("ies", "y");
+    let named = RESOURCE_KEYS.iter().find(|(name, _)| *name == singular.trim_end_matches('s'));
+    let read = json::with_object(&envelope.payload(), |payload| {
+        reading.client = client(payload);
+        match (held_resource(payload).filter(|_| payload.get("id").is_none()), named) {
+            (Some((kind, outer)), _) => reading.subject(kind, &outer, topic),
+            (None, Some((_, kind))) => reading.subject(*kind, payload, topic),
+            (None, None) => return false,
+        }
+        true
+    });
+    match read {
+        Ok(true) => {}
+        Err(_) if named.is_some() => {
+            reading.problems.push((None, "its `notification` is not a JSON object".to_owned()))
+        }
+        _ => return None,
+    }
+    Some(reading)
+}
+
+fn held_resource<'a>(holder: &Object<'a>) -> Option<(Kind, Object<'a>)> {
+    RESOURCE_KEYS.iter().find_map(|(name, kind)| Some((*kind, holder.object(name)?)))
+}
+
+/// Circle's webhooks put a prefix before the UUID of a credit fee or a repayment, and its API does not.
+/// The books use the webhooks' form, so that the two are one resource.
+pub fn canonical_id(kind: Kind, id: &str) -> Id {
+    let is_uuid = || id.len() == uuid::fmt::Hyphenated::LENGTH && uuid::Uuid::try_parse(id).is_ok();
+    match kind {
+        Kind::CreditFee if is_uuid() => format_smolstr!("fee-{id}"),
+        Kind::Repayment if is_uuid() => format_smolstr!("rep-{id}"),
+        _ => id.into(),
+    }
+}
+
 impl Reading {
     fn envelope(&mut self, envelope: &Object<'_>) {
         self.client = client(envelope);
         self.topic = envelope.text("notificationType").map(|topic| storable(&topic, MAX_ID_BYTES));
         let topic = self.topic.clone().unwrap_or_default();
-        let Some((kind, outer)) = RESOURCE_KEYS.iter().find_map(|(name, kind)| Some((*kind, envelope.object(name)?)))
-        else {
+        let Some((kind, outer)) = held_resource(envelope) else {
             let id = envelope.members().find_map(|(_, value)| reader::id(&value.object()?, "id").ok()?);
             self.problems.push((id, format!("topic `{topic}` carries no resource that tieout knows")));
             return;
         };
+        self.subject(kind, &outer, &topic);
+    }
+
+    /// Reads the resource that a notification is about.
+    fn subject(&mut self, kind: Kind, outer: &Object<'_>, topic: &str) {
         let wrapped = outer.object("data").filter(|_| outer.get("id").is_none());
-        let Some(at) = self.resource(kind, wrapped.as_ref().unwrap_or(&outer), None, 0) else { return };
+        let Some(at) = self.resource(kind, wrapped.as_ref().unwrap_or(outer), None, 0) else { return };
         let first = &mut self.observations[at];
-        let managed = if topic.is_empty() { wrapped.is_some() } else { topic.eq_ignore_ascii_case("creditTransfer") };
+        let managed = wrapped.is_some() && topic != "creditTransfers" || topic.eq_ignore_ascii_case("creditTransfer");
         if kind == Kind::Draw && managed {
             first.fill(Field::Managed, Value::Set);
         }
@@ -178,7 +225,7 @@ fn observe(
         (Kind::Payment, Some(other)) if other != "payment" => return Err(format!("`type` is unknown ({other})")),
         _ => kind,
     };
-    let mut observation = Observation::new(Key { kind, id }, depth == 0);
+    let mut observation = Observation::new(Key { kind, id: canonical_id(kind, &id) }, depth == 0);
     resources::read(&mut Reader { from: object, to: &mut observation })?;
     Ok(observation)
 }

@@ -29,6 +29,7 @@ pub enum Status {
     Paid,
     PastDue,
     Pending,
+    PendingSettlement,
     Refunded,
     Rejected,
     Requested,
@@ -88,6 +89,8 @@ pub enum Field {
     PaidAt,
     PeriodStart,
     PeriodEnd,
+    /// The API dates a credit fee by this, and gives no period.
+    AccruedAt,
     /// Set on a Managed Payments draw, for which no repayment is ever notified.
     Managed,
     /// Set on a draw that is sent to a blockchain address (Credit Express).
@@ -184,6 +187,13 @@ impl Observation {
     pub fn text(&self, field: Field) -> Option<&Id> {
         match self.get(field)? {
             Value::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub fn money(&self, field: Field) -> Option<Money> {
+        match self.get(field)? {
+            Value::Money(money) => Some(*money),
             _ => None,
         }
     }

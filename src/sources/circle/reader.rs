@@ -58,6 +58,13 @@ pub fn money_value(name: &str, value: Json<'_>) -> Result<Option<Money>, Problem
     Ok(Some(Money::new(amount, currency(name, code)?)))
 }
 
+/// Managed Payments gives a credit line's amounts bare. They are in the `usual` currency unless it says otherwise.
+pub fn money_or_amount(object: &Object<'_>, name: &str, usual: Currency) -> Result<Option<Money>, Problem> {
+    let Some(bare) = object.get(name).filter(|value| value.object().is_none()) else { return money(object, name) };
+    let currency = object.get("currency").map_or(Ok(usual), |code| currency(name, code))?;
+    Ok(Some(Money::new(amount(name, bare)?, currency)))
+}
+
 fn amount(name: &str, number: Json<'_>) -> Result<Amount, Problem> {
     let amount: Amount = number.text().unwrap_or_default().trim().parse().map_err(|e| problem(name, number, e))?;
     if amount.is_negative() {
@@ -106,15 +113,8 @@ impl<'a> Reader<'_, 'a> {
         self.each(field, names, |object, name| Ok(money(object, name)?.map(Value::Money)))
     }
 
-    /// Managed Payments gives a credit line's amounts bare. They are in dollars unless it says otherwise.
     pub fn money_or_amount(&mut self, field: Field, names: &[&str]) -> Result<(), Problem> {
-        self.each(field, names, |object, name| match object.get(name).filter(|value| value.object().is_none()) {
-            Some(bare) => {
-                let currency = object.get("currency").map_or(Ok(Currency::USD), |code| currency(name, code))?;
-                Ok(Some(Value::Money(Money::new(amount(name, bare)?, currency))))
-            }
-            None => Ok(money(object, name)?.map(Value::Money)),
-        })
+        self.each(field, names, |object, name| Ok(money_or_amount(object, name, Currency::USD)?.map(Value::Money)))
     }
 
     pub fn time(&mut self, field: Field, names: &[&str]) -> Result<(), Problem> {

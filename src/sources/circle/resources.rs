@@ -55,14 +55,20 @@ fn amount_and_fee(r: &mut Reader<'_, '_>) -> Done {
     r.money(Field::Fee, &["fees", "feeAmount", "fee"])
 }
 
+/// Managed Payments calls a wallet an account.
+fn is_wallet(party: &Reader<'_, '_>) -> bool {
+    party.says("type", "wallet") || party.says("type", "account")
+}
+
 /// A source or a destination. `wallet` is the field for its id when it is a Circle wallet.
 fn party(r: &mut Reader<'_, '_>, [kind, id, wallet]: [Field; 3]) -> Done {
+    if is_wallet(r) {
+        r.to.fill(kind, Value::Text("wallet".into()));
+        r.id(wallet, &["id"])?;
+    }
     r.word(kind, "type");
     r.text(Field::Chain, &["chain"]);
     r.text(Field::Name, &["name"]);
-    if r.says("type", "wallet") {
-        r.id(wallet, &["id"])?;
-    }
     r.id(id, &["id", "address"])
 }
 
@@ -196,7 +202,7 @@ fn intent(r: &mut Reader<'_, '_>) -> Done {
 
 fn payout(r: &mut Reader<'_, '_>) -> Done {
     amount_and_fee(r)?;
-    r.id(Field::Wallet, &["sourceWalletId"])?;
+    r.id(Field::Wallet, &["sourceWalletId", "sourceAccountId"])?;
     source(r, Field::Wallet)?;
     destination(r, Field::Destination)?;
     r.money(Field::ToAmount, &["toAmount"])?;
@@ -223,11 +229,11 @@ fn transfer(r: &mut Reader<'_, '_>) -> Done {
     Ok(())
 }
 
-/// Its `sourceWalletId` is a bank account, not a wallet.
+/// Its `sourceWalletId` or `sourceAccountId` is a bank account, not a wallet.
 fn deposit(r: &mut Reader<'_, '_>) -> Done {
     amount_and_fee(r)?;
     source(r, Field::Source)?;
-    r.id(Field::Source, &["sourceWalletId"])?;
+    r.id(Field::Source, &["sourceWalletId", "sourceAccountId"])?;
     r.within("destination", |r| r.id(Field::Wallet, &["id"]))
 }
 
@@ -235,6 +241,7 @@ fn conversion(r: &mut Reader<'_, '_>) -> Done {
     r.money(Field::Amount, &["from"])?;
     r.money(Field::ToAmount, &["to"])?;
     source(r, Field::Wallet)?;
+    destination(r, Field::ToWallet)?;
     r.id(Field::Wallet, &["walletId", "sourceWalletId", "merchantWalletId"])
 }
 
@@ -249,7 +256,7 @@ fn draw(r: &mut Reader<'_, '_>) -> Done {
     destination(r, Field::Wallet)?;
     for name in ["destination", "blockchainDestination"] {
         r.within(name, |r| {
-            let to_wallet = reader::word(r.from, "type").map_or(name == "destination", |kind| kind == "wallet");
+            let to_wallet = if r.from.get("type").is_some() { is_wallet(r) } else { name == "destination" };
             r.flag(Field::OnChain, !to_wallet);
             r.flag(Field::DeliveryFailed, r.says("status", "failed"));
             r.id(Field::Destination, &["address", "addressId"])
@@ -264,6 +271,10 @@ fn fee_or_repayment(r: &mut Reader<'_, '_>) -> Done {
     r.word(Field::Type, "type");
     r.money(Field::Amount, &["amountApplied", "amount"])?;
     r.money(Field::Outstanding, &["outstandingAmount"])?;
+    r.time(Field::AccruedAt, &["accruedDate"])?;
+    if r.to.status == Some(Status::Complete) {
+        r.to.updated = reader::time(r.from, "settlementDate")?.or(r.to.updated);
+    }
     r.time(Field::PeriodStart, &["periodStart"])?;
     r.time(Field::PeriodEnd, &["periodEnd"])
 }

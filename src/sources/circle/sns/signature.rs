@@ -10,7 +10,7 @@ use crate::model::{SECOND, Time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Refusal {
-    #[error("it is not an SNS envelope with the members that AWS signs")]
+    #[error("it is neither an SNS envelope with the members that AWS signs, nor a version 2 notification")]
     Malformed,
     #[error("it has no SNS envelope, and so no signature; turn raw message delivery off")]
     Unsigned,
@@ -24,6 +24,15 @@ pub enum Refusal {
     UnknownCertificate,
     #[error("its certificate was not valid at the message's time")]
     ExpiredCertificate,
+    #[error(
+        "it is a version 2 notification without the X-Circle-Signature and X-Circle-Key-Id headers that came with \
+         it; a proxy or a relay must pass both on, and an archive cannot be verified"
+    )]
+    NoSignatureHeaders,
+    #[error("Circle has no key with the id in X-Circle-Key-Id")]
+    UnknownKey,
+    #[error("it is for a subscription that is not one of this account's")]
+    ForeignSubscription,
     #[error("its signature does not match")]
     BadSignature,
 }

@@ -1,0 +1,81 @@
+//! Credit, which the API and the webhooks describe differently.
+
+use serde_json::{Value, json};
+use tieout::internals::WALLET;
+
+use super::{ago, breaks, dated, notification, sync_ours};
+use crate::circle_mock::{Circle, MANAGED_DRAWS, Product};
+use crate::harness::{Ledger, usd};
+
+fn uuid(number: i64) -> String {
+    format!("00000000-0000-4000-8000-{number:012}")
+}
+
+fn draw(id: &str, status: &str, outstanding: &str) -> Value {
+    dated(
+        id,
+        ago(100),
+        json!({"amount": usd("800.00"), "status": status, "outstanding": usd(outstanding), "disbursedDate": ago(100)}),
+    )
+}
+
+/// A line of 1,000.00 with 800.00 drawn a hundred days ago, and a fee of 1.00 for each of this many days since.
+fn mint(fees: i64) -> Circle {
+    let mut circle = Circle::new(&[Product::Mint]);
+    let line = json!({"id": "line-1", "limit": usd("1000.00"), "used": usd("800.00"), "available": usd("200.00")});
+    circle.fixed.insert("/v1/credit".to_owned(), line);
+    circle.put("/v1/credit/transfers", draw("c1", "disbursed", "800.00"));
+    for day in 1..=fees {
+        let fee = json!({"transferId": "c1", "amount": usd("1.00"), "accruedDate": ago(100 - day)});
+        circle.put("/v1/credit/fees", dated(&uuid(day), ago(99 - day), fee));
+    }
+    circle.hold(WALLET, &[usd("800.00")]);
+    circle
+}
+
+fn notified_fee(id: &str, day: i64) -> Value {
+    let fee = json!({"creditTransferId": "c1", "amount": usd("1.00"), "periodStart": ago(101 - day), "periodEnd": ago(100 - day)});
+    notification("creditFee", &dated(id, ago(100 - day), fee))
+}
+
+#[test]
+fn a_fee_or_a_repayment_is_one_whether_it_is_notified_or_listed() {
+    let (ledger, mut circle) = (Ledger::new(), mint(60));
+    let repayment = json!({"transferId": "c1", "type": "fiat", "status": "completed", "amountApplied": usd("60.00"), "settlementDate": ago(20)});
+    circle.put("/v1/credit/repayments", dated(&uuid(0), ago(21), repayment));
+    let notified = json!({"creditTransferId": "c1", "type": "fiat", "status": "complete", "amount": usd("60.00")});
+    let notified = notification("creditRepayment", &dated(&format!("rep-{}", uuid(0)), ago(20), notified));
+    // The second fee's notification is lost.
+    ledger.import(&[1, 3].map(|day| notified_fee(&format!("fee-{}", uuid(day)), day)));
+    sync_ours(&ledger, circle.start(&ledger).0);
+    ledger.import(&[notified]);
+
+    assert_eq!(ledger.rows("list credit-fees").len(), 60);
+    assert_eq!(ledger.pick("list credit-repayments", "id fees"), [format!("rep-{} 60.00", uuid(0))]);
+    assert_eq!((ledger.balance("expenses:fees:credit"), breaks(&ledger)), ("60.00".to_owned(), Vec::new()));
+    // A fee counts from when it accrued, which here is a day before it was made.
+    assert_eq!(ledger.balances(&format!("--as-of {}", ago(98).date()))["expenses:fees:credit USD"], "2.00");
+    ledger.ok("verify");
+}
+
+#[test]
+fn a_managed_draw_is_repaid_in_its_detail_and_may_be_closed() {
+    let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
+    let line = |used: &str, available: &str| json!({"id": "line-1", "limit": usd("900.00"), "usage": {"used": used, "available": available}});
+    circle.fixed.insert("/v1/managedPayments/credit/lines".to_owned(), line("300.00", "600.00"));
+    circle.put(MANAGED_DRAWS, draw("c1", "disbursed", "300.00"));
+    circle.put(MANAGED_DRAWS, dated("c0", ago(200), json!({"amount": usd("50.00"), "status": "closed"})));
+    circle.hold(WALLET, &[usd("850.00")]);
+    let (address, circle) = circle.start(&ledger);
+    sync_ours(&ledger, address);
+    assert_eq!(ledger.pick("list credit-lines", "id principal available"), ["line-1 300.00 600.00"]);
+    assert_eq!(breaks(&ledger), [""; 0]);
+
+    let mut closed = draw("c1", "closed", "0.00");
+    closed["updateDate"] = json!(ago(1));
+    circle.lock().unwrap().put(MANAGED_DRAWS, closed);
+    circle.lock().unwrap().fixed.insert("/v1/managedPayments/credit/lines".to_owned(), line("0.00", "900.00"));
+    sync_ours(&ledger, address);
+    assert_eq!(ledger.pick("list credit-draws", "id status principal"), ["c0 closed 0.00", "c1 closed 0.00"]);
+    assert_eq!(breaks(&ledger), [""; 0]);
+}

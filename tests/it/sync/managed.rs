@@ -1,0 +1,76 @@
+//! A Managed Payments account, whose wires are never notified.
+
+use serde_json::{Value, json};
+use tieout::internals::{DAY, HOUR, Time, WALLET};
+
+use super::{ago, breaks, dated, deposit, sync_ours};
+use crate::circle_mock::{Circle, Product, statement};
+use crate::harness::{Ledger, usd};
+
+fn account(id: &str) -> Value {
+    json!({"type": "account", "id": id})
+}
+
+fn wire_in(id: &str, wallet: &str, amount: &str, at: Time) -> Value {
+    let mut wire = deposit(id, wallet, amount, at);
+    (wire["destination"], wire["sourceAccountId"]) = (account(wallet), json!("bank-1"));
+    wire
+}
+
+#[test]
+fn wires_and_transfers_are_booked_and_every_sub_wallet_is_compared() {
+    let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
+    for wallet in (1_000..1_120).map(|number| number.to_string()) {
+        circle.put("/v1/accounts/deposits", wire_in(&format!("d{wallet}"), &wallet, "100.00", ago(9)));
+        circle.hold(&wallet, &[usd("100.00")]);
+    }
+    let withdrawal = json!({
+        "sourceAccountId": "1001", "destination": {"type": "wire", "id": "bank-1"}, "amount": usd("40.00"), "fees": usd("2.00"),
+        "status": "complete", "trackingRef": "CIR-W1",
+    });
+    circle.put("/v1/accounts/withdrawals", dated("w1", ago(8), withdrawal));
+    let transfer = json!({"source": account("1002"), "destination": account(WALLET), "amount": usd("100.00"), "status": "complete"});
+    circle.put("/v1/accounts/transfers", dated("t1", ago(8), transfer));
+    circle.hold("1001", &[usd("58.00")]);
+    circle.hold("1002", &[]);
+    circle.hold(WALLET, &[usd("100.00")]);
+    let (address, circle) = circle.start(&ledger);
+    sync_ours(&ledger, address);
+    assert_eq!(ledger.rows("list deposits").len(), 120);
+    assert_eq!(ledger.pick("list payouts", "id wallet tracking_ref"), ["w1 1001 CIR-W1"]);
+    assert_eq!((ledger.balance("assets:wallet:1001"), breaks(&ledger)), ("58.00".to_owned(), Vec::new()));
+
+    // The first of these is on the last page, and the books have never heard of the third.
+    for (wallet, held) in [("1000", vec![usd("99.00")]), ("1119", Vec::new()), ("2000", vec![usd("1.00")])] {
+        circle.lock().unwrap().hold(wallet, &held);
+    }
+    sync_ours(&ledger, address);
+    let mut found = ledger.pick("breaks", "kind resource amount");
+    found.sort();
+    assert_eq!(found, ["balance_mismatch 1000 -1.00", "balance_mismatch 1119 -100.00", "balance_mismatch 2000 1.00"]);
+    ledger.ok("verify");
+}
+
+#[test]
+fn the_statement_is_asked_for_by_its_own_type_and_read_in_its_own_zone() {
+    for (hours, has_other_name) in [(0, false), (0, true)] {
+        let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
+        // Each of these is on another day in one of the zones than in UTC.
+        let midnight = ago(4).floor(DAY);
+        let moves = [("d1", midnight.plus(-2 * HOUR), "100.00"), ("d2", midnight.plus(2 * HOUR), "7.00")];
+        for (id, at, amount) in moves {
+            circle.put("/v1/accounts/deposits", wire_in(id, WALLET, amount, at));
+        }
+        circle.hold(WALLET, &[usd("107.00")]);
+        for day in (2..=7).map(|days| ago(days).date()) {
+            circle.reports.statements.insert(day.to_string(), statement(day, hours, &[(WALLET, &moves)]));
+        }
+        circle.reports.has_other_name = has_other_name;
+        sync_ours(&ledger, circle.start(&ledger).0);
+        let days: Vec<String> = (2..=7).rev().map(|days| format!("{0} {0}", ago(days).date())).collect();
+        let mut held = ledger.pick("list statements", "first_day last_day");
+        held.sort();
+        assert_eq!(held, days);
+        assert_eq!(ledger.pick("breaks --all", "explanation"), [""; 0]);
+    }
+}
