@@ -215,7 +215,8 @@ impl Given {
         if self.config.is_none() && !path.exists() {
             return Ok(Self::default());
         }
-        let text = std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        let bytes = std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        let text = crate::sources::text::decode(&bytes, None).text;
         // The parser's own message quotes the line, which may hold a password.
         let mut file: Self = toml::from_str(&text).map_err(|error| {
             let line =

@@ -13,6 +13,8 @@ use crate::sources::json::{self, Object};
 #[derive(Debug, Default)]
 pub struct Message {
     pub client: Option<Id>,
+    /// Its envelope names a subscription in place of a client.
+    pub is_version_2: bool,
     pub message_id: Option<SmolStr>,
     pub topic: Option<SmolStr>,
     pub sent: Option<Time>,
@@ -124,7 +126,7 @@ impl Message {
             Reading { topic: Some(kind), problems, ..Reading::default() }
         });
         let message_id = Some(storable(&envelope.id(), MAX_ID_BYTES));
-        Self { message_id, sent: envelope.timestamp(), ..Self::from_reading(reading, text) }
+        Self { is_version_2: true, message_id, sent: envelope.timestamp(), ..Self::from_reading(reading, text) }
     }
 
     fn of_reply(Origin { path, query, fetched, .. }: &Origin, body: &[u8]) -> Self {

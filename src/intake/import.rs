@@ -235,6 +235,9 @@ impl Reading<'_> {
             Ok(found) => found,
             Err(cause) => return self.refuse(Some(line), &cause),
         };
+        if let ([only], true, None) = (&self.import.clients[..], message.is_version_2, &message.client) {
+            event.client = only.into();
+        }
         if !self.import.clients.is_empty() && !self.import.clients.iter().any(|client| *client == event.client) {
             self.chunk.skipped += 1;
             return;

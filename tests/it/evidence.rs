@@ -18,7 +18,7 @@ pub fn import_signed(ledger: &Ledger, notifications: &[Value]) {
     ledger.ok("import signed.jsonl --verify --sns-certs certs");
 }
 
-fn unpack(ledger: &Ledger, flags: &str) -> tempfile::TempDir {
+pub fn unpack(ledger: &Ledger, flags: &str) -> tempfile::TempDir {
     ledger.ok(&format!("export evidence {flags}"));
     let folder = tempfile::tempdir().unwrap();
     zip::ZipArchive::new(std::fs::File::open(ledger.folder.path().join("evidence.zip")).unwrap())
@@ -29,7 +29,7 @@ fn unpack(ledger: &Ledger, flags: &str) -> tempfile::TempDir {
 }
 
 /// What the page's commands print.
-fn check(folder: &Path) -> Vec<String> {
+pub fn check(folder: &Path) -> Vec<String> {
     let page = std::fs::read_to_string(folder.join("README.html")).unwrap();
     let script: Vec<&str> = page.split("<pre>").skip(1).map(|rest| rest.split("</pre>").next().unwrap()).collect();
     let script =

@@ -47,7 +47,7 @@ async fn look_into(
     let (version, is_durable, may_create): (i32, bool, bool) = server.fetch_one(&mut *tx).await?;
     let found = format!("PostgreSQL {version} answers");
     checks.push(match (is_durable, database.is_replica) {
-        (false, _) => Check::problem(NAME, found + ", with fsync off", "Turn it on, or a power cut can lose events."),
+        (false, _) => Check::note(NAME, found + ", with fsync off", "Turn it on, or a power cut can lose events."),
         (_, true) => Check::note(NAME, found + ", as a read-only replica", "Run `serve` and `sync` on the primary."),
         _ => Check::ok(NAME, found),
     });

@@ -9,7 +9,8 @@ use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
 use crate::circle_mock::{Circle, KEY, Product};
-use crate::harness::{CLIENT, Ledger, payment, shared, text};
+use crate::evidence::{check, unpack};
+use crate::harness::{CLIENT, Ledger, payment, program, shared, text};
 use crate::sns_mock::{Server, answer, deliver, http};
 
 const KEY_ID: &str = "11111111-1111-4111-8111-111111111111";
@@ -110,4 +111,22 @@ fn what_is_signed_and_ours_is_stored_and_what_we_know_of_it_is_booked() {
     assert_eq!(unread, ["cpn.payment.completed", "transactions.inbound"]);
     ledger.ok("erase jo@example.com --reason asked");
     assert_eq!(ledger.json("verify")["signatures"], 5);
+
+    let Some(_) = program("openssl") else { return };
+    let folder = unpack(&ledger, "p1");
+    let checked = check(folder.path());
+    assert!(
+        checked.contains(&"events/1 signature: OK".to_owned()) && checked.iter().all(|it| it.ends_with("OK")),
+        "{checked:?}"
+    );
+    std::fs::write(folder.path().join("events/1/signed.txt"), first.replace("5.00", "6.00")).unwrap();
+    assert!(check(folder.path()).contains(&"events/1 signature: FAILED".to_owned()));
+}
+
+#[test]
+fn an_archive_of_them_is_imported_for_the_client_that_is_named() {
+    let ledger = Ledger::new();
+    ledger.write("in.json", envelope(OURS, "mint.payments", &payment("p1", "5.00", "2026-03-02T12:00:00Z")["payment"]));
+    ledger.ok(&format!("import in.json --client {CLIENT}"));
+    assert_eq!(ledger.pick("list payments", "client id"), [format!("{CLIENT} p1")]);
 }
