@@ -239,6 +239,15 @@ impl Resource {
         }
     }
 
+    /// `api` or `notification`, if only one of them has told of it and its id may depend on which.
+    pub fn heard_only_by(&self) -> Option<&'static str> {
+        match (self.has(Field::Listed), self.has(Field::Notified)) {
+            (true, false) => Some("api"),
+            (false, true) => Some("notification"),
+            _ => None,
+        }
+    }
+
     pub fn says(&self, field: Field, words: &[&str]) -> bool {
         self.text(field).is_some_and(|text| words.contains(&text.as_str()))
     }

@@ -14,8 +14,9 @@ use crate::db::Location;
 use crate::intake::sync::Circle;
 use crate::intake::webhook::Subscriber;
 use crate::model::{Calendar, Id, MAX_ID_BYTES, invalid};
+use crate::reconcile::Deadlines;
 use crate::render::Format;
-use crate::reports::{Deadlines, WalletSettings};
+use crate::reports::WalletSettings;
 use crate::sources::circle::api;
 use crate::sources::circle::sns::{Environment, circle_topics};
 
@@ -175,7 +176,7 @@ impl Settings {
             is_zone_set: self.is_zone_set,
             deadlines,
             require_approval: self.require_approval,
-            catching_up: Default::default(),
+            turns: Default::default(),
             replica: None,
         }
     }

@@ -7,6 +7,7 @@ mod download;
 mod embedded;
 pub mod migrate;
 mod pooler;
+pub mod totals;
 mod types;
 pub mod workers;
 
@@ -17,7 +18,9 @@ use anyhow::{Context, Result, ensure};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transaction};
 
-pub use copy::Rows;
+pub(crate) use copy::row;
+pub use copy::{Row, Rows, Values};
+pub(crate) use types::{arguments, stored_as_text};
 use embedded::Embedded;
 
 use crate::model::require;
@@ -97,7 +100,7 @@ impl Database {
             }
         };
         // PgBouncer refuses a client that sets the digits of floats, and nothing here reads one.
-        let options = options.application_name("tieout").extra_float_digits(None);
+        let options = options.application_name(&migrate::application_name()).extra_float_digits(None);
         let first = async {
             let mut connection = PgConnection::connect_with(&options).await?;
             let is_shared = server.is_none() && pooler::shares_sessions(&mut connection, &options).await?;

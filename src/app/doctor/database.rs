@@ -3,10 +3,11 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::Check;
+use super::{Check, assumptions};
 use crate::db::{self, Database, Location, migrate};
 use crate::event::NO_CLIENT;
 use crate::model::Time;
+use crate::projector::{self, Behind};
 use crate::sources::circle::sns::Environment;
 
 const NAME: &str = "database";
@@ -53,11 +54,7 @@ async fn look_into(
     });
 
     let latest = migrate::known().iter().map(refinery::Migration::version).max().unwrap_or_default();
-    let is_made = sqlx::query_scalar("SELECT to_regclass('tieout.migrations') IS NOT NULL");
-    let applied: Option<i32> = match is_made.fetch_one(&mut *tx).await? {
-        true => sqlx::query_scalar("SELECT max(version) FROM tieout.migrations").fetch_one(&mut *tx).await?,
-        false => None,
-    };
+    let applied = migrate::applied(&mut tx).await?;
     checks.push(match applied {
         None if may_create => {
             Check::note("schema", "there is none yet", "The first `tieout sync` or `import` makes it.")
@@ -73,18 +70,22 @@ async fn look_into(
     });
     if applied == Some(latest) {
         db::workers::check(&mut tx).await?;
-        checks.append(&mut ledger(&mut tx, clients, environment).await?);
+        let behind = projector::behind(&database.pool, clients).await?;
+        checks.append(&mut ledger(&mut tx, clients, environment, &behind).await?);
+    } else if applied.is_none() {
+        checks.extend(assumptions::not_met());
     }
     Ok(())
 }
 
-async fn ledger(tx: &mut PgConnection, named: &[String], environment: Environment) -> Result<Vec<Check>> {
+async fn ledger(tx: &mut PgConnection, named: &[String], environment: Environment, behind: &[Behind]) -> Result<Vec<Check>> {
     const NAME: &str = "ledger";
     let streams =
         sqlx::query_as("SELECT client, environment, position FROM streams WHERE client <> $1 ORDER BY client");
     let mut streams: Vec<(String, Option<String>, i64)> = streams.bind(NO_CLIENT).fetch_all(&mut *tx).await?;
     if streams.is_empty() {
-        return Ok(vec![Check::note(NAME, "nothing has come yet", "Run `tieout sync`, or start `tieout serve`.")]);
+        let empty = Check::note(NAME, "nothing has come yet", "Run `tieout sync`, or start `tieout serve`.");
+        return Ok([empty].into_iter().chain(assumptions::not_met()).collect());
     }
     streams.retain(|(client, ..)| named.is_empty() || named.contains(client));
     let mut checks = Vec::new();
@@ -107,6 +108,11 @@ async fn ledger(tx: &mut PgConnection, named: &[String], environment: Environmen
             ),
             None => Check::ok(NAME, format!("{events} events, and {signed}")),
         });
+        if let Some(Behind { unchecked, .. }) = behind.iter().find(|it| it.client == *client) {
+            let advice = "What follows leaves them out. `tieout balances` brings the books up to date.";
+            checks.push(Check::note(NAME, format!("{unchecked} events are not yet booked and checked"), advice));
+        }
+        checks.append(&mut assumptions::check(tx, client).await?);
     }
     Ok(checks)
 }

@@ -3,6 +3,7 @@
 //! What they say is meant to be sent with a bug report. So it is made of our own words, counts and
 //! status codes, and never of an id, an amount, a URL's path or a server's own text.
 
+mod assumptions;
 pub mod circle;
 pub mod database;
 pub mod mail;

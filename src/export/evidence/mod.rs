@@ -18,8 +18,9 @@ use crate::event::{GENESIS, Header};
 use crate::log::{self, Head};
 use crate::model::{Key, Kind, require};
 use crate::projector;
+use crate::reconcile::Deadlines;
 use crate::render::csv;
-use crate::reports::{Cell, Deadlines, Detail, Snapshot, Table, cells, trail};
+use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
 
 /// Enough for any audit sample.
 pub const MAX_ITEMS: usize = 1_000;

@@ -3,23 +3,27 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use crate::model::Money;
+use crate::db::arguments;
+use crate::model::{Money, Time};
+use crate::reconcile::credit::{Figure, figures};
 
-/// Whether the books already give the line these figures, with no break on it that saying so would clear.
-pub async fn agrees(
+/// Whether any of the line's figures has changed, or its difference from the books has.
+pub async fn is_news(
     tx: &mut PgConnection,
     client: &str,
     line: &str,
-    limit: Money,
-    available: Money,
+    (limit, available): (Money, Money),
     minimum: Option<Money>,
 ) -> Result<bool> {
-    let minimum = minimum.map(|money| money.amount);
-    let query = sqlx::query_scalar(
-        "SELECT EXISTS (
-            SELECT FROM reporting.credit_lines WHERE client = $1 AND id = $2 AND \"limit\" = $3 AND available = $4
-                AND ($5::numeric IS NULL OR min_balance = $5)
-         ) AND NOT EXISTS (SELECT FROM reporting.breaks WHERE client = $1 AND resource = $2 AND cleared_position IS NULL)",
-    );
-    Ok(query.bind(client).bind(line).bind(limit.amount).bind(available.amount).bind(minimum).fetch_one(tx).await?)
+    let Some(last) = figures(tx, client, line).await?.into_iter().next() else { return Ok(true) };
+    if (last.currency, last.credit_limit, last.available) != (limit.currency, limit.amount, available.amount) {
+        return Ok(true);
+    }
+    let held = "SELECT EXISTS (SELECT FROM resources WHERE client = $1 AND id = $2 AND kind = 'credit_line' AND other_amount = $3)";
+    if let Some(minimum) = minimum
+        && !sqlx::query_scalar_with(held, arguments![client, line, minimum.amount]).fetch_one(&mut *tx).await?
+    {
+        return Ok(true);
+    }
+    Ok(last.difference(tx, client).await? != Figure { at: Time::now(), ..last }.difference(tx, client).await?)
 }

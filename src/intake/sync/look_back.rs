@@ -47,8 +47,8 @@ impl Run<'_> {
     async fn differences(&self) -> Result<Option<String>> {
         self.catch_up().await?;
         let digest = sqlx::query_scalar(
-            "SELECT encode(sha256(convert_to(string_agg(concat(id, ' ', amount), ',' ORDER BY id), 'UTF8')), 'hex') FROM reporting.breaks
-             WHERE client = $1 AND cleared_position IS NULL AND kind IN ('balance_mismatch', 'credit_mismatch', 'circle_unmatched')",
+            "SELECT encode(sha256(convert_to(string_agg(concat(id, ' ', amount), ',' ORDER BY id), 'UTF8')), 'hex') FROM breaks
+             WHERE client = $1 AND last_position IS NULL AND cleared IS NULL AND kind IN ('balance_mismatch', 'credit_mismatch', 'circle_unmatched')",
         );
         Ok(digest.bind(self.sync.client).fetch_one(self.sync.pool).await?)
     }

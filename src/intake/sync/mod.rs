@@ -189,7 +189,7 @@ impl Run<'_> {
             [] => projector::is_news(&mut tx, client, &message.observations).await?,
             [(Fact::Credit { line, limit, available }, _)] => {
                 let minimum = message.observations.first().and_then(|it| it.money(Field::MinBalance));
-                !credit::agrees(&mut tx, client, line, *limit, *available, minimum).await?
+                credit::is_news(&mut tx, client, line, (*limit, *available), minimum).await?
             }
             _ => true,
         };

@@ -15,16 +15,17 @@ SELECT id, max(created_at) FROM (
     UNION ALL
     SELECT CASE WHEN b.kind = 'orphan' THEN r.original_id ELSE r.id END, r.created_at
     FROM breaks b JOIN resources r ON (r.client, r.id, r.kind) = (b.client, b.resource, b.resource_kind)
-    WHERE b.client = $1 AND b.cleared IS NULL AND b.since > $3
+    WHERE b.client = $1 AND b.last_position IS NULL AND b.cleared IS NULL AND b."check" = 'books' AND b.since > $3
         AND CASE WHEN b.kind = 'orphan' THEN r.original_kind ELSE r.kind END = ANY ($2)
     UNION ALL
     SELECT i.stated, i.at
-    FROM reconciliation_breaks b JOIN items i ON (i.client, i.id, i.kind) = (b.client, b.resource, b.resource_kind)
-    WHERE b.client = $1 AND b.kind = 'settlement_missing' AND b.cleared IS NULL AND i.stated IS NOT NULL AND 'settlement' = ANY ($2)
+    FROM breaks b JOIN items i ON (i.client, i.id, i.kind) = (b.client, b.resource, b.resource_kind)
+    WHERE b.client = $1 AND b.kind = 'settlement_missing' AND b.last_position IS NULL AND b.cleared IS NULL
+        AND i.stated IS NOT NULL AND 'settlement' = ANY ($2)
     UNION ALL
     -- What is confirmed can fail until it settles. A busy account has too many to read each time.
-    (SELECT id, at FROM placed_items
-     WHERE client = $1 AND kind = ANY ($2) AND 'payment' = ANY ($2) AND settlement IS NULL
+    (SELECT id, at FROM members
+     WHERE client = $1 AND kind = ANY ($2) AND 'payment' = ANY ($2) AND last_position IS NULL AND NOT is_settled
         AND at BETWEEN now() - interval '45 days' AND now() - interval '3 days'
      ORDER BY random() LIMIT $5)
 ) AS open GROUP BY id ORDER BY 2 DESC LIMIT $4

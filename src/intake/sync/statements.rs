@@ -9,7 +9,7 @@ use reqwest::{Method, StatusCode};
 
 use super::{Circle, Failure, Run};
 use crate::intake::statements::StatementImport;
-use crate::model::Time;
+use crate::model::{SECOND, Time};
 use crate::sources::circle::api::report::{self, Form, REPORTS, Report};
 use crate::sources::circle::api::{self, escaped};
 
@@ -135,16 +135,17 @@ impl Run<'_> {
 
     /// Newest first, and whether the log has any of Circle's statements.
     async fn lacking_days(&self) -> Result<(Vec<NaiveDate>, bool)> {
-        let today = Time::now().date();
         let held = sqlx::query_as(
-            "SELECT DISTINCT first_day, last_day FROM statements WHERE client = $1 AND from_circle AND first_day IS NOT NULL
+            "SELECT DISTINCT first_day, last_day, utc_offset FROM statements WHERE client = $1 AND from_circle AND first_day IS NOT NULL
              ORDER BY last_day DESC LIMIT $2",
         );
-        let held: Vec<(NaiveDate, NaiveDate)> =
+        let held: Vec<(NaiveDate, NaiveDate, i32)> =
             held.bind(self.sync.client).bind(MAX_DAYS as i64 * 2).fetch_all(self.sync.pool).await?;
-        let newest = held.first().map(|(_, last)| *last);
+        let newest = held.first().map(|(_, last, _)| *last);
+        // The days are those of the entity's zone, which only its statements show.
+        let today = Time::now().plus(held.first().map_or(0, |(.., offset)| i64::from(*offset) * SECOND)).date();
         let is_wanted = |(back, day): &(u64, NaiveDate)| {
-            let is_held = held.iter().any(|(first, last)| (first..=last).contains(&day));
+            let is_held = held.iter().any(|(first, last, _)| (first..=last).contains(&day));
             !is_held && (*back <= RECENT_DAYS || newest.is_some_and(|newest| newest < *day))
         };
         let days = (1..=MAX_DAYS).map(|back| (back, today - Days::new(back))).filter(is_wanted);

@@ -6,7 +6,8 @@ use anyhow::Result;
 
 use super::lists::{Listing, Pass};
 use super::{Failure, Run};
-use crate::model::{Id, MASTER};
+use crate::model::{Account, Id, MASTER};
+use crate::reconcile;
 use crate::sources::circle::api::{self, escaped};
 
 const MINT_BALANCES: &str = api::BALANCES[0];
@@ -59,14 +60,16 @@ impl Run<'_> {
     /// All but the master wallet. Until that is named, no other can be told from it, and there are none.
     async fn known_wallets(&self) -> Result<Vec<Id>> {
         self.catch_up().await?;
+        let master = reconcile::master(&mut *self.sync.pool.acquire().await?, self.sync.client, i64::MAX).await?;
+        let Some(master) = master.named() else { return Ok(Vec::new()) };
         let wallets = sqlx::query_scalar(
             "SELECT wallet FROM (
-                SELECT substr(account, 15) AS wallet FROM daily_totals WHERE client = $1 AND starts_with(account, 'assets:wallet:')
+                SELECT substr(account, length($4) + 1) AS wallet FROM daily_totals WHERE client = $1 AND starts_with(account, $4)
                 UNION SELECT wallet FROM resources WHERE client = $1 AND kind = 'entity' AND listed
              ) AS known
-             WHERE wallet NOT IN ($2, (SELECT wallet FROM master_wallets WHERE client = $1 ORDER BY position DESC LIMIT 1)) ORDER BY 1",
+             WHERE wallet NOT IN ($2, $3) ORDER BY 1",
         );
-        let wallets: Vec<String> = wallets.bind(self.sync.client).bind(MASTER).fetch_all(self.sync.pool).await?;
+        let wallets: Vec<String> = wallets.bind(self.sync.client).bind(MASTER).bind(master).bind(Account::WALLETS).fetch_all(self.sync.pool).await?;
         Ok(wallets.into_iter().map(Id::from).collect())
     }
 }

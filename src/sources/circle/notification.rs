@@ -130,6 +130,7 @@ impl Reading {
         let wrapped = outer.object("data").filter(|_| outer.get("id").is_none());
         let Some(at) = self.resource(kind, wrapped.as_ref().unwrap_or(outer), None, 0) else { return };
         let first = &mut self.observations[at];
+        first.heard_by(Field::Notified);
         let managed = wrapped.is_some() && topic != "creditTransfers" || topic.eq_ignore_ascii_case("creditTransfer");
         if kind == Kind::Draw && managed {
             first.fill(Field::Managed, Value::Set);

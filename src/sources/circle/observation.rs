@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 use strum::{Display, EnumString};
 
-use crate::model::{Id, Key, Money, Time};
+use crate::model::{Id, Key, Kind, Money, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, Display, EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -46,7 +46,7 @@ pub enum Status {
 #[strum(serialize_all = "snake_case")]
 pub enum Field {
     Created,
-    /// For one that is embedded and has no date of its own, the date of what embeds it.
+    /// For one with no date of its own: the date of what embeds it, or that of a fee's accrual.
     Mentioned,
     /// The wallet that it belongs to; for a transfer, the wallet that it leaves.
     Wallet,
@@ -98,6 +98,9 @@ pub enum Field {
     DeliveryFailed,
     /// Set on a payout that failed because the bank sent it back.
     Returned,
+    /// Set, on the kinds that may have one id in the API and another in a notification, by what came that way.
+    Listed,
+    Notified,
     History,
     /// How many statuses an intent's timeline holds.
     Steps,
@@ -171,6 +174,13 @@ pub struct Observation {
 impl Observation {
     pub fn new(key: Key, direct: bool) -> Self {
         Self { key, status: None, updated: None, direct, fields: Vec::new() }
+    }
+
+    /// Notes the way that it came, if its id may depend on that.
+    pub fn heard_by(&mut self, way: Field) {
+        if matches!(self.key.kind, Kind::CreditFee | Kind::Repayment | Kind::Conversion) {
+            self.fill(way, Value::Set);
+        }
     }
 
     pub fn get(&self, field: Field) -> Option<&Value> {

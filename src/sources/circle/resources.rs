@@ -1,8 +1,8 @@
 //! Each kind of resource, member by member.
 
-use super::observation::{Field, HistoryEntry, HistoryKind, Status, Value};
-use super::reader::{self, Problem, Reader};
 use crate::model::{Kind, MAX_ID_BYTES, storable};
+use super::observation::{Field, HistoryEntry, HistoryKind, Status, Value};
+use super::reader::{Problem, Reader, self};
 use crate::sources::json::Json;
 
 type Done = Result<(), Problem>;
@@ -272,6 +272,7 @@ fn fee_or_repayment(r: &mut Reader<'_, '_>) -> Done {
     r.money(Field::Amount, &["amountApplied", "amount"])?;
     r.money(Field::Outstanding, &["outstandingAmount"])?;
     r.time(Field::AccruedAt, &["accruedDate"])?;
+    r.time(Field::Mentioned, &["accruedDate"])?;
     if r.to.status == Some(Status::Complete) {
         r.to.updated = reader::time(r.from, "settlementDate")?.or(r.to.updated);
     }

@@ -4,7 +4,7 @@ use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 
 use crate::harness::{CLIENT, Ledger, case, finish, payment, program, project};
-use crate::sns_mock::{CERTIFICATE, SIGNER, Server, deliver, eventually, signed};
+use crate::sns_mock::{CERTIFICATE, SIGNER, Server, TOPIC, confirmation, deliver, eventually, signed};
 
 /// A program that listens on loopback until this is dropped.
 pub struct Daemon {
@@ -107,6 +107,17 @@ fn a_pooler_that_shares_sessions_is_refused_before_anything_is_written() {
         }
     }
     assert!(ledger.ok("doctor --circle-url http://127.0.0.1").stdout.contains("there is none yet"));
+}
+
+#[test]
+fn the_first_command_says_that_nothing_has_come_yet() {
+    let ledger = Ledger::new();
+    let says_so = || assert!(ledger.ok(&format!("balances --client {CLIENT}")).stdout.contains("Nothing has come yet"));
+    says_so();
+    ledger.import(&[confirmation("SubscriptionConfirmation", TOPIC)]);
+    says_so();
+    ledger.import(&[payment("p1", "5.00", "2026-03-02T12:00:00Z")]);
+    ledger.refuses("balances --client mistyped", "no events of the client");
 }
 
 #[test]

@@ -59,6 +59,54 @@ fn a_fee_or_a_repayment_is_one_whether_it_is_notified_or_listed() {
 }
 
 #[test]
+fn under_ids_that_differ_altogether_a_break_names_the_likely_twin() {
+    let (ledger, mut circle) = (Ledger::new(), mint(3));
+    let trade = json!({"from": usd("10.00"), "to": {"amount": "9.00", "currency": "EUR"}, "status": "complete"});
+    circle.put("/v1/exchange/trades", dated("t-api", ago(9), trade.clone()));
+    // The fourth fee is as large as the others, but it is for a day that the API does not have yet.
+    let fees = [notified_fee("fee-other", 2), notified_fee("fee-later", 4)];
+    let batch = ledger.import(&[&fees[..], &[notification("conversion", &dated("t-hook", ago(9), trade))]].concat());
+    sync_ours(&ledger, circle.start(&ledger).0);
+    let twins = || ledger.pick("breaks --kind credit_mismatch,ambiguous", "resource amount explanation");
+    let found = twins();
+    assert_eq!(found.len(), 2, "{found:?}");
+    assert!(found[0].starts_with(&format!("fee-{} 1.00", uuid(2))) && found[0].contains("fee-other"), "{found:?}");
+    assert!(found[1].starts_with("t-api 10.00") && found[1].contains("t-hook"), "{found:?}");
+    ledger.ok("verify");
+
+    ledger.ok(&format!("retract {} --reason twice", batch["rows"][0]["batch"]));
+    assert_eq!(twins(), [""; 0]);
+    ledger.ok("verify");
+}
+
+#[test]
+fn circle_s_available_credit_is_held_against_ours() {
+    let (ledger, mut circle) = (Ledger::new(), mint(0));
+    circle.put("/v1/credit/transfers", dated("c2", ago(1), json!({"amount": usd("50.00"), "status": "funds_reserved"})));
+    let (address, circle) = circle.start(&ledger);
+    let sync_with = |limit: &str, available: &str| {
+        let line = json!({"id": "line-1", "limit": usd(limit), "available": usd(available)});
+        circle.lock().unwrap().fixed.insert("/v1/credit".to_owned(), line);
+        let parts = sync_ours(&ledger, address);
+        let is_stored = parts.iter().any(|part| part["part"] == "/v1/credit" && part["stored"] == 1);
+        (is_stored, ledger.pick("breaks", "kind resource amount").concat())
+    };
+    let differs = "credit_mismatch line-1 -25.00".to_owned();
+    assert_eq!(sync_with("1000.00", "150.00"), (true, String::new()));
+    assert_eq!(sync_with("1000.00", "150.00"), (false, String::new()));
+    assert_eq!(sync_with("1000.00", "125.00"), (true, differs.clone()));
+    assert_eq!(sync_with("1000.00", "125.00"), (false, differs));
+    assert_eq!(sync_with("900.00", "50.00"), (true, String::new()));
+    assert_eq!(ledger.pick("list credit-lines", "limit available"), ["900.00 50.00"]);
+
+    // What is drawn after Circle has given its figure is no difference from that figure.
+    let now = tieout::internals::Time::now();
+    ledger.import(&[notification("creditTransfer", &dated("c3", now, json!({"amount": usd("5.00"), "status": "disbursed"})))]);
+    assert_eq!(breaks(&ledger), [""; 0]);
+    ledger.ok("verify");
+}
+
+#[test]
 fn a_managed_draw_is_repaid_in_its_detail_and_may_be_closed() {
     let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
     let line = |used: &str, available: &str| json!({"id": "line-1", "limit": usd("900.00"), "usage": {"used": used, "available": available}});

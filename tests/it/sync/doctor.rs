@@ -4,11 +4,11 @@ use std::net::SocketAddr;
 
 use axum::http::StatusCode;
 use serde_json::{Value, json};
-use tieout::internals::WALLET;
+use tieout::internals::{Order, WALLET};
 
-use super::{ago, deposit, run, sync_ours};
+use super::{ago, dated, deposit, recent, run, sync, sync_ours};
 use crate::circle_mock::{Circle, KEY, Product, statement};
-use crate::harness::{CLIENT, Ledger, finish, pick, tieout, usd};
+use crate::harness::{CLIENT, Ledger, finish, pick, project, tieout, usd};
 
 /// The exit status, and each check with its outcome and what it found.
 fn doctor(ledger: &Ledger, circle: SocketAddr, flags: &str) -> (i32, String) {
@@ -67,6 +67,55 @@ fn on_the_first_day_it_says_what_answers_and_changes_nothing() {
         &["ledger problem its events are of production", "/v1/payouts problem failed (400)", "problem one is pending"],
     );
     assert_eq!((code, ledger.rows("list events")), (1, events));
+}
+
+#[test]
+fn each_assumption_of_the_manual_is_confirmed_contradicted_or_not_yet_met() {
+    let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Mint]));
+    let mut wire = deposit("d1", WALLET, "1234.56", ago(3));
+    wire["fees"] = usd("10.00");
+    circle.put("/v1/businessAccount/deposits", wire);
+    let payout = json!({"sourceWalletId": WALLET, "amount": usd("100.00"), "networkFees": usd("0.30"), "status": "complete"});
+    circle.put("/v1/payouts", dated("o1", ago(3), payout));
+    let trade = json!({"from": usd("20.00"), "to": {"amount": "18.00", "currency": "EURC"}, "status": "complete"});
+    circle.put("/v1/exchange/trades", dated("t1", ago(2), trade));
+    // Circle takes no fee from the deposit, and on the trade's day has something that the books lack.
+    let moves = [("d1", ago(3), "1234.56"), ("o1", ago(3), "-100.00"), ("t1", ago(2), "-20.00"), ("x1", ago(2), "7.00")];
+    for day in [3, 2].map(|days| ago(days).date()) {
+        circle.reports.statements.insert(day.to_string(), statement(day, 0, &[(WALLET, &moves)]));
+    }
+    let (address, _) = circle.start(&ledger);
+    sync_ours(&ledger, address);
+    let (code, said) = doctor(&ledger, address, "");
+    has(
+        &said,
+        &[
+            "problem contradicted: A deposit's amount",
+            "ok confirmed: Network and lease fees",
+            "note not yet met: A trade",
+            "ok not yet met: A settlement",
+        ],
+    );
+    assert_eq!(code, 1);
+
+    let manual = std::fs::read_to_string(project("docs/accounting.md")).unwrap();
+    let rows = manual.split("| we assume |").nth(1).unwrap().lines().skip(2).take_while(|line| line.starts_with('|'));
+    let checked = said.lines().filter(|line| line.starts_with("assumption")).map(|line| line.split_once(": ").unwrap().1);
+    assert_eq!(Vec::from_iter(checked), Vec::from_iter(rows.map(|row| row.split('|').nth(1).unwrap().trim())));
+}
+
+#[test]
+fn an_account_that_follows_the_rules_confirms_them() {
+    let (company, ledger) = (recent(15), Ledger::new());
+    ledger.import_company(&company, Order::Tidy);
+    ledger.write("circle.xml", company.circle_statement(0..company.plan.days));
+    ledger.ok("statement import circle.xml");
+    let (address, _) = Circle::of(&company).start(&ledger);
+    sync(&ledger, address, "--sandbox");
+    let (code, said) = doctor(&ledger, address, "--sandbox");
+    let starts = ["A settlement", "Network", "A return's", "A deposit's", "A chargeback's", "A trade", "A repayment"];
+    has(&said, &starts.map(|start| format!("ok confirmed: {start}")).each_ref().map(String::as_str));
+    assert_eq!(code, 0, "{said}");
 }
 
 #[test]

@@ -73,6 +73,7 @@ pub fn read_reply(path: &str, query: &str, body: &str) -> (Reading, Vec<Fact>) {
 fn resource(kind: Kind, path: &str, query: &str, object: &Object<'_>, reading: &mut Reading) {
     let Some(at) = reading.resource(kind, object, None, 0) else { return };
     let observation = &mut reading.observations[at];
+    observation.heard_by(Field::Listed);
     if let Some(settlement) = parameter(query, "settlementId") {
         observation.fill(Field::Settlement, Value::Text(settlement));
     }
