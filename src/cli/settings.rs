@@ -177,6 +177,7 @@ impl Settings {
             deadlines,
             require_approval: self.require_approval,
             turns: Default::default(),
+            is_serving: false,
             replica: None,
         }
     }

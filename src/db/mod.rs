@@ -20,8 +20,8 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres, Transactio
 
 pub(crate) use copy::row;
 pub use copy::{Row, Rows, Values};
-pub(crate) use types::{arguments, stored_as_text};
 use embedded::Embedded;
+pub(crate) use types::{arguments, stored_as_text};
 
 use crate::model::require;
 
