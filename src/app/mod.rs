@@ -4,6 +4,7 @@ pub mod actions;
 mod booking;
 mod break_actions;
 pub mod close;
+pub mod doctor;
 mod erase;
 mod figures;
 mod matching;

@@ -6,6 +6,7 @@ mod copy;
 mod download;
 mod embedded;
 pub mod migrate;
+mod pooler;
 pub mod totals;
 mod types;
 pub mod workers;
@@ -21,6 +22,8 @@ pub(crate) use copy::row;
 pub use copy::{Row, Rows, Values};
 use embedded::Embedded;
 pub(crate) use types::{arguments, stored_as_text};
+
+use crate::model::require;
 
 /// Enough for an appender, a projector and a reader, and few enough for many commands at once.
 const MAX_CONNECTIONS: u32 = 4;
@@ -96,14 +99,21 @@ impl Database {
                 (server.options(), Some(server))
             }
         };
-        let options = options.application_name(&migrate::application_name());
-        let mut connection = tokio::time::timeout(Duration::from_secs(30), PgConnection::connect_with(&options))
+        // PgBouncer refuses a client that sets the digits of floats, and nothing here reads one.
+        let options = options.application_name(&migrate::application_name()).extra_float_digits(None);
+        let first = async {
+            let mut connection = PgConnection::connect_with(&options).await?;
+            let is_shared = server.is_none() && pooler::shares_sessions(&mut connection, &options).await?;
+            anyhow::Ok((connection, is_shared))
+        };
+        let (mut connection, is_shared) = tokio::time::timeout(Duration::from_secs(30), first)
             .await
-            .context("no answer in 30 seconds")
-            .and_then(|connection| Ok(connection?))
+            .context("no answer in 30 seconds; if a pooler stands between, its pool may be full")
+            .flatten()
             .with_context(|| {
                 format!("cannot connect to PostgreSQL at {}:{}", options.get_host(), options.get_port())
             })?;
+        require!(!is_shared, "{}", pooler::ADVICE);
         check_server(&mut connection).await?;
         let is_replica = is_replica(&mut connection).await?;
         connection.close().await?;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 use strum::{Display, EnumString};
 
-use crate::model::{Id, Key, Money, Time};
+use crate::model::{Id, Key, Kind, Money, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, Display, EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -29,6 +29,7 @@ pub enum Status {
     Paid,
     PastDue,
     Pending,
+    PendingSettlement,
     Refunded,
     Rejected,
     Requested,
@@ -45,7 +46,7 @@ pub enum Status {
 #[strum(serialize_all = "snake_case")]
 pub enum Field {
     Created,
-    /// For one that is embedded and has no date of its own, the date of what embeds it.
+    /// For one with no date of its own: the date of what embeds it, or that of a fee's accrual.
     Mentioned,
     /// The wallet that it belongs to; for a transfer, the wallet that it leaves.
     Wallet,
@@ -88,6 +89,8 @@ pub enum Field {
     PaidAt,
     PeriodStart,
     PeriodEnd,
+    /// The API dates a credit fee by this, and gives no period.
+    AccruedAt,
     /// Set on a Managed Payments draw, for which no repayment is ever notified.
     Managed,
     /// Set on a draw that is sent to a blockchain address (Credit Express).
@@ -95,6 +98,9 @@ pub enum Field {
     DeliveryFailed,
     /// Set on a payout that failed because the bank sent it back.
     Returned,
+    /// Set, on the kinds that may have one id in the API and another in a notification, by what came that way.
+    Listed,
+    Notified,
     History,
     /// How many statuses an intent's timeline holds.
     Steps,
@@ -170,6 +176,13 @@ impl Observation {
         Self { key, status: None, updated: None, direct, fields: Vec::new() }
     }
 
+    /// Notes the way that it came, if its id may depend on that.
+    pub fn heard_by(&mut self, way: Field) {
+        if matches!(self.key.kind, Kind::CreditFee | Kind::Repayment | Kind::Conversion) {
+            self.fill(way, Value::Set);
+        }
+    }
+
     pub fn get(&self, field: Field) -> Option<&Value> {
         self.fields.iter().find(|(name, _)| *name == field).map(|(_, value)| value)
     }
@@ -184,6 +197,13 @@ impl Observation {
     pub fn text(&self, field: Field) -> Option<&Id> {
         match self.get(field)? {
             Value::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub fn money(&self, field: Field) -> Option<Money> {
+        match self.get(field)? {
+            Value::Money(money) => Some(*money),
             _ => None,
         }
     }
