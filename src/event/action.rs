@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use strum::IntoStaticStr;
 
-use crate::model::{Id, Money, Posting, Rule, Time};
+use crate::model::{Id, Kind, Money, Posting, Rule, Time, break_id};
+use crate::sources::circle::canonical_id;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Action {
@@ -120,6 +121,32 @@ impl ManualEntry {
 }
 
 impl Act {
+    /// The first release took a credit fee's or a repayment's bare UUID from the API for its id, and people's actions
+    /// name them so. This gives those the ids that they have now.
+    pub fn upgraded(mut self, client: &str) -> Self {
+        match &mut self {
+            Self::Assign { on, .. }
+            | Self::Note { on }
+            | Self::Accept { on }
+            | Self::WriteOff { on, .. }
+            | Self::Reopen { on } => {
+                let (Ok(kind), currency) = (on.kind.parse(), on.money.map(|money| money.currency)) else { return self };
+                let id_on = |of: Kind, resource: &str| break_id(client, kind, of.as_str(), resource, currency);
+                if let Some(of) =
+                    [Kind::CreditFee, Kind::Repayment].into_iter().find(|of| id_on(*of, &on.resource) == on.id)
+                {
+                    on.resource = canonical_id(of, &on.resource).into();
+                    on.id = id_on(of, &on.resource);
+                }
+            }
+            Self::MatchLine { item: Some(item), .. } if item.kind == Kind::Repayment.as_str() => {
+                item.id = canonical_id(Kind::Repayment, &item.id);
+            }
+            _ => {}
+        }
+        self
+    }
+
     pub fn on(&self) -> Option<&BreakRef> {
         match self {
             Self::Assign { on, .. }

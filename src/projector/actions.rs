@@ -18,6 +18,7 @@ use crate::reconcile::{self, Change};
 impl Projection<'_> {
     pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
         let (Action { act, reason, needs_approval, .. }, author) = (event.written()?, event.header()?.author);
+        let act = act.upgraded(self.client);
         let (subject, money, at) = match &act {
             Act::WriteOff { on, entry } => (on.resource.clone(), on.money, Some(entry.at)),
             Act::Assign { on, .. } | Act::Note { on } | Act::Accept { on } | Act::Reopen { on } => {
@@ -63,7 +64,8 @@ impl Projection<'_> {
             .first()
             .with_context(|| format!("the log has no event at position {position}"))?
             .written::<Action>()?
-            .act)
+            .act
+            .upgraded(self.client))
     }
 
     /// Moves an action from one state to another, and says whether it was in the first.

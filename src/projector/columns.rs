@@ -62,6 +62,7 @@ row! {
         email: Option<&'r str>,
         phone: Option<&'r str>,
         last4: Option<&'r str>,
+        heard_by: Option<&'r str>,
         state: Vec<u8>,
     }
 }
@@ -148,6 +149,7 @@ pub fn resource<'r>(key: &'r Key, entry: &'r Entry, mark: i64) -> Result<Resourc
         email: text(Field::Email),
         phone: text(Field::Phone),
         last4: text(Field::Last4),
+        heard_by: resource.heard_only_by(),
         state: postcard::to_stdvec(entry)?,
     })
 }

@@ -12,6 +12,12 @@ pub fn note(changes: &mut Changes, key: &Key, old: &Stored, new: &Stored) {
     if matches!(key.kind, Kind::Payout | Kind::Return | Kind::Deposit | Kind::Repayment) {
         changes.add(Change::Wire(key.clone()));
     }
+    if matches!(key.kind, Kind::Draw | Kind::CreditLine) {
+        changes.add(Change::Credit);
+    }
+    if matches!(key.kind, Kind::CreditFee | Kind::Repayment | Kind::Conversion) {
+        changes.add(Change::Twin(key.clone()));
+    }
     for side in [old, new] {
         if let Some(currency) = side.currency.filter(|_| key.kind == Kind::Settlement) {
             changes.add(Change::Settlement { wallet: side.wallet.clone(), currency });

@@ -1,9 +1,10 @@
-//! What Circle says that is about no resource: its balances, and which wallet is the master.
+//! What Circle says that is about no resource: its balances, its credit, and which wallet is the master.
 
 use anyhow::Result;
 
 use super::fold::Projection;
 use crate::books::Step;
+use crate::db::arguments;
 use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Money, Time};
 use crate::reconcile::{self, Change, Changes};
 use crate::sources::circle::api::Fact;
@@ -20,6 +21,23 @@ impl Projection<'_> {
         match fact {
             Fact::MasterWallet(wallet) => self.name_master(&wallet, step).await,
             Fact::Balances(wallet, available) => self.take_balances(wallet.as_deref(), available, fetched, step).await,
+            Fact::Credit { line, limit, available } => {
+                let insert =
+                    "INSERT INTO reported_credit (client, line, position, at, currency, credit_limit, available)
+                              VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
+                let at = fetched.floor(MICROSECOND);
+                let arguments = arguments![
+                    self.client,
+                    line.as_str(),
+                    step.position,
+                    at,
+                    limit.currency,
+                    limit.amount,
+                    available.amount
+                ];
+                sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
+                self.mark_dirty(Change::Credit).await
+            }
         }
     }
 

@@ -68,7 +68,7 @@ impl<'p> Projection<'p> {
                     .ok(),
                 _ => None,
             };
-            let facts = Vec::from_iter(message.fact.take());
+            let facts = std::mem::take(&mut message.facts);
             messages.push((step(&event), event.arrival(&message), message));
             // The other kinds read the tables, so all that came before must be written first.
             if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)

@@ -64,6 +64,7 @@ const TABLES: &[(&str, &str)] = &[
     ("statement_conflicts", "position, day"),
     ("statement_lines", "position, line"),
     ("reported_balances", "position, wallet"),
+    ("reported_credit", "position, line"),
     ("master_wallets", "position"),
     // Those that the checks write come last, from here on.
     ("changes", "client"),

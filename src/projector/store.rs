@@ -60,6 +60,9 @@ impl Projection<'_> {
         self.store_tallies(&cache).await?;
         self.store_totals(&cache.totals).await?;
         for (account, currency, day) in cache.totals.days.keys() {
+            if *account == Account::CreditPrincipal {
+                changes.add(Change::Credit);
+            }
             if let Account::Wallet(wallet) = account {
                 changes.add(Change::Movements { wallet: wallet.clone(), currency: *currency, day: *day });
             }

@@ -33,6 +33,10 @@ pub enum Change {
     Master,
     /// Something rare that may bear on any comparison: the policy, a cut-over, a retraction.
     Terms,
+    /// What is owed or reserved on a credit line, or Circle's figure for one.
+    Credit,
+    /// A credit fee, a repayment or a conversion.
+    Twin(Key),
 }
 
 #[derive(Default)]

@@ -16,6 +16,8 @@ pub enum Check {
     Bank,
     Statements,
     Deadlines,
+    Credit,
+    Twins,
 }
 
 /// Why a link holds.

@@ -9,6 +9,7 @@ mod bank;
 mod causes;
 mod changes;
 pub mod circle;
+pub mod credit;
 mod cut_over;
 mod deadlines;
 mod findings;
@@ -18,6 +19,7 @@ mod policy;
 pub mod queue;
 pub mod settlements;
 pub mod statements;
+mod twins;
 
 use anyhow::Result;
 use sqlx::PgConnection;
@@ -39,6 +41,8 @@ pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
         circle::run(run, &changes).await?;
         statements::run(run, &changes).await?;
         bank::run(run, &changes).await?;
+        credit::run(run, &changes).await?;
+        twins::run(run, &changes).await?;
     }
     Ok(())
 }

@@ -68,5 +68,5 @@ fn nothing_is_migrated_under_an_older_server() {
     let older = ledger.runtime.block_on(PgConnection::connect(&older)).unwrap();
     ledger.refuses("balances", "Upgrade that one first");
     ledger.runtime.block_on(older.close()).unwrap();
-    crate::serve::eventually("it migrates", || ledger.run("balances").code == 0);
+    crate::sns_mock::eventually("it migrates", || ledger.run("balances").code == 0);
 }

@@ -124,6 +124,7 @@ fn a_replica_reads_as_the_primary_does_and_writes_nothing() {
     for line in [
         "balances",
         "balances --known-at 3",
+        "report ageing --known-at 3 --to 2026-03-31",
         "list settlements",
         "show p2",
         "find p2",
@@ -163,9 +164,7 @@ fn a_replica_reads_as_the_primary_does_and_writes_nothing() {
     ] {
         standby.refuses(line, "read-only replica");
     }
-    for line in ["verify", "report nightly --date 2026-03-03 --known-at 3"] {
-        standby.refuses(line, "temporary tables");
-    }
+    standby.refuses("verify", "temporary tables");
 }
 
 #[test]

@@ -77,7 +77,8 @@ pub async fn check(tx: &mut PgConnection, client: &str) -> Result<Vec<Check>> {
         let (votes, source) = match evidence {
             Evidence::Statements(rule) => (votes(&stakes, rule), "statements"),
             Evidence::Other(source, query) => {
-                let (confirming, contradicting, unclear) = sqlx::query_as(query).bind(client).fetch_one(&mut *tx).await?;
+                let (confirming, contradicting, unclear) =
+                    sqlx::query_as(query).bind(client).fetch_one(&mut *tx).await?;
                 (Votes { confirming, contradicting, unclear }, source)
             }
         };
@@ -96,7 +97,9 @@ fn votes(stakes: &[Stake], rule: &str) -> Votes {
     for stakes in stakes.chunk_by(|a, b| a.statement == b.statement) {
         let Some(own) = stakes.iter().position(|it| it.rule == rule) else { continue };
         // Each set of wrong assumptions that would give this difference, as bits. There is one stake for each rule at most.
-        let sum = |set: &u32| stakes.iter().zip(0..).filter(|(_, bit)| set >> bit & 1 == 1).map(|(it, _)| it.stake).sum::<Amount>();
+        let sum = |set: &u32| {
+            stakes.iter().zip(0..).filter(|(_, bit)| set >> bit & 1 == 1).map(|(it, _)| it.stake).sum::<Amount>()
+        };
         let sets: Vec<u32> = (0..1 << stakes.len()).filter(|set| sum(set) == stakes[own].difference).collect();
         match (sets.iter().filter(|set| *set >> own & 1 == 1).count(), sets.len()) {
             (0, 1..) => votes.confirming += 1,
@@ -123,7 +126,9 @@ fn verdict(assumption: &str, &Votes { confirming, contradicting, unclear }: &Vot
         (.., 1..) => Check::note(
             NAME,
             found("not yet met"),
-            format!("{unclear} of Circle's {source} would test it, but differ for another reason. See `tieout breaks`."),
+            format!(
+                "{unclear} of Circle's {source} would test it, but differ for another reason. See `tieout breaks`."
+            ),
         ),
         _ => Check::ok(NAME, found("not yet met")),
     }

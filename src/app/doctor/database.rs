@@ -78,7 +78,12 @@ async fn look_into(
     Ok(())
 }
 
-async fn ledger(tx: &mut PgConnection, named: &[String], environment: Environment, behind: &[Behind]) -> Result<Vec<Check>> {
+async fn ledger(
+    tx: &mut PgConnection,
+    named: &[String],
+    environment: Environment,
+    behind: &[Behind],
+) -> Result<Vec<Check>> {
     const NAME: &str = "ledger";
     let streams =
         sqlx::query_as("SELECT client, environment, position FROM streams WHERE client <> $1 ORDER BY client");

@@ -28,7 +28,3 @@ FROM tieout.queue
 UNION ALL
 SELECT client, id, kind, resource, resource_kind, wallet, currency, amount, since, 'cleared', NULL, explanation, opened, cleared, NULL
 FROM tieout.cleared_breaks WHERE last_position IS NULL;
-
--- Until the sync reads `members` and `breaks` themselves.
-CREATE OR REPLACE VIEW tieout.placed_items AS SELECT * FROM tieout.members WHERE last_position IS NULL;
-CREATE OR REPLACE VIEW tieout.reconciliation_breaks AS SELECT * FROM tieout.breaks WHERE last_position IS NULL;

@@ -69,7 +69,13 @@ impl Run<'_> {
              ) AS known
              WHERE wallet NOT IN ($2, $3) ORDER BY 1",
         );
-        let wallets: Vec<String> = wallets.bind(self.sync.client).bind(MASTER).bind(master).bind(Account::WALLETS).fetch_all(self.sync.pool).await?;
+        let wallets: Vec<String> = wallets
+            .bind(self.sync.client)
+            .bind(MASTER)
+            .bind(master)
+            .bind(Account::WALLETS)
+            .fetch_all(self.sync.pool)
+            .await?;
         Ok(wallets.into_iter().map(Id::from).collect())
     }
 }

@@ -73,6 +73,7 @@ async fn mismatch(tx: &mut PgConnection, client: &str, line: &str) -> Result<Opt
         money(latest.available - difference),
         if difference.is_positive() { "A repayment, or the end of a reservation," } else { "A draw or a reservation" },
     );
-    let finding = Finding { kind: BreakKind::CreditMismatch, money: Some(money(difference)), since: first.at, explanation };
+    let finding =
+        Finding { kind: BreakKind::CreditMismatch, money: Some(money(difference)), since: first.at, explanation };
     Ok(Some(Episode::new(client, Check::Credit, (Kind::CreditLine.as_str(), line), finding, first.position)))
 }

@@ -45,7 +45,11 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
     Ok(())
 }
 
-fn episode(client: &str, kind: Kind, Pair { id, twin, amount, currency, wallet, booked_at, position }: Pair) -> Episode {
+fn episode(
+    client: &str,
+    kind: Kind,
+    Pair { id, twin, amount, currency, wallet, booked_at, position }: Pair,
+) -> Episode {
     let (money, noun) = (Money::new(amount, currency), kind.noun());
     let explanation = format!(
         "The {noun} {id} is only in Circle's API, and {twin} was only notified. Each is for {money}, at about the same \
@@ -54,5 +58,8 @@ fn episode(client: &str, kind: Kind, Pair { id, twin, amount, currency, wallet, 
     );
     let break_kind = if kind == Kind::Conversion { BreakKind::Ambiguous } else { BreakKind::CreditMismatch };
     let finding = Finding { kind: break_kind, money: Some(money), since: booked_at, explanation };
-    Episode { about: Some(twin), ..Episode::new(client, Check::Twins, (kind.as_str(), &id), finding, position).in_wallet(&wallet) }
+    Episode {
+        about: Some(twin),
+        ..Episode::new(client, Check::Twins, (kind.as_str(), &id), finding, position).in_wallet(&wallet)
+    }
 }

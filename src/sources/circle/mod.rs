@@ -11,6 +11,6 @@ pub mod sns;
 pub mod v2;
 
 pub use details::{Details, phone_digits};
-pub use notification::{Reading, is_notification, read_client, read_notification, read_version_2};
+pub use notification::{Reading, canonical_id, is_notification, read_client, read_notification, read_version_2};
 pub use observation::{Arrival, Field, HistoryEntry, HistoryKind, Observation, Status, Value};
 pub use personal::{ERASED, Person};

@@ -82,7 +82,8 @@ fn under_ids_that_differ_altogether_a_break_names_the_likely_twin() {
 #[test]
 fn circle_s_available_credit_is_held_against_ours() {
     let (ledger, mut circle) = (Ledger::new(), mint(0));
-    circle.put("/v1/credit/transfers", dated("c2", ago(1), json!({"amount": usd("50.00"), "status": "funds_reserved"})));
+    circle
+        .put("/v1/credit/transfers", dated("c2", ago(1), json!({"amount": usd("50.00"), "status": "funds_reserved"})));
     let (address, circle) = circle.start(&ledger);
     let sync_with = |limit: &str, available: &str| {
         let line = json!({"id": "line-1", "limit": usd(limit), "available": usd(available)});
@@ -101,7 +102,10 @@ fn circle_s_available_credit_is_held_against_ours() {
 
     // What is drawn after Circle has given its figure is no difference from that figure.
     let now = tieout::internals::Time::now();
-    ledger.import(&[notification("creditTransfer", &dated("c3", now, json!({"amount": usd("5.00"), "status": "disbursed"})))]);
+    ledger.import(&[notification(
+        "creditTransfer",
+        &dated("c3", now, json!({"amount": usd("5.00"), "status": "disbursed"})),
+    )]);
     assert_eq!(breaks(&ledger), [""; 0]);
     ledger.ok("verify");
 }

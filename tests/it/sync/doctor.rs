@@ -75,12 +75,14 @@ fn each_assumption_of_the_manual_is_confirmed_contradicted_or_not_yet_met() {
     let mut wire = deposit("d1", WALLET, "1234.56", ago(3));
     wire["fees"] = usd("10.00");
     circle.put("/v1/businessAccount/deposits", wire);
-    let payout = json!({"sourceWalletId": WALLET, "amount": usd("100.00"), "networkFees": usd("0.30"), "status": "complete"});
+    let payout =
+        json!({"sourceWalletId": WALLET, "amount": usd("100.00"), "networkFees": usd("0.30"), "status": "complete"});
     circle.put("/v1/payouts", dated("o1", ago(3), payout));
     let trade = json!({"from": usd("20.00"), "to": {"amount": "18.00", "currency": "EURC"}, "status": "complete"});
     circle.put("/v1/exchange/trades", dated("t1", ago(2), trade));
     // Circle takes no fee from the deposit, and on the trade's day has something that the books lack.
-    let moves = [("d1", ago(3), "1234.56"), ("o1", ago(3), "-100.00"), ("t1", ago(2), "-20.00"), ("x1", ago(2), "7.00")];
+    let moves =
+        [("d1", ago(3), "1234.56"), ("o1", ago(3), "-100.00"), ("t1", ago(2), "-20.00"), ("x1", ago(2), "7.00")];
     for day in [3, 2].map(|days| ago(days).date()) {
         circle.reports.statements.insert(day.to_string(), statement(day, 0, &[(WALLET, &moves)]));
     }
@@ -100,7 +102,8 @@ fn each_assumption_of_the_manual_is_confirmed_contradicted_or_not_yet_met() {
 
     let manual = std::fs::read_to_string(project("docs/accounting.md")).unwrap();
     let rows = manual.split("| we assume |").nth(1).unwrap().lines().skip(2).take_while(|line| line.starts_with('|'));
-    let checked = said.lines().filter(|line| line.starts_with("assumption")).map(|line| line.split_once(": ").unwrap().1);
+    let checked =
+        said.lines().filter(|line| line.starts_with("assumption")).map(|line| line.split_once(": ").unwrap().1);
     assert_eq!(Vec::from_iter(checked), Vec::from_iter(rows.map(|row| row.split('|').nth(1).unwrap().trim())));
 }
 
