@@ -3,6 +3,7 @@
 use std::sync::PoisonError;
 
 use anyhow::Result;
+use tokio::sync::OwnedMutexGuard;
 
 use super::{App, SILENT};
 use crate::db;
@@ -26,10 +27,15 @@ impl App {
     }
 
     pub async fn book(&self, client: &str, progress: Progress<'_>) -> Result<()> {
+        let _turn = self.turn(client).await;
+        projector::catch_up(&self.pool, &[client.to_owned()], progress).await
+    }
+
+    /// Waits until nobody else in this process is booking the client.
+    pub async fn turn(&self, client: &str) -> OwnedMutexGuard<()> {
         let turn =
             self.turns.lock().unwrap_or_else(PoisonError::into_inner).entry(client.to_owned()).or_default().clone();
-        let _turn = turn.lock().await;
-        projector::catch_up(&self.pool, &[client.to_owned()], progress).await
+        turn.lock_owned().await
     }
 
     /// On a thread of its own, so that no check runs on those that answer webhooks.

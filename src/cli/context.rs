@@ -65,7 +65,8 @@ impl Context<'_> {
 
     /// The one client that a command is for: the one named, or else the only one in the log.
     pub async fn sole_client(&self) -> Result<String> {
-        let mut known = self.snapshot_of(&[]).await?.clients();
+        let heads = crate::log::heads(&mut *self.app.pool.acquire().await?, &[]).await?;
+        let mut known = Vec::from_iter(heads.into_iter().filter(|head| head.position > 0).map(|head| head.client));
         if known.len() > 1 {
             known.retain(|client| client != NO_CLIENT);
         }

@@ -70,7 +70,8 @@ pub async fn keep_database_up(context: &Context<'_>) {
 }
 
 /// Each client is booked by itself, so that one's fault or rebuild holds up no other.
-pub async fn project(service: &Arc<Service>, app: App) {
+pub async fn project(service: &Arc<Service>, pool: sqlx::PgPool) {
+    let app = App { pool, ..service.app.clone() };
     let (mut running, mut next_publish) = (BTreeMap::<String, JoinHandle<()>>::new(), Instant::now());
     loop {
         running.retain(|_, task| !task.is_finished());

@@ -138,7 +138,7 @@ impl Serve {
         tokio::select! {
             served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
             () = keep_database_up(context) => {}
-            () = project(&service, settings.app(booking_pool)) => {}
+            () = project(&service, booking_pool) => {}
             () = report(&service, &schedule) => {}
             () = sync(context, &service, circle, Duration::from_secs(60 * u64::from(minutes))) => {}
         }

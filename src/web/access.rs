@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use axum::Extension;
 use axum::body::Body;
-use axum::extract::{RawQuery, Request, State};
+use axum::extract::{FromRequestParts, RawQuery, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::IntoResponse;
@@ -15,7 +15,8 @@ use axum_extra::extract::cookie::{Cookie, CookieJar, SameSite};
 use serde::Deserialize;
 
 use super::problem::{Answer, Problem};
-use super::{Service, reply, tokens, visit};
+use super::visit::{self, Visit};
+use super::{Service, reply, tokens};
 
 const COOKIE: &str = "tieout_session";
 const MAX_FAILURES: u32 = 10;
@@ -72,7 +73,7 @@ fn foreign() -> Problem {
     Problem::new(StatusCode::FORBIDDEN, "this was not sent from one of tieout's own pages")
 }
 
-pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, next: Next) -> Answer {
+pub async fn guard(State(service): State<Arc<Service>>, request: Request, next: Next) -> Answer {
     let (headers, path, pool) = (request.headers(), request.uri().path(), &service.app.pool);
     let bearer = text(headers, header::AUTHORIZATION)
         .and_then(|value| value.split_once(' '))
@@ -98,10 +99,17 @@ pub async fn guard(State(service): State<Arc<Service>>, mut request: Request, ne
         }
     }
     // Readers wait while the books catch up, which is just when the metrics matter.
-    let turns = if path == "/metrics" { &service.scrapers } else { &service.readers };
-    request.extensions_mut().insert(holder);
-    let _turn = turns.acquire().await?;
-    Ok(next.run(request).await)
+    let is_scrape = path == "/metrics";
+    let (mut parts, body) = request.into_parts();
+    parts.extensions.insert(holder);
+    // One that must wait for a rebuild does so here, where it takes no other client's place.
+    if !is_scrape && let Ok(visit) = Visit::from_request_parts(&mut parts, &service).await {
+        for client in &visit.clients {
+            drop(service.app.turn(client).await);
+        }
+    }
+    let _place = if is_scrape { &service.scrapers } else { &service.readers }.acquire().await?;
+    Ok(next.run(Request::from_parts(parts, body)).await)
 }
 
 #[derive(Default, Deserialize)]

@@ -11,6 +11,7 @@ mod circle_mock;
 mod closing;
 mod cluster;
 mod crashes;
+mod damage;
 mod database;
 mod distributing;
 mod erasing;

@@ -23,7 +23,12 @@ fn answers_as_it_did(ledger: &Ledger) {
         now.retain(|row| row["kind"] != "bank_unmatched" || row["state"] != "cleared" && row["status"] != "cleared");
         assert_eq!(now.len(), then.len(), "{line}: {now:?}");
         for (now, then) in now.iter().zip(then) {
-            for (field, value) in then.iter().filter(|(field, _)| !MAY_CHANGE.contains(&field.as_str())) {
+            // It also gave a settlement's break another id once that had cleared. It now keeps its own.
+            let is_renamed = now["kind"] == "settlement_mismatch"
+                && [&now["state"], &now["status"]].contains(&&Value::from("cleared"));
+            let may_change =
+                |field: &str| MAY_CHANGE.contains(&field) || is_renamed && ["id", "currency"].contains(&field);
+            for (field, value) in then.iter().filter(|(field, _)| !may_change(field)) {
                 assert_eq!(now.get(field), Some(value), "{line}: `{field}` of {now}");
             }
         }

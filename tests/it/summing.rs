@@ -111,7 +111,9 @@ fn a_summary_does_not_read_the_ordinary_postings_that_are_settled() {
         "DELETE FROM journal j WHERE summed AND id NOT LIKE '2026%' AND id IN (
             SELECT id FROM members m JOIN matches s USING (client, settlement)
             WHERE m.client = j.client AND is_regular AND settled_at < '2026-03-15' AND m.last_position IS NULL AND s.last_position IS NULL)
-         AND NOT EXISTS (SELECT FROM journal o WHERE o.client = j.client AND NOT o.summed AND (o.id = j.id OR o.effective_at = j.effective_at))",
+         AND NOT EXISTS (SELECT FROM journal o WHERE o.client = j.client AND NOT o.summed AND (o.id = j.id OR o.effective_at = j.effective_at))
+         AND effective_at NOT IN (SELECT at FROM irregular_instants i WHERE i.client = j.client)
+         AND effective_at NOT IN (SELECT at FROM members m WHERE m.client = j.client AND m.id <> j.id AND m.at = j.effective_at)",
     );
     assert_eq!(answers(), before);
     ledger.refuses("report trial-balance --items", "disagree");

@@ -10,7 +10,7 @@ const MARCH: (&str, &str) = ("03-01", "03-31");
 
 fn verdict(ledger: &Ledger, day: &str) -> String {
     let ran = ledger.run(&format!("report nightly --date 2026-{day} --no-record --out night --format json"));
-    text(&serde_json::from_str::<serde_json::Value>(&ran.stdout).unwrap()["rows"][0]["verdict"]).to_owned()
+    text(&serde_json::from_str::<serde_json::Value>(&ran.stdout).unwrap()["reports"][0]["verdict"]).to_owned()
 }
 
 fn differences(ledger: &Ledger, period: &str) -> Vec<String> {
