@@ -254,7 +254,7 @@ CREATE INDEX links_by_circles_id ON tieout.links (scope) WHERE basis = 'id' AND 
 ALTER TABLE tieout.statements ADD COLUMN utc_offset integer NOT NULL DEFAULT 0;
 COMMENT ON COLUMN tieout.statements.utc_offset IS 'The seconds by which its days are ahead of UTC''s.';
 ALTER TABLE tieout.statement_lines ADD COLUMN wallet text COLLATE "C";
-CREATE INDEX statement_lines_by_day ON tieout.statement_lines (client, from_circle, date);
+CREATE INDEX statement_lines_by_day ON tieout.statement_lines (date, from_circle, client);
 CREATE INDEX statement_lines_by_reference ON tieout.statement_lines (reference) WHERE reference IS NOT NULL;
 
 ALTER TABLE tieout.master_wallets ADD COLUMN last_position bigint;
@@ -323,9 +323,10 @@ CREATE TABLE tieout.bank_keys (
     day    date NOT NULL
 );
 COMMENT ON TABLE tieout.bank_keys IS 'Bank lines and wires, each under its references and amounts. Those that share no key cannot bear on each other.';
+-- None leads with the client: before a table has statistics, the planner could take that for every lookup.
 CREATE INDEX bank_keys_by_key ON tieout.bank_keys (key, kind);
 CREATE INDEX bank_keys_by_id ON tieout.bank_keys (id);
-CREATE INDEX bank_keys_by_day ON tieout.bank_keys (client, day);
+CREATE INDEX bank_keys_by_day ON tieout.bank_keys (day, client);
 
 CREATE TABLE tieout.hand_links (
     client   text COLLATE "C" NOT NULL,

@@ -46,10 +46,10 @@ impl App {
 
     pub async fn publish(&self, clients: &[String]) -> Result<()> {
         let snapshot =
-            Snapshot::take(db::begin_reading(&self.pool).await?, &[], self.wallets.clone(), self.zone).await?;
+            Snapshot::take(db::begin_reading(&self.pool).await?, clients, self.wallets.clone(), self.zone).await?;
         let Snapshot { tx, heads, wallets, .. } = snapshot;
         tx.rollback().await?;
-        for head in heads.iter().filter(|head| clients.is_empty() || clients.contains(&head.client)) {
+        for head in &heads {
             let (client, position) = (head.client.as_str(), head.position);
             let at = Outlook {
                 client,

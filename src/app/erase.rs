@@ -36,7 +36,7 @@ impl App {
             }
         }
         if !request.dry_run && !table.rows.is_empty() {
-            drop(self.snapshot_as(clients, &[], progress).await?);
+            drop(self.caught_up(clients, progress).await?);
             // The planner's statistics hold samples of the old rows.
             sqlx::raw_sql("VACUUM ANALYZE events, resources, actions, breaks").execute(&self.pool).await?;
         }

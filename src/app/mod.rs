@@ -56,27 +56,27 @@ pub const SILENT: Progress<'static> = &|_, _| ();
 impl App {
     /// The books of these clients, or of all, once they have caught up with the log.
     pub async fn snapshot(&self, clients: &[String], progress: Progress<'_>) -> Result<Snapshot> {
-        self.snapshot_as(clients, clients, progress).await
+        let mut snapshot = self.caught_up(clients, progress).await?;
+        snapshot.check_named(clients).await?;
+        Ok(snapshot)
     }
 
-    async fn snapshot_as(&self, caught_up: &[String], taken: &[String], progress: Progress<'_>) -> Result<Snapshot> {
+    async fn caught_up(&self, clients: &[String], progress: Progress<'_>) -> Result<Snapshot> {
         if self.is_serving {
-            self.catch_up_apart(caught_up).await?
+            self.catch_up_apart(clients).await?
         } else {
-            self.catch_up(caught_up, progress).await?
+            self.catch_up(clients, progress).await?
         }
         let mut tx = db::begin_reading(&self.pool).await?;
         if let Some(replica) = &self.replica {
-            replica.vouch(&mut tx, caught_up).await?;
+            replica.vouch(&mut tx, clients).await?;
         }
-        Snapshot::take(tx, taken, self.wallets.clone(), self.zone).await
+        Snapshot::take(tx, clients, self.wallets.clone(), self.zone).await
     }
 
     /// The books of just these clients. One with no events yet has no head, and is no error.
     pub async fn snapshot_within(&self, clients: &[String]) -> Result<Snapshot> {
-        let mut snapshot = self.snapshot_as(clients, &[], SILENT).await?;
-        snapshot.heads.retain(|head| clients.contains(&head.client));
-        Ok(snapshot)
+        self.caught_up(clients, SILENT).await
     }
 
     /// One client's books, matches and breaks as they were known at a position or a time, or else now.

@@ -82,14 +82,14 @@ impl App {
         progress: Progress<'_>,
     ) -> Result<Result<Outcome, Refusal>> {
         let clients = [import.client.to_owned()];
-        drop(self.snapshot_as(&clients, &[], progress).await?);
+        drop(self.caught_up(&clients, progress).await?);
         let reading = match import.read(&self.pool, file).await? {
             Ok(reading) => reading,
             Err(error) => return Ok(Err(Refusal::Invalid(error.to_string()))),
         };
         let (key, mut warnings) = (reading.key, reading.parsed.warnings.clone());
         let mut statements = reading.parsed.statements.clone();
-        let mut snapshot = self.snapshot_as(&clients, &[], progress).await?;
+        let mut snapshot = self.caught_up(&clients, progress).await?;
         let forecast = foresee(&mut snapshot.tx, import.client, name, &Frozen::new(statements.clone())).await?;
         let twin = "SELECT position FROM statement_files JOIN readings USING (client, position)
                     WHERE client = $1 AND key = $2 AND retracted_by IS NULL ORDER BY position";
@@ -104,7 +104,7 @@ impl App {
             },
             None => (if twin.is_some() { Fate::Repeated } else { Fate::Previewed }, None),
         };
-        let mut snapshot = self.snapshot_as(&clients, &[], progress).await?;
+        let mut snapshot = self.caught_up(&clients, progress).await?;
         let position = stored.map(|(position, _)| position).or(twin);
         let mut advice = None;
         if fate == Fate::Repeated {

@@ -41,14 +41,18 @@ impl Snapshot {
             };
             heads.push(Head { hash: hash.with_context(damaged)?, client, position });
         }
-        // Until something has come, any client may be the right one.
-        let has_come = sqlx::query_scalar("SELECT EXISTS (SELECT FROM streams WHERE client <> $1)").bind(NO_CLIENT);
-        if heads.len() < clients.len() && has_come.fetch_one(&mut *tx).await? {
-            log::check_named(clients, &heads)?;
-        }
         let mut snapshot = Self { tx, heads, wallets: Wallets::new(wallets), zone };
         snapshot.find_masters().await?;
         Ok(snapshot)
+    }
+
+    /// Refuses a client that is not in the log. Until something has come, any may be the right one.
+    pub async fn check_named(&mut self, clients: &[String]) -> Result<()> {
+        let has_come = sqlx::query_scalar("SELECT EXISTS (SELECT FROM streams WHERE client <> $1)").bind(NO_CLIENT);
+        if self.heads.len() < clients.len() && has_come.fetch_one(&mut *self.tx).await? {
+            log::check_named(clients, &self.heads)?;
+        }
+        Ok(())
     }
 
     /// As they were known at the heads.

@@ -78,17 +78,17 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
         lag.get_or_create(&labels).set(behind);
         age.map(|age| silence.get_or_create(&labels).set(age));
     }
-    let tx = crate::db::begin_reading(&service.app.pool).await?;
-    let mut snapshot = Snapshot::take(tx, &[], service.app.wallets.clone(), service.app.zone).await?;
-    snapshot.heads.retain(|head| clients.contains(&head.client));
-    let all = breaks::needing_attention(&mut snapshot, &service.app.deadlines, crate::model::Time::now()).await?;
-    for client in &clients {
+    // One whose books have stopped has no count, rather than an old one.
+    for client in clients.iter().filter(|client| !service.metrics.failing().contains(*client)) {
+        let (tx, app) = (crate::db::begin_reading(&service.app.pool).await?, &service.app);
+        let mut snapshot = Snapshot::take(tx, std::slice::from_ref(client), app.wallets.clone(), app.zone).await?;
+        let all = breaks::needing_attention(&mut snapshot, &app.deadlines, crate::model::Time::now()).await?;
         let failing =
             sqlx::query_scalar("SELECT count(*) FROM reporting.report_sends WHERE client = $1 AND state = 'failing'");
         let failing = failing.bind(client).fetch_one(&mut *snapshot.tx).await?;
         unsent.get_or_create(&vec![("client", client.clone())]).set(failing);
         for kind in BreakKind::VARIANTS {
-            let count = all.iter().filter(|it| it.client == *client && <&str>::from(it.kind) == *kind).count();
+            let count = all.iter().filter(|it| <&str>::from(it.kind) == *kind).count();
             open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
         }
     }

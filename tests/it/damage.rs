@@ -34,7 +34,7 @@ fn a_damaged_client_is_named_and_the_others_go_on() {
         log().lines().any(|line| line.contains("\"client\":\"a\"") && line.contains("is damaged"))
     });
     let page = site.get(&token, "/?client=a");
-    assert!(page.status == 500 && page.text.contains("the books of a cannot follow its log"), "{page:?}");
+    assert!(page.status == 500 && page.text.contains("books of a cannot follow its log"), "{page:?}");
 
     ledger.write("more.jsonl", format!("{}\n", sale("b", "p2", "confirmed")));
     ledger.ok("import more.jsonl --client b");
