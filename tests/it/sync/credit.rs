@@ -1,9 +1,9 @@
 //! Credit, which the API and the webhooks describe differently.
 
 use serde_json::{Value, json};
-use tieout::internals::WALLET;
+use tieout::internals::{HOUR, Time, WALLET};
 
-use super::{ago, breaks, dated, notification, sync_ours};
+use super::{ago, breaks, dated, notification, run, sync_ours};
 use crate::circle_mock::{Circle, MANAGED_DRAWS, Product};
 use crate::harness::{Ledger, usd};
 
@@ -27,7 +27,7 @@ fn mint(fees: i64) -> Circle {
     circle.put("/v1/credit/transfers", draw("c1", "disbursed", "800.00"));
     for day in 1..=fees {
         let fee = json!({"transferId": "c1", "amount": usd("1.00"), "accruedDate": ago(100 - day)});
-        circle.put("/v1/credit/fees", dated(&uuid(day), ago(99 - day), fee));
+        circle.put("/v1/credit/fees", dated(&uuid(day), ago(100 - day).plus(3 * HOUR), fee));
     }
     circle.hold(WALLET, &[usd("800.00")]);
     circle
@@ -47,15 +47,22 @@ fn a_fee_or_a_repayment_is_one_whether_it_is_notified_or_listed() {
     let notified = notification("creditRepayment", &dated(&format!("rep-{}", uuid(0)), ago(20), notified));
     // The second fee's notification is lost.
     ledger.import(&[1, 3].map(|day| notified_fee(&format!("fee-{}", uuid(day)), day)));
-    sync_ours(&ledger, circle.start(&ledger).0);
+    let (address, circle) = circle.start(&ledger);
+    sync_ours(&ledger, address);
     ledger.import(&[notified]);
 
     assert_eq!(ledger.rows("list credit-fees").len(), 60);
     assert_eq!(ledger.pick("list credit-repayments", "id fees"), [format!("rep-{} 60.00", uuid(0))]);
     assert_eq!((ledger.balance("expenses:fees:credit"), breaks(&ledger)), ("60.00".to_owned(), Vec::new()));
-    // A fee counts from when it accrued, which here is a day before it was made.
-    assert_eq!(ledger.balances(&format!("--as-of {}", ago(98).date()))["expenses:fees:credit USD"], "2.00");
+    // A fee counts from when it accrued, which here is three hours before it was made.
+    assert_eq!(ledger.balances(&format!("--as-of {}", ago(98).plus(HOUR)))["expenses:fees:credit USD"], "2.00");
     ledger.ok("verify");
+
+    // Had the repayment gone to principal, Circle would have that much more available.
+    assert!(run(&ledger, address, "doctor").stdout.contains("confirmed: A repayment pays fees"));
+    circle.lock().unwrap().fixed.get_mut("/v1/credit").unwrap()["available"] = usd("260.00");
+    sync_ours(&ledger, address);
+    assert!(run(&ledger, address, "doctor").stdout.contains("contradicted: A repayment pays fees"));
 }
 
 #[test]
@@ -100,7 +107,7 @@ fn circle_s_available_credit_is_held_against_ours() {
     assert_eq!(ledger.pick("list credit-lines", "limit available"), ["900.00 50.00"]);
 
     // What is drawn after Circle has given its figure is no difference from that figure.
-    let now = tieout::internals::Time::now();
+    let now = Time::now();
     ledger.import(&[notification("creditTransfer", &dated("c3", now, json!({"amount": usd("5.00"), "status": "disbursed"})))]);
     assert_eq!(breaks(&ledger), [""; 0]);
     ledger.ok("verify");

@@ -113,7 +113,7 @@ fn an_account_that_follows_the_rules_confirms_them() {
     let (address, _) = Circle::of(&company).start(&ledger);
     sync(&ledger, address, "--sandbox");
     let (code, said) = doctor(&ledger, address, "--sandbox");
-    let starts = ["A settlement", "Network", "A return's", "A deposit's", "A chargeback's", "A trade", "A repayment"];
+    let starts = ["A settlement", "Network", "A return's", "A deposit's", "A chargeback's", "A trade"];
     has(&said, &starts.map(|start| format!("ok confirmed: {start}")).each_ref().map(String::as_str));
     assert_eq!(code, 0, "{said}");
 }
