@@ -56,6 +56,12 @@ const TABLES: &[(&str, &str)] = &[
     ("hand_links", "line"),
     ("policies", "position"),
     ("statements", "position, number"),
+    ("statement_files", "position"),
+    ("statement_outlines", "position, number"),
+    ("statement_accounts", "position, number"),
+    ("statement_entries", "position, line"),
+    ("statement_replacements", "position, id"),
+    ("statement_conflicts", "position, day"),
     ("statement_lines", "position, line"),
     ("reported_balances", "position, wallet"),
     ("master_wallets", "position"),
@@ -185,7 +191,7 @@ pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) 
 }
 
 /// Holds off every projector of the client until the caller commits, so that none reads a body while it is replaced.
-pub async fn invalidate(tx: &mut PgConnection, client: &str) -> Result<()> {
+pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
     sqlx::query("SELECT FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client).execute(tx).await?;
     Ok(())
 }

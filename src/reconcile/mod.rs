@@ -17,6 +17,7 @@ mod master;
 mod policy;
 pub mod queue;
 pub mod settlements;
+pub mod statements;
 
 use anyhow::Result;
 use sqlx::PgConnection;
@@ -36,6 +37,7 @@ pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
         let run = &mut Run { tx, client, mark };
         settlements::run(run, &changes).await?;
         circle::run(run, &changes).await?;
+        statements::run(run, &changes).await?;
         bank::run(run, &changes).await?;
     }
     Ok(())

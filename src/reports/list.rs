@@ -60,6 +60,8 @@ pub const VIEWS: &[View] = &[
     by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
     dated("approvals", "id created_at status updated_at", &[]),
     by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
+    by("recorded_at", "position", dated("statement-files", "position file account first_day last_day lines new matched unmatched batch", &[])),
+    by("last_day", "series, first_day", dated("statement-coverage", "account from_circle currency first_day last_day days state", &[])),
     by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched basis suggested text", &["amount"])),
     View { time: None, order: "evidence, resource, resource_kind, currency", ..dated("links", "check evidence resource basis state currency difference", &["difference"]) },
     by("date", "date, id, kind", dated("wires", "id date kind wallet bank_account currency amount state", &["amount"])),

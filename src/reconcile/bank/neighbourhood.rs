@@ -66,7 +66,7 @@ pub struct Neighbourhood {
 macro_rules! lines {
     ($condition:literal) => {
         concat!(
-            "SELECT id, account, date, amount, currency, concat_ws(' ', text, reference) AS text, position FROM lines WHERE client = $1 AND NOT from_circle AND ",
+            "SELECT id, account, date, amount, currency, concat_ws(' ', text, reference, other_text) AS text, position FROM lines WHERE client = $1 AND NOT from_circle AND ",
             $condition
         )
     };

@@ -14,7 +14,7 @@ use crate::reports::list::{Filter, View};
 use crate::reports::paging::{self, Page};
 use crate::reports::period::Cut;
 use crate::reports::verdict::{self, Standing};
-use crate::reports::{Detail, balances, breaks, find, tie_out};
+use crate::reports::{Detail, Table, balances, breaks, cells, find, tie_out};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
@@ -148,11 +148,20 @@ pub async fn find(visit: Visit) -> Answer {
     reply::rows(found.table, &snapshot.heads, json!({"more": found.more, "thorough": found.is_thorough}))
 }
 
+pub async fn policy(visit: Visit) -> Answer {
+    let (mut snapshot, mut table) = (visit.snapshot().await?, Table::new(&["client", "policy"]));
+    for client in &visit.clients {
+        let (_, text) = crate::reconcile::policy(&mut snapshot.tx, client).await?;
+        table.rows.push(cells![client.as_str(), text]);
+    }
+    reply::rows(table, &snapshot.heads, serde_json::Value::Null)
+}
+
 pub async fn event(visit: Visit, Path(position): Path<i64>) -> Answer {
     let event = log::read_at(&mut *visit.app().pool.acquire().await?, visit.client()?, &[position]).await?.pop();
     Ok(reply::download(
         &format!("event-{position}"),
-        event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?.body,
+        event.ok_or(Problem::new(StatusCode::NOT_FOUND, "the log has no such position"))?.received().to_vec(),
     ))
 }
 
