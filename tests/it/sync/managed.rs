@@ -53,7 +53,7 @@ fn wires_and_transfers_are_booked_and_every_sub_wallet_is_compared() {
 
 #[test]
 fn the_statement_is_asked_for_by_its_own_type_and_read_in_its_own_zone() {
-    for (hours, has_other_name) in [(0, false), (0, true)] {
+    for (hours, has_other_name) in [(8, false), (-5, true)] {
         let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
         // Each of these is on another day in one of the zones than in UTC.
         let midnight = ago(4).floor(DAY);
