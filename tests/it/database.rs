@@ -195,7 +195,7 @@ fn the_demo_finds_what_was_planted_and_stays_out_of_a_real_ledger() {
     let ran = finish(&mut within(temp.path(), "demo"));
     assert_eq!(ran.code, 0, "{ran:?}");
     for kind in
-        ["settlement_mismatch", "orphan", "exceeds_original", "return_missing", "credit_mismatch", "balance_mismatch"]
+        ["settlement_mismatch", "orphan", "exceeds_original", "return_missing", "credit_mismatch", "circle_unmatched"]
     {
         assert!(ran.stdout.contains(kind), "no {kind} in {}", ran.stdout);
     }

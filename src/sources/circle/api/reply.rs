@@ -55,7 +55,9 @@ pub fn read_reply(path: &str, query: &str, body: &str) -> (Reading, Vec<Fact>) {
             }
             Some(kind) => objects().for_each(|object| resource(kind, path, query, &object, &mut reading)),
             None if path == ACCOUNTS => {
-                problems.extend(objects().filter_map(|object| wallet(&object, &mut facts).err()));
+                let accounts: Vec<_> = objects().collect();
+                facts.extend(master_among(&accounts, query).map(Fact::MasterWallet));
+                problems.extend(accounts.iter().filter_map(|account| wallet(account, &mut facts).err()));
             }
             None => facts.extend(fact(path, query, &data.object().ok_or("its `data` is not an object")?)?),
         }
@@ -64,8 +66,6 @@ pub fn read_reply(path: &str, query: &str, body: &str) -> (Reading, Vec<Fact>) {
     problems.extend(read.unwrap_or_else(|error| Err(json::cause(&error))).err());
     let in_reply = |problem| (None, format!("in Circle's reply to {path}, {problem}"));
     reading.problems.extend(problems.into_iter().map(in_reply));
-    // Balances are compared with the master wallet's account, so its name must be known by then.
-    facts.sort_by_key(|fact| !matches!(fact, Fact::MasterWallet(_)));
     (reading, facts)
 }
 
@@ -92,11 +92,16 @@ fn amounts(object: &Object<'_>, name: &str) -> Result<Vec<Money>, Problem> {
     reader::list(object, name)?.into_iter().filter_map(|money| reader::money_value(name, money).transpose()).collect()
 }
 
+/// Managed Payments may have no configuration to name the master wallet. Its type is `merchant`, which says
+/// so only where the other accounts' is not.
+fn master_among(accounts: &[Object<'_>], query: &str) -> Option<Id> {
+    let mut merchants = accounts.iter().filter(|it| reader::word(it, "type").is_some_and(|kind| kind == "merchant"));
+    let (first, is_alone) = (merchants.next()?, merchants.next().is_none());
+    id_of(first).filter(|_| is_alone && (accounts.len() > 1 || parameter(query, "pageAfter").is_none()))
+}
+
 fn wallet(object: &Object<'_>, facts: &mut Vec<Fact>) -> Result<(), Problem> {
     let id = id_of(object).ok_or("an account has no `accountId`")?;
-    if reader::word(object, "type").is_some_and(|kind| kind == "merchant") {
-        facts.push(Fact::MasterWallet(id.clone()));
-    }
     if object.get("balances").is_some() {
         let held = amounts(object, "balances").map_err(|problem| format!("for the account {id}, {problem}"))?;
         facts.push(Fact::Balances(Some(id), held));
