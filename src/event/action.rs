@@ -167,3 +167,19 @@ impl Act {
         }
     }
 }
+
+#[cfg(test)]
+#[test]
+fn an_action_that_names_a_bare_uuid_follows_it_to_its_present_id() {
+    const UUID: &str = "00000000-0000-4000-8000-000000000001";
+    let id = |kind, resource: &str| break_id("c", crate::model::BreakKind::Orphan, kind, resource, None);
+    let accepted = |kind| {
+        let on = BreakRef { id: id(kind, UUID), kind: "orphan".to_owned(), resource: UUID.to_owned(), money: None };
+        Act::Accept { on }.upgraded("c").on().unwrap().id.clone()
+    };
+    assert_eq!(accepted("credit_fee"), id("credit_fee", &format!("fee-{UUID}")));
+    assert_eq!(accepted("refund"), id("refund", UUID));
+    let matched = serde_json::json!({"action": "match-line", "line": "l", "item": {"kind": "repayment", "id": UUID}});
+    let upgraded = serde_json::to_value(serde_json::from_value::<Act>(matched).unwrap().upgraded("c")).unwrap();
+    assert_eq!(upgraded["item"]["id"], format!("rep-{UUID}"));
+}

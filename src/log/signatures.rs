@@ -60,7 +60,7 @@ impl Signers {
         }
     }
 
-    pub fn check(&self, body: &[u8]) -> Result<Proof<'_>, Refusal> {
+    fn check(&self, body: &[u8]) -> Result<Proof<'_>, Refusal> {
         let check = |object: &json::Object<'_>| {
             let envelope = Envelope::of(object).ok_or(Refusal::Unsigned)?;
             let (url, candidates) =

@@ -1,7 +1,7 @@
 //! ISO 20022 camt.053 in any version, from a bank or from Circle, and its interim forms camt.052 and camt.054.
 //! Elements are found by local name, since versions differ in their namespace and hardly at all in the parts read here.
 
-use chrono::{DateTime, FixedOffset, NaiveDate, Offset, Utc};
+use chrono::{DateTime, FixedOffset, NaiveDate, Offset, Timelike, Utc};
 use roxmltree::Node;
 
 use super::error::{ASK_THE_BANK, INTERIM, Result, StatementError, quoted};
@@ -66,11 +66,20 @@ fn is_circles(message: Node) -> bool {
             && children(message, "Stmt").all(id_names_wallet))
 }
 
-/// That in which the statement's first day starts at midnight.
+/// That in which the statement's first day starts at midnight. A day of another zone may be written in UTC.
 fn zone(statement: Node) -> Option<FixedOffset> {
-    let start =
-        find(statement, "FrToDt/FrDtTm").or_else(|| find(statement, "Bal/Dt")).filter(|start| is_midnight(*start))?;
-    Some(*DateTime::parse_from_rfc3339(first_value(start)?).ok()?.offset())
+    let instant = |node| DateTime::parse_from_rfc3339(first_value(node)?).ok();
+    let first = find(statement, "FrToDt/FrDtTm").or_else(|| find(statement, "Bal/Dt"))?;
+    let start = instant(first)?;
+    if is_midnight(first) {
+        return Some(*start.offset());
+    }
+    let last = find(statement, "FrToDt/ToDtTm").or_else(|| child(children(statement, "Bal").last()?, "Dt"))?;
+    let (hours, past_midnight) =
+        ((instant(last)? - start).num_hours(), start.to_utc().num_seconds_from_midnight() as i32);
+    // Zones lie whole quarters of an hour from 10 hours behind UTC to 14 ahead, and a day may lose or gain an hour.
+    let ahead = if past_midnight < 10 * 3_600 { -past_midnight } else { 24 * 3_600 - past_midnight };
+    FixedOffset::east_opt(ahead).filter(|_| (22..=25).contains(&hours) && ahead % 900 == 0)
 }
 
 struct Reader<'a> {
@@ -146,7 +155,7 @@ impl Reader<'_> {
         // Midnight usually ends the day before, but some banks write it for the whole of the day.
         let has_last_day = statement.lines.iter().any(|line| line.date == last)
             || statement.closing.is_some_and(|closing| closing.date == last);
-        if first < last && is_midnight(to) && !has_last_day {
+        if first < last && self.is_midnight(to) && !has_last_day {
             last = last.pred_opt().unwrap_or(last);
         }
         if let Some(line) = statement.lines.iter().find(|line| !(first..=last).contains(&line.date)) {
@@ -164,7 +173,11 @@ impl Reader<'_> {
             let stamp = self.required(node, "Dt")?;
             let mut date = self.date(stamp)?;
             // Circle's day ends at 24:00, which may be written as the start of the next.
-            if self.zone.is_some() && code == "CLBD" && is_midnight(stamp) && start.is_some_and(|start| start < date) {
+            if self.zone.is_some()
+                && code == "CLBD"
+                && self.is_midnight(stamp)
+                && start.is_some_and(|start| start < date)
+            {
                 date = date.pred_opt().unwrap_or(date);
             }
             balances.push(Balance { date, money: self.money(node)? });
@@ -257,14 +270,23 @@ impl Reader<'_> {
         code.parse().map_err(|error| StatementError::value(self.line(node), "the currency", code, error))
     }
 
-    /// A bank's day is the one it wrote, whatever the offset. Circle's days are those of its statement's zone.
-    fn date(&self, node: Node) -> Result<NaiveDate> {
+    /// A bank's time is the one it wrote, whatever the offset. Circle's are those of its statement's zone, whose
+    /// clocks may change during the day.
+    fn local(&self, node: Node) -> String {
         let text = first_value(node).unwrap_or_default();
-        let local = DateTime::parse_from_rfc3339(text)
-            .ok()
-            .zip(self.zone)
-            .map(|(time, zone)| time.with_timezone(&zone).to_rfc3339());
-        let mut parts = local.as_deref().unwrap_or(text).split(['-', 'T', ' ', '+', 'Z']).map(days::number);
+        let Some((time, zone)) = DateTime::parse_from_rfc3339(text).ok().zip(self.zone) else { return text.to_owned() };
+        let (written, usual) = (time.offset().local_minus_utc(), zone.local_minus_utc());
+        let has_clock_changed = written != 0 && usual != 0 && (written - usual).abs() == 3_600;
+        if has_clock_changed { text.to_owned() } else { time.with_timezone(&zone).to_rfc3339() }
+    }
+
+    fn is_midnight(&self, node: Node) -> bool {
+        is_midnight(node) || self.zone.is_some_and(|zone| zone != Utc.fix()) && self.local(node).contains("T00:00:00")
+    }
+
+    fn date(&self, node: Node) -> Result<NaiveDate> {
+        let (text, local) = (first_value(node).unwrap_or_default(), self.local(node));
+        let mut parts = local.split(['-', 'T', ' ', '+', 'Z']).map(days::number);
         let mut date = || days::day(parts.next()??, parts.next()??, parts.next()??);
         date().ok_or_else(|| StatementError::value(self.line(node), "the date", text, "is not a day like 2026-03-31"))
     }
@@ -452,6 +474,21 @@ mod tests {
         let statement = &read(&file("", &body)).statements[0];
         assert_eq!((statement.utc_offset, statement.lines[0].date), (8 * 3_600, day("2026-03-03")));
         assert_eq!(statement.covers, Some((day("2026-03-03"), day("2026-03-03"))));
+        for (start, end, hours) in [
+            ("2026-03-02T16:00:00Z", "2026-03-03T15:59:59Z", 8),
+            ("2026-03-02T16:00:00Z", "2026-03-03T16:00:00Z", 8),
+            ("2026-03-03T05:00:00Z", "2026-03-04T04:59:59.999Z", -5),
+            ("2026-03-03T00:00:00-04:00", "2026-03-03T23:59:59-05:00", -4),
+        ] {
+            let line = entry("1", "CRDT", "BOOK", mark);
+            let statement =
+                &read(&file("", &[balance("OPBD", "9", start), balance("CLBD", "10", end), line])).statements[0];
+            assert_eq!(
+                (statement.utc_offset, statement.closing.unwrap().date),
+                (hours * 3_600, day("2026-03-03")),
+                "{end}"
+            );
+        }
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! The end of every path: a message as it was stored, and whether AWS signed it.
+//! The end of every path: a message as it was stored, and whether it is signed.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use maud::{Markup, html};
 
 use super::frame::layout;
 use crate::db::arguments;
-use crate::event::{EventKind, StoredEvent};
+use crate::event::{EventKind, Header, StoredEvent};
 use crate::log;
 use crate::render::html::{badge, heading};
 use crate::reports::Snapshot;
@@ -33,14 +33,21 @@ pub struct Shown {
 /// A signature is checked again now, rather than taken on the log's word.
 async fn trusts(snapshot: &mut Snapshot, client: &str, events: &[&StoredEvent]) -> Result<Vec<Markup>> {
     let positions: Vec<i64> = events.iter().map(|event| event.position).collect();
-    let recorded = sqlx::query_as("SELECT position, trust FROM events WHERE client = $1 AND position = ANY ($2)")
-        .bind(client)
-        .bind(positions);
-    let recorded: HashMap<i64, String> = recorded.fetch_all(&mut *snapshot.tx).await?.into_iter().collect();
+    let recorded =
+        sqlx::query_as("SELECT position, trust, header FROM events WHERE client = $1 AND position = ANY ($2)")
+            .bind(client)
+            .bind(positions);
+    let recorded: Vec<(i64, String, Vec<u8>)> = recorded.fetch_all(&mut *snapshot.tx).await?;
+    let recorded: HashMap<i64, _> = recorded.into_iter().map(|(at, trust, header)| (at, (trust, header))).collect();
     let (erased, signers) = (log::erased(&mut snapshot.tx, client).await?, log::Signers::read(&mut snapshot.tx).await?);
-    let trust = |event: &&StoredEvent| match recorded.get(&event.position).map_or("", String::as_str) {
+    let holds = |event: &StoredEvent| {
+        let header =
+            recorded.get(&event.position).and_then(|(_, header)| serde_json::from_slice::<Header>(header).ok());
+        header.is_some_and(|header| signers.check_event(&header.origin, &event.body).is_ok())
+    };
+    let trust = |event: &&StoredEvent| match recorded.get(&event.position).map_or("", |(trust, _)| trust) {
         _ if erased.contains_key(&event.position) => badge("redacted by an erasure"),
-        "signed" if event.kind != EventKind::Notification || signers.check(&event.body).is_ok() => badge("signed"),
+        "signed" if event.kind != EventKind::Notification || holds(event) => badge("signed"),
         "signed" => html! { (badge("failed")) " Its signature does not hold." },
         "api" => badge("not signed: from Circle's API"),
         "manual" => badge("not signed: made here"),

@@ -53,7 +53,7 @@ fn wires_and_transfers_are_booked_and_every_sub_wallet_is_compared() {
 
 #[test]
 fn the_statement_is_asked_for_by_its_own_type_and_read_in_its_own_zone() {
-    for (hours, has_other_name) in [(8, false), (-5, true)] {
+    for (hours, has_other_name, is_in_utc) in [(8, false, false), (-5, true, false), (8, false, true)] {
         let (ledger, mut circle) = (Ledger::new(), Circle::new(&[Product::Managed]));
         // Each of these is on another day in one of the zones than in UTC.
         let midnight = ago(4).floor(DAY);
@@ -63,7 +63,15 @@ fn the_statement_is_asked_for_by_its_own_type_and_read_in_its_own_zone() {
         }
         circle.hold(WALLET, &[usd("107.00")]);
         for day in (2..=7).map(|days| ago(days).date()) {
-            circle.reports.statements.insert(day.to_string(), statement(day, hours, &[(WALLET, &moves)]));
+            let written = statement(day, hours, &[(WALLET, &moves)]);
+            let in_utc = |part: &str| match part.strip_suffix("</").map(str::parse::<Time>) {
+                Some(Ok(time)) if is_in_utc => format!("{time}</"),
+                _ => part.to_owned(),
+            };
+            circle
+                .reports
+                .statements
+                .insert(day.to_string(), Vec::from_iter(written.split("DtTm>").map(in_utc)).join("DtTm>"));
         }
         circle.reports.has_other_name = has_other_name;
         sync_ours(&ledger, circle.start(&ledger).0);
