@@ -17,6 +17,9 @@ pub const LATEST: Days = Days::new(45);
 /// The most wires that one line is found to pay.
 const MAX_BATCH: usize = 2_000;
 
+/// Lines and wires, by their places.
+type Group = (Vec<usize>, Vec<usize>);
+
 #[derive(Clone, Debug)]
 pub struct Line {
     pub id: String,
@@ -126,9 +129,9 @@ impl<'m> Matching<'m> {
     }
 
     /// Lines with a wire's reference and its amount. Gives the groups of equal wires that share their reference.
-    fn by_reference(&mut self) -> Vec<(Vec<usize>, Vec<usize>)> {
+    fn by_reference(&mut self) -> Vec<Group> {
         // The rarer reference decides first.
-        let mut groups: BTreeMap<(usize, &str, Money), (Vec<usize>, Vec<usize>)> = BTreeMap::new();
+        let mut groups: BTreeMap<(usize, &str, Money), Group> = BTreeMap::new();
         for (at, line) in self.open_lines() {
             for (reference, wires) in line.references.iter().filter_map(|it| self.bearing.get_key_value(it.as_str())) {
                 groups.entry((wires.len(), reference, line.money)).or_default().0.push(at);

@@ -184,7 +184,8 @@ impl<'e> Pairing<'e> {
         while let (Some(line), Some(posting)) = (lines.peek(), postings.peek()) {
             if (line.id, line.amount) == (posting.id, posting.amount) && are_near(line.day, posting.day) {
                 self.close(Group::Paired(basis, [&line.places[..], &posting.places].concat()));
-                (lines.next(), postings.next());
+                lines.next();
+                postings.next();
             } else if order(line) < order(posting) {
                 lines.next();
             } else {
