@@ -21,6 +21,7 @@ mod render;
 mod reports;
 mod sim;
 mod sources;
+mod valuation;
 mod web;
 
 pub use cli::run;

@@ -24,8 +24,13 @@ impl App {
         } else {
             None
         };
-        let section = request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?;
-        let about = period.about();
+        let mut section = request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?;
+        let mut about = period.about();
+        if let Some(into) = request.value_in {
+            reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section)
+                .await?;
+            about += &format!(" Values are in {into}.");
+        }
         Ok((section, head, assumed.map_or(about.clone(), |assumed| format!("{about} {assumed}"))))
     }
 

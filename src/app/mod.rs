@@ -9,6 +9,7 @@ mod erase;
 mod figures;
 mod matching;
 pub mod nightly;
+pub mod rates;
 pub mod reading;
 mod replica;
 pub mod schedule;

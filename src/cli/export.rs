@@ -10,7 +10,7 @@ use super::{Context, Status};
 use crate::app::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
-use crate::export::{Draft, Mapping, events, evidence};
+use crate::export::{Draft, events, evidence, mapping, plain_values};
 use crate::model::{Currency, Moment, Time, printable};
 use crate::render::{Format, Output};
 use crate::reports::Layout;
@@ -52,14 +52,20 @@ pub struct PlainText {
     /// Leave out declarations and opening balances, to follow the export of the period before
     #[arg(long)]
     no_opening: bool,
+    /// Write values in this currency in place of amounts
+    #[arg(long = "in", value_name = "CURRENCY")]
+    value_in: Option<Currency>,
+    /// Keep the amounts, and add each day's price in this currency
+    #[arg(long, value_name = "CURRENCY", conflicts_with = "value_in")]
+    prices: Option<Currency>,
 }
 
 #[derive(clap::Args)]
 pub struct Journals {
     #[command(flatten)]
     common: Events,
-    /// Your account mapping [default: ./accounts.toml]
-    #[arg(long, env = "TIEOUT_MAPPING", value_name = "FILE")]
+    /// Your account mapping [default: the policy's, or else $TIEOUT_MAPPING, or else ./accounts.toml]
+    #[arg(long, value_name = "FILE")]
     mapping: Option<PathBuf>,
     /// One journal for each day, or each month
     #[arg(long, default_value = "month")]
@@ -67,10 +73,13 @@ pub struct Journals {
     /// Only this currency
     #[arg(long)]
     currency: Option<Currency>,
+    /// Write values in this currency in place of amounts, and the month's revaluation
+    #[arg(long = "in", value_name = "CURRENCY")]
+    value_in: Option<Currency>,
     /// Round to cents, with what is left over on the account mapped as `rounding`
     #[arg(long)]
     round: bool,
-    /// How dates are written [default: mdy, and ymd for Xero]
+    /// How dates are written [default: mdy, and 31 Mar 2026 for Xero]
     #[arg(long, value_name = "dmy|mdy|ymd")]
     date_order: Option<DateOrder>,
 }
@@ -108,6 +117,14 @@ async fn to<T>(out: Option<&Path>, write: impl AsyncFnOnce(&mut &mut (dyn Write 
     draft.keep().map(|()| written)
 }
 
+/// As `march-2.csv`.
+fn numbered(path: &Path, number: usize) -> PathBuf {
+    let mut name = path.file_stem().unwrap_or_default().to_owned();
+    name.push(format!("-{number}"));
+    path.extension().into_iter().for_each(|extension| name.extend([".".as_ref(), extension]));
+    path.with_file_name(name)
+}
+
 impl Export {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         match self {
@@ -130,7 +147,12 @@ impl PlainText {
         let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
         let period = self.common.when.period(&mut snapshot, &head).await?;
         let write = async |out: &mut &mut (dyn Write + Send)| {
-            plain_text::write(&mut snapshot, &head, &period, dialect, !self.no_opening, out).await
+            if let Some(into) = self.value_in {
+                return plain_values::write(&mut snapshot, &period, dialect, !self.no_opening, into, out).await;
+            }
+            plain_text::write(&mut snapshot, &head, &period, dialect, !self.no_opening, out).await?;
+            let Some(into) = self.prices else { return Ok(()) };
+            plain_values::prices(&mut snapshot, &period, dialect, into, out).await
         };
         to(self.common.out.as_deref(), write).await?;
         context.caution(&mut snapshot).await.map(|caution| caution.iter().for_each(|caution| eprintln!("{caution}")))
@@ -139,7 +161,9 @@ impl PlainText {
 
 impl Journals {
     async fn run(self, context: &Context<'_>, target: Target) -> Result<()> {
-        let mapping = self.mapping.or(Mapping::path()).map_or(Ok(Mapping::default()), |path| Mapping::read(&path))?;
+        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;
+        let mapping = mapping::chosen(self.mapping, &policy)?.unwrap_or_default();
         let day = |moment| match moment {
             None => Ok(None),
             Some(Moment::Day(day)) => Ok(Some(day)),
@@ -151,24 +175,45 @@ impl Journals {
             DateOrder::Mdy => "%m/%d/%Y",
             DateOrder::Ymd => "%F",
         });
-        let Self { by, currency, round, .. } = self;
+        let Self { by, currency, value_in, round, .. } = self;
         let options = journals::Options {
             target,
             mapping: &mapping,
             by,
             days: (day(from)?, day(until)?),
             currency,
+            value_in,
+            base: policy.reporting_currency,
             round,
             date_format,
         };
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
         let (table, mut notes) = journals::journals(&mut snapshot, &head, &options).await?;
         notes.extend(context.caution(&mut snapshot).await?);
         let format = Some(context.settings.format).filter(|format| *format != Format::Table).unwrap_or(Format::Csv);
-        let write = async |out: &mut &mut (dyn Write + Send)| {
-            Output::to(out, format, snapshot.zone, Layout::default(), table)?.end(&[head]).map(drop)
-        };
-        to(self.common.out.as_deref(), write).await?;
+        let (out, is_long) =
+            (self.common.out.as_deref(), target == Target::Xero && table.rows.len() > journals::XERO_LINES);
+        if is_long && out.is_none() {
+            notes.push(format!(
+                "Xero takes {} lines a file, and these are more. With --out they are split.",
+                journals::XERO_LINES
+            ));
+        }
+        for (table, number) in
+            if is_long && out.is_some() { journals::xero_files(table) } else { vec![table] }.into_iter().zip(1..)
+        {
+            let path = out.map(|path| if number == 1 { path.to_owned() } else { numbered(path, number) });
+            notes.extend(
+                path.as_ref()
+                    .filter(|_| is_long)
+                    .map(|path| format!("Wrote {} lines to {}.", table.rows.len(), path.display())),
+            );
+            let write = async |out: &mut &mut (dyn Write + Send)| {
+                Output::to(out, format, snapshot.zone, Layout::default(), table)?
+                    .end(std::slice::from_ref(&head))
+                    .map(drop)
+            };
+            to(path.as_deref(), write).await?;
+        }
         notes.iter().for_each(|note| eprintln!("{}", printable(note)));
         Ok(())
     }

@@ -17,6 +17,8 @@ use crate::web::Service;
 
 /// Other processes append too, so the projector looks this often even if nothing woke it.
 const LOOK_EVERY: Duration = Duration::from_secs(1);
+/// The ECB publishes once a day, at about 16:00 in Frankfurt.
+const RATES_EVERY: Duration = Duration::from_secs(2 * 60 * 60);
 /// Lets a page gather, so that booking does not compete with deliveries event by event.
 const BOOKING_PAUSE: Duration = Duration::from_millis(200);
 /// How often the views' copy of the queue is looked at.
@@ -107,6 +109,37 @@ async fn book(service: Arc<Service>, app: App, client: String, is_publishing: bo
         }
         (true, Ok(())) => tracing::info!(client, "the books are up to date again"),
         (false, _) => {}
+    }
+}
+
+/// Keeps up the ECB's rates for each client whose policy has a reporting currency.
+pub async fn rates(service: &Service) {
+    let mut due = BTreeMap::<&str, Instant>::new();
+    loop {
+        for client in &service.clients {
+            if due.get(client.as_str()).is_some_and(|due| *due > Instant::now()) {
+                continue;
+            }
+            let (app, of) = (service.app.clone(), client.clone());
+            let fetch = app::apart(async move {
+                let (policy, _) = crate::reconcile::policy(&mut *app.pool.acquire().await?, &of).await?;
+                if policy.reporting_currency.is_some() {
+                    app.fetch_rates(&of, "serve").await.map(Some)
+                } else {
+                    Ok(None)
+                }
+            });
+            let pause = match fetch.await.unwrap_or_else(|error| Err(error.into())) {
+                Ok(None) => continue,
+                Ok(Some(_)) => RATES_EVERY,
+                Err(error) => {
+                    tracing::warn!(client, reason = format!("{error:#}"), "the rates could not be fetched");
+                    RATES_EVERY / 8
+                }
+            };
+            due.insert(client, Instant::now() + pause);
+        }
+        sleep(Duration::from_secs(60)).await;
     }
 }
 

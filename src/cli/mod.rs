@@ -15,6 +15,7 @@ mod import;
 mod jobs;
 mod nightly;
 mod policy;
+mod rates;
 mod read;
 mod rebuild;
 mod replica;
@@ -77,6 +78,9 @@ enum Command {
     /// Bank statements, and Circle's own
     #[command(subcommand)]
     Statement(statement::Statement),
+    /// Exchange rates, for values in another currency
+    #[command(subcommand)]
+    Rates(rates::Rates),
     /// Put items in a settlement by hand, or join a bank line to its wires
     Match(actions::Match),
     /// Take items out of a settlement, or a bank line from its wire
@@ -248,6 +252,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Match(items) => items.run(context, true).await,
         Command::Unmatch(items) => items.run(context, false).await,
         Command::Adjust(adjust) => adjust.run(context).await,
+        Command::Rates(rates) => rates.run(context).await,
         Command::Policy(policy) => policy.run(context).await,
         Command::Opening(opening) => opening.run(context).await,
         Command::Approve(decide) => {

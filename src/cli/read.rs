@@ -22,6 +22,9 @@ pub struct Balances {
     /// Show accounts whose balance is zero too
     #[arg(long)]
     all: bool,
+    /// Add each account's value in this currency
+    #[arg(long = "in", value_name = "CURRENCY")]
+    value_in: Option<crate::model::Currency>,
 }
 
 impl Balances {
@@ -38,8 +41,16 @@ impl Balances {
             balances::rewind(&mut snapshot, known_at).await?;
             title += ", as known at the position below";
         }
-        let table = balances::balances(&mut snapshot, as_of, self.all).await?;
-        let mut output = context.output(balances::layout(title + ". Debits are positive, credits negative."), table)?;
+        let mut layout = balances::layout(title + ". Debits are positive, credits negative.");
+        let table = match self.value_in {
+            Some(into) => {
+                layout.columns.extend(["value", "rate", "rate_date", "rate_source"]);
+                layout.title += &format!(" Values are in {into}.");
+                crate::reports::valued::balances(&mut snapshot, as_of, self.all, into).await?
+            }
+            None => balances::balances(&mut snapshot, as_of, self.all).await?,
+        };
+        let mut output = context.output(layout, table)?;
         output.extra.insert("as_of".to_owned(), as_of.map(|time| time.to_string()).into());
         output.notes.extend(caution);
         output.finish(&snapshot.heads)?;

@@ -21,6 +21,8 @@ pub enum Report {
     Named(ByName),
     /// Which figures moved between two log positions, and because of which events
     Changes(Changes),
+    /// Each mapped account against your general ledger's own trial balance
+    GlTieOut(super::rates::GlTieOut),
 }
 
 /// A subcommand for each report that has a name.
@@ -95,6 +97,9 @@ pub struct Figures {
     /// Print the items that add up to the summary, in its place. A workbook always has both
     #[arg(long)]
     items: bool,
+    /// Add each row's value in this currency
+    #[arg(long = "in", value_name = "CURRENCY")]
+    value_in: Option<crate::model::Currency>,
 }
 
 #[derive(clap::Args)]
@@ -118,6 +123,7 @@ impl Report {
         match self {
             Self::Nightly(nightly) => nightly.run(context).await,
             Self::Named(ByName(report, figures)) => figures.run(context, report).await,
+            Self::GlTieOut(given) => given.run(context).await,
             Self::Changes(changes) => changes.run(context).await,
         }
     }
@@ -135,6 +141,7 @@ impl Figures {
                 ends: self.when.ends(),
                 known_at: self.known_at,
                 detail,
+                value_in: self.value_in,
             };
             let (section, head, about) = context.app.figures(&client, request, &event_progress("Booking")).await?;
             whole.append(section);
@@ -146,7 +153,13 @@ impl Figures {
     }
 }
 
-fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String>, heads: &[Head]) -> Result<Status> {
+pub fn print(
+    context: &Context<'_>,
+    section: Section,
+    items: bool,
+    notes: Vec<String>,
+    heads: &[Head],
+) -> Result<Status> {
     if context.settings.format == Format::Xlsx {
         xlsx::print(&xlsx::workbook(&section, context.settings.zone, &notes, heads)?)?;
         return Ok(Status::Done);
@@ -207,6 +220,7 @@ impl Close {
             report: Named::TrialBalance,
             month: Some(month),
             ends: (None, None),
+            value_in: None,
             known_at: None,
             detail: Detail::Summary,
         };

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
-use super::jobs::{keep_database_up, project, report, sync};
+use super::jobs::{keep_database_up, project, rates, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
@@ -139,6 +139,7 @@ impl Serve {
             served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
             () = keep_database_up(context) => {}
             () = project(&service, booking_pool) => {}
+            () = rates(&service) => {}
             () = report(&service, &schedule) => {}
             () = sync(context, &service, circle, Duration::from_secs(60 * u64::from(minutes))) => {}
         }

@@ -21,6 +21,7 @@ pub const GENESIS: Digest = [0; 32];
 pub enum EventKind {
     Notification,
     Certificate,
+    Rates,
     Api,
     Statement,
     Action,

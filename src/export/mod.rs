@@ -3,15 +3,16 @@
 pub mod events;
 pub mod evidence;
 pub mod journals;
-mod mapping;
+pub mod mapping;
 pub mod plain_text;
+pub mod plain_values;
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 
-pub use mapping::{Mapping, STARTER};
+pub use crate::model::mapping::{Mapping, STARTER};
 
 /// A file that takes its place only once it is whole, so that a failure never replaces a good one.
 pub struct Draft<'p> {

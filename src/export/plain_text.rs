@@ -21,7 +21,7 @@ pub enum Dialect {
 
 impl Dialect {
     /// A part of a name that the dialect cannot spell is given in hexadecimal.
-    fn account(self, account: &str) -> String {
+    pub(super) fn account(self, account: &str) -> String {
         let parts: Vec<&str> = match account.parse() {
             Ok(Account::Wallet(_) | Account::Unsettled(_)) => account.splitn(3, ':').collect(),
             _ => account.split(':').collect(),
@@ -40,7 +40,7 @@ impl Dialect {
         under.to_owned() + &parts.into_iter().map(spell).collect::<Vec<_>>().join(":")
     }
 
-    fn commodity(self, currency: Currency) -> String {
+    pub(super) fn commodity(self, currency: Currency) -> String {
         match (self, currency.as_str()) {
             (Self::Hledger, code) if code.contains(|c: char| c.is_ascii_digit()) => format!("\"{code}\""),
             (Self::Beancount, code)
@@ -52,7 +52,7 @@ impl Dialect {
         }
     }
 
-    fn heading(self, day: NaiveDate, description: &str) -> String {
+    pub(super) fn heading(self, day: NaiveDate, description: &str) -> String {
         match self {
             Self::Hledger => format!("\n{day} * {}", printable(description).replace([';', '|'], "_")),
             Self::Beancount => {
@@ -70,7 +70,7 @@ impl Dialect {
         Ok(balances)
     }
 
-    fn assert(self, out: &mut impl Write, day: NaiveDate, balances: &Balances) -> Result<()> {
+    pub(super) fn assert(self, out: &mut impl Write, day: NaiveDate, balances: &Balances) -> Result<()> {
         if self == Self::Hledger && !balances.is_empty() {
             writeln!(out, "{}", self.heading(day, "Balances at the end of the day"))?;
         } else {

@@ -79,6 +79,9 @@ impl Account {
     pub const UNSETTLED: &str = "assets:unsettled:";
     pub const IN_FLIGHT: &str = "assets:in-flight:";
     pub const OWED: &str = "liabilities:";
+    /// These two have a value, and never a posting.
+    pub const REALISED: &str = "income:exchange:realised";
+    pub const UNREALISED: &str = "income:exchange:unrealised";
 
     /// The first parts of account names, in the order of a balance sheet.
     pub const ROOTS: [&str; 7] = ["assets", "liabilities", "equity", "income", "expenses", "external", "suspense"];

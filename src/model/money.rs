@@ -212,6 +212,19 @@ pub struct Currency([u8; CURRENCY_LEN]);
 
 impl Currency {
     pub const USD: Self = Self(*b"USD\0\0\0\0\0\0\0\0\0");
+    pub const EUR: Self = Self(*b"EUR\0\0\0\0\0\0\0\0\0");
+
+    /// The decimals of its minor unit.
+    pub fn decimals(&self) -> u32 {
+        match self.as_str() {
+            "BIF" | "CLP" | "DJF" | "GNF" | "ISK" | "JPY" | "KMF" | "KRW" | "PYG" | "RWF" | "UGX" | "VND" | "VUV"
+            | "XAF" | "XOF" | "XPF" => 0,
+            "BHD" | "IQD" | "JOD" | "KWD" | "LYD" | "OMR" | "TND" => 3,
+            "BTC" => 8,
+            "ETH" => DECIMALS,
+            _ => 2,
+        }
+    }
 
     pub fn as_str(&self) -> &str {
         let len = self.0.iter().position(|&b| b == 0).unwrap_or(CURRENCY_LEN);

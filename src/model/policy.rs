@@ -13,6 +13,10 @@ pub struct Policy {
     pub master_wallet: Option<String>,
     #[serde(rename = "bank_account")]
     pub bank_accounts: Vec<BankAccount>,
+    /// The base currency of the general ledger.
+    pub reporting_currency: Option<super::Currency>,
+    #[serde(deserialize_with = "super::mapping::Mapping::in_policy")]
+    pub mapping: Option<super::mapping::Mapping>,
 }
 
 /// One of the company's own.

@@ -81,6 +81,7 @@ impl<'p> Projection<'p> {
                 self.take_fact(step(&event), fact, fetched).await?;
             }
             match (event.kind, statements) {
+                (EventKind::Rates, _) => self.take_rates(&event).await?,
                 (EventKind::Retraction, _) => self.retract(&event).await?,
                 (EventKind::Erasure, _) => self.erase(&event).await?,
                 (EventKind::Action, _) => self.act(&event).await?,

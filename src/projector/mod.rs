@@ -14,6 +14,7 @@ mod fold;
 mod journal;
 mod load;
 mod pages;
+mod rates;
 mod retract;
 mod statements;
 mod store;
@@ -66,6 +67,7 @@ const TABLES: &[(&str, &str)] = &[
     ("reported_balances", "position, wallet"),
     ("reported_credit", "position, line"),
     ("master_wallets", "position"),
+    ("rates", "position, day, base, quote"),
     // Those that the checks write come last, from here on.
     ("changes", "client"),
     ("breaks", "kind, resource"),

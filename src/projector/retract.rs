@@ -29,7 +29,7 @@ impl Projection<'_> {
         .await?;
 
         self.retract_statements(retraction.position).await?;
-        for table in ["reported_balances", "reported_credit", "master_wallets"] {
+        for table in ["reported_balances", "reported_credit", "master_wallets", "rates"] {
             let end = format!(
                 "UPDATE {table} AS held SET last_position = $2 - 1 WHERE client = $1 AND EXISTS (
                     SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"

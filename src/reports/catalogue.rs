@@ -39,6 +39,8 @@ pub struct Question {
     pub ends: (Option<Moment>, Option<Moment>),
     pub known_at: Option<KnownAt>,
     pub detail: Detail,
+    /// The currency to give values in.
+    pub value_in: Option<crate::model::Currency>,
 }
 
 impl Named {

@@ -97,7 +97,7 @@ macro_rules! with_quarters {
 
 /// A report's query: on every posting and in order if its items are wanted, and otherwise on sums.
 macro_rules! in_detail {
-    ($detail:expr, $query:literal, $order:literal) => {
+    ($detail:expr, $query:expr, $order:literal) => {
         match $detail {
             Detail::Items => $crate::reports::legs::with_legs!(concat!($query, " ORDER BY ", $order)),
             Detail::Summary => $crate::reports::legs::with_sums!($query),

@@ -58,6 +58,7 @@ pub const VIEWS: &[View] = &[
     by("booked_at", "booked_at, id", dated("credit-fees", "id booked_at draw currency amount", &["amount"])),
     dated("credit-repayments", "id created_at status method draw currency amount repaid principal fees", &["repaid", "principal", "fees"]),
     by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
+    by("date", "date, from_currency, to_currency, source", dated("rates", "date from_currency to_currency rate source position", &[])),
     dated("approvals", "id created_at status updated_at", &[]),
     by("last_day", "last_day, position, number", dated("statements", "position format account from_circle first_day last_day currency opening closing lines shortfall", &[])),
     by("recorded_at", "position", dated("statement-files", "position file account first_day last_day lines new matched unmatched batch", &[])),

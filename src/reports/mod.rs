@@ -25,6 +25,7 @@ mod table;
 pub mod tie_out;
 pub mod trail;
 mod trial_balance;
+pub mod valued;
 pub mod verdict;
 mod wallets;
 

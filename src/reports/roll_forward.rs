@@ -13,7 +13,7 @@ use super::{Cell, Detail, Grouping, Section, Snapshot, Table, cells, not_adding_
 use crate::db::row;
 use crate::model::{Account, Amount, Currency, Time};
 
-const PRIOR: &str = "Prior-period adjustments";
+pub(super) const PRIOR: &str = "Prior-period adjustments";
 
 /// In the order shown, each with the kind of resource or, after a colon, the rule that it holds.
 const CATEGORIES: [(&str, &str); 21] = [
@@ -40,15 +40,29 @@ const CATEGORIES: [(&str, &str); 21] = [
     ("", "Other"),
 ];
 
+/// A leg's key in `CATEGORIES`.
+macro_rules! category {
+    () => {
+        "CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END"
+    };
+}
+pub(super) use category;
+
+/// Its place, and its name.
+pub(super) fn named(category: &str) -> (usize, &'static str) {
+    let rank = CATEGORIES.iter().position(|(key, _)| *key == category).unwrap_or(CATEGORIES.len() - 1);
+    (rank, CATEGORIES[rank].1)
+}
+
 /// Settlements and single payments reach the wallet as one net posting. Their fees are shown apart
 /// where the whole of that posting is in the period.
 fn items(detail: Detail) -> &'static str {
     in_detail!(
         detail,
-        ", items AS (
+        concat!(", items AS (
             SELECT account, currency, kind, id, min(effective_at) AS at, sum(change) AS net, coalesce(sum(change) FILTER (WHERE rule LIKE '%fee'), 0) AS fees,
                 coalesce(sum(count) FILTER (WHERE rule <> 'payment_fee'), 1)::bigint AS count,
-                CASE WHEN prior THEN 'prior' WHEN kind IN ('action', 'transfer') OR rule = 'paid' THEN ':' || rule ELSE kind END AS category
+                ", category!(), " AS category
             FROM legs WHERE starts_with(account, $9) OR starts_with(account, $10) GROUP BY account, currency, kind, id, category
         )
         SELECT account, currency, category, kind, id, at, net, coalesce(CASE WHEN starts_with(account, $9) AND category IN ('settlement', ':paid') THEN (
@@ -57,7 +71,7 @@ fn items(detail: Detail) -> &'static str {
                 WHEN net - gross BETWEEN -own_fees AND 0 THEN net - gross END
             FROM resources r, LATERAL (SELECT CASE kind WHEN 'payment' THEN booked ELSE -booked END) AS signed (gross)
             WHERE r.client = $1 AND (r.id, r.kind, r.currency) = (items.id, items.kind, items.currency)) END, fees) AS fees, count
-        FROM items WHERE net <> 0 OR fees <> 0",
+        FROM items WHERE net <> 0 OR fees <> 0"),
         "currency, account DESC, category, at, id, kind"
     )
 }
@@ -99,8 +113,8 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
     while let Some(Item { account, currency, category, kind, id, at, net, fees, count }) = items.try_next().await? {
         let account = snapshot.wallets.account(client, &account);
         let Some(place) = place(&account, currency) else { continue };
-        let rank = CATEGORIES.iter().position(|(key, _)| *key == category).unwrap_or(CATEGORIES.len() - 1);
-        let labels = cells![client, account, currency, CATEGORIES[rank].1];
+        let (rank, category) = named(&category);
+        let labels = cells![client, account, currency, category];
         grouping.add_many((place, rank), labels, cells![kind, id, at], [net - fees, fees, net], count)?;
     }
     drop(items);

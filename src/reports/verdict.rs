@@ -71,7 +71,11 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut, deadline
     let checked = Vec::from_iter(checked).join(", ");
     let checked =
         (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
-    let notes = [checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
+    let total = match crate::reconcile::policy(&mut snapshot.tx, client).await?.0.reporting_currency {
+        Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
+        None => None,
+    };
+    let notes = [total, checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
     Ok(Standing { ties, causes, notes })
 }
 

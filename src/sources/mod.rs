@@ -3,5 +3,7 @@
 pub mod bank;
 pub mod circle;
 pub mod json;
+pub mod ledger;
+pub mod rates;
 pub mod table;
 pub mod text;

@@ -20,8 +20,8 @@ fn map_each_to_itself(ledger: &Ledger) {
 fn journal(ledger: &Ledger, flags: &str) -> Vec<Value> {
     let mut lines = csv_rows(&ledger.ok(&format!("export quickbooks {flags}")).stdout);
     for line in &mut lines {
-        let signed = amount(&line["Debits"]) - amount(&line["Credits"]);
-        *line = json!({"id": line["Journal No."], "date": line["Journal Date"], "account": line["Account Name"], "currency": line["Currency"], "about": line["Description"], "amount": signed});
+        let signed = amount(&line["*Debits"]) - amount(&line["*Credits"]);
+        *line = json!({"id": line["*JournalNo"], "date": line["*JournalDate"], "account": line["*AccountName"], "currency": line["Currency"], "about": line["Description"], "amount": signed});
     }
     assert!(sums(&lines, "id", "amount").is_empty(), "a journal does not balance");
     lines
@@ -168,7 +168,7 @@ fn journals_go_through_the_mapping_and_are_never_rounded_unasked() {
     ];
     assert_eq!(pick(&journal(&ledger, "--round"), "id date account amount"), expected);
 
-    ledger.refuses("export xero", "choose one with --currency");
+    ledger.refuses("export xero", "value them in it with --in");
     let xero = ledger.ok("export xero --currency EUR --by day --date-order dmy").stdout;
     assert_eq!(
         pick(&csv_rows(&xero), "*Narration *Date *AccountCode *TaxRate *Amount")[1],

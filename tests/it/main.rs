@@ -36,4 +36,5 @@ mod statements;
 mod structure;
 mod summing;
 mod sync;
+mod valuing;
 mod workbooks;

@@ -3,7 +3,7 @@
 use crate::harness::project;
 
 /// Outside its tests, a module uses only those before it.
-const ORDER: [&str; 17] = [
+const ORDER: [&str; 18] = [
     "model",
     "sources",
     "event",
@@ -12,6 +12,7 @@ const ORDER: [&str; 17] = [
     "db",
     "log",
     "reconcile",
+    "valuation",
     "projector",
     "reports",
     "render",
@@ -23,7 +24,7 @@ const ORDER: [&str; 17] = [
     "cli",
 ];
 /// These touch neither the database nor the network.
-const PURE: [&str; 5] = ["model", "sources", "event", "books", "render"];
+const PURE: [&str; 6] = ["model", "sources", "event", "books", "valuation", "render"];
 
 /// The first name of each path that starts at the crate.
 fn used(source: &str) -> Vec<&str> {

@@ -314,6 +314,14 @@ DECLARE
         "links.difference": "The evidence less the books. It stands on one link of a line that has several, and is null across currencies.",
         "links.first_position": "The position from which it has stood.",
 
+        "rates": "Exchange rates, each as it was last given.",
+        "rates.date": "The day that it is for.",
+        "rates.from_currency": "One of this...",
+        "rates.to_currency": "...is `rate` of this.",
+        "rates.rate": "As it was given.",
+        "rates.source": "ecb, or own.",
+        "rates.position": "The event that holds it.",
+
         "wires": "What should show on a bank's statement: wire payouts, returns, deposits and fiat repayments.",
         "wires.kind": "payout, return, deposit or repayment.",
         "wires.date": "The day on which Circle completed it, or else created it.",

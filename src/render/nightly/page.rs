@@ -53,7 +53,11 @@ pub fn charts(history: &History) -> Markup {
 
 /// A table for each account and currency.
 pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Result<Markup> {
-    let layout = Layout { columns: vec!["category", "count", "gross", "fees", "net"], ..Layout::default() };
+    let columns = ["category", "count", "gross", "fees", "net", "value"].into_iter();
+    let layout = Layout {
+        columns: columns.filter(|name| summary.columns.iter().any(|it| it == name)).collect(),
+        ..Layout::default()
+    };
     let name = |row: &Vec<_>| (summary.show(row, "account"), summary.show(row, "currency"));
     let mut tables = Vec::new();
     for rows in summary.rows.chunk_by(|a, b| name(a) == name(b)) {

@@ -85,9 +85,24 @@ impl Row {
         self.filled().collect::<Vec<_>>().join(" ")
     }
 
+    /// The first column with one of these headings, which have `|` between them.
+    pub fn column(&self, headings: &str) -> Option<usize> {
+        self.texts().position(|text| words::is_in(headings, &words::plain(text)))
+    }
+
     pub fn width(&self) -> usize {
         self.cells.len()
     }
+}
+
+/// The sheets of a workbook, or a text file as one. `fitness` says how well a separator brings out the header.
+pub fn read<K: Ord>(file: &[u8], fitness: impl Fn(&Row) -> K) -> Result<Vec<Sheet>, TableError> {
+    if is_workbook(file) {
+        return from_workbook(file, &mut archive::Allowance::default());
+    }
+    let (text, dialect) =
+        (super::text::decode(file, None).text, Dialect { separator: None, keeps_inner_quotes: false });
+    Ok(vec![from_text(&text, dialect, |rows| rows.iter().map(&fitness).max())?])
 }
 
 /// Without padding, or the `="…"` and `'` that keep a spreadsheet from changing a value.

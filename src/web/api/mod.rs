@@ -1,6 +1,7 @@
 //! The JSON API. One table gives both its routes and its description, so the two cannot differ.
 
 pub mod openapi;
+pub mod rates;
 pub mod read;
 pub mod reports;
 pub mod statements;
@@ -71,6 +72,10 @@ impl Route {
         self
     }
 
+    fn of_a_file(self) -> Self {
+        Self { body: Some(("application/octet-stream", serde_json::json!({}))), ..self }
+    }
+
     fn giving(self, reply: Reply) -> Self {
         Self { reply, ..self }
     }
@@ -128,6 +133,17 @@ fn table() -> Vec<Route> {
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
         Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
             .taking::<statements::Statement>(),
+        Route::post("rates", "Add the ECB's rates, or your own; safe to repeat", Value::Null, rates::add)
+            .of_a_file()
+            .taking::<rates::Rates>(),
+        Route::post(
+            "gl-tie-out",
+            "Each mapped account against the general ledger's trial balance; stores nothing",
+            Value::Null,
+            rates::gl_tie_out,
+        )
+        .of_a_file()
+        .taking::<rates::GlTieOut>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);

@@ -58,6 +58,9 @@ pub struct Balances {
     known_at: Option<Text<KnownAt>>,
     /// Include accounts whose balance is zero.
     all: bool,
+    /// Add each account's `value` in this currency.
+    #[serde(rename = "in")]
+    value_in: Option<Text<crate::model::Currency>>,
 }
 
 pub async fn balances(visit: Visit) -> Answer {
@@ -67,7 +70,10 @@ pub async fn balances(visit: Visit) -> Answer {
     if let Some(Text(known_at)) = given.known_at {
         balances::rewind(&mut snapshot, known_at).await?;
     }
-    let mut table = balances::balances(&mut snapshot, as_of, given.all).await?;
+    let mut table = match given.value_in {
+        Some(Text(into)) => crate::reports::valued::balances(&mut snapshot, as_of, given.all, into).await?,
+        None => balances::balances(&mut snapshot, as_of, given.all).await?,
+    };
     if let Some(format) = reply::download_format(&visit)? {
         return reply::download_table(&visit, "balances", format, table, &snapshot.heads);
     }

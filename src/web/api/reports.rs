@@ -27,11 +27,14 @@ pub struct Figures {
     known_at: Option<Text<KnownAt>>,
     /// The items that add up to the summary, in its place.
     items: bool,
+    /// Add each row's `value` in this currency.
+    #[serde(rename = "in")]
+    value_in: Option<Text<crate::model::Currency>>,
 }
 
 /// A report as the query asks for it, and whether its items are what is wanted.
 pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, bool), Problem> {
-    let Figures { from, to, month, known_at, items } = visit.query.without(&["format", "line"]).parse()?;
+    let Figures { from, to, month, known_at, items, value_in } = visit.query.without(&["format", "line"]).parse()?;
     let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
     if month.is_some() && (from.is_some() || to.is_some()) {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));
@@ -44,6 +47,7 @@ pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, 
             ends: (from.map(|it| it.0), to.map(|it| it.0)),
             known_at: known_at.map(|it| it.0),
             detail,
+            value_in: value_in.map(|it| it.0),
         },
         items,
     ))

@@ -2,16 +2,12 @@
 
 use axum::body::Body;
 use maud::html;
-use serde::Deserialize;
 
 use super::frame::{layout, notice};
+use crate::app::Text;
 use crate::app::close::Closing;
-use crate::app::{SILENT, Text};
 use crate::db::arguments;
-use crate::export::journals::{self, By, Target};
-use crate::export::{Mapping, STARTER};
-use crate::model::{Currency, Month, Time, invalid};
-use crate::render::Format;
+use crate::model::{Month, Time, invalid};
 use crate::reports::breaks;
 use crate::web::api::write::Close;
 use crate::web::problem::Answer;
@@ -29,11 +25,13 @@ pub async fn page(visit: Visit) -> Answer {
     let this_month = Month::of(Time::now().day_in(snapshot.zone));
     let next = last.map_or(this_month.previous(), Month::next);
     let (open, has_books) = (visit.app().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
-    let mapping = Mapping::path().map(|path| Mapping::text(&path)).transpose()?;
     let trial_balance = |month: &str| visit.href("/report/trial-balance", &[("month", month)]);
     let just_closed = last
         .filter(|_| visit.query.get("done").is_some())
         .map(|month| format!("{month} is closed. Its journal is below."));
+    let heads = snapshot.heads.clone();
+    drop(snapshot);
+    let journal = super::journal::panels(&visit, last.unwrap_or(next)).await?;
     let content = html! {
         div.title { h1 { "Month-end close" } }
         (notice("good", just_closed.as_slice()))
@@ -58,31 +56,11 @@ pub async fn page(visit: Visit) -> Answer {
             h2 { "Closed months" }
             @let shown = layout("month recorded_at author timezone breaks known_at reason", "");
             @let lead = |row: &[_], column: &str| (column == "month").then(|| trial_balance(&closes.show(row, "month")));
-            (crate::render::html::Grid { links: &lead, ..crate::render::html::Grid::new(&closes, &shown, snapshot.zone) }.render()?)
+            (crate::render::html::Grid { links: &lead, ..crate::render::html::Grid::new(&closes, &shown, visit.app().zone) }.render()?)
         }
-        @if has_books { section.panel {
-            h2 { "The journal for your general ledger" }
-            form action="/journal" {
-                (visit.client_field())
-                div.row {
-                    label { "Month" input type="month" name="month" value=(last.unwrap_or(next)) required; }
-                    label { "For" select name="target" { option value="quickbooks" { "QuickBooks" } option value="xero" { "Xero" } option value="netsuite" { "NetSuite" } } }
-                    (visit.choice("One journal a", "by", "Month", &["day"]))
-                    label { "Only this currency" input name="currency" size="8"; }
-                    (visit.choice("Fractions of a cent", "cents", "Keep", &["round"]))
-                    button { "Download" }
-                }
-                details open[mapping.is_none()] {
-                    summary { "Account mapping" }
-                    div.row { label.wide {
-                        @if mapping.is_some() { "It starts from the server's own" } @else { "The server has no accounts.toml, so these are examples. Put your own accounts in their place" }
-                        textarea name="mapping" rows="18" { (mapping.as_deref().unwrap_or(STARTER)) }
-                    } }
-                }
-            }
-        } }
+        @if has_books { (journal) }
     };
-    visit.page("Close", "Month-end close", &snapshot.heads, content)
+    visit.page("Close", "Month-end close", &heads, content)
 }
 
 pub async fn close(visit: Visit, body: Body) -> Answer {
@@ -93,41 +71,4 @@ pub async fn close(visit: Visit, body: Body) -> Answer {
             Err(invalid!("{} breaks are open, so closing {month} needs a reason", open.len()).into())
         }
     }
-}
-
-#[derive(Deserialize)]
-struct Journal {
-    month: Text<Month>,
-    target: Text<Target>,
-    by: Option<String>,
-    currency: Option<Text<Currency>>,
-    cents: Option<String>,
-    mapping: String,
-}
-
-pub async fn journal(visit: Visit) -> Answer {
-    let Journal { month: Text(month), target: Text(target), by, currency, cents, mapping } = visit.query.parse()?;
-    let mapping = Mapping::parse(&mapping).map_err(|error| invalid!("the mapping cannot be read at line {error}"))?;
-    let (by, days) =
-        (if by.is_some() { By::Day } else { By::Month }, (Some(month.first_day()), Some(month.last_day())));
-    let options = journals::Options {
-        target,
-        mapping: &mapping,
-        by,
-        days,
-        currency: currency.map(|it| it.0),
-        round: cents.is_some(),
-        date_format: None,
-    };
-    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
-    let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
-    if notes.is_empty() || visit.query.get("format").is_some() {
-        return reply::download_table(&visit, &format!("journal-{month}"), (Format::Csv, "csv"), table, &[head]);
-    }
-    let content = html! {
-        div.title { h1 { "Before you post it" } a.button href=(visit.link("/journal", &visit.query.with("format", "csv"))) { "Download CSV" } }
-        (notice("warn", &notes))
-        (visit.grid(&table, &layout("", "There are no lines."))?)
-    };
-    visit.page("Close", "Before you post it", &[head], content)
 }

@@ -5,6 +5,7 @@ mod close;
 mod credit;
 mod event;
 pub mod frame;
+mod journal;
 mod links;
 mod lists;
 mod overview;
@@ -36,7 +37,8 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/report/{name}", get(reports::figures))
         .route("/evidence", get(reports::evidence))
         .route("/close", get(close::page).post(close::close))
-        .route("/journal", get(close::journal))
+        .route("/journal", get(journal::download))
+        .route("/mapping", post(journal::save_mapping))
         .route("/statements", get(statements::page).post(statements::upload::upload))
         .route("/statements/file", get(statements::file))
         .route("/statements/retract", post(statements::retract))

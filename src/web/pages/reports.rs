@@ -115,8 +115,8 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         div.title { div { h1 { (section.title) } p.quiet { (about) } } (visit.downloads()) }
         (tabs(&visit, &name, &visit.query.without(&["items", "line"])))
         div.row {
-            form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) button { "Show" } }
-            form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) button { "Show" } }
+            form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) (visit.field("Values in", "in", "text")) button { "Show" } }
+            form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
         }
         @if request.report == Named::RollForward && !section.summary.rows.is_empty() {
             (crate::render::nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)

@@ -1,0 +1,289 @@
+//! Adds values to a report that has been made in the books' own currencies.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use chrono::NaiveDate;
+use foldhash::HashMap;
+
+use super::{Leg, RATE_DECIMALS, Valuer};
+use crate::model::{Account, Amount, Currency, Money, invalid};
+use crate::reports::period::{Balances, Period};
+use crate::reports::roll_forward::{self, PRIOR};
+use crate::reports::{Cell, Detail, Named, Section, Snapshot, Table, cells};
+
+const EXCHANGE: &str = "Exchange differences";
+/// The `kind` of an item that has a value and no amount.
+const VALUATION: &str = "valuation";
+
+/// Values for a table's rows, each of which is known by some of its cells.
+struct Values {
+    columns: &'static [&'static str],
+    sums: BTreeMap<String, (Vec<Cell>, Amount)>,
+}
+
+impl Values {
+    fn by(columns: &'static [&'static str]) -> Self {
+        Self { columns, sums: BTreeMap::new() }
+    }
+
+    fn add(&mut self, key: Vec<Cell>, value: Amount) {
+        self.sums.entry(format!("{key:?}")).or_insert((key, Amount::ZERO)).1 += value;
+    }
+
+    fn add_all(&mut self, values: &Balances, more: &[Cell]) {
+        for ((account, currency), value) in values {
+            self.add([&cells![account.as_str(), *currency], more].concat(), *value);
+        }
+    }
+
+    /// What has a value and no row, since its amounts cancel, is given one.
+    fn attach(mut self, table: &mut Table, name: &str, client: &str) {
+        let mut rows = std::mem::take(&mut table.rows);
+        for row in &mut rows {
+            let key = Vec::from_iter(self.columns.iter().map(|column| table.get(row, column)));
+            let value = self.sums.remove(&format!("{key:?}")).map_or(Amount::ZERO, |(_, value)| value);
+            row.push(value.into());
+        }
+        for (key, value) in self.sums.into_values().filter(|(_, value)| !value.is_zero()) {
+            let cell = |column: &String| match self.columns.iter().position(|it| it == column) {
+                Some(at) => key[at].clone(),
+                None if column == "client" => client.into(),
+                None if matches!(
+                    column.as_str(),
+                    "opening" | "prior_period" | "debits" | "credits" | "closing" | "net" | "fees"
+                ) || column.ends_with("_value") =>
+                {
+                    Amount::ZERO.into()
+                }
+                None => Cell::Null,
+            };
+            rows.push(table.columns.iter().map(cell).chain([value.into()]).collect());
+        }
+        table.columns.push(name.to_owned());
+        table.rows = rows;
+    }
+}
+
+pub async fn add_values(
+    snapshot: &mut Snapshot,
+    period: &Period,
+    report: Named,
+    detail: Detail,
+    into: Currency,
+    section: &mut Section,
+) -> Result<()> {
+    let mut valuer = Valuer::new(snapshot, &period.client, into, period.zone).await?;
+    let mut job = Job { snapshot, period, valuer: &mut valuer, section, has_items: detail == Detail::Items };
+    match report {
+        Named::TrialBalance => job.trial_balance().await,
+        Named::RollForward => job.roll_forward().await,
+        Named::Fees => job.fees().await,
+        Named::Settlement => job.settlements(),
+        Named::Credit => job.at_closing_rate(&["principal", "fees"], &["line"]),
+        Named::Ageing => job.at_closing_rate(&["amount"], &["account", "age"]),
+        _ => job.at_closing_rate(&["amount"], &[]),
+    }
+}
+
+struct Job<'j> {
+    snapshot: &'j mut Snapshot,
+    period: &'j Period,
+    valuer: &'j mut Valuer,
+    section: &'j mut Section,
+    has_items: bool,
+}
+
+impl Job<'_> {
+    async fn trial_balance(&mut self) -> Result<()> {
+        let by_account = || Values::by(&["account", "currency"]);
+        let (mut debits, mut credits, has_items) = (by_account(), by_account(), self.has_items);
+        let mut items = Values::by(&["account", "currency", "kind", "id", "rule", "effective_at"]);
+        let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, rule, at, change, .. }, value: Amount| {
+            match (prior, change.is_positive()) {
+                (true, _) => {}
+                (_, true) => debits.add(cells![account.as_str(), currency], value),
+                (_, false) => credits.add(cells![account.as_str(), currency], -value),
+            }
+            if has_items {
+                items.add(cells![account.as_str(), currency, kind, id, rule, at], value);
+            }
+            Ok((account, currency))
+        };
+        let moved = self.valuer.movement(self.snapshot, self.period, take).await?;
+        let whole = |values: &Balances| {
+            let mut column = by_account();
+            column.add_all(values, &[]);
+            column
+        };
+        for (name, values) in [
+            ("opening_value", whole(&moved.opening)),
+            ("prior_period_value", whole(&moved.prior)),
+            ("debits_value", debits),
+            ("credits_value", credits),
+            ("exchange_value", whole(&moved.exchange)),
+            ("value", whole(&moved.closing)),
+        ] {
+            values.attach(&mut self.section.summary, name, &self.period.client);
+        }
+        for (rule, values) in
+            [("prior_period", &moved.prior_rates), ("exchange", &moved.exchange)].into_iter().filter(|_| has_items)
+        {
+            items.add_all(values, &cells![VALUATION, Cell::Null, rule, Cell::Null]);
+        }
+        self.attach_items(items)
+    }
+
+    async fn roll_forward(&mut self) -> Result<()> {
+        let is_shown = |account: &str| account.starts_with(Account::WALLETS) || account.starts_with(Account::UNSETTLED);
+        let (mut lines, has_items) = (Values::by(&["account", "currency", "category"]), self.has_items);
+        let mut items = Values::by(&["account", "currency", "category", "kind", "id"]);
+        let take = |_: &mut Valuer, Leg { account, currency, category, kind, id, .. }, value| {
+            let (_, category) = roll_forward::named(&category);
+            if is_shown(&account) {
+                lines.add(cells![account.as_str(), currency, category], value);
+            }
+            if is_shown(&account) && has_items {
+                items.add(cells![account.as_str(), currency, category, kind, id], value);
+            }
+            Ok((account, currency))
+        };
+        let moved = self.valuer.movement(self.snapshot, self.period, take).await?;
+        for (category, mut values, is_item) in [
+            ("Opening balance", moved.opening, false),
+            (PRIOR, moved.prior_rates, has_items),
+            (EXCHANGE, moved.exchange, has_items),
+            ("Closing balance", moved.closing, false),
+        ] {
+            values.retain(|(account, _), _| is_shown(account));
+            lines.add_all(&values, &cells![category]);
+            if is_item {
+                items.add_all(&values, &cells![category, VALUATION, Cell::Null]);
+            }
+        }
+        let summary = &mut self.section.summary;
+        let made = summary.rows.len();
+        lines.attach(summary, "value", &self.period.client);
+        // A row that was added goes before its account's closing balance. Circle's figures, after it, have no value.
+        let (mut places, mut is_closed, mut rows) = (HashMap::default(), false, Vec::new());
+        for (at, mut row) in std::mem::take(&mut summary.rows).into_iter().enumerate() {
+            let place = *places.entry(["account", "currency"].map(|column| summary.show(&row, column))).or_insert(at);
+            let stage = match summary.get(&row, "category").text() {
+                Some("Opening balance") => 0,
+                Some(EXCHANGE) => 2,
+                Some("Closing balance") => 3,
+                _ if is_closed && at < made => 4,
+                _ => 1,
+            };
+            is_closed = stage >= 3;
+            if let Some(value) = row.last_mut().filter(|_| stage == 4) {
+                *value = Cell::Null;
+            }
+            rows.push(((place, stage), row));
+        }
+        rows.sort_by_key(|(order, _)| *order);
+        summary.rows = rows.into_iter().map(|(_, row)| row).collect();
+        self.attach_items(items)
+    }
+
+    async fn fees(&mut self) -> Result<()> {
+        let (mut lines, has_items) = (Values::by(&["account", "currency", "kind", "prior_period"]), self.has_items);
+        let mut items = Values::by(&["account", "currency", "kind", "prior_period", "id"]);
+        let is_fee = |account: &str| format!("{account}:").starts_with("expenses:fees:");
+        let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, .. }, value| {
+            if is_fee(&account) {
+                lines.add(cells![account.as_str(), currency, kind.as_str(), prior], value);
+            }
+            if is_fee(&account) && has_items {
+                items.add(cells![account.as_str(), currency, kind, prior, id], value);
+            }
+            Ok((account, currency))
+        };
+        let mut corrected = self.valuer.movement(self.snapshot, self.period, take).await?.prior_rates;
+        corrected.retain(|(account, _), _| is_fee(account));
+        lines.add_all(&corrected, &cells![VALUATION, true]);
+        if has_items {
+            items.add_all(&corrected, &cells![VALUATION, true, Cell::Null]);
+        }
+        lines.attach(&mut self.section.summary, "value", &self.period.client);
+        self.attach_items(items)
+    }
+
+    /// With the rate of each item's date.
+    fn attach_items(&mut self, values: Values) -> Result<()> {
+        let (items, period) = (&mut self.section.items, self.period);
+        values.attach(items, "value", &period.client);
+        let mut rows = std::mem::take(&mut items.rows);
+        for row in &mut rows {
+            let day = if let Cell::Time(at) = items.get(row, "effective_at") { Some(period.day(*at)) } else { None };
+            let rate = rate_cells(self.valuer, items.show(row, "currency").parse()?, day, period.to.position);
+            row.extend(rate);
+        }
+        items.rows = rows;
+        items.columns.extend(RATE_COLUMNS.map(str::to_owned));
+        Ok(())
+    }
+
+    /// A settlement and its items are valued at its own day's rate.
+    fn settlements(&mut self) -> Result<()> {
+        let (Section { summary, items, .. }, period) = (&mut *self.section, self.period);
+        let day = |row: &Vec<Cell>| match summary.get(row, "created_at") {
+            Cell::Time(at) => Some((summary.show(row, "id"), period.day(*at))),
+            _ => None,
+        };
+        let days: HashMap<String, NaiveDate> = summary.rows.iter().filter_map(day).collect();
+        for (table, id) in [(summary, "id"), (items, "settlement")] {
+            let day = |table: &Table, row: &[Cell]| days.get(&table.show(row, id)).copied();
+            at_rates(self.valuer, table, &["net"], &[id], day, period.to.position)?;
+        }
+        Ok(())
+    }
+
+    fn at_closing_rate(&mut self, amounts: &[&str], labels: &[&str]) -> Result<()> {
+        let (day, position) = (self.valuer.closing_day(&self.period.to), self.period.to.position);
+        let Section { summary, items, title, .. } = &mut *self.section;
+        let has = |column: &&str| summary.columns.iter().any(|it| it == column);
+        let is_whole = amounts.iter().chain(&["currency"]).all(has);
+        is_whole.then_some(()).context(invalid!("{title} has no one amount in a row to give a value to"))?;
+        at_rates(self.valuer, summary, amounts, labels, |_, _| Some(day), position)?;
+        at_rates(self.valuer, items, amounts, labels, |_, _| Some(day), position)
+    }
+}
+
+const RATE_COLUMNS: [&str; 3] = ["rate", "rate_date", "rate_source"];
+
+fn rate_cells(valuer: &mut Valuer, currency: Currency, day: Option<NaiveDate>, position: i64) -> Vec<Cell> {
+    let rate = day.and_then(|day| valuer.rates.rate(currency, day, position).ok());
+    rate.map_or(vec![Cell::Null; 3], |rate| cells![rate.shown(RATE_DECIMALS), rate.date, rate.source()])
+}
+
+/// A row's value is what it adds to that of its group so far, so a group's rows add up to the value of its total.
+fn at_rates(
+    valuer: &mut Valuer,
+    table: &mut Table,
+    amounts: &[&str],
+    labels: &[&str],
+    day: impl Fn(&Table, &[Cell]) -> Option<NaiveDate>,
+    position: i64,
+) -> Result<()> {
+    let (mut rows, mut so_far) = (std::mem::take(&mut table.rows), HashMap::<_, (Amount, Amount)>::default());
+    for row in &mut rows {
+        let amount =
+            |column: &&str| if let Cell::Amount(amount) = table.get(row, column) { Some(*amount) } else { None };
+        let amount = amounts.iter().filter_map(amount).reduce(|a, b| a + b);
+        let (currency, day) = (table.show(row, "currency").parse::<Currency>().ok(), day(table, row));
+        let Some(((currency, day), amount)) = currency.zip(day).zip(amount) else {
+            row.extend(vec![Cell::Null; 4]);
+            continue;
+        };
+        let group =
+            so_far.entry((currency, Vec::from_iter(labels.iter().map(|column| table.show(row, column))))).or_default();
+        let (sum, before) = (group.0 + amount, group.1);
+        *group = (sum, valuer.rates.value(Money::new(sum, currency), day, position)?);
+        row.push((group.1 - before).into());
+        row.extend(rate_cells(valuer, currency, Some(day), position));
+    }
+    table.rows = rows;
+    table.columns.extend(["value"].into_iter().chain(RATE_COLUMNS).map(str::to_owned));
+    Ok(())
+}

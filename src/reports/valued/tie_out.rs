@@ -1,0 +1,61 @@
+//! Each mapped account against the general ledger's own trial balance.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+
+use super::Valuer;
+use crate::model::mapping::Mapping;
+use crate::model::{Amount, Currency, require};
+use crate::reports::period::Period;
+use crate::reports::{Section, Snapshot, Table, cells};
+use crate::sources::ledger::Balance;
+
+/// Ours are values in `into`, or else the books' own amounts, if those are all in one currency.
+pub async fn gl_tie_out(
+    snapshot: &mut Snapshot,
+    period: &Period,
+    mapping: &Mapping,
+    into: Option<Currency>,
+    theirs: &[Balance],
+) -> Result<Section> {
+    let client = period.client.as_str();
+    let ours = match into {
+        Some(into) => Valuer::new(snapshot, client, into, period.zone).await?.at(snapshot, &period.to).await?,
+        None => period.to.shown(snapshot, client)?,
+    };
+    let currencies = BTreeSet::from_iter(ours.keys().map(|(_, currency)| into.unwrap_or(*currency)));
+    require!(currencies.len() < 2, "the books are in several currencies; give the general ledger's own with --in");
+    mapping.check_covers(ours.keys().map(|(account, currency)| (account.as_str(), *currency)))?;
+    let mut mapped: BTreeMap<String, Amount> = mapping.lines().map(|(_, name)| (name, Amount::ZERO)).collect();
+    for ((account, currency), amount) in &ours {
+        *mapped.entry(mapping.account(account, *currency).unwrap_or_default()).or_default() += *amount;
+    }
+    let mut summary = Table::new(&["client", "account", "currency", "ours", "ledger", "difference", "state"]);
+    for (name, ours) in mapped {
+        // Xero also writes an account as "Sales (200)", and NetSuite as "4000 - Sales".
+        let is_it = |given: &String| {
+            let code =
+                given.strip_suffix(')').and_then(|it| it.rsplit_once(" (")).into_iter().chain(given.split_once(" - "));
+            code.flat_map(|(a, b)| [a, b]).chain([given.as_str()]).any(|it| it.to_lowercase() == name.to_lowercase())
+        };
+        let ledger = theirs.iter().filter(|it| it.names.iter().any(is_it)).map(|it| it.amount).reduce(|a, b| a + b);
+        let state = match ledger {
+            None if ours.is_zero() => continue,
+            None => "missing",
+            Some(ledger) if ledger == ours => "ties",
+            Some(_) => "differs",
+        };
+        summary.rows.push(cells![
+            client,
+            name,
+            currencies.first().copied().or(into),
+            ours,
+            ledger,
+            ledger.unwrap_or_default() - ours,
+            state
+        ]);
+    }
+    let (name, title, empty) = ("gl-tie-out", "Against the general ledger", "No mapped account has a balance.");
+    Ok(Section { name, title, empty, summary, ..Section::default() })
+}

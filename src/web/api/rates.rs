@@ -1,0 +1,68 @@
+//! The calls that take exchange rates, and a general ledger's trial balance.
+
+use axum::body::Body;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::app::rates::Outcome;
+use crate::app::{SILENT, Text};
+use crate::export::mapping;
+use crate::model::{Currency, Moment, Month, invalid};
+use crate::reports::period::Period;
+use crate::reports::valued;
+use crate::sources::table::{DateOrder, DecimalMark};
+use crate::sources::{ledger, rates};
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::{Visit, read_body};
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Rates {
+    /// The file's name, for the log.
+    name: Option<String>,
+    /// dmy, mdy or ymd.
+    date_order: Option<Text<DateOrder>>,
+    /// point or comma.
+    decimal: Option<Text<DecimalMark>>,
+}
+
+pub async fn add(visit: Visit, body: Body) -> Answer {
+    let (Rates { name, date_order, decimal }, file) =
+        (visit.query.parse()?, read_body(body, rates::MAX_FILE_BYTES).await?);
+    let (name, options) = (
+        name.unwrap_or("upload".to_owned()),
+        rates::Options { date_order: date_order.map(|it| it.0), decimal: decimal.map(|it| it.0) },
+    );
+    let (app, client, author) = (visit.app().clone(), visit.client()?.to_owned(), visit.holder.name.clone());
+    let import = crate::app::apart(async move { app.import_rates(&client, &name, &file, options, &author).await });
+    let Outcome { table, refused, warnings } = import.await??;
+    reply::rows(table, &visit.snapshot().await?.heads, json!({"refused": refused, "notes": warnings}))
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct GlTieOut {
+    /// As YYYY-MM.
+    month: Option<Text<Month>>,
+    /// Or else up to this time, or the end of this date.
+    to: Option<Text<Moment>>,
+    /// The general ledger's currency, if not the policy's.
+    #[serde(rename = "in")]
+    value_in: Option<Text<Currency>>,
+    /// point or comma.
+    decimal: Option<Text<DecimalMark>>,
+}
+
+pub async fn gl_tie_out(visit: Visit, body: Body) -> Answer {
+    let (GlTieOut { month, to, value_in, decimal }, file) =
+        (visit.query.parse()?, read_body(body, ledger::MAX_FILE_BYTES).await?);
+    let theirs = ledger::parse(&file, decimal.map(|it| it.0)).map_err(|error| invalid!("{error}"))?;
+    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;
+    let period = Period::chosen(&mut snapshot, &head, month.map(|it| it.0), (None, to.map(|it| it.0))).await?;
+    let (mapping, into) =
+        (mapping::chosen(None, &policy)?.unwrap_or_default(), value_in.map(|it| it.0).or(policy.reporting_currency));
+    reply::rows(valued::gl_tie_out(&mut snapshot, &period, &mapping, into, &theirs).await?.summary, &[head], json!({}))
+}

@@ -1,0 +1,167 @@
+//! The journal for a general ledger, and the account mapping that it goes through.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use axum::body::Body;
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::frame::{layout, notice};
+use crate::app::actions::Request;
+use crate::app::{SILENT, Text};
+use crate::export::journals::{self, By, Target};
+use crate::export::{Mapping, STARTER, mapping};
+use crate::model::{Currency, Month, Policy, invalid};
+use crate::reconcile;
+use crate::render::Format;
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::{Fields, Visit, read_body};
+
+/// How the name of a line's field starts.
+const LINE: &str = "line ";
+
+async fn policy(visit: &Visit) -> Result<(Policy, String)> {
+    reconcile::policy(&mut visit.snapshot().await?.tx, visit.client()?).await
+}
+
+/// The two forms of the Close page.
+pub async fn panels(visit: &Visit, month: Month) -> Result<Markup> {
+    let (policy, _) = policy(visit).await?;
+    let chosen = mapping::chosen(None, &policy)?;
+    let source = match (&policy.mapping, &chosen) {
+        (Some(_), _) => "It is kept in the ledger's policy. A line also covers the accounts below it.",
+        (None, Some(_)) => "It is from the server's accounts.toml. Saving it puts it in the ledger's policy.",
+        (None, None) => {
+            "There is none yet, so no journal can be made. Put in your own accounts; the grey ones are examples."
+        }
+    };
+    let (is_open, chosen) = (chosen.is_none() || visit.query.get("done").is_some(), chosen.unwrap_or_default());
+    let mut lines =
+        BTreeMap::from_iter(Mapping::parse(STARTER)?.lines().map(|(ours, example)| (ours, (None, example))));
+    chosen.lines().for_each(|(ours, theirs)| lines.entry(ours).or_default().0 = Some(theirs));
+    Ok(html! { section.panel {
+        h2 { "The journal for your general ledger" }
+        form.row action="/journal" {
+            (visit.client_field())
+            label { "Month" input type="month" name="month" value=(month) required; }
+            label { "For" select name="target" { option value="quickbooks" { "QuickBooks" } option value="xero" { "Xero" } option value="netsuite" { "NetSuite" } } }
+            (visit.choice("One journal a", "by", "Month", &["day"]))
+            label { "Values in" input name="in" size="6" value=[policy.reporting_currency]; }
+            label { "Or only this currency" input name="currency" size="6"; }
+            (visit.choice("Fractions of a cent", "cents", "Keep", &["round"]))
+            button { "Download" }
+        }
+        details #mapping open[is_open] {
+            summary { "Account mapping" }
+            p.quiet { (source) }
+            form action=(visit.href("/mapping", &[])) method="post" {
+                table {
+                    thead { tr { th { "tieout's account" } th { "Your general ledger's" } } }
+                    tbody {
+                        @for (ours, (theirs, example)) in &lines {
+                            tr { td { (ours) } td { input name={ (LINE) (ours) } aria-label=(ours) value=[theirs] placeholder=(example) size="32"; } }
+                        }
+                        tr {
+                            td { input name="ours" aria-label="Another of tieout's accounts" placeholder="assets:wallet EUR" size="28"; }
+                            td { input name="theirs" aria-label="Its account in your general ledger" size="32"; }
+                        }
+                    }
+                }
+                div.row {
+                    label { "Xero's tax rate" input name="tax_rate" value=[&chosen.tax_rate] placeholder="Tax Exempt"; }
+                    label { "NetSuite's subsidiary" input name="subsidiary" value=[&chosen.subsidiary]; }
+                    @if visit.holder.is_operator {
+                        label.wide { "Reason, kept with your name" input name="reason" required maxlength="2000"; }
+                        button.primary { "Save the mapping" }
+                    }
+                }
+            }
+        }
+    } })
+}
+
+/// Sets the policy again, with only its mapping changed.
+pub async fn save_mapping(visit: Visit, body: Body) -> Answer {
+    let form = Fields::read(&read_body(body, 4 * Policy::MAX_BYTES).await?);
+    if form.get("ours").is_some() != form.get("theirs").is_some() {
+        return Err(invalid!("a new line needs both accounts").into());
+    }
+    let lines = form.0.iter().filter_map(|(name, theirs)| Some((name.strip_prefix(LINE)?, theirs.as_str())));
+    let settings = ["tax_rate", "subsidiary"].into_iter().filter_map(|name| Some((name, form.get(name)?)));
+    let table = settings
+        .chain(lines)
+        .chain(form.get("ours").zip(form.get("theirs")))
+        .map(|(name, text)| (name.trim(), text.trim()));
+    let mut document: toml_edit::DocumentMut = policy(&visit).await?.1.parse()?;
+    document.insert("mapping", toml_edit::Item::Table(table.collect()));
+    let (actor, request) =
+        (visit.actor(form.get("reason").unwrap_or_default(), None), Request::Policy { policy: document.to_string() });
+    let done = visit.app().act(&visit.clients, actor, request).await?.actions;
+    let position = done.rows.first().map(|row| done.show(row, "position").replace(',', "")).unwrap_or_default();
+    Ok(reply::redirect(&visit.href("/close", &[("done", &position)])))
+}
+
+#[derive(Deserialize)]
+struct Journal {
+    month: Text<Month>,
+    target: Text<Target>,
+    by: Option<String>,
+    currency: Option<Text<Currency>>,
+    #[serde(rename = "in")]
+    value_in: Option<Text<Currency>>,
+    cents: Option<String>,
+    /// In place of the ledger's own.
+    mapping: Option<String>,
+    /// Which of Xero's files, from 1.
+    file: Option<usize>,
+}
+
+pub async fn download(visit: Visit) -> Answer {
+    let Journal { month: Text(month), target: Text(target), by, currency, value_in, cents, mapping, file } =
+        visit.query.parse()?;
+    let (policy, _) = policy(&visit).await?;
+    let mapping = match mapping {
+        Some(text) => Mapping::parse(&text).map_err(|error| invalid!("the mapping cannot be read at line {error}"))?,
+        None => mapping::chosen(None, &policy)?
+            .ok_or_else(|| invalid!("there is no account mapping yet; fill it in on the Close page"))?,
+    };
+    let options = journals::Options {
+        target,
+        mapping: &mapping,
+        by: if by.is_some() { By::Day } else { By::Month },
+        days: (Some(month.first_day()), Some(month.last_day())),
+        currency: currency.map(|it| it.0),
+        value_in: value_in.map(|it| it.0),
+        base: policy.reporting_currency,
+        round: cents.is_some(),
+        date_format: None,
+    };
+    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
+    let mut files = if target == Target::Xero { journals::xero_files(table.clone()) } else { vec![table.clone()] };
+    let count = files.len();
+    if count == 1 && (notes.is_empty() || visit.query.get("format").is_some()) {
+        return reply::download_table(&visit, &format!("journal-{month}"), (Format::Csv, "csv"), table, &[head]);
+    } else if let Some(number) = file.filter(|number| (1..=count).contains(number)) {
+        return reply::download_table(
+            &visit,
+            &format!("journal-{month}-{number}"),
+            (Format::Csv, "csv"),
+            files.swap_remove(number - 1),
+            &[head],
+        );
+    }
+    let link =
+        |number: usize| visit.link("/journal", &visit.query.with("format", "csv").with("file", &number.to_string()));
+    let content = html! {
+        div.title {
+            h1 { "Before you post it" }
+            div.row { @for number in 1..=count { a.button href=(link(number)) { "Download CSV" @if count > 1 { " " (number) " of " (count) } } } }
+        }
+        (notice("warn", &notes))
+        (visit.grid(&table, &layout("", "There are no lines."))?)
+    };
+    visit.page("Close", "Before you post it", &[head], content)
+}
