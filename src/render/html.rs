@@ -64,10 +64,10 @@ pub fn prose(text: &str) -> Markup {
 pub fn badge(status: &str) -> Markup {
     let (tone, sign) = match status {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
-        | "closed" | "matched" => ("good", "✓"),
+        | "closed" | "matched" | "covered" => ("good", "✓"),
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
-        | "suggested" | "not_checked" | "waiting" | "action_required" => ("warn", "!"),
+        | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => ("warn", "!"),
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
@@ -158,6 +158,8 @@ impl<'g> Grid<'g> {
                 Cell::Text(_),
                 "explanation" | "detail" | "reason" | "text" | "headline" | "error" | "event" | "description",
             ) => html! { span.prose { (prose(&text)) } },
+            // Two of these often differ only at the end.
+            (Cell::Text(_), "file" | "account") => html! { (text) },
             (Cell::Text(_), _) if text.len() >= 16 && !text.contains([' ', ':', '@']) => {
                 html! { span.id title=(text) { (text) } }
             }

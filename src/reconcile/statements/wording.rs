@@ -37,6 +37,10 @@ pub(super) fn conflict(conflict: &Conflict, new: &Outline, ours: &str, theirs: &
     let only =
         |name: &str, amounts: &[Money]| (!amounts.is_empty()).then(|| format!("only {name} has {}", listed(amounts)));
     let (amount, how) = match &conflict.difference {
+        Difference::Lines { ours: one, theirs: other } if one == other => {
+            let how = "with references that differ. Both are counted until you retract the wrong file";
+            (sum(one), format!("each has its own line of {}, {how}", listed(one)))
+        }
         Difference::Lines { ours: one, theirs: other } => {
             let sides: Vec<_> = only(theirs, other).into_iter().chain(only(ours, one)).collect();
             (

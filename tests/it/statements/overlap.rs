@@ -138,7 +138,7 @@ fn a_reference_that_only_the_later_file_has_matches_the_line() {
     ledger.ok("verify");
 }
 
-/// `first-release.gz` is a backup made by version 0.1.0, of `mercury-1.csv`, `mercury-2.csv` and `deutsche-bank.csv`.
+/// `first-release.gz` is a backup made by the first release, of `mercury-1.csv`, `mercury-2.csv` and `deutsche-bank.csv`.
 #[test]
 fn lines_of_the_first_release_keep_their_ids_and_are_not_counted_again() {
     let ledger = Ledger::new();

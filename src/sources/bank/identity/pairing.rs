@@ -70,7 +70,8 @@ struct Pairing<'n, 'h> {
 
 impl<'h> Pairing<'_, 'h> {
     fn is_free(&self, entry: &Entry) -> bool {
-        !self.taken.contains(entry.id.as_str()) && !(entry.is_provisional && self.firm.contains(entry.id.as_str()))
+        let is_confirmed_elsewhere = entry.is_provisional && self.firm.contains(entry.id.as_str());
+        !(is_confirmed_elsewhere || self.taken.contains(entry.id.as_str()))
     }
 
     /// Each line at `ours` takes the first of `theirs` that has its amount and one of its keys, and that `fits`.

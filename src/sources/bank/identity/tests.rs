@@ -172,6 +172,7 @@ fn files_that_disagree_about_a_day_say_so_with_both() {
     let Difference::Lines { ours, theirs } = &Ledger::of(&[&one, &other]).conflicts[0].difference else { panic!() };
     assert_eq!(format!("{} {}", ours[0], theirs[0]), "-125.00 EUR -120.00 EUR");
     counts(&[&one, &plain("02,A,1;04,B,2")], 3, 1);
+    counts(&[&plain("02,A,1;03,CIR2KX9Q7A,9;04,B,2"), &plain("02,A,1;03,CIR3BB8R2C,9;04,B,2")], 4, 1);
     counts(&[&plain("02,A,1;03,Host,-120"), &plain("02,A,1;03,Host,-125")], 3, 1);
 }
 
