@@ -50,16 +50,19 @@ impl Reports {
     }
 }
 
+/// An id, a time and an amount.
+type Move<'m> = (&'m str, Time, &'m str);
+
 /// A day's camt.053 for wallets in dollars. The day is that of a zone `hours` ahead of UTC. Each wallet comes with
-/// all that ever moved it: an id, a time and an amount.
-pub fn statement(day: NaiveDate, hours: i32, wallets: &[(&str, &[(&str, Time, &str)])]) -> String {
+/// all that ever moved it.
+pub fn statement(day: NaiveDate, hours: i32, wallets: &[(&str, &[Move])]) -> String {
     let zone = chrono::FixedOffset::east_opt(hours * 3_600).unwrap();
     let local = |time: Time| time.utc().with_timezone(&zone);
     let money = |amount: Amount| {
         let side = if amount.is_negative() { "DBIT" } else { "CRDT" };
         format!(r#"<Amt Ccy="USD">{}</Amt><CdtDbtInd>{side}</CdtDbtInd>"#, amount.abs())
     };
-    let block = |(wallet, moves): &(&str, &[(&str, Time, &str)])| {
+    let block = |(wallet, moves): &(&str, &[Move])| {
         let balance = |code: &str, time: &str, before: NaiveDate| {
             let earlier = moves.iter().filter(|(_, at, _)| local(*at).date_naive() < before);
             let amount = money(earlier.map(|(.., amount)| amount.parse::<Amount>().unwrap()).sum());
