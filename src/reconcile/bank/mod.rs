@@ -61,18 +61,21 @@ async fn covers(run: &mut Run<'_>) -> Result<Vec<Cover>> {
 
 /// A person's match whose line is no longer on any statement.
 async fn stale_matches(run: &mut Run<'_>) -> Result<()> {
-    let stale = sqlx::query_as::<_, (String, String, i64, Time)>(
-        "SELECT line, string_agg(h.kind || ' ' || id, ', ' ORDER BY id), position, min(recorded_at) FROM hand_links h JOIN events USING (client, position)
+    let stale = sqlx::query_as::<_, (String, String, i64)>(
+        "SELECT line, string_agg(h.kind || ' ' || id, ', ' ORDER BY id), position FROM hand_links h
          WHERE client = $1 AND id IS NOT NULL AND NOT EXISTS (SELECT FROM statement_lines l WHERE l.client = $1 AND l.id = h.line) GROUP BY line, position",
     );
-    let episode = |(line, wires, position, since): (String, String, i64, Time)| {
+    let mut episodes = Vec::new();
+    for (line, wires, position) in stale.bind(run.client).fetch_all(&mut *run.tx).await? {
+        // Asked apart, since Citus cannot join the log with the temporary tables of `verify`.
+        let since = sqlx::query_scalar("SELECT recorded_at FROM events WHERE client = $1 AND position = $2");
+        let since = since.bind(run.client).bind(position).fetch_one(&mut *run.tx).await?;
         let explanation = format!(
             "A person joined this bank line to {wires}, and it is no longer on any statement. Match that again to the line \
              that took its place, or drop the match with `tieout unmatch {line}`."
         );
         let finding = Finding { kind: BreakKind::StaleMatch, money: None, since, explanation };
-        Episode::new(run.client, Check::Bank, (Episode::LINE, &line), finding, position).dated()
-    };
-    let episodes: Vec<_> = stale.bind(run.client).fetch_all(&mut *run.tx).await?.into_iter().map(episode).collect();
+        episodes.push(Episode::new(run.client, Check::Bank, (Episode::LINE, &line), finding, position).dated());
+    }
     run.replace("kind = $2", arguments![run.client, BreakKind::StaleMatch], &episodes).await
 }

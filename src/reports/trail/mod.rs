@@ -88,7 +88,9 @@ impl Story<'_> {
              OR lower(transaction_hash) = lower($2[1])"
         );
         let mut lone_events = Vec::new();
-        let mut fresh = self.add(NAMED, vec![name.to_owned()], |_| true).await?;
+        let prefixed =
+            [Kind::CreditFee, Kind::Repayment].map(|kind| crate::sources::circle::canonical_id(kind, name).to_string());
+        let mut fresh = self.add(NAMED, [name.to_owned()].into_iter().chain(prefixed).collect(), |_| true).await?;
         if fresh.is_empty() {
             // These are slower, so they are tried only now: a message, a break, a bank line, a credit line.
             let others: Vec<(Option<String>, Option<i64>)> = sqlx::query_as(

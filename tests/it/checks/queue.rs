@@ -73,7 +73,8 @@ fn the_view_has_the_deadlines_as_the_queue_does() {
     ledger.ok(&format!("breaks accept {} --reason known", ledger.pick("breaks --kind stuck", "id")[0]));
     let (mut queue, mut view) =
         (ledger.pick("breaks --all", "id kind state"), ledger.pick("sql 'TABLE breaks'", "id kind state"));
-    (queue.sort(), view.sort());
+    queue.sort();
+    view.sort();
     assert!(
         queue.iter().any(|it| it.ends_with("stuck accepted")) && queue.iter().any(|it| it.ends_with("overdue open"))
     );

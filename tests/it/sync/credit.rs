@@ -53,6 +53,7 @@ fn a_fee_or_a_repayment_is_one_whether_it_is_notified_or_listed() {
 
     assert_eq!(ledger.rows("list credit-fees").len(), 60);
     assert_eq!(ledger.pick("list credit-repayments", "id fees"), [format!("rep-{} 60.00", uuid(0))]);
+    assert!(ledger.ok(&format!("show {}", uuid(0))).stdout.contains("rep-"));
     assert_eq!((ledger.balance("expenses:fees:credit"), breaks(&ledger)), ("60.00".to_owned(), Vec::new()));
     // A fee counts from when it accrued, which here is three hours before it was made.
     assert_eq!(ledger.balances(&format!("--as-of {}", ago(98).plus(HOUR)))["expenses:fees:credit USD"], "2.00");
