@@ -127,7 +127,7 @@ mod tests {
         for written in ["JOERG MUELLER", "Jorg Muller", "MÜLLER, JÖRG", "JOERG MUE\nLLER", "Jo\u{308}rg Müller"] {
             assert_eq!(names.scrub(&format!("?32{written} rent")), "?32[erased] rent");
         }
-        let others = "Jörg Müllerson, Hansjörg Müller, Jörg and Müller";
+        let others = "Jörg Müllerson paid Hansjörg Müller for Jörg and Müller";
         assert_eq!(names.scrub(others), others);
     }
 }
