@@ -48,6 +48,11 @@ pub enum BreakKind {
     StatementGap,
     StatementConflict,
     BankAccountMissing,
+    RecordMissing,
+    RecordMismatch,
+    Unrecorded,
+    FeeMismatch,
+    Shortfall,
 }
 
 /// A break as the rules see it now, without its history.

@@ -7,7 +7,7 @@ mod error;
 mod id;
 mod moment;
 mod money;
-mod policy;
+pub mod policy;
 mod posting;
 mod state;
 mod text;

@@ -1,5 +1,8 @@
 //! The settings that change a result. They belong to a client's ledger, and are kept in its log.
 
+pub mod approval;
+pub mod contract;
+
 use std::collections::BTreeSet;
 
 use serde::Deserialize;
@@ -9,6 +12,13 @@ use super::{MAX_ID_BYTES, Refusal, invalid, require};
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Policy {
+    pub require_approval: approval::Approval,
+    pub timezone: Option<String>,
+    /// What is held is owed to customers, so a shortfall is a break.
+    pub customers_money: bool,
+    #[serde(rename = "fee")]
+    pub fees: Vec<contract::Fee>,
+    pub records: contract::Records,
     /// The id of the wallet that Circle means when it names none.
     pub master_wallet: Option<String>,
     #[serde(rename = "bank_account")]
@@ -49,6 +59,8 @@ impl Policy {
             let is_id = (1..=MAX_ID_BYTES).contains(&id.len()) && id.trim() == id && !id.contains(char::is_control);
             require!(is_id, "`{id}` is not an id: it has 1 to {MAX_ID_BYTES} bytes, and no space at either end");
         }
+        approval::check(&policy)?;
+        contract::check(&policy)?;
         Ok(policy)
     }
 
