@@ -29,6 +29,8 @@ pub enum Named {
     Credit,
     /// Every account's opening balance, debits, credits and closing balance
     TrialBalance,
+    /// A month's balances against outside figures, with the reconciling items: the paper for the auditor
+    Reconciliation,
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +45,7 @@ pub struct Question {
 
 impl Named {
     pub fn compares_with_circle(self) -> bool {
-        matches!(self, Self::RollForward | Self::Differences)
+        matches!(self, Self::RollForward | Self::Differences | Self::Reconciliation)
     }
 
     pub async fn run(
@@ -59,6 +61,7 @@ impl Named {
                 roll_forward(snapshot, period, &ties, detail).await
             }
             Self::Differences => differences(snapshot, period, detail, deadlines).await,
+            Self::Reconciliation => super::reconciliation::reconciliation(snapshot, period, detail, deadlines).await,
             Self::Fees => fees(snapshot, period, detail).await,
             Self::Settlement => settlements(snapshot, period, detail).await,
             Self::Ageing => ageing(snapshot, period, detail).await,

@@ -17,6 +17,7 @@ pub mod list;
 pub mod nightly;
 pub mod paging;
 pub mod period;
+pub mod reconciliation;
 mod roll_forward;
 mod section;
 mod settlements;

@@ -10,6 +10,7 @@ mod checks;
 mod circle_mock;
 mod closing;
 mod cluster;
+mod controls;
 mod crashes;
 mod database;
 mod distributing;

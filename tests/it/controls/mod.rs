@@ -1,0 +1,1 @@
+//! Actions, approval and the close.
