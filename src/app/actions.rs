@@ -1,17 +1,23 @@
 //! A person's request, checked against the books, recorded, and told back as the books took it.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::break_actions::OnBreaks;
-use super::{App, Text};
+use super::break_actions::{Expected, OnBreaks};
+use super::entries::Adjustment;
+use super::{App, Text, Typed};
 use crate::db::arguments;
-use crate::event::{Act, ManualEntry};
-use crate::intake::actions::{self, Actor};
+use crate::event::{Act, NewEvent};
+use crate::intake::actions::{self, Actor, Checked};
+use crate::intake::checked_text;
 use crate::log::Head;
-use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Moment, Money, Policy, Time, refuse, require};
+use crate::model::{Account, Currency, Moment, Money, Month, Policy, Refusal, refuse, require};
+use crate::projector::objection;
 use crate::reports::{Snapshot, Table};
+
+/// How often a request is checked again because someone else acted while it was being checked.
+const MAX_TRIES: usize = 50;
 
 #[derive(Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
@@ -21,12 +27,22 @@ pub enum Request {
     /// Add the reason to breaks as a note.
     Note { breaks: Vec<String> },
     /// Take breaks off the queue, posting nothing.
-    Accept { breaks: Vec<String> },
+    Accept {
+        breaks: Vec<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        expect: Option<Expected>,
+    },
     /// Post breaks' amounts to expenses:write-offs, from `account` where their kind does not tell which.
-    WriteOff { breaks: Vec<String>, account: Option<Text<Account>>, date: Option<Text<Moment>> },
+    WriteOff {
+        breaks: Vec<String>,
+        account: Option<Text<Account>>,
+        date: Option<Text<Moment>>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        expect: Option<Expected>,
+    },
     /// Put breaks back on the queue, and undo their write-offs.
     Reopen { breaks: Vec<String> },
-    /// Let another person's write-offs of these breaks take effect, or else the waiting action at a position.
+    /// Let what another person asked for these breaks take effect, or else the waiting action at a position.
     Approve {
         #[serde(default)]
         breaks: Vec<String>,
@@ -49,24 +65,25 @@ pub enum Request {
         items: Vec<String>,
     },
     /// Post a manual entry.
-    Adjust {
-        debit: Text<Account>,
-        credit: Text<Account>,
-        amount: Text<Amount>,
-        currency: Text<Currency>,
-        date: Option<Text<Moment>>,
-    },
+    Adjust(Adjustment),
     /// State an account's balance at a cut-over, debit-positive.
-    Opening { account: Text<Account>, amount: Text<Amount>, currency: Text<Currency>, at: Text<Moment> },
+    Opening { account: Text<Account>, amount: Text<Typed>, currency: Text<Currency>, at: Text<Moment> },
     /// Replace the policy with this TOML.
     Policy { policy: String },
+    /// Reopen the latest closed month, given as YYYY-MM. Its close stays in the log.
+    ReopenMonth { month: Text<Month> },
 }
 
 /// Whose books a request may touch. One that names nothing in them needs there to be just one.
 pub struct Scope<'s> {
+    pub app: &'s App,
     pub clients: &'s [String],
     pub snapshot: Snapshot,
+    pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    pub(super) breaks: Option<std::sync::Arc<[crate::reconcile::queue::Break]>>,
+    /// The closes and retractions that the request's approvals let through.
+    pub sequels: Vec<NewEvent>,
     /// The ids that could not be used, each by its place in the request, with why.
     pub refused: Vec<(usize, String)>,
 }
@@ -89,40 +106,49 @@ pub struct Done {
 pub struct AllRefused(pub Vec<(usize, String)>);
 
 impl App {
+    pub(super) async fn scope<'s>(&'s self, clients: &'s [String]) -> Result<Scope<'s>> {
+        Ok(Scope::new(self, clients, self.snapshot_within(clients).await?))
+    }
+
     pub async fn act(&self, clients: &[String], actor: Actor, request: Request) -> Result<Done> {
         let said = crate::event::digest_of(&[&serde_json::to_vec(&request)?, actor.reason.trim().as_bytes()]);
-        let mut scope = Scope {
-            clients,
-            snapshot: self.snapshot_within(clients).await?,
-            warnings: Vec::new(),
-            refused: Vec::new(),
-        };
-        let earlier = actions::earlier(&mut scope.snapshot.tx, clients, &actor, &said).await?;
-        let (is_repeat, acts) =
-            (!earlier.is_empty(), if earlier.is_empty() { self.acts(&mut scope, request).await? } else { Vec::new() });
-        let Scope { snapshot, mut warnings, refused, .. } = scope;
-        drop(snapshot);
-        let settlement = acts.iter().find_map(|(client, act)| match act {
-            Act::Match { settlement, .. } | Act::Unmatch { settlement, .. } => {
-                Some((client.clone(), settlement.to_string()))
+        for _ in 0..MAX_TRIES {
+            let mut scope = self.scope(clients).await?;
+            let earlier = actions::earlier(&mut scope.snapshot.tx, clients, &actor, &said).await?;
+            if !earlier.is_empty() {
+                drop(scope);
+                let mut done = self.done(clients, &earlier).await?;
+                done.notes.push("This request was made before; nothing more was done.".to_owned());
+                return Ok(Done { is_repeat: true, ..done });
             }
-            _ => None,
-        });
-        let places = if is_repeat {
-            earlier
-        } else {
-            actions::record(&self.pool, &actor, &said, self.require_approval, acts).await?
-        };
+            let acts = Box::pin(scope.check(&actor.author, request.clone())).await?;
+            Box::pin(scope.show(&acts)).await?;
+            let Scope { snapshot, notes, warnings, sequels, refused, .. } = scope;
+            let heads = snapshot.heads.clone();
+            drop(snapshot);
+            if let Some(places) = actions::record(&self.pool, &actor, &said, &heads, acts, sequels).await? {
+                let done = self.done(clients, &places).await?;
+                let (notes, warnings) = ([done.notes, notes].concat(), [warnings, done.warnings].concat());
+                return Ok(Done { notes, warnings, refused, ..done });
+            }
+        }
+        bail!(overtaken())
+    }
 
+    /// What the books made of the actions at these places.
+    async fn done(&self, clients: &[String], places: &[(String, i64)]) -> Result<Done> {
         let mut snapshot = self.snapshot_within(clients).await?;
-        let (actions, mut notes) = told(&mut snapshot, &places).await?;
-        notes.extend(is_repeat.then(|| "This request was made before; nothing more was done.".to_owned()));
-        if let Some((client, id)) = settlement {
+        let ((actions, notes), mut warnings) = (told(&mut snapshot, places).await?, Vec::new());
+        for row in &actions.rows {
+            let text = |column| actions.get(row, column).text();
+            if !matches!((text("action"), text("state")), (Some("match" | "unmatch"), Some("done"))) {
+                continue;
+            }
             let verdict = sqlx::query_as(
                 "SELECT match, difference, currency FROM reporting.settlements WHERE client = $1 AND id = $2",
             );
             if let Some((how, Some(difference), Some(currency))) =
-                verdict.bind(client).bind(id).fetch_optional(&mut *snapshot.tx).await?
+                verdict.bind(text("client")).bind(text("subject")).fetch_optional(&mut *snapshot.tx).await?
             {
                 let (how, money): (String, _) = (how, Money::new(difference, currency));
                 let off = if money.amount.is_zero() { String::new() } else { format!(", and is off by {money}") };
@@ -130,52 +156,12 @@ impl App {
             }
         }
         let is_void = actions.rows.iter().any(|row| actions.show(row, "state") == "void");
-        Ok(Done { actions, heads: snapshot.heads, notes, warnings, refused, is_repeat, is_void })
+        Ok(Done { actions, heads: snapshot.heads, notes, warnings, refused: Vec::new(), is_repeat: false, is_void })
     }
+}
 
-    async fn acts(&self, scope: &mut Scope<'_>, request: Request) -> Result<Vec<(String, Act)>> {
-        let (breaks, what) = match request {
-            Request::Assign { breaks, to } => (breaks, OnBreaks::Assign(to)),
-            Request::Note { breaks } => (breaks, OnBreaks::Note),
-            Request::Accept { breaks } => (breaks, OnBreaks::Accept),
-            Request::Reopen { breaks } => (breaks, OnBreaks::Reopen),
-            Request::Approve { breaks, position: None } => (breaks, OnBreaks::Approve),
-            Request::WriteOff { breaks, account, date } => {
-                (breaks, OnBreaks::WriteOff(account.map(|it| it.0), self.entry_time(date)?))
-            }
-            Request::Match { target, items } => return scope.place(&target, &items, true).await,
-            Request::Unmatch { target, items } => return scope.place(&target, &items, false).await,
-            Request::Approve { breaks, position: Some(of) } => {
-                require!(breaks.is_empty(), "give breaks or a position, not both");
-                return scope.alone(Act::Approve { of });
-            }
-            Request::Policy { policy } => return scope.policy(policy).await,
-            Request::Reject { position: of } => return scope.alone(Act::Reject { of }),
-            Request::Undo { position: of } => return scope.alone(Act::Undo { of }),
-            Request::Adjust { debit: Text(debit), credit: Text(credit), amount, currency, date } => {
-                scope.warn_if_new(&debit).await?;
-                scope.warn_if_new(&credit).await?;
-                let (money, at) = (Money::new(amount.0, currency.0), self.entry_time(date)?);
-                return scope.alone(Act::Adjust {
-                    entry: ManualEntry { debit: debit.to_string(), credit: credit.to_string(), money, at },
-                });
-            }
-            Request::Opening { account, amount, currency, at: Text(at) } => {
-                // A later cut-over would swallow every movement until then, and hide every break.
-                require!(at.start(self.zone)? <= Time::now(), "the cut-over is in the future");
-                return scope.opening(account.0, Money::new(amount.0, currency.0), at.end(self.zone)?).await;
-            }
-        };
-        what.acts(&mut scope.snapshot, &self.deadlines, &breaks).await
-    }
-
-    /// When an entry is dated: now, unless a time or a day is given.
-    fn entry_time(&self, date: Option<Text<Moment>>) -> Result<Time> {
-        let now = Time::now().floor(MICROSECOND);
-        let Some(Text(date)) = date else { return Ok(now) };
-        let (start, end) = (date.start(self.zone)?, date.end(self.zone)?);
-        Ok(if (start..=end).contains(&now) { now } else { end })
-    }
+pub(super) fn overtaken() -> Refusal {
+    Refusal::Conflict("someone else acted just now, so nothing was done; look again, and repeat it".to_owned())
 }
 
 /// The actions at these places, and sentences on what they did.
@@ -187,8 +173,8 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
         let table = snapshot
             .table(&format!("SELECT * FROM reporting.actions {theirs}"), arguments![client, &positions])
             .await?;
-        let postings =
-            snapshot.table(&format!("SELECT * FROM journal {theirs}, line"), arguments![client, &positions]).await?;
+        let postings = format!("SELECT * FROM journal {theirs}, line");
+        let postings = snapshot.table(&postings, arguments![client, &positions]).await?;
         for row in &postings.rows {
             let [at, debit, credit, amount, currency] =
                 ["effective_at", "debit", "credit", "amount", "currency"].map(|name| postings.show(row, name));
@@ -196,7 +182,7 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
         }
         notes.extend(table.rows.iter().filter_map(|row| match table.show(row, "state").as_str() {
             "waiting" => Some(format!(
-                "Nothing is posted until a second person approves it, on its page or with `tieout approve {}`.",
+                "Nothing is posted or changed until a second person approves it, on its page or with `tieout approve {}`.",
                 table.show(row, "position")
             )),
             "void" => Some("Someone else acted first, so this did nothing. See `tieout list actions`.".to_owned()),
@@ -207,8 +193,70 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
     Ok((actions, notes))
 }
 
-impl Scope<'_> {
-    fn client(&self) -> Result<String> {
+impl<'s> Scope<'s> {
+    pub(super) fn new(app: &'s App, clients: &'s [String], snapshot: Snapshot) -> Self {
+        let (notes, warnings, sequels, refused) = Default::default();
+        Self { app, clients, snapshot, notes, warnings, breaks: None, sequels, refused }
+    }
+
+    /// The actions that a request comes to. It fails if one does not fit the books as they are.
+    pub(super) async fn check(&mut self, author: &str, request: Request) -> Result<Vec<Checked>> {
+        let mut checked = Vec::new();
+        for (client, act) in self.acts(request).await? {
+            if let Some(objection) = objection(&mut self.snapshot.tx, &client, author, &act).await? {
+                bail!(objection);
+            }
+            if let Act::Approve { of } = act {
+                Box::pin(self.approve(&client, of, author)).await?;
+            }
+            let needs_approval = self.waits(&client, &act).await?;
+            checked.push(Checked { client, act, needs_approval });
+        }
+        Ok(checked)
+    }
+
+    async fn acts(&mut self, request: Request) -> Result<Vec<(String, Act)>> {
+        let (breaks, what, expected) = match request {
+            Request::Assign { breaks, to } => {
+                require!(
+                    !to.trim().is_empty(),
+                    "name the person to assign it to, or `none` to take it from whoever has it"
+                );
+                (breaks, OnBreaks::Assign(checked_text("assignee", &to)?), None)
+            }
+            Request::Note { breaks } => (breaks, OnBreaks::Note, None),
+            Request::Accept { breaks, expect } => (breaks, OnBreaks::Accept, expect),
+            Request::Reopen { breaks } => (breaks, OnBreaks::Reopen, None),
+            Request::Approve { breaks, position: None } => (breaks, OnBreaks::Approve, None),
+            Request::WriteOff { breaks, account, date, expect } => {
+                (breaks, OnBreaks::WriteOff(account.map(|it| it.0), date.map(|it| it.0)), expect)
+            }
+            Request::Match { target, items } => return self.place(target.trim(), &items, true).await,
+            Request::Unmatch { target, items } => return self.place(target.trim(), &items, false).await,
+            Request::Approve { breaks, position: Some(of) } => {
+                require!(breaks.is_empty(), "give breaks or a position, not both");
+                return self.alone(Act::Approve { of });
+            }
+            Request::Policy { policy } => return self.policy(policy).await,
+            Request::Reject { position: of } => return self.alone(Act::Reject { of }),
+            Request::Undo { position: of } => return self.alone(Act::Undo { of }),
+            Request::Adjust(adjustment) => {
+                let act = self.adjustment(adjustment).await?;
+                return self.alone(act);
+            }
+            Request::Opening { account, amount, currency, at } => {
+                let act = self.opening(account.0, Money::new(amount.0.0, currency.0), at.0).await?;
+                return self.alone(act);
+            }
+            Request::ReopenMonth { month } => {
+                let act = self.reopening(month.0).await?;
+                return self.alone(act);
+            }
+        };
+        self.on_breaks(&what, &breaks, expected.as_ref()).await
+    }
+
+    pub(super) fn client(&self) -> Result<String> {
         match self.clients {
             [only] => Ok(only.clone()),
             _ => refuse!("this is for one client; name it"),
@@ -236,39 +284,5 @@ impl Scope<'_> {
             ));
         }
         self.alone(Act::Policy { policy })
-    }
-
-    /// An account that is new to the books is more often a typing mistake than not.
-    async fn warn_if_new(&mut self, account: &Account) -> Result<()> {
-        let used = sqlx::query_scalar("SELECT EXISTS (SELECT FROM daily_totals WHERE client = $1 AND account = $2)");
-        let used: bool = used.bind(self.client()?).bind(account.to_string()).fetch_one(&mut *self.snapshot.tx).await?;
-        if !used && matches!(account, Account::Custom(_) | Account::Wallet(_) | Account::Unsettled(_)) {
-            self.warnings
-                .push(format!("{account} is a new account. If that is a mistake, `tieout undo` takes this back."));
-        }
-        Ok(())
-    }
-
-    async fn opening(&mut self, account: Account, balance: Money, at: Time) -> Result<Vec<(String, Act)>> {
-        let client = self.client()?;
-        self.warn_if_new(&account).await?;
-        let master = self.snapshot.wallets.master(&client).to_owned();
-        if let (MASTER, Account::Wallet(wallet) | Account::Unsettled(wallet)) = (master.as_str(), &account) {
-            let unnamed = sqlx::query_scalar::<_, bool>(
-                "SELECT EXISTS (SELECT FROM reporting.balances WHERE client = $1 AND account = $2)",
-            );
-            let unnamed = unnamed.bind(&client).bind(account.other_name(wallet).map(|account| account.to_string()));
-            require!(
-                !unnamed.fetch_one(&mut *self.snapshot.tx).await?,
-                "some money is booked under the wallet `master`, which may be {wallet} and would then count twice; name the \
-                 master wallet with --master-wallet"
-            );
-        }
-        if balance.amount.is_positive() && account.to_string().starts_with("liabilities") {
-            let advice = "Balances are debit-positive, so money owed is negative. If that is what you meant, state it again with a minus.";
-            self.warnings.push(advice.to_owned());
-        }
-        let also = account.other_name(&master).map(|account| account.to_string());
-        self.alone(Act::Opening { account: account.to_string(), also, balance, at })
     }
 }

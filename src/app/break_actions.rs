@@ -1,97 +1,192 @@
 //! What an action on a break comes to, given the break as it stands.
 
-use anyhow::{Context as _, Result};
+use std::collections::BTreeMap;
 
+use anyhow::{Context as _, Result, bail};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::actions::Scope;
+use super::{Text, Typed, approval};
 use crate::books::{loss_account, write_off};
 use crate::event::{Act, ManualEntry};
-use crate::model::{Account, BreakKind, BreakState, Id, Key, Kind, Refusal, Time, invalid, refuse, require};
-use crate::projector::read_entry;
-use crate::reconcile::Deadlines;
+use crate::model::{Account, BreakKind, BreakState, Currency, Id, Key, Kind, Moment, Money, Refusal};
+use crate::model::{invalid, refuse, require};
+use crate::projector::{read_entry, write_off_of};
+use crate::reconcile::Episode;
 use crate::reconcile::queue::Break;
-use crate::reports::{Snapshot, breaks};
 
 /// The shortest start of a break's id that is taken for the whole.
 const MIN_PREFIX: usize = 6;
 const MAX_BREAKS: usize = 1_000;
 
-pub enum OnBreaks {
+/// The breaks' amounts as you saw them, with `none` for a break that has none: one amount, a list in the order
+/// of the breaks, or an object by their ids. If any has changed, nothing is done.
+#[derive(Clone, Deserialize, Serialize, JsonSchema)]
+#[serde(untagged, expecting = "`expect` is an amount as text, a list of them, or an object of them by break id")]
+pub enum Expected {
+    One(String),
+    InOrder(Vec<String>),
+    ById(BTreeMap<String, String>),
+}
+
+impl Expected {
+    /// Fails unless the break, which is named at `place` among `names`, is as it was seen.
+    fn check(&self, names: &[String], place: usize, it: &Break) -> Result<()> {
+        let seen = match self {
+            Self::One(amount) if names.len() == 1 => Some(amount),
+            Self::InOrder(amounts) if amounts.len() == names.len() => amounts.get(place),
+            Self::ById(amounts) => amounts.get(&it.id).or(amounts.get(&names[place])),
+            _ => None,
+        };
+        let seen = match seen.context(invalid!("give one expected amount for each break"))?.trim() {
+            "none" => None,
+            text => {
+                let Text(Typed(amount)) =
+                    text.parse().map_err(|error| invalid!("the expected amount `{text}` {error}"))?;
+                Some(Money::new(amount, it.currency.unwrap_or(Currency::USD)))
+            }
+        };
+        match approval::change(&it.id, seen, Some(it)) {
+            Some(change) => bail!(Refusal::Conflict(format!("{change}, so nothing was done; look at it again"))),
+            None => Ok(()),
+        }
+    }
+}
+
+pub(super) enum OnBreaks {
     Assign(String),
     Note,
     Accept,
-    WriteOff(Option<Account>, Time),
+    WriteOff(Option<Account>, Option<Moment>),
     Reopen,
     Approve,
 }
 
-impl OnBreaks {
+impl Scope<'_> {
     /// Each with its break's client.
-    pub async fn acts(
-        &self,
-        snapshot: &mut Snapshot,
-        deadlines: &Deadlines,
+    pub(super) async fn on_breaks(
+        &mut self,
+        what: &OnBreaks,
         names: &[String],
+        expected: Option<&Expected>,
     ) -> Result<Vec<(String, Act)>> {
         require!((1..=MAX_BREAKS).contains(&names.len()), "choose 1 to {MAX_BREAKS} breaks");
-        let all = breaks::breaks(snapshot, deadlines, Time::now(), true).await?;
-        let mut acts: Vec<(String, Act)> = Vec::new();
-        for name in names {
-            let (client, act) = match self.undo_of_vanished(snapshot, &all, name).await? {
-                Some(undo) => undo,
-                None => {
-                    let it = named(&all, name)?;
-                    (it.client.clone(), self.act(snapshot, it).await?)
-                }
-            };
-            require!(
-                act.on().is_none_or(|on| acts.iter().all(|(_, act)| act.on().is_none_or(|it| it.id != on.id))),
-                "break {name} is named twice"
-            );
-            acts.push((client, act));
+        let (all, mut acts, mut ids) = (self.breaks().await?, Vec::new(), Vec::new());
+        for (place, name) in names.iter().map(|name| name.trim()).enumerate() {
+            let has_vanished = matches!(what, OnBreaks::Reopen) && !all.iter().any(|it| it.id.starts_with(name));
+            if has_vanished && let Some(undo) = self.undo_of_vanished(name).await? {
+                acts.push(undo);
+                continue;
+            }
+            let it = named(&all, name)?;
+            require!(!ids.contains(&&it.id), "break {name} is named twice");
+            ids.push(&it.id);
+            if let Some(expected) = expected {
+                expected.check(names, place, it)?;
+            }
+            acts.push((it.client.clone(), self.on_break(what, it, names.len() == 1).await?));
         }
         Ok(acts)
     }
 
     /// A break that was worked out on reading leaves nothing behind when it clears, except its write-off.
-    async fn undo_of_vanished(
-        &self,
-        snapshot: &mut Snapshot,
-        all: &[Break],
-        name: &str,
-    ) -> Result<Option<(String, Act)>> {
-        if !matches!(self, Self::Reopen) || all.iter().any(|it| it.id.starts_with(name)) {
-            return Ok(None);
-        }
+    async fn undo_of_vanished(&mut self, name: &str) -> Result<Option<(String, Act)>> {
         let query = "SELECT client, position FROM actions WHERE client = ANY ($1) AND break_id = $2 AND action = 'write-off' AND state = 'done'";
-        let found = sqlx::query_as(query).bind(snapshot.clients()).bind(name).fetch_optional(&mut *snapshot.tx).await?;
+        let found = sqlx::query_as(query).bind(self.clients).bind(name).fetch_optional(&mut *self.snapshot.tx).await?;
         Ok(found.map(|(client, of)| (client, Act::Undo { of })))
     }
 
-    async fn act(&self, snapshot: &mut Snapshot, it: &Break) -> Result<Act> {
+    async fn on_break(&mut self, what: &OnBreaks, it: &Break, is_alone: bool) -> Result<Act> {
         let (id, on) = (&it.id, it.reference());
-        Ok(match self {
-            Self::Note => Act::Note { on },
-            Self::Reopen if it.kind == BreakKind::StaleWriteOff && it.needs_attention() => {
+        let waiting = "SELECT min(position) FROM actions WHERE client = $1 AND break_id = $2 AND state = 'waiting'";
+        let waiting: Option<i64> =
+            sqlx::query_scalar(waiting).bind(&it.client).bind(id).fetch_one(&mut *self.snapshot.tx).await?;
+        let written_off = write_off_of(&mut self.snapshot.tx, &it.client, id).await?.map(|(position, _)| position);
+        Ok(match what {
+            OnBreaks::Note => Act::Note { on },
+            OnBreaks::Reopen if it.kind == BreakKind::StaleWriteOff && it.needs_attention() => {
                 Act::Undo { of: it.resource.parse()? }
             }
-            Self::Reopen => {
-                let written_off = standing_write_off(snapshot, it).await?.is_some();
+            OnBreaks::Reopen => {
+                let of = written_off.or(waiting);
                 require!(
-                    written_off || it.state == BreakState::Accepted,
+                    of.is_some() || it.state == BreakState::Accepted,
                     "break {id} is {}, so there is nothing to reopen",
                     it.state
                 );
-                Act::Reopen { on }
+                Act::Reopen { on, of }
             }
-            _ if it.cleared.is_some() => refuse!("break {id} has cleared by itself"),
-            Self::Assign(to) => Act::Assign { on, to: Some(to.trim().to_owned()).filter(|to| to != "none") },
-            Self::Accept => Act::Accept { on },
-            Self::Approve => Act::Approve {
-                of: standing_write_off(snapshot, it).await?.with_context(|| invalid!("break {id} has no write-off"))?,
+            OnBreaks::Approve => Act::Approve {
+                of: waiting.or(written_off).with_context(|| invalid!("nothing waits for approval on break {id}"))?,
             },
-            Self::WriteOff(account, at) => {
-                Act::WriteOff { on, entry: entry(snapshot, it, account.as_ref(), *at).await? }
+            _ if it.cleared.is_some() => bail!(Refusal::Conflict(format!("break {id} has cleared by itself"))),
+            OnBreaks::Assign(to) => Act::Assign { on, to: Some(to.clone()).filter(|to| to != "none") },
+            _ if written_off.is_none() && waiting.is_some() => bail!(Refusal::Conflict(format!(
+                "accepting break {id} already waits for a second person; take that back with `tieout breaks reopen {id}`"
+            ))),
+            OnBreaks::Accept => Act::Accept { on },
+            OnBreaks::WriteOff(account, date) => {
+                Act::WriteOff { on, entry: self.write_off(it, account.as_ref(), *date, is_alone).await? }
             }
         })
+    }
+
+    /// Among several breaks, `named` is only for those that have no account of their own.
+    async fn write_off(
+        &mut self,
+        it: &Break,
+        named: Option<&Account>,
+        date: Option<Moment>,
+        is_alone: bool,
+    ) -> Result<ManualEntry> {
+        let id = &it.id;
+        require!(it.kind != BreakKind::StaleWriteOff, "a stale write-off is mended with `tieout breaks reopen {id}`");
+        let money = it.money().filter(|money| !money.amount.is_zero());
+        let money = money.with_context(|| {
+            invalid!("break {id} has no amount to write off; accept it, or post an entry with `tieout adjust`")
+        })?;
+        // A difference on a bank line is booked from its wire's account.
+        let about = it.about.as_ref().filter(|_| it.kind == BreakKind::BankDifference);
+        let state = sqlx::query_as(
+            "SELECT kind, id, state FROM resources WHERE client = $1 AND id = coalesce($4, $3) AND (kind = $2 OR $4 IS NOT NULL) ORDER BY kind",
+        );
+        let state = state.bind(&it.client).bind(&it.resource_kind).bind(&it.resource).bind(about);
+        let state: Option<(Kind, String, Vec<u8>)> = state.fetch_optional(&mut *self.snapshot.tx).await?;
+        let resource = state.map(|(kind, id, state)| read_entry(&Key { kind, id: id.into() }, &state)).transpose()?;
+        let own = write_off(it.kind, money, it.wallet.as_deref().map(Id::from).as_ref(), resource.as_ref());
+        let (account, loss) = match (named, own) {
+            (Some(named), Some((own, loss))) if is_alone && *named != own => {
+                self.warnings.push(format!("The money of break {id} stands in {own}, not in {named}."));
+                (named.clone(), loss)
+            }
+            (_, Some(own)) => own,
+            (Some(named), None) => (named.clone(), loss(it, money)),
+            (None, None) => refuse!(
+                "the amount of break {id} ({}) stands in no one account; name the one to credit with --account, or accept the break",
+                it.kind
+            ),
+        };
+        require!(account != loss_account(it.kind), "the debit and the credit are the same account");
+        let (mut debit, mut credit) = (loss_account(it.kind).to_string(), account.to_string());
+        if loss.amount.is_negative() {
+            std::mem::swap(&mut debit, &mut credit);
+        }
+        let at = self.entry_time(&it.client, date).await?;
+        Ok(ManualEntry { debit, credit, money: loss.with(loss.amount.abs()), at })
+    }
+}
+
+/// What is lost by a break that has no account of its own. It is negative for a gain, so that opposite breaks offset.
+fn loss(it: &Break, money: Money) -> Money {
+    match it.kind {
+        // Money came into the bank, or Circle has more to lend, that the books do not explain.
+        BreakKind::BankUnmatched if it.resource_kind == Episode::LINE => -money,
+        BreakKind::StatementGap => -money,
+        BreakKind::CreditMismatch if it.resource_kind == Kind::CreditLine.as_str() => -money,
+        // A wire is signed as the bank would show it, and a fee as it was charged.
+        BreakKind::BankUnmatched | BreakKind::FeeMismatch => money,
+        _ => money.with(money.amount.abs()),
     }
 }
 
@@ -106,46 +201,4 @@ fn named<'b>(all: &'b [Break], name: &str) -> Result<&'b Break> {
     })?;
     require!(episodes().all(|other| other.id == it.id), "several breaks' ids start with `{name}`; give more of it");
     Ok(it)
-}
-
-async fn standing_write_off(snapshot: &mut Snapshot, it: &Break) -> Result<Option<i64>> {
-    Ok(crate::projector::write_off_of(&mut snapshot.tx, &it.client, &it.id).await?.map(|(position, _)| position))
-}
-
-async fn entry(snapshot: &mut Snapshot, it: &Break, account: Option<&Account>, at: Time) -> Result<ManualEntry> {
-    let id = &it.id;
-    require!(it.kind != BreakKind::StaleWriteOff, "a stale write-off is mended with `tieout breaks reopen {id}`");
-    let money = it.money().filter(|money| !money.amount.is_zero());
-    let money = money.with_context(|| {
-        invalid!("break {id} has no amount to write off; accept it, or post an entry with `tieout adjust`")
-    })?;
-    // A difference on a bank line is booked from its wire's account.
-    let about = it.about.as_ref().filter(|_| it.kind == BreakKind::BankDifference);
-    let state = sqlx::query_as(
-        "SELECT kind, id, state FROM resources WHERE client = $1 AND id = coalesce($4, $3) AND (kind = $2 OR $4 IS NOT NULL) ORDER BY kind",
-    );
-    let state: Option<(Kind, String, Vec<u8>)> = state
-        .bind(&it.client)
-        .bind(&it.resource_kind)
-        .bind(&it.resource)
-        .bind(about)
-        .fetch_optional(&mut *snapshot.tx)
-        .await?;
-    let resource = state.map(|(kind, id, state)| read_entry(&Key { kind, id: id.into() }, &state)).transpose()?;
-    let (account, loss) = match (
-        account,
-        write_off(it.kind, money, it.wallet.as_deref().map(Id::from).as_ref(), resource.as_ref()),
-    ) {
-        (Some(account), usual) => (account.clone(), usual.map_or(money.with(money.amount.abs()), |(_, loss)| loss)),
-        (None, Some(usual)) => usual,
-        (None, None) => refuse!(
-            "the amount of this {} stands in no one account; name the one to credit with --account, or accept the break",
-            it.kind
-        ),
-    };
-    let (mut debit, mut credit) = (loss_account(it.kind).to_string(), account.to_string());
-    if loss.amount.is_negative() {
-        std::mem::swap(&mut debit, &mut credit);
-    }
-    Ok(ManualEntry { debit, credit, money: loss.with(loss.amount.abs()), at })
 }

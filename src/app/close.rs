@@ -1,77 +1,123 @@
-//! Closing a month. It changes no posting: it fixes what that month's figures are.
+//! Closing a month, and reopening it. A close changes no posting: it fixes what that month's figures are.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
+use sqlx::PgConnection;
 
-use super::{App, SILENT};
-use crate::event::{Close, EventKind, NewEvent, Source, Trust};
+use super::App;
+use super::actions::{Scope, overtaken};
+use super::checklist::Checklist;
+use crate::event::Act;
+use crate::intake::actions::{self, Actor, Checked};
 use crate::intake::checked_text;
-use crate::log;
-use crate::model::{DAY, Moment, Month, Refusal, Time, require};
-use crate::reconcile::queue::Break;
-use crate::reports::period::{self, Period};
-use crate::reports::{Snapshot, breaks, nightly};
+use crate::log::{self, Head};
+use crate::model::policy::approval::Guarded;
+use crate::model::{Month, Refusal, Time, refuse, require};
+use crate::reconcile;
+use crate::reports::{Snapshot, period};
 
-/// A settlement pays for up to ten days before it, so a break that soon after a month may be about it.
-const REACH: i64 = 10 * DAY;
+/// The reason of a waiting close that was given none, since every action has one.
+pub(super) const NO_REMARK: &str = "Month-end close";
 
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Closing {
-    /// With the breaks that were open all the same.
-    Closed(Vec<Break>),
-    NeedsReason(Vec<Break>),
+    Closed,
+    /// For a second person, at this position.
+    Waiting(i64),
+    NeedsReason,
+}
+
+pub(super) async fn first_posting(connection: &mut PgConnection, client: &str) -> Result<Option<Time>> {
+    let first = sqlx::query_scalar("SELECT min(effective_at) FROM journal WHERE client = $1");
+    Ok(first.bind(client).fetch_one(connection).await?)
 }
 
 impl App {
-    /// The open breaks that may bear on a month.
-    pub async fn breaks_of(&self, snapshot: &mut Snapshot, month: Month) -> Result<Vec<Break>> {
-        let end = Moment::Day(month.last_day()).end(self.zone)?;
-        let mut open = breaks::needing_attention(snapshot, &self.deadlines, Time::now()).await?;
-        open.retain(|it| it.since <= end.plus(REACH));
-        Ok(open)
+    /// The checklist that a close of this month would have now. It fails if the month cannot close.
+    pub async fn review(&self, client: &str, month: Month) -> Result<(Checklist, Head)> {
+        let (mut snapshot, head) = self.books(client).await?;
+        Ok((self.prepare(&mut snapshot, &head, month).await?, head))
     }
 
-    pub async fn close(&self, client: &str, month: Month, author: &str, reason: Option<&str>) -> Result<Closing> {
+    async fn prepare(&self, snapshot: &mut Snapshot, head: &Head, month: Month) -> Result<Checklist> {
+        let checklist = Box::pin(self.checklist(snapshot, head, month, None)).await?;
+        // A zone that is only inherited serves for reading. What is signed has one that someone chose.
+        let is_chosen = self.is_zone_set || reconcile::policy(&mut snapshot.tx, &head.client).await?.0.zone().is_some();
+        require!(
+            is_chosen || snapshot.zone == self.zone,
+            "the last close was in {}, and no time zone is set; put `timezone` in the policy, or give --timezone",
+            snapshot.zone
+        );
+        let asked =
+            "SELECT position, subject FROM actions WHERE client = $1 AND action = 'close' AND state = 'waiting'";
+        let asked: Option<(i64, String)> =
+            sqlx::query_as(asked).bind(&head.client).fetch_optional(&mut *snapshot.tx).await?;
+        if let Some((position, month)) = asked {
+            bail!(Refusal::Conflict(format!(
+                "the close of {month} already waits for a second person, at position {position}; approve or reject that"
+            )));
+        }
+        Ok(checklist)
+    }
+
+    /// `expected` is the `figures` of the checklist that the person saw.
+    pub async fn close(
+        &self,
+        client: &str,
+        month: Month,
+        author: &str,
+        reason: Option<&str>,
+        expected: Option<&str>,
+    ) -> Result<(Closing, Checklist)> {
         let reason = reason.map(|reason| checked_text("reason", reason)).transpose()?;
-        let (mut snapshot, head) = self.snapshot_at(client, None, SILENT).await?;
-        let closes = period::closes(&mut snapshot, &head).await?;
-        let period = match closes.last().map(|close| close.month.parse::<Month>()).transpose()? {
-            Some(last) => {
-                ensure!(month > last, Refusal::Conflict(format!("{month} is already closed")));
-                require!(month.previous() == last, "the last close is of {last}, so close {} first", last.next());
-                Period::month(&mut snapshot, &head, month).await?
-            }
-            None => Period::between(&mut snapshot, &head, None, Some(Moment::Day(month.last_day()))).await?,
-        };
-        if let Some(zone) = closes.last().map(|close| &close.books.zone).filter(|_| !self.is_zone_set) {
-            require!(
-                zone == self.zone.name(),
-                "the last close was in {zone}, and no time zone is set; give --timezone"
-            );
+        let (mut snapshot, head) = self.books(client).await?;
+        let checklist = self.prepare(&mut snapshot, &head, month).await?;
+        ensure!(
+            expected.is_none_or(|expected| expected == checklist.figures),
+            Refusal::Conflict(format!(
+                "the figures of {month} have changed since you saw them, so it is not closed; review it again"
+            ))
+        );
+        if reason.is_none() && checklist.needs_reason() {
+            return Ok((Closing::NeedsReason, checklist));
         }
-        require!(period.to.end < Time::now(), "{month} is not over in {}", self.zone);
-        let open = self.breaks_of(&mut snapshot, month).await?;
-        if reason.is_none() && !open.is_empty() {
-            return Ok(Closing::NeedsReason(open));
-        }
-        let books = nightly::signed(&head, &period.to, self.zone, open.iter().map(Break::reference).collect());
-        let close = Close { month: month.to_string(), books, reason, lines: period.day_lines(&mut snapshot).await? };
+        let (waits, zone) = (self.guards(&mut snapshot.tx, client, Guarded::Close).await?, snapshot.zone);
         drop(snapshot);
 
-        let event = NewEvent::written(
-            client.into(),
-            EventKind::Close,
-            Source::new(Trust::Manual, author),
-            &close.month,
-            &close,
-        )?;
+        let heads = [head];
+        if waits {
+            let act = Act::Close {
+                month: month.to_string(),
+                zone: zone.name().to_owned(),
+                figures: checklist.figures.clone(),
+            };
+            let actor = Actor { author: author.into(), reason: reason.unwrap_or(NO_REMARK.to_owned()), request: None };
+            let acts = vec![Checked { client: client.to_owned(), act, needs_approval: true }];
+            let places = actions::record(&self.pool, &actor, &[0; 32], &heads, acts, Vec::new()).await?;
+            let (_, position) = places.and_then(|mut places| places.pop()).ok_or_else(overtaken)?;
+            return Ok((Closing::Waiting(position), checklist));
+        }
         let mut tx = self.pool.begin().await?;
-        log::lock(&mut tx, client).await?;
-        let now_closed = log::written::<serde::de::IgnoredAny>(&mut tx, client, EventKind::Close).await?.len();
-        ensure!(
-            now_closed == closes.len(),
-            Refusal::Conflict("someone else closed a month just now; see `tieout list closes`".to_owned())
-        );
-        log::append(&mut tx, &[event]).await?;
+        ensure!(!actions::is_overtaken(&mut tx, client, &heads).await?, overtaken());
+        log::append(&mut tx, &[checklist.event(client, reason, author, None)?]).await?;
         tx.commit().await?;
-        Ok(Closing::Closed(open))
+        Ok((Closing::Closed, checklist))
+    }
+}
+
+impl Scope<'_> {
+    pub(super) async fn reopening(&mut self, month: Month) -> Result<Act> {
+        let head = self.snapshot.head(&self.client()?)?;
+        let Some((of, last)) = period::closes(&mut self.snapshot, &head).await?.pop() else {
+            refuse!("no month is closed")
+        };
+        require!(
+            last.month == month.to_string(),
+            "only the latest closed month can be reopened, which is {}",
+            last.month
+        );
+        self.warnings.push(format!(
+            "Once reopened, {month} takes in its late items, and its journals may change under the same ids. Replace any that you have posted."
+        ));
+        Ok(Act::ReopenMonth { month: last.month, of })
     }
 }

@@ -6,8 +6,8 @@ use super::App;
 use crate::log::Head;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
-use crate::reports::period::{Cut, Period};
-use crate::reports::{self, Detail, Question, Section, balances, tie_out};
+use crate::reports::period::{self, Cut, Period};
+use crate::reports::{self, Detail, Named, Question, Section, balances, reconciliation, tie_out};
 
 impl App {
     /// Gives the figures, the head that they reflect, and a sentence on the period.
@@ -18,15 +18,32 @@ impl App {
         progress: Progress<'_>,
     ) -> Result<(Section, Head, String)> {
         let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
+        if request.month.is_some() {
+            snapshot.zone = self.zone_of(&mut snapshot.tx, client).await?;
+        }
         let period = Period::chosen(&mut snapshot, &head, request.month, request.ends).await?;
         let assumed = if request.report.compares_with_circle() {
             tie_out::assume_master(&mut snapshot, client).await?
         } else {
             None
         };
-        let section = request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?;
-        let about = period.about();
-        Ok((section, head, assumed.map_or(about.clone(), |assumed| format!("{about} {assumed}"))))
+        let (section, remarks) = if request.report == Named::Reconciliation {
+            let signed = reconciliation::signed(&mut snapshot, &period).await?;
+            (signed.section(client, request.detail), signed.notes())
+        } else {
+            (request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?, Vec::new())
+        };
+        let late = period.late_items(&mut snapshot, &head).await?;
+        let late = (late > 0).then(|| {
+            format!(
+                "{} since the close, for a later month to take in: see `tieout report changes --from {} --as-of {}`.",
+                period::arrivals(late),
+                period.to.position,
+                period.to.end
+            )
+        });
+        let about: Vec<String> = [Some(period.about()), late, assumed].into_iter().flatten().chain(remarks).collect();
+        Ok((section, head, about.join(" ")))
     }
 
     /// What moved between two positions or times, in the postings dated up to `as_of`.

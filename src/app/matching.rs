@@ -51,7 +51,7 @@ impl Scope<'_> {
         let act = match target.wallet {
             Some(_) => self.members(&target, name, ids, matched).await?,
             None if matched => self.join(&target, name, ids).await?,
-            None => Act::MatchLine { line: name.to_owned(), item: None, more: Vec::new() },
+            None => Act::MatchLine { line: name.to_owned(), item: None, more: Vec::new(), difference: None },
         };
         Ok(vec![(target.client, act)])
     }
@@ -106,21 +106,29 @@ impl Scope<'_> {
             sent = sent.zip(wire.amount_in(money.currency)).map(|(sum, amount)| sum + amount);
             items.push(ItemRef { kind: wire.key.kind.to_string(), id: wire.key.id.clone() });
         }
-        self.warnings.extend(match sent {
-            None => Some("The line is in another currency, so its amount is not checked.".to_owned()),
-            Some(sent)
-                if sent != money.amount
-                    && !found.iter().any(|wire| found.len() == 1 && wire.amounts.contains(&money)) =>
-            {
-                Some(format!(
-                    "The two differ by {}, which is now a break of its own.",
-                    money.with((sent - money.amount).abs())
-                ))
+        let is_as_sent = found.len() == 1 && found[0].amounts.contains(&money);
+        let difference =
+            sent.filter(|sent| *sent != money.amount && !is_as_sent).map(|sent| money.with(money.amount - sent));
+        self.warnings.extend(match (sent, difference) {
+            (None, _) => Some("The line is in another currency, so its amount is not checked.".to_owned()),
+            (_, Some(by)) => {
+                Some(format!("The two differ by {}, which is now a break of its own.", by.with(by.amount.abs())))
             }
-            Some(_) => None,
+            _ => None,
         });
         let more = items.split_off(1);
-        Ok(Act::MatchLine { line: line.to_owned(), item: items.pop(), more })
+        Ok(Act::MatchLine { line: line.to_owned(), item: items.pop(), more, difference })
+    }
+
+    /// The settlement's net less that of its members, once these are among them.
+    async fn left_over(&mut self, target: &Target, settlement: &str, items: &[ItemRef]) -> Result<Option<Money>> {
+        let ids: Vec<&str> = items.iter().map(|it| it.id.as_str()).collect();
+        let query = "SELECT coalesce((SELECT min(net) FROM reporting.settlements WHERE client = $1 AND id = $2), 0) - coalesce((
+                         SELECT sum(net) FROM members WHERE client = $1 AND last_position IS NULL AND currency = $4
+                         AND (settlement = $2 OR id = ANY ($3) AND (kind <> 'chargeback' OR basis IS DISTINCT FROM 'id'))), 0)";
+        let arguments = arguments![&target.client, settlement, ids, target.currency];
+        let left: Amount = sqlx::query_scalar_with(query, arguments).fetch_one(&mut *self.snapshot.tx).await?;
+        Ok(target.currency.map(|currency| Money::new(left, currency)))
     }
 
     async fn members(&mut self, target: &Target, settlement: &str, ids: &[String], matched: bool) -> Result<Act> {
@@ -130,6 +138,17 @@ impl Scope<'_> {
                 "SELECT DISTINCT id FROM items WHERE client = $1 AND stated = $2 AND by_hand ORDER BY 1",
             );
             ids = by_hand.bind(&target.client).bind(settlement).fetch_all(&mut *tx).await?;
+        }
+        if matched && ids.is_empty() {
+            let last = "SELECT action FROM actions WHERE client = $1 AND subject = $2 AND action IN ('match', 'unmatch') AND state = 'done'
+                        ORDER BY position DESC LIMIT 1";
+            let last: Option<String> =
+                sqlx::query_scalar(last).bind(&target.client).bind(settlement).fetch_optional(&mut *tx).await?;
+            // With no ids, it only takes back an `unmatch`.
+            require!(
+                last.as_deref() == Some("unmatch"),
+                "give the ids of the payments, refunds and chargebacks that are in settlement {settlement}"
+            );
         }
         let query = "SELECT place, i.kind, EXISTS (SELECT FROM resources WHERE client = $1 AND id = given.id AND listed) AS is_known,
                             bool_or(i.wallet IN ($3, $6) AND i.currency = $4) AS fits, bool_or(i.settlement = $5) AS is_inside,
@@ -170,7 +189,11 @@ impl Scope<'_> {
             };
             self.warnings.push(format!("This takes {}{more}.", displaced.join(", ")));
         }
-        let settlement = settlement.into();
-        Ok(if matched { Act::Match { settlement, items } } else { Act::Unmatch { settlement, items } })
+        if !matched {
+            return Ok(Act::Unmatch { settlement: settlement.into(), items });
+        }
+        let left = self.left_over(target, settlement, &items).await?;
+        let difference = left.filter(|left| !items.is_empty() && (!left.amount.is_zero() || !displaced.is_empty()));
+        Ok(Act::Match { settlement: settlement.into(), items, difference })
     }
 }

@@ -1,16 +1,22 @@
 //! What people ask of the ledger. The command line, the pages and the API all call this.
 
 pub mod actions;
+pub mod approval;
 mod booking;
-mod break_actions;
+pub mod break_actions;
+pub mod checklist;
 pub mod close;
 pub mod doctor;
+pub mod entries;
+pub mod entry_file;
 mod erase;
 mod figures;
 mod matching;
 pub mod nightly;
+pub mod preview;
 pub mod reading;
 mod replica;
+mod retract;
 pub mod schedule;
 pub mod send;
 pub mod statements;
@@ -24,7 +30,7 @@ use chrono_tz::Tz;
 use sqlx::PgPool;
 
 pub use booking::apart;
-pub use text::Text;
+pub use text::{Text, Typed};
 
 use crate::db;
 use crate::log::Head;
@@ -91,6 +97,26 @@ impl App {
             balances::rewind(&mut snapshot, known_at).await?;
         }
         let head = snapshot.head(client)?;
+        Ok((snapshot, head))
+    }
+
+    /// The zone in which a client's months end: the one that was set, else its policy's, else its last close's.
+    pub async fn zone_of(&self, connection: &mut sqlx::PgConnection, client: &str) -> Result<Tz> {
+        if self.is_zone_set {
+            return Ok(self.zone);
+        }
+        if let Some(zone) = crate::reconcile::policy(connection, client).await?.0.zone() {
+            return Ok(zone);
+        }
+        let last = "SELECT timezone FROM reporting.closes WHERE client = $1 ORDER BY position DESC LIMIT 1";
+        let last: Option<String> = sqlx::query_scalar(last).bind(client).fetch_optional(connection).await?;
+        Ok(last.map_or(Ok(self.zone), |zone| zone.parse())?)
+    }
+
+    /// One client's books in the ledger's own zone, for closes, months and exports.
+    pub async fn books(&self, client: &str) -> Result<(Snapshot, Head)> {
+        let (mut snapshot, head) = self.snapshot_at(client, None, SILENT).await?;
+        snapshot.zone = self.zone_of(&mut snapshot.tx, client).await?;
         Ok((snapshot, head))
     }
 

@@ -1,15 +1,18 @@
 //! A person's actions outside the queue: matching by hand, manual entries, and approving them.
 
-use std::path::PathBuf;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
 use super::{Context, Status};
-use crate::app::Text;
 use crate::app::actions::{AllRefused, Request};
+use crate::app::entries::{Adjustment, File, Line, MAX_ATTACHMENT_BYTES};
+use crate::app::{Text, Typed, entry_file};
 use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
-use crate::model::{Account, Amount, Currency, Moment, printable};
+use crate::model::{Account, Currency, Moment, printable};
+use crate::reports::Layout;
 use crate::reports::list::View;
 
 #[derive(clap::Args)]
@@ -20,6 +23,9 @@ pub struct Why {
     /// An id of your own for this request. Sending it again does nothing, so a script can retry
     #[arg(long, value_name = "ID")]
     pub request_id: Option<String>,
+    /// Show what it would post, and record nothing
+    #[arg(long)]
+    pub dry_run: bool,
 }
 
 impl Context<'_> {
@@ -30,6 +36,16 @@ impl Context<'_> {
                 eprintln!("{}", printable(&format!("{}refused: {cause}", places.get(*at).map_or("", String::as_str))));
             }
         };
+        if why.dry_run {
+            let preview = self.app.preview(clients, &self.settings.author, request).await?;
+            let columns = vec!["action", "break", "date", "debit", "credit", "currency", "amount"];
+            let layout = Layout { columns, empty: "It posts nothing.", ..Layout::default() };
+            let mut output = self.output(layout, preview.entries)?;
+            output.notes = [preview.notes, vec!["Nothing was recorded.".to_owned()]].concat();
+            output.finish(&preview.heads)?;
+            preview.warnings.iter().for_each(|warning| eprintln!("{}", printable(warning)));
+            return Ok(Status::Done);
+        }
         let actor = Actor { author: self.settings.author.clone(), reason: why.reason, request: why.request_id };
         let done = self.app.act(clients, actor, request).await;
         let done = done
@@ -87,29 +103,58 @@ impl Match {
 #[derive(clap::Args)]
 pub struct Adjust {
     /// The account to debit, such as expenses:fees:network
-    #[arg(long, value_name = "ACCOUNT")]
-    debit: Account,
+    #[arg(long, value_name = "ACCOUNT", required_unless_present_any = ["line", "file"])]
+    debit: Option<Text<Account>>,
     /// The account to credit, such as assets:wallet:1000
-    #[arg(long, value_name = "ACCOUNT")]
-    credit: Account,
-    #[arg(long, allow_negative_numbers = true)]
-    amount: Amount,
+    #[arg(long, value_name = "ACCOUNT", required_unless_present_any = ["line", "file"])]
+    credit: Option<Text<Account>>,
+    #[arg(long, allow_hyphen_values = true, required_unless_present_any = ["line", "file"])]
+    amount: Option<Text<Typed>>,
+    /// One line of an entry of many, with a minus for a credit; repeat it
+    #[arg(long, value_name = "ACCOUNT=AMOUNT", conflicts_with_all = ["debit", "credit", "amount", "file"])]
+    line: Vec<Line>,
+    /// The entry's lines as CSV, with the columns account, debit and credit, or account and amount
+    #[arg(long, alias = "lines", conflicts_with_all = ["debit", "credit", "amount"])]
+    file: Option<PathBuf>,
     #[arg(long, default_value = "USD")]
-    currency: Currency,
+    currency: Text<Currency>,
     /// When it takes effect [default: now]
     #[arg(long, alias = "at", value_name = "T")]
     date: Option<Moment>,
+    /// The number of the invoice or other document behind it
+    #[arg(long, value_name = "NUMBER")]
+    document: Option<String>,
+    /// A file of up to 5 MiB to keep with it in the log
+    #[arg(long, alias = "attachment", value_name = "FILE")]
+    attach: Option<PathBuf>,
     #[command(flatten)]
     why: Why,
 }
 
+/// One byte more than the limit is enough to have it refused.
+fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = crate::intake::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
+    read.with_context(|| format!("cannot read {}", path.display()))?;
+    anyhow::ensure!(bytes.len() <= limit, "{} is too large: it may be at most {} MiB", path.display(), limit >> 20);
+    Ok(bytes)
+}
+
 impl Adjust {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let (debit, credit, amount, currency) =
-            (Text(self.debit), Text(self.credit), Text(self.amount), Text(self.currency));
-        context
-            .act_alone(self.why, Request::Adjust { debit, credit, amount, currency, date: self.date.map(Text) })
-            .await
+        let Self { debit, credit, amount, line: mut lines, file, currency, date, document, attach, why } = self;
+        if let Some(path) = file {
+            let bytes = read(&path, entry_file::MAX_BYTES)?;
+            let text = crate::sources::text::decode(&bytes, None).text;
+            lines = entry_file::lines(&text).with_context(|| path.display().to_string())?;
+        }
+        let attached = |path: PathBuf| {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            read(&path, MAX_ATTACHMENT_BYTES).map(|bytes| File::new(&name, &bytes))
+        };
+        let (attachment, date) = (attach.map(attached).transpose()?, date.map(Text));
+        let adjustment = Adjustment { debit, credit, amount, currency, date, lines, document, attachment };
+        context.act_alone(why, Request::Adjust(adjustment)).await
     }
 }
 
@@ -117,12 +162,12 @@ impl Adjust {
 pub struct Opening {
     /// The account, such as assets:wallet:1000
     #[arg(long)]
-    account: Account,
+    account: Text<Account>,
     /// Its balance at the cut-over, debit-positive: what you owe is negative
-    #[arg(long, alias = "balance", allow_negative_numbers = true)]
-    amount: Amount,
+    #[arg(long, alias = "balance", allow_hyphen_values = true)]
+    amount: Text<Typed>,
     #[arg(long, default_value = "USD")]
-    currency: Currency,
+    currency: Text<Currency>,
     /// The cut-over: a time, or a date for the end of that day
     #[arg(long, aliases = ["as-of", "date"], value_name = "T")]
     at: Moment,
@@ -132,9 +177,8 @@ pub struct Opening {
 
 impl Opening {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let (account, amount, currency, at) =
-            (Text(self.account), Text(self.amount), Text(self.currency), Text(self.at));
-        context.act_alone(self.why, Request::Opening { account, amount, currency, at }).await
+        let Self { account, amount, currency, at, why } = self;
+        context.act_alone(why, Request::Opening { account, amount, currency, at: Text(at) }).await
     }
 }
 

@@ -7,7 +7,6 @@ use anyhow::{Result, bail};
 
 use super::report::When;
 use super::{Context, Status};
-use crate::app::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
 use crate::export::{Draft, Mapping, events, evidence};
@@ -34,6 +33,14 @@ pub enum Export {
     Events(Events),
     /// A zip for an auditor: trails, signed messages and postings of some items, or of a random sample
     Evidence(Evidence),
+    /// The file that is attached to an adjustment
+    Attachment {
+        /// The adjustment's position, from `list actions`
+        position: i64,
+        /// The file to write [default: standard output]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -118,6 +125,10 @@ impl Export {
             Self::Netsuite(given) => given.run(context, Target::NetSuite).await,
             Self::Events(given) => given.run(context).await,
             Self::Evidence(given) => given.run(context).await,
+            Self::Attachment { position, out } => {
+                let (_, bytes) = context.app.attachment(&context.sole_client().await?, position).await?;
+                to(out.as_deref(), async |out| Ok(out.write_all(&bytes)?)).await
+            }
             // It needs no database, and has already run.
             Self::Mapping => Ok(()),
         }
@@ -127,7 +138,7 @@ impl Export {
 
 impl PlainText {
     async fn run(self, context: &Context<'_>, dialect: Dialect) -> Result<()> {
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let period = self.common.when.period(&mut snapshot, &head).await?;
         let write = async |out: &mut &mut (dyn Write + Send)| {
             plain_text::write(&mut snapshot, &head, &period, dialect, !self.no_opening, out).await
@@ -161,7 +172,7 @@ impl Journals {
             round,
             date_format,
         };
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let (table, mut notes) = journals::journals(&mut snapshot, &head, &options).await?;
         notes.extend(context.caution(&mut snapshot).await?);
         let format = Some(context.settings.format).filter(|format| *format != Format::Table).unwrap_or(Format::Csv);
@@ -195,7 +206,7 @@ impl Events {
 
 impl Evidence {
     async fn run(self, context: &Context<'_>) -> Result<()> {
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let (seed, (from, to)) = (self.seed.unwrap_or_else(|| fastrand::u32(..).to_string()), self.when.ends());
         let (sample, kinds) =
             (self.sample.map(|size| (size.into(), seed.clone())), self.kind.iter().map(ToString::to_string).collect());

@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 
 use super::context::progress_bar;
 use super::{Context, Status};
+use crate::intake::check_readable;
 use crate::intake::import::{self, Counts};
-use crate::intake::{check_readable, retract};
 use crate::reports::{Layout, Table, cells};
 use crate::sources::circle::sns::Environment;
 
@@ -78,15 +78,12 @@ pub struct Retract {
 impl Retract {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let settings = context.settings;
-        let retracted =
-            retract::retract(&context.database.pool, &settings.clients, &self.batches, &self.reason, &settings.author)
-                .await?;
-        let snapshot = context.snapshot().await?;
-        let mut output = context.output(Layout::default(), retracted)?;
-        output.notes.push(
-            "If a later file repeated any of these notifications, import that file again to bring them back."
-                .to_owned(),
-        );
+        let retracted = context.app.retract(&settings.clients, &self.batches, &self.reason, &settings.author).await?;
+        let (snapshot, mut notes) = (context.snapshot().await?, retracted.notes());
+        let again = "If a later file repeated any of these notifications, import that file again to bring them back.";
+        notes.extend(notes.is_empty().then(|| again.to_owned()));
+        let mut output = context.output(Layout::default(), retracted.batches)?;
+        output.notes = notes;
         output.finish(&snapshot.heads)?;
         Ok(Status::Done)
     }

@@ -1,14 +1,17 @@
 //! `report` and `close`.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use strum::{EnumMessage, VariantNames};
 
+use super::actions::Why;
 use super::context::event_progress;
 use super::nightly::Nightly;
 use super::{Context, Status};
+use crate::app::Text;
+use crate::app::actions::Request;
 use crate::app::close::Closing;
 use crate::log::Head;
-use crate::model::{KnownAt, Moment, Month, Time};
+use crate::model::{KnownAt, Moment, Month, Time, printable};
 use crate::render::{Format, xlsx};
 use crate::reports::period::Period;
 use crate::reports::{self, Detail, Layout, Named, Section, Snapshot, breaks};
@@ -125,8 +128,12 @@ impl Report {
 
 impl Figures {
     async fn run(self, context: &Context<'_>, report: Named) -> Result<Status> {
-        let detail =
-            if self.items || context.settings.format == Format::Xlsx { Detail::Items } else { Detail::Summary };
+        let is_paper = report == Named::Reconciliation && context.settings.format == Format::Table && !self.items;
+        let detail = if self.items || is_paper || context.settings.format == Format::Xlsx {
+            Detail::Items
+        } else {
+            Detail::Summary
+        };
         let (mut whole, mut heads, mut notes) = (Section::default(), Vec::new(), Vec::new());
         for client in context.clients_with_books(self.known_at).await? {
             let request = reports::Question {
@@ -142,6 +149,11 @@ impl Figures {
             notes.extend(Some(about).filter(|about| !notes.contains(about)));
         }
         notes.extend(context.caution(&mut context.snapshot().await?).await?);
+        if is_paper && !whole.items.rows.is_empty() {
+            print(context, whole.clone(), false, Vec::new(), &[])?;
+            println!();
+            return print(context, Section { title: "Reconciling items, by age", ..whole }, true, notes, &heads);
+        }
         print(context, whole, self.items, notes, &heads)
     }
 }
@@ -153,12 +165,18 @@ fn print(context: &Context<'_>, section: Section, items: bool, notes: Vec<String
     }
     let (Section { title, empty, totals, .. }, table) =
         (&section, if items { &section.items } else { &section.summary });
+    let is_paper = section.name == "reconciliation" && !items;
+    let paper = ["account", "currency", "books", "outside", "reconciling", "unexplained", "result"];
     let layout = Layout {
         title: (*title).to_owned(),
+        columns: if is_paper { paper.to_vec() } else { Vec::new() },
         totals,
         empty,
-        prose: table.columns.iter().any(|it| it == "explanation").then_some("explanation"),
-        ..Layout::default()
+        prose: is_paper.then_some("source").or(table
+            .columns
+            .iter()
+            .any(|it| it == "explanation")
+            .then_some("explanation")),
     };
     let is_for_people = context.settings.format == Format::Table && heads.len() == 1;
     let mut output = context.output(layout, if is_for_people { table.without("client") } else { table.clone() })?;
@@ -186,23 +204,59 @@ impl Changes {
 pub struct Close {
     #[arg(value_name = "YYYY-MM")]
     month: Month,
-    /// Why it may close though breaks are open; it is kept in the log with your name
+    /// Why it may close though its checklist is not clean; it is kept in the log with your name
     #[arg(long)]
     reason: Option<String>,
+    /// Show the checklist, and close nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Reopen it, if it is the latest closed month. Its close stays in the log
+    #[arg(long, requires = "reason")]
+    reopen: bool,
 }
 
 impl Close {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let (client, month) = (context.sole_client().await?, self.month);
-        let closing = context.app.close(&client, month, &context.settings.author, self.reason.as_deref()).await?;
-        let (Closing::Closed(open) | Closing::NeedsReason(open)) = &closing;
-        let is_refused = matches!(closing, Closing::NeedsReason(_));
-        if is_refused || context.settings.format == Format::Table && !open.is_empty() {
-            let layout = Layout { title: format!("Open breaks that may bear on {month}"), ..breaks::layout() };
-            context.output(layout, breaks::table(open, Time::now()))?.finish(&[])?;
-            eprintln!();
+        if self.reopen {
+            let why = Why { reason: self.reason.unwrap_or_default(), request_id: None, dry_run: self.dry_run };
+            return context.act(&[client], why, Request::ReopenMonth { month: Text(month) }, &[]).await;
         }
-        ensure!(!is_refused, "{month} is not closed. Resolve what is listed, or close it all the same with --reason");
+        if self.dry_run {
+            let (checklist, head) = context.app.review(&client, month).await?;
+            let mut output = context.output(checklist.layout(), checklist.table())?;
+            output.notes = vec![checklist.reach(), "Nothing was recorded.".to_owned()];
+            output.finish(&[head])?;
+            return Ok(Status::attention_if(checklist.needs_reason()));
+        }
+        let (closing, checklist) =
+            context.app.close(&client, month, &context.settings.author, self.reason.as_deref(), None).await?;
+        let (open, is_for_people) = (&checklist.open, context.settings.format == Format::Table);
+        if is_for_people || matches!(closing, Closing::Waiting(_)) {
+            let mut output = context.output(checklist.layout(), checklist.table())?;
+            output.notes.push(checklist.reach());
+            if let Closing::Waiting(position) = closing {
+                output.extra.insert("position".to_owned(), position.into());
+                output.notes.push(format!(
+                    "{month} is not closed yet: it is waiting for a second person, on the page of the close or with `tieout approve {position}`."
+                ));
+            }
+            output.finish(&[])?;
+            eprintln!();
+        } else if closing == Closing::NeedsReason {
+            let mut output = context.output(breaks::layout(), breaks::table(open, Time::now()))?;
+            output.extra.insert("checklist".to_owned(), checklist.json());
+            output.finish(&[])?;
+        }
+        checklist.warnings().iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+        match closing {
+            Closing::NeedsReason => bail!(
+                "{month} is not closed: it has {}. Resolve what is listed, or close it all the same with --reason",
+                checklist.objections().join(", ")
+            ),
+            Closing::Waiting(_) => return Ok(Status::Done),
+            Closing::Closed => {}
+        }
         let request = reports::Question {
             report: Named::TrialBalance,
             month: Some(month),

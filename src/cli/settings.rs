@@ -91,7 +91,7 @@ pub struct Given {
     )]
     #[serde(deserialize_with = "dates")]
     holidays: Vec<NaiveDate>,
-    /// Make write-offs, adjustments and opening balances wait for a second person
+    /// Make write-offs, adjustments, opening balances and retractions wait for a second person. The policy's key of this name holds from any folder
     #[arg(long, global = true, env = "TIEOUT_REQUIRE_APPROVAL", hide_short_help = true, value_parser = clap::builder::BoolishValueParser::new())]
     require_approval: bool,
     /// Circle's sandbox, not production: its topic, its API, and events that never join real ones

@@ -40,11 +40,17 @@ pub enum Act {
     },
     Reopen {
         on: BreakRef,
+        /// The write-off, or the waiting acceptance, that it takes back. The first release did not say.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        of: Option<i64>,
     },
     /// With no items, it lets the settlement's members be inferred again.
     Match {
         settlement: Id,
         items: Vec<ItemRef>,
+        /// What it was seen to leave over. It is zero if that is in another settlement.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        difference: Option<Money>,
     },
     /// With no items, it stops the settlement's members from being inferred.
     Unmatch {
@@ -58,6 +64,8 @@ pub enum Act {
         /// The other wires of a line that paid several.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         more: Vec<ItemRef>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        difference: Option<Money>,
     },
     /// The whole policy, as the TOML that was given.
     Policy {
@@ -65,6 +73,28 @@ pub enum Act {
     },
     Adjust {
         entry: ManualEntry,
+        /// The rest of an entry of many lines, with the same date and currency.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        more: Vec<ManualEntry>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        document: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        attachment: Option<Attachment>,
+    },
+    /// These two only ever wait. Their approval is followed by the retraction or the close itself.
+    Retract {
+        batch: uuid::Uuid,
+    },
+    Close {
+        month: String,
+        zone: String,
+        /// A digest of the figures that were prepared.
+        figures: String,
+    },
+    /// `of` is the position of the close.
+    ReopenMonth {
+        month: String,
+        of: i64,
     },
     /// `also` is the account's other name, if it is the master wallet's.
     Opening {
@@ -108,6 +138,13 @@ pub struct ManualEntry {
     pub at: Time,
 }
 
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Attachment {
+    pub name: String,
+    /// In base64.
+    pub content: String,
+}
+
 impl ItemRef {
     pub fn key(&self) -> anyhow::Result<crate::model::Key> {
         Ok(crate::model::Key::new(self.kind.parse()?, &self.id))
@@ -129,7 +166,7 @@ impl Act {
             | Self::Note { on }
             | Self::Accept { on }
             | Self::WriteOff { on, .. }
-            | Self::Reopen { on } => {
+            | Self::Reopen { on, .. } => {
                 let (Ok(kind), currency) = (on.kind.parse(), on.money.map(|money| money.currency)) else { return self };
                 let id_on = |of: Kind, resource: &str| break_id(client, kind, of.as_str(), resource, currency);
                 if let Some(of) =
@@ -153,9 +190,37 @@ impl Act {
             | Self::Note { on }
             | Self::Accept { on }
             | Self::WriteOff { on, .. }
-            | Self::Reopen { on } => Some(on),
+            | Self::Reopen { on, .. } => Some(on),
             _ => None,
         }
+    }
+
+    /// The position of the action or the close that it is aimed at.
+    pub fn target(&self) -> Option<i64> {
+        match self {
+            Self::Approve { of } | Self::Reject { of } | Self::Undo { of } | Self::ReopenMonth { of, .. } => Some(*of),
+            Self::Reopen { of, .. } => *of,
+            _ => None,
+        }
+    }
+
+    /// What a write-off or an adjustment posts.
+    pub fn entries(&self) -> Vec<&ManualEntry> {
+        match self {
+            Self::WriteOff { entry, .. } => vec![entry],
+            Self::Adjust { entry, more, .. } => std::iter::once(entry).chain(more).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// `file` is a name, and the content in base64.
+    pub fn adjust(
+        mut entries: Vec<ManualEntry>,
+        document: Option<String>,
+        file: Option<(String, String)>,
+    ) -> Option<Self> {
+        let attachment = file.map(|(name, content)| Attachment { name, content });
+        (!entries.is_empty()).then(|| Self::Adjust { entry: entries.remove(0), more: entries, document, attachment })
     }
 
     /// Its name in the views, where matching a bank line is matching too.

@@ -45,6 +45,13 @@ pub struct Close {
     pub reason: Option<String>,
     /// All that moved since the close before, which is what the general ledger is given.
     pub lines: Vec<DayLine>,
+    /// The reconciliation that was signed, as `reports::reconciliation::Paper`. The first release kept none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reconciliation: Option<serde_json::Value>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prepared_by: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approved_by: Option<String>,
 }
 
 /// What one day added to one account, debit-positive.

@@ -1,4 +1,4 @@
-//! People's actions into the log, checked against the books first so that a mistake is explained.
+//! People's actions into the log, one request at a time.
 
 use anyhow::{Result, ensure};
 use sqlx::{PgConnection, PgPool};
@@ -6,8 +6,8 @@ use sqlx::{PgConnection, PgPool};
 use super::checked_text;
 use crate::event::{Act, Action, Digest, EventKind, NewEvent, Source, Trust};
 use crate::log;
-use crate::model::{Id, Refusal, refuse, require};
-use crate::projector::{objection, write_off_of};
+use crate::log::Head;
+use crate::model::{Id, Refusal};
 
 /// Who acts, and why.
 pub struct Actor {
@@ -57,73 +57,61 @@ pub async fn earlier(
     }
 }
 
-/// Appends the actions, all or none. Gives each one's client and position.
+/// An action that has been checked against the books.
+pub struct Checked {
+    pub client: String,
+    pub act: Act,
+    pub needs_approval: bool,
+}
+
+/// Locks the client's stream, and says whether a person has acted on it since `heads` were read.
+pub async fn is_overtaken(tx: &mut PgConnection, client: &str, heads: &[Head]) -> Result<bool> {
+    log::lock(tx, client).await?;
+    let seen = heads.iter().find(|head| head.client == client).map_or(0, |head| head.position);
+    let query = "SELECT EXISTS (SELECT FROM events WHERE client = $1 AND kind IN ('action', 'close', 'retraction') AND position > $2)";
+    Ok(sqlx::query_scalar(query).bind(client).bind(seen).fetch_one(tx).await?)
+}
+
+/// Appends the actions and then `sequels`, all or none, and gives each action's client and position.
+/// `None` if someone has acted since `heads`, at which they were checked.
 pub async fn record(
     pool: &PgPool,
     actor: &Actor,
     said: &Digest,
-    require_approval: bool,
-    acts: Vec<(String, Act)>,
-) -> Result<Vec<(String, i64)>> {
+    heads: &[Head],
+    acts: Vec<Checked>,
+    sequels: Vec<NewEvent>,
+) -> Result<Option<Vec<(String, i64)>>> {
     let reason = checked_text("reason", &actor.reason)?;
     let source = Source::new(Trust::Manual, &actor.author);
     let id = actor.request.as_deref().map_or(Ok(source.batch.to_string()), |id| checked_text("request id", id))?;
     let request = actor.request.as_ref().map(|_| hex::encode(&said[..8]));
     let mut tx = pool.begin().await?;
-    // Under the streams' locks, so that a retry which overtakes its first try still finds it.
-    let clients: std::collections::BTreeSet<String> = acts.iter().map(|(client, _)| client.clone()).collect();
-    let clients = Vec::from_iter(clients);
+    let clients: std::collections::BTreeSet<String> = acts.iter().map(|it| it.client.clone()).collect();
     for client in &clients {
-        log::lock(&mut tx, client).await?;
+        if is_overtaken(&mut tx, client, heads).await? {
+            return Ok(None);
+        }
     }
-    let places = earlier(&mut tx, &clients, actor, said).await?;
-    if !places.is_empty() {
-        return Ok(places);
+    let (count, mut events) = (acts.len(), Vec::new());
+    for (number, Checked { client, act, needs_approval }) in acts.into_iter().enumerate() {
+        let action = Action { version: 1, act, reason: reason.clone(), needs_approval, request: request.clone() };
+        events.push(NewEvent { body: serde_json::to_vec(&action)?, ..keyed(&client, &source, number, &id)? });
     }
-    let mut events = Vec::new();
-    for (number, (client, act)) in acts.into_iter().enumerate() {
-        let needs_approval = check(&mut tx, &client, &actor.author, &act).await? && require_approval;
-        let body = serde_json::to_vec(&Action {
-            version: 1,
-            act,
-            reason: reason.clone(),
-            needs_approval,
-            request: request.clone(),
-        })?;
-        events.push(NewEvent { body, ..keyed(&client, &source, number, &id)? });
-    }
+    events.extend(sequels);
     let outcomes = log::append(&mut tx, &events).await?;
     let places =
         events.iter().zip(outcomes).map(|(event, outcome)| Some((event.client.to_string(), outcome.position()?)));
-    let places = places.collect::<Option<_>>().ok_or_else(reused)?;
+    let mut places: Vec<_> = places.collect::<Option<_>>().ok_or_else(reused)?;
+    places.truncate(count);
     tx.commit().await?;
-    Ok(places)
+    Ok(Some(places))
 }
 
-/// Fails if the action does not fit the books as they are. Says whether it would change a balance.
-async fn check(tx: &mut PgConnection, client: &str, author: &str, act: &Act) -> Result<bool> {
-    if let Some(objection) = objection(tx, client, author, act).await? {
-        refuse!("{objection}");
-    }
-    match act {
-        Act::Assign { to: Some(to), .. } => checked_text("assignee", to).map(|_| false),
-        Act::WriteOff { entry, .. } | Act::Adjust { entry } => {
-            require!(
-                entry.money.amount.is_positive(),
-                "the amount must be more than zero; swap the accounts to go the other way"
-            );
-            require!(entry.debit != entry.credit, "the debit and the credit are the same account");
-            Ok(true)
-        }
-        Act::Opening { account, .. } => {
-            require!(
-                account != "equity:opening",
-                "equity:opening is the other side of every opening balance, and has none of its own"
-            );
-            Ok(true)
-        }
-        Act::Reopen { on } => Ok(write_off_of(tx, client, &on.id).await?.is_some_and(|(_, posted)| posted)),
-        Act::Undo { .. } => Ok(true),
-        _ => Ok(false),
-    }
+/// The action at a position, with its author.
+pub async fn read(connection: &mut PgConnection, client: &str, position: i64) -> Result<(Action, Id)> {
+    let event = log::read_at(connection, client, &[position]).await?.pop().filter(|it| it.kind == EventKind::Action);
+    let event = event.ok_or_else(|| Refusal::NotFound(format!("there is no action at position {position}")))?;
+    let action: Action = event.written()?;
+    Ok((Action { act: action.act.upgraded(client), ..action }, event.header()?.author))
 }

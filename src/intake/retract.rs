@@ -1,31 +1,42 @@
 //! Taking an imported batch out of the books. The log keeps it.
 
 use anyhow::Result;
-use sqlx::PgPool;
+use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
 use super::checked_text;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
 use crate::model::{Id, refuse, require};
-use crate::reports::{Table, cells};
+use crate::reports::{Cell, Table, cells};
 
 /// The shortest start of a batch id that is taken for the whole.
 const MIN_PREFIX: usize = 8;
 
-/// Retracts each batch from every stream that it reached, all or none.
-pub async fn retract(
-    pool: &PgPool,
-    clients: &[String],
-    batches: &[String],
-    reason: &str,
-    author: &Id,
-) -> Result<Table> {
-    let reason = checked_text("reason", reason)?;
-    let source = Source::new(Trust::Manual, author);
-    let mut tx = pool.begin().await?;
-    let (mut retracted, mut events) = (Vec::new(), Vec::new());
-    for name in batches {
+const MAX_BATCHES: usize = 1_000;
+
+/// A batch's events in one stream.
+pub struct Batch {
+    pub client: String,
+    pub id: Uuid,
+    pub events: i64,
+}
+
+impl Batch {
+    pub fn row(&self, position: Option<i64>, outcome: &str) -> Vec<Cell> {
+        cells![self.client.as_str(), self.id.to_string(), self.events, position, outcome]
+    }
+}
+
+pub fn table(rows: Vec<Vec<Cell>>) -> Table {
+    Table { rows, ..Table::new(&["client", "batch", "events", "position", "outcome"]) }
+}
+
+/// Each batch that is named, in every stream that it reached. It fails for one that cannot be retracted.
+pub async fn find(connection: &mut PgConnection, clients: &[String], names: &[String]) -> Result<Vec<Batch>> {
+    require!((1..=MAX_BATCHES).contains(&names.len()), "name 1 to {MAX_BATCHES} batches");
+    let mut batches = Vec::new();
+    for name in names.iter().map(|name| name.trim()) {
         require!(name.len() >= MIN_PREFIX, "`{name}` is too short for a batch id; `tieout list batches` shows them");
         let found: Vec<(String, Uuid, i64, bool)> = sqlx::query_as(
             "SELECT client, batch, count(*), bool_and(trust IN ('imported', 'api')) FROM events
@@ -33,7 +44,7 @@ pub async fn retract(
         )
         .bind(clients)
         .bind(name)
-        .fetch_all(&mut *tx)
+        .fetch_all(&mut *connection)
         .await?;
         let Some((_, first, ..)) = found.first() else {
             refuse!("no batch has the id `{name}`; `tieout list batches` shows them")
@@ -42,24 +53,40 @@ pub async fn retract(
             found.iter().all(|(_, batch, ..)| batch == first),
             "several batch ids start with `{name}`; give more of it"
         );
-        for (client, batch, count, unsigned) in found {
-            require!(unsigned, "batch {batch} is signed by Circle or is a person's action, and cannot be retracted");
-            let body = Retraction { version: 1, batch, reason: reason.clone() };
-            events.push(NewEvent::written(
-                client.as_str().into(),
-                EventKind::Retraction,
-                source.clone(),
-                &batch.to_string(),
-                &body,
-            )?);
-            retracted.push((client, batch, count));
+        for (client, id, events, unsigned) in found {
+            require!(unsigned, "batch {id} is signed by Circle or is a person's action, and cannot be retracted");
+            batches.push(Batch { client, id, events });
         }
     }
-    let mut table = Table::new(&["client", "batch", "events", "position", "outcome"]);
-    for ((client, batch, events), outcome) in retracted.into_iter().zip(log::append(&mut tx, &events).await?) {
-        let said = if outcome.position().is_some() { "retracted" } else { "already retracted" };
-        table.rows.push(cells![client, batch.to_string(), events, outcome.position(), said]);
-    }
+    Ok(batches)
+}
+
+pub fn event(client: &str, source: &Source, body: &Retraction) -> Result<NewEvent> {
+    NewEvent::written(client.into(), EventKind::Retraction, source.clone(), &body.batch.to_string(), body)
+}
+
+/// Retracts each batch at once, all or none. `App::retract` is what asks whether it must wait.
+pub async fn retract(
+    pool: &PgPool,
+    clients: &[String],
+    batches: &[String],
+    reason: &str,
+    author: &Id,
+) -> Result<Table> {
+    let (reason, source) = (checked_text("reason", reason)?, Source::new(Trust::Manual, author));
+    let mut tx = pool.begin().await?;
+    let batches = find(&mut tx, clients, batches).await?;
+    let body =
+        |it: &Batch| Retraction { version: Retraction::VERSION, batch: it.id, reason: reason.clone(), requested: None };
+    let events = batches.iter().map(|it| event(&it.client, &source, &body(it))).collect::<Result<Vec<_>>>()?;
+    let outcomes = log::append(&mut tx, &events).await?;
     tx.commit().await?;
-    Ok(table)
+    let said = |position: Option<i64>| if position.is_some() { "retracted" } else { "already retracted" };
+    Ok(table(
+        batches
+            .iter()
+            .zip(outcomes)
+            .map(|(it, outcome)| it.row(outcome.position(), said(outcome.position())))
+            .collect(),
+    ))
 }

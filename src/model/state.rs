@@ -12,6 +12,8 @@ pub enum ActionState {
     Undone,
     /// It no longer fitted when its turn came, and did nothing.
     Void,
+    /// What it was aimed at was undone or replaced while it waited.
+    Lapsed,
 }
 
 impl ActionState {

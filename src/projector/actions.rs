@@ -9,10 +9,10 @@ use sqlx::PgConnection;
 use super::fold::{Projection, step};
 use crate::books::{ByHand, Opening, Step};
 use crate::db::totals::balances_at;
-use crate::event::{Act, Action, ItemRef, StoredEvent};
+use crate::event::{Act, Action, ItemRef, ManualEntry, StoredEvent};
 use crate::log;
-use crate::model::ActionState::{self, Done, Rejected, Undone, Void, Waiting};
-use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use crate::model::ActionState::{self, Done, Lapsed, Rejected, Undone, Void, Waiting};
+use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Refusal, Rule, Time, invalid};
 use crate::reconcile::{self, Change};
 
 impl Projection<'_> {
@@ -21,19 +21,36 @@ impl Projection<'_> {
         let act = act.upgraded(self.client);
         let (subject, money, at) = match &act {
             Act::WriteOff { on, entry } => (on.resource.clone(), on.money, Some(entry.at)),
-            Act::Assign { on, .. } | Act::Note { on } | Act::Accept { on } | Act::Reopen { on } => {
+            Act::Assign { on, .. } | Act::Note { on } | Act::Accept { on } | Act::Reopen { on, .. } => {
                 (on.resource.clone(), on.money, None)
             }
-            Act::Match { settlement, .. } | Act::Unmatch { settlement, .. } => (settlement.to_string(), None, None),
-            Act::MatchLine { line, .. } => (line.clone(), None, None),
+            Act::Match { settlement, difference, .. } => (settlement.to_string(), *difference, None),
+            Act::Unmatch { settlement, .. } => (settlement.to_string(), None, None),
+            Act::MatchLine { line, difference, .. } => (line.clone(), *difference, None),
+            Act::Retract { batch } => (batch.to_string(), None, None),
+            Act::Close { month, .. } | Act::ReopenMonth { month, .. } => (month.clone(), None, None),
             Act::Policy { .. } => ("policy".to_owned(), None, None),
-            Act::Adjust { entry } => (format!("{} / {}", entry.debit, entry.credit), Some(entry.money), Some(entry.at)),
+            Act::Adjust { entry, more, .. } => {
+                let others = if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+                let total = entry.money.with(act.entries().iter().map(|it| it.money.amount).sum());
+                (format!("{} / {}{others}", entry.debit, entry.credit), Some(total), Some(entry.at))
+            }
             Act::Opening { account, balance, at, .. } => (account.clone(), Some(*balance), Some(*at)),
             Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => (of.to_string(), None, None),
         };
+        let entries = act.entries();
+        let shared = |side: fn(&ManualEntry) -> &String| {
+            entries.first().map(|first| side(first)).filter(|first| entries.iter().all(|it| side(it) == *first))
+        };
+        let (debit, credit) = (shared(|it| &it.debit), shared(|it| &it.credit));
+        let (document, attachment) = match &act {
+            Act::Adjust { document, attachment, .. } => (document.as_ref(), attachment.as_ref().map(|it| &it.name)),
+            _ => (None, None),
+        };
         let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
-        sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)")
+        sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at,
+                                  target, debit, credit, document, attachment)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)")
             .bind(self.client)
             .bind(event.position)
             .bind(act.name())
@@ -46,6 +63,11 @@ impl Projection<'_> {
             .bind(money.map(|money| money.amount))
             .bind(money.map(|money| money.currency))
             .bind(at)
+            .bind(act.target())
+            .bind(debit)
+            .bind(credit)
+            .bind(document)
+            .bind(attachment)
             .execute(&mut *self.tx)
             .await?;
         if fits && !needs_approval {
@@ -86,29 +108,48 @@ impl Projection<'_> {
             > 0)
     }
 
+    /// Ends the wait of the actions that are aimed at a position, or are of these kinds.
+    async fn lapse(&mut self, target: Option<i64>, kinds: &[&str], step: Step) -> Result<()> {
+        let update = "UPDATE actions SET state = $4, decided = $5 WHERE client = $1 AND state = 'waiting' AND (target = $2 OR action = ANY ($3))";
+        let update = sqlx::query(update).bind(self.client).bind(target).bind(kinds).bind(Lapsed).bind(step.position);
+        update.execute(&mut *self.tx).await?;
+        Ok(())
+    }
+
     async fn apply(&mut self, position: i64, act: &Act, step: Step) -> Result<()> {
+        // First, so that it does not lapse with its own target.
+        self.advance_state(position, Waiting, Done, step).await?;
         match act {
             Act::Assign { .. } | Act::Note { .. } | Act::Accept { .. } | Act::Approve { .. } => {}
             Act::WriteOff { entry, .. } => {
                 self.post(position, Vec::from_iter(entry.posting(Rule::WriteOff)?), step).await?
             }
-            Act::Adjust { entry } => {
-                self.post(position, Vec::from_iter(entry.posting(Rule::Adjustment)?), step).await?
+            Act::Adjust { .. } => {
+                let postings = act.entries().into_iter().filter_map(|it| it.posting(Rule::Adjustment).transpose());
+                let postings = postings.collect::<Result<_>>()?;
+                self.post(position, postings, step).await?
             }
-            Act::Reopen { on } => {
-                if let Some((write_off, _)) = write_off_of(self.tx, self.client, &on.id).await? {
-                    self.advance_state(write_off, Waiting, Rejected, step).await?;
-                    self.undo(write_off, step).await?;
+            Act::Reopen { on, of } => {
+                let standing = write_off_of(self.tx, self.client, &on.id).await?;
+                if let Some(target) = of.or(standing.map(|(position, _)| position)) {
+                    self.advance_state(target, Waiting, Rejected, step).await?;
+                    self.undo(target, step).await?;
                 }
             }
+            Act::Retract { .. } | Act::Close { .. } => {}
+            Act::ReopenMonth { of, .. } => self.lapse(Some(*of), &["close"], step).await?,
             Act::Reject { of } => drop(self.advance_state(*of, Waiting, Rejected, step).await?),
             Act::Undo { of } => self.undo(*of, step).await?,
-            Act::Match { settlement, items } => self.place(settlement, items, true, step).await?,
+            Act::Match { settlement, items, .. } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { line, item, more } => {
+            Act::MatchLine { line, item, more, .. } => {
                 self.link_by_hand(position, line, item.iter().chain(more).collect()).await?
             }
-            Act::Policy { policy } => self.set_policy(policy, step).await?,
+            Act::Policy { policy } => {
+                // One that waits was written to replace the policy before this, and would take this back unseen.
+                self.lapse(None, &["policy"], step).await?;
+                self.set_policy(policy, step).await?
+            }
             Act::Opening { .. } => {
                 let opening = opening(position, act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?
                     .context("an opening names no account")?;
@@ -116,14 +157,15 @@ impl Projection<'_> {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
                 };
-                for earlier in self.openings().await?.into_iter().filter(same_account) {
+                let standing = self.openings().await?;
+                for earlier in standing.into_iter().filter(same_account).filter(|it| it.position != position) {
                     self.undo(earlier.position, step).await?;
                 }
                 self.hold(&opening, step).await?;
                 self.mark_dirty(Change::Terms).await?;
             }
         }
-        self.advance_state(position, Waiting, Done, step).await.map(drop)
+        Ok(())
     }
 
     /// Posts whatever makes an opening balance true.
@@ -152,6 +194,7 @@ impl Projection<'_> {
         if !self.advance_state(action, Done, Undone, step).await? {
             return Ok(());
         }
+        self.lapse(Some(action), &[], step).await?;
         let posted: Vec<(String, String, String, Amount, Currency, Time)> = sqlx::query_as(
             "SELECT rule, debit, credit, sum(amount), currency, effective_at FROM journal WHERE client = $1 AND kind = 'action' AND id = $2
              GROUP BY rule, debit, credit, currency, effective_at ORDER BY debit, credit",
@@ -250,13 +293,18 @@ pub async fn write_off_of(connection: &mut PgConnection, client: &str, id: &str)
 }
 
 /// Why an action does not fit the actions before it, if it does not.
-pub async fn objection(connection: &mut PgConnection, client: &str, author: &str, act: &Act) -> Result<Option<String>> {
+pub async fn objection(
+    connection: &mut PgConnection,
+    client: &str,
+    author: &str,
+    act: &Act,
+) -> Result<Option<Refusal>> {
     let of = match act {
         Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => of,
         Act::WriteOff { on, .. } | Act::Accept { on } => {
             let objection =
                 format!("break {0} already has a write-off; undo that first with `tieout breaks reopen {0}`", on.id);
-            return Ok(write_off_of(connection, client, &on.id).await?.map(|_| objection));
+            return Ok(write_off_of(connection, client, &on.id).await?.map(|_| Refusal::Conflict(objection)));
         }
         _ => return Ok(None),
     };
@@ -265,22 +313,24 @@ pub async fn objection(connection: &mut PgConnection, client: &str, author: &str
         .bind(of);
     let Some((action, state, by)): Option<(String, ActionState, String)> = target.fetch_optional(connection).await?
     else {
-        return Ok(Some(format!("there is no action at position {of}; `tieout list actions` shows them")));
+        return Ok(Some(invalid!(
+            "there is no action at position {of} that can be approved or undone; see `tieout list actions`"
+        )));
     };
-    let fault = match act {
+    let it = format!("the {action} at position {of}");
+    Ok(Some(match act {
         Act::Undo { .. } if !matches!(action.as_str(), "adjust" | "opening" | "write-off") => {
-            "posted nothing to undo".to_owned()
+            invalid!("{it} posted nothing to undo")
         }
-        Act::Undo { .. } if state != Done => format!("is {state}, so it cannot be undone"),
+        Act::Undo { .. } if state != Done => Refusal::Conflict(format!("{it} is {state}, so it cannot be undone")),
         Act::Approve { .. } | Act::Reject { .. } if state != Waiting => {
-            format!("is {state}, not waiting for approval")
+            Refusal::Conflict(format!("{it} is {state}, not waiting for approval"))
         }
         Act::Approve { .. } if by.to_lowercase() == author.to_lowercase() => {
-            format!("is {by}'s own, so a second person must approve it")
+            invalid!("{it} is {by}'s own, so a second person must approve it")
         }
         _ => return Ok(None),
-    };
-    Ok(Some(format!("the {action} at position {of} {fault}")))
+    }))
 }
 
 /// `master` is the master wallet's id, if the log names it.

@@ -2,7 +2,7 @@
 //! metrics and the reports all count these.
 
 use anyhow::Result;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use sqlx::{PgConnection, PgPool};
 
 use super::cut_over::CutOvers;
@@ -84,6 +84,8 @@ row! {
 struct Words {
     all: Vec<Word>,
     last: HashMap<String, usize>,
+    /// The breaks on which something waits for a second person.
+    waiting: HashSet<String>,
     assignees: HashMap<String, Option<String>>,
 }
 
@@ -94,22 +96,26 @@ impl Words {
         let mut all: Vec<Word> =
             sqlx::query_as_with(query, arguments![at.client, at.position]).fetch_all(connection).await?;
         let (mut last, mut assignees) = (HashMap::default(), HashMap::default());
+        let mut waiting = HashSet::default();
         for (place, word) in all.iter_mut().enumerate() {
             word.state = word.state.at(at.position, word.decided, word.ended);
             match (word.action.as_str(), word.state) {
                 ("assign", _) => drop(assignees.insert(word.break_id.clone(), word.assignee.clone())),
-                (_, ActionState::Done | ActionState::Waiting) => drop(last.insert(word.break_id.clone(), place)),
+                (_, ActionState::Done) => drop(last.insert(word.break_id.clone(), place)),
+                (_, ActionState::Waiting) => drop(waiting.insert(word.break_id.clone())),
                 _ => {}
             }
         }
-        Ok(Self { all, last, assignees })
+        Ok(Self { all, last, waiting, assignees })
     }
 
     /// A write-off counts while the amount is the one written off. So does an acceptance, unless the break has cleared and come back since.
     fn state(&self, it: &Episode) -> BreakState {
+        if self.waiting.contains(&it.id) {
+            return BreakState::AwaitingApproval;
+        }
         let Some(word) = self.last.get(&it.id).map(|place| &self.all[*place]) else { return BreakState::Open };
         match word.action.as_str() {
-            _ if word.state == ActionState::Waiting => BreakState::AwaitingApproval,
             "write-off" if word.amount == it.amount => BreakState::WrittenOff,
             "accept" if word.amount == it.amount && word.position > it.opened => BreakState::Accepted,
             _ => BreakState::Open,

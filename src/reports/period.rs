@@ -120,6 +120,7 @@ impl Period {
     /// The first close also fixes all the months before its own.
     pub async fn month(snapshot: &mut Snapshot, head: &Head, month: Month) -> Result<Self> {
         let (client, closes) = (head.client.as_str(), closes(snapshot, head).await?);
+        let closes: Vec<Close> = closes.into_iter().map(|(_, close)| close).collect();
         let fixing = closes.iter().find(|close| close.month >= month.to_string());
         let zone = fixing.map_or(Ok(snapshot.zone), |close| close.books.zone.parse())?;
         let position = fixing.map_or(head.position, |close| close.books.position);
@@ -140,6 +141,24 @@ impl Period {
 
     pub fn is_closed(&self) -> bool {
         self.closed.is_some()
+    }
+
+    pub fn as_month(&self) -> Option<Month> {
+        self.month
+    }
+
+    /// For a query on `LATE`.
+    pub fn late_arguments(&self, head: &Head) -> Result<PgArguments> {
+        Ok(arguments![&self.client, self.from.end, self.to.end, self.to.position, head.position])
+    }
+
+    /// How many resources and actions have posted into a closed month since its close.
+    pub async fn late_items(&self, snapshot: &mut Snapshot, head: &Head) -> Result<i64> {
+        if !self.is_closed() {
+            return Ok(0);
+        }
+        let count = sqlx::AssertSqlSafe(format!("SELECT count(*) FROM (SELECT DISTINCT kind, id {LATE}) AS late"));
+        Ok(sqlx::query_scalar_with(count, self.late_arguments(head)?).fetch_one(&mut *snapshot.tx).await?)
     }
 
     /// Whether today's rules give other balances at either end than those that were signed off.
@@ -218,8 +237,22 @@ impl Period {
     }
 }
 
-/// The closes that the log held at the head, oldest first.
-pub async fn closes(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<Close>> {
-    let all = log::written::<Close>(&mut snapshot.tx, &head.client, EventKind::Close).await?;
-    Ok(all.into_iter().filter(|(position, _)| *position <= head.position).map(|(_, close)| close).collect())
+/// The closes that stood at the head, oldest first, each with its position. One that was reopened does not.
+pub async fn closes(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<(i64, Close)>> {
+    let reopened =
+        "SELECT target FROM actions WHERE client = $1 AND action = 'reopen-month' AND state = 'done' AND decided <= $2";
+    let reopened: Vec<i64> =
+        sqlx::query_scalar(reopened).bind(&head.client).bind(head.position).fetch_all(&mut *snapshot.tx).await?;
+    let mut all = log::written::<Close>(&mut snapshot.tx, &head.client, EventKind::Close).await?;
+    all.retain(|(position, _)| *position <= head.position && !reopened.contains(position));
+    Ok(all)
+}
+
+/// The postings that are dated in a period and came after a position. $1 client, $2 and $3 its ends, $4 and $5 the positions.
+pub const LATE: &str =
+    "FROM journal WHERE client = $1 AND effective_at > $2 AND effective_at <= $3 AND position > $4 AND position <= $5";
+
+/// The start of a sentence on so many late items.
+pub fn arrivals(count: i64) -> String {
+    if count == 1 { "1 late item has arrived".to_owned() } else { format!("{count} late items have arrived") }
 }

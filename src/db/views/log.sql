@@ -22,8 +22,16 @@ FROM tieout.batch_spans b JOIN reporting.events e ON (e.client, e.position) = (b
 
 CREATE OR REPLACE VIEW reporting.actions AS
 SELECT a.client, a.position, e.recorded_at, a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
-    a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position
-FROM tieout.actions a JOIN tieout.events e USING (client, position);
+    a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position,
+    a.target AS target_position, a.debit, a.credit, a.document, a.attachment
+FROM tieout.actions a JOIN tieout.events e USING (client, position)
+UNION ALL
+-- One that waited is already here, as the action that asked for it. The first release's list, without its own, stays as it was.
+SELECT client, position, recorded_at, 'retract', 'done', convert_from(header, 'UTF8')::json ->> 'author',
+    convert_from(body, 'UTF8')::json ->> 'reason', NULL, convert_from(body, 'UTF8')::json ->> 'batch', NULL,
+    NULL, NULL, NULL, position, NULL, NULL, NULL, NULL, NULL, NULL
+FROM tieout.events WHERE kind = 'retraction' AND CASE WHEN kind = 'retraction' THEN
+    convert_from(body, 'UTF8')::json ->> 'requested' IS NULL AND convert_from(body, 'UTF8')::json ->> 'version' <> '1' END;
 
 CREATE OR REPLACE VIEW reporting.reports AS
 SELECT client, position, (body ->> 'date')::date AS date, body ->> 'zone' AS timezone, recorded_at, body ->> 'verdict' AS verdict,
@@ -37,9 +45,13 @@ FROM tieout.report_sends;
 
 CREATE OR REPLACE VIEW reporting.closes AS
 SELECT client, position, body ->> 'month' AS month, body ->> 'zone' AS timezone, (body ->> 'end')::timestamptz AS cut_off, recorded_at,
-    convert_from(header, 'UTF8')::json ->> 'author' AS author, body ->> 'reason' AS reason, json_array_length(body -> 'breaks') AS breaks,
-    (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash, (body ->> 'rules')::integer AS rules
-FROM (SELECT client, position, recorded_at, header, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'close') AS closes;
+    coalesce(body ->> 'prepared_by', convert_from(header, 'UTF8')::json ->> 'author') AS author, body ->> 'reason' AS reason,
+    json_array_length(body -> 'breaks') AS breaks,
+    (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash, (body ->> 'rules')::integer AS rules,
+    CASE WHEN reopened IS NULL THEN 'closed' ELSE 'reopened' END AS state, body ->> 'approved_by' AS approved_by, reopened AS reopened_position
+FROM (SELECT client, position, recorded_at, header, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'close') AS closes
+LEFT JOIN (SELECT client, target AS position, decided AS reopened FROM tieout.actions WHERE action = 'reopen-month' AND state = 'done') AS reopenings
+    USING (client, position);
 
 CREATE OR REPLACE VIEW tieout.resource_versions AS
 SELECT client, id, kind, listed, status, wallet, currency, amount, booked, undone, other_amount, credits, debits, payment_fees,

@@ -30,12 +30,17 @@ done"#;
 
 fn chain(first: i64, head: &str) -> String {
     format!(
-        r#"cat events/{first}/previous > link
+        r#"found=
+cat events/{first}/previous > link
 while read -r position header; do
   if [ -d events/$position ]; then header=$(cat events/$position/header.json); fi
   {{ cat link; printf %s "$header"; }} > next
   openssl dgst -sha256 -binary next > link
+  if [ $position = "$REPORT_POSITION" ]; then found=$(sha256sum < next); fi
 done < chain.txt
+if [ -n "$REPORT_POSITION" ]; then
+  [ "${{found%% *}}" = "${{REPORT_HASH:-none}}" ] && echo 'report: OK' || echo 'report: FAILED'
+fi
 set -- $(sha256sum next)
 [ $1 = {head} ] && echo 'chain: OK' || echo 'chain: FAILED'"#
     )
@@ -80,9 +85,14 @@ pub fn page(
             }
             pre { (SIGNATURES) }
             h3 { "4. Each has its place in the chain" }
-            p { "The log's head hash is " code { (hash) } ". Hold it against one that you got by another way, such as a nightly report's foot." }
+            p { "The log's head hash is " code { (hash) } ", at position " (head.position) ". A hash vouches for every event up to its own position." }
             @if let Some(first) = first {
                 p { "chain.txt has every header from the first of these events to the head. Headers hold no customer data." }
+                p {
+                    "To tie them to something that you got by another way, take a nightly report made after these events. Its foot gives a log position and the "
+                    "hash there. First set " code { "REPORT_POSITION=…; REPORT_HASH=…" } " to those two, and the commands also check the chain at that position, "
+                    "which must be from " (first) " to " (head.position) "."
+                }
                 pre { (chain(first, &hash)) }
             } @else {
                 p { "The chain from these events to the head is too long to include. " code { "tieout verify --anchor HASH" } " shows that the log holds each hash in events.csv." }

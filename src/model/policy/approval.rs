@@ -1,14 +1,95 @@
-//! What waits for a second person.
+//! What waits for a second person, and the zone in which months end.
 
-use serde::Deserialize;
+use std::collections::BTreeSet;
+
+use chrono_tz::Tz;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use strum::{EnumString, VariantArray, VariantNames};
+use toml::Value;
 
 use super::Policy;
-use crate::model::Refusal;
+use crate::model::{Refusal, require};
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Approval {}
+/// A kind of action that can be made to wait.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, EnumString, VariantArray, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Guarded {
+    WriteOff,
+    #[strum(to_string = "adjust", serialize = "adjustment")]
+    Adjust,
+    Opening,
+    /// Of any of those three, also by reopening a break.
+    Undo,
+    #[strum(to_string = "retract", serialize = "retraction")]
+    Retract,
+    /// Of a break that has an amount.
+    Accept,
+    /// By hand, and leaving a difference.
+    Match,
+    /// And the reopening of a month.
+    Close,
+    /// A change that loosens it.
+    Policy,
+}
 
-pub(super) fn check(_policy: &Policy) -> Result<(), Refusal> {
+impl Guarded {
+    /// Whether the `require_approval` setting, as against the policy's key, covers it.
+    pub fn is_covered_by_setting(self) -> bool {
+        matches!(self, Self::WriteOff | Self::Adjust | Self::Opening | Self::Undo | Self::Retract)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Approval(BTreeSet<Guarded>);
+
+impl Approval {
+    pub fn covers(&self, kind: Guarded) -> bool {
+        self.0.contains(&kind)
+    }
+}
+
+impl<'de> Deserialize<'de> for Approval {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let wrong = |value: &Value| {
+            let names = <Guarded as VariantNames>::VARIANTS.join(", ");
+            D::Error::custom(format!("require_approval cannot be {value}: it is true, false, or a list of {names}"))
+        };
+        let kind = |value: &Value| value.as_str().and_then(|name| name.parse().ok()).ok_or_else(|| wrong(value));
+        match Value::deserialize(deserializer)? {
+            Value::Boolean(false) => Ok(Self::default()),
+            Value::Boolean(true) => Ok(Self(<Guarded as VariantArray>::VARIANTS.iter().copied().collect())),
+            Value::Array(names) => names.iter().map(kind).collect::<Result<_, _>>().map(Self),
+            other => Err(wrong(&other)),
+        }
+    }
+}
+
+impl Policy {
+    pub fn zone(&self) -> Option<Tz> {
+        let name = self.timezone.as_ref()?;
+        chrono_tz::TZ_VARIANTS.into_iter().find(|zone| zone.name().eq_ignore_ascii_case(name))
+    }
+}
+
+pub(super) fn check(policy: &Policy) -> Result<(), Refusal> {
+    if let Some(name) = &policy.timezone {
+        require!(policy.zone().is_some(), "`{name}` is not a time zone; write one like America/New_York");
+    }
     Ok(())
+}
+
+/// Whether going from one policy's text to another's waits for a second person. Taking anything off
+/// `require_approval` always does, or one person could lift the control, act, and put it back.
+pub fn change_waits(old: &str, new: &str) -> Result<bool, Refusal> {
+    let (was, will_be) = (Policy::parse(old)?.require_approval, Policy::parse(new)?.require_approval);
+    let (old, new): (toml::Table, toml::Table) = (old.parse().unwrap_or_default(), new.parse().unwrap_or_default());
+    // A change counts as loosening unless it can only add a check.
+    let loosens = |key: &String| match (key.as_str(), old.get(key), new.get(key)) {
+        ("require_approval", ..) | ("fee" | "timezone" | "reporting_currency", None, _) => false,
+        ("customers_money", Some(Value::Boolean(true)), new) => new != Some(&Value::Boolean(true)),
+        ("customers_money", ..) => false,
+        (_, old, new) => old != new,
+    };
+    Ok(!will_be.0.is_superset(&was.0) || was.covers(Guarded::Policy) && old.keys().chain(new.keys()).any(loosens))
 }

@@ -10,10 +10,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use crate::app::break_actions::Expected;
 use crate::app::close::Closing;
 use crate::app::{SILENT, Text};
 use crate::db::arguments;
-use crate::intake::{erase, retract};
+use crate::intake::erase;
 use crate::model::{Month, Time, invalid};
 use crate::reports::breaks;
 use crate::web::problem::{Answer, Problem};
@@ -31,15 +32,19 @@ async fn act(visit: &Visit, headers: &HeaderMap, mut request: Map<String, Value>
     let key =
         headers.get("idempotency-key").map(|key| key.to_str().ok().filter(|key| (1..=1_000).contains(&key.len())));
     let key = key.map(|key| key.context(invalid!("an Idempotency-Key is 1 to 1,000 ASCII characters"))).transpose()?;
-    let reason = request.remove("reason");
+    let (reason, dry_run) = (request.remove("reason"), request.remove("dry_run"));
+    let dry_run = dry_run.map_or(Some(false), |it| it.as_bool()).context(invalid!("`dry_run` is true or false"))?;
     let actor = visit.actor(reason.as_ref().and_then(Value::as_str).context(invalid!("give a `reason`"))?, key);
-    let done = visit
-        .app()
-        .act(&visit.clients, actor, serde_json::from_value(request.into()).map_err(|error| invalid!("{error}"))?)
-        .await?;
+    let request = serde_json::from_value(request.into()).map_err(|error| invalid!("{error}"))?;
+    if dry_run {
+        let preview = visit.app().preview(&visit.clients, &actor.author, request).await?;
+        let extra =
+            json!({"notes": ([preview.notes, preview.warnings.clone()].concat()), "warnings": preview.warnings});
+        return reply::rows(preview.entries, &preview.heads, extra);
+    }
+    let done = visit.app().act(&visit.clients, actor, request).await?;
     let refused: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
-    let mut extra =
-        json!({"repeat": done.is_repeat, "notes": ([done.notes, done.warnings].concat()), "refused": refused});
+    let mut extra = json!({"repeat": done.is_repeat, "notes": ([done.notes, done.warnings.clone()].concat()), "warnings": done.warnings, "refused": refused});
     let status = if done.is_void { StatusCode::CONFLICT } else { StatusCode::OK };
     if done.is_void {
         extra["error"] = "someone else acted first, so this did nothing".into();
@@ -62,6 +67,10 @@ pub struct OnBreak {
     account: Option<String>,
     /// For `write-off`: when it takes effect, if not now.
     date: Option<String>,
+    /// For `write-off` and `accept`: the break's amount as you saw it. If it has changed, the answer is 409.
+    expect: Option<Expected>,
+    /// Give what it would post, and record nothing.
+    dry_run: Option<bool>,
 }
 
 pub async fn on_break(
@@ -85,23 +94,52 @@ pub async fn on_break(
 pub struct Close {
     /// As YYYY-MM.
     pub month: Text<Month>,
-    /// Why it may close though breaks are open.
+    /// Why it may close though its checklist is not clean, or why it is reopened.
     pub reason: Option<String>,
+    /// Give the checklist and its `figures`, and record nothing.
+    #[serde(default)]
+    pub dry_run: bool,
+    /// The `figures` of the checklist that you saw. If they have changed, the answer is 409.
+    pub expect: Option<String>,
+    /// Reopen it instead, if it is the latest closed month.
+    #[serde(default)]
+    pub reopen: bool,
 }
 
-pub async fn close(visit: Visit, body: Body) -> Answer {
-    let (Close { month: Text(month), reason }, client) = (read_json(body).await?, visit.client()?);
-    let closing = visit.app().close(client, month, &visit.holder.name, reason.as_deref()).await?;
-    let mut snapshot = visit.snapshot().await?;
-    if let Closing::NeedsReason(open) = closing {
-        let error = json!({"error": format!("{month} is not closed: these breaks are open, so it needs a `reason`")});
-        return Ok((StatusCode::CONFLICT, reply::rows(breaks::table(&open, Time::now()), &snapshot.heads, error)?)
-            .into_response());
+pub async fn close(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
+    let (Close { month: Text(month), reason, dry_run, expect, reopen }, client) =
+        (read_json(body).await?, visit.client()?);
+    if reopen {
+        let request =
+            json!({"action": "reopen-month", "month": month.to_string(), "reason": reason, "dry_run": dry_run});
+        return act(&visit, &headers, serde_json::from_value(request)?).await;
     }
-    let close = snapshot
-        .table("SELECT * FROM reporting.closes WHERE client = $1 AND month = $2", arguments![client, month.to_string()])
-        .await?;
-    reply::rows(close, &snapshot.heads, Value::Null)
+    if dry_run {
+        let (checklist, head) = visit.app().review(client, month).await?;
+        let extra = json!({"figures": checklist.figures, "needs_reason": checklist.needs_reason(), "notes": [checklist.reach()], "warnings": checklist.warnings()});
+        return reply::rows(checklist.table(), &[head], extra);
+    }
+    let (closing, checklist) =
+        visit.app().close(client, month, &visit.holder.name, reason.as_deref(), expect.as_deref()).await?;
+    let mut snapshot = visit.snapshot().await?;
+    let mut extra =
+        json!({"checklist": checklist.json(), "notes": [checklist.reach()], "warnings": checklist.warnings()});
+    let (status, table) = match closing {
+        Closing::NeedsReason => {
+            let objections = checklist.objections().join(", ");
+            extra["error"] = format!("{month} is not closed: it has {objections}, so it needs a `reason`").into();
+            (StatusCode::CONFLICT, breaks::table(&checklist.open, Time::now()))
+        }
+        Closing::Waiting(position) => {
+            let asked = "SELECT * FROM reporting.actions WHERE client = $1 AND position = $2";
+            (StatusCode::OK, snapshot.table(asked, arguments![client, position]).await?)
+        }
+        Closing::Closed => {
+            let close = "SELECT * FROM reporting.closes WHERE client = $1 AND month = $2 AND state = 'closed'";
+            (StatusCode::OK, snapshot.table(close, arguments![client, month.to_string()]).await?)
+        }
+    };
+    Ok((status, reply::rows(table, &snapshot.heads, extra)?).into_response())
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -113,10 +151,9 @@ pub struct Retract {
 
 pub async fn retract(visit: Visit, body: Body) -> Answer {
     let Retract { batches, reason } = read_json(body).await?;
-    let retracted =
-        retract::retract(&visit.app().pool, &visit.clients, &batches, &reason, &visit.holder.name.as_str().into())
-            .await?;
-    reply::rows(retracted, &visit.snapshot().await?.heads, Value::Null)
+    let retracted = visit.app().retract(&visit.clients, &batches, &reason, &visit.holder.name.as_str().into()).await?;
+    let notes = json!({"notes": retracted.notes()});
+    reply::rows(retracted.batches, &visit.snapshot().await?.heads, notes)
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -5,19 +5,26 @@ use axum::body::Body;
 use maud::{Markup, html};
 use serde_json::{Value, json};
 
-use super::frame::notice;
-use crate::app::actions::told;
-use crate::model::invalid;
+use super::frame::{layout, notice};
+use crate::app::actions::{Request, told};
+use crate::app::entries::{Adjustment, File};
+use crate::app::entry_file;
+use crate::app::preview::Preview;
+use crate::model::{Amount, invalid, printable};
 use crate::render::html::heading;
-use crate::reports::Snapshot;
+use crate::reports::{Layout, Snapshot, Table};
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 
-/// A form for an operator. Sending it twice does it once.
+/// How the names of the fields with breaks' amounts start.
+const EXPECT: &str = "expect.";
+
+/// A form for an operator. Sending it twice does it once. After Back, a browser must not fill it in
+/// again: it restores ticks by their place in the list, where another break may now stand.
 pub fn form(visit: &Visit, content: Markup) -> Markup {
     html! {
-        form action=(visit.href("/act", &[])) method="post" {
+        form action=(visit.href("/act", &[])) method="post" autocomplete="off" {
             input type="hidden" name="back" value=(visit.here());
             input type="hidden" name="request" value=(uuid::Uuid::new_v4().to_string());
             (content)
@@ -29,6 +36,19 @@ pub fn reason() -> Markup {
     html! { label.wide { "Reason, kept with your name" input name="reason" required maxlength="2000"; } }
 }
 
+/// Has an action on a break refused if its amount is no longer this one.
+pub fn expect(id: &str, amount: Option<Amount>) -> Markup {
+    html! { input type="hidden" name={ (EXPECT) (id) } value=(amount.map_or("none".to_owned(), |it| it.to_string())); }
+}
+
+pub fn entries(visit: &Visit, entries: &Table) -> Result<Markup> {
+    let layout = Layout { totals: &["amount"], ..layout("break date debit credit currency amount", "") };
+    // Entries that go opposite ways have no total.
+    let is_one_entry = entries.rows.iter().all(|row| entries.get(row, "action").text() == Some("adjust"));
+    let layout = if is_one_entry { layout } else { Layout { totals: &[], ..layout } };
+    if entries.rows.is_empty() { Ok(html! {}) } else { visit.grid(entries, &layout) }
+}
+
 pub fn break_fields() -> Markup {
     html! {
         div.row {
@@ -37,11 +57,11 @@ pub fn break_fields() -> Markup {
                 option value="assign" { "Assign" }
                 option value="accept" { "Accept, posting nothing" }
                 option value="write-off" { "Write off" }
-                option value="approve" { "Approve the write-off" }
+                option value="approve" { "Approve what waits" }
                 option value="reopen" { "Reopen" }
             } }
             (reason())
-            label { "Assign to" input name="to" size="12"; }
+            label { "Assign to, or “none”" input name="to" size="12"; }
             button.primary { "Apply" }
         }
         details {
@@ -79,12 +99,14 @@ pub fn suggestion(visit: &Visit, line: &str, wire: &str, text: &str) -> Markup {
     } }
 }
 
-pub async fn act(visit: Visit, body: Body) -> Answer {
-    let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
+fn request(form: &Fields) -> Result<Request> {
     let (action, breaks) = (form.get("action").unwrap_or_default(), Value::from_iter(form.all("breaks")));
+    let seen = form.0.iter().filter_map(|(name, amount)| Some((name.strip_prefix(EXPECT)?, amount.as_str())));
+    let expect = Some(Value::from_iter(seen)).filter(|seen| *seen != json!({}));
+    let named = |names: &[&str]| Value::from_iter(names.iter().filter_map(|name| Some((*name, form.get(name)?))));
     let mut request = match (action, form.get("position")) {
         (_, Some(position)) => {
-            json!({"position": position.parse::<i64>().map_err(|_| crate::model::invalid!("`position` is not a number"))?})
+            json!({"position": position.parse::<i64>().map_err(|_| invalid!("`position` is not a number"))?})
         }
         ("match" | "unmatch", _) => {
             let items = form
@@ -94,18 +116,82 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
                 .filter(|id| !id.is_empty());
             json!({"target": form.get("target"), "items": Value::from_iter(items)})
         }
-        ("assign", _) => json!({"breaks": breaks, "to": form.get("to").unwrap_or("none")}),
-        ("write-off", _) => json!({"breaks": breaks, "account": form.get("account"), "date": form.get("date")}),
+        ("adjust", _) => {
+            let given = named(&["debit", "credit", "amount", "currency", "date", "document"]);
+            let given: Adjustment = serde_json::from_value(given).map_err(|error| invalid!("{error}"))?;
+            let lines = form.get("lines").map(entry_file::lines).transpose()?.unwrap_or_default();
+            let file = form.get("file_name").zip(form.get("file_content"));
+            let attachment = file.map(|(name, content)| File { name: name.to_owned(), content: content.to_owned() });
+            return Ok(Request::Adjust(Adjustment { lines, attachment, ..given }));
+        }
+        ("opening", _) => named(&["account", "amount", "currency", "at"]),
+        ("reopen-month", _) => named(&["month"]),
+        ("assign", _) => json!({"breaks": breaks, "to": form.get("to").unwrap_or_default()}),
+        ("accept", _) => json!({"breaks": breaks, "expect": expect}),
+        ("write-off", _) => {
+            json!({"breaks": breaks, "account": form.get("account"), "date": form.get("date"), "expect": expect})
+        }
         _ => json!({"breaks": breaks}),
     };
     request["action"] = action.into();
+    Ok(serde_json::from_value(request).map_err(|error| invalid!("{error}"))?)
+}
+
+/// The entry, and a form that sends the same request again with what it showed.
+fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
+    let action = form.get("action").unwrap_or_default();
+    let title = format!("{}: check it first", heading(action));
+    let content = html! {
+        div.title { h1 { (title) } }
+        p.quiet { "Nothing has been recorded yet." }
+        (notice("warn", &preview.warnings))
+        (entries(visit, &preview.entries)?)
+        (notice("plain", &preview.notes))
+        @for (label, name) in [("Month", "month"), ("Document", "document"), ("Attached", "file_name"), ("Reason", "reason")] {
+            @if let Some(value) = form.get(name) { p { b { (label) ": " } (printable(value)) } }
+        }
+        form.row action=(visit.href("/act", &[])) method="post" autocomplete="off" {
+            @for (name, value) in form.0.iter().filter(|(name, _)| !name.starts_with(EXPECT)) { input type="hidden" name=(name) value=(value); }
+            @for on in &preview.breaks { (expect(&on.id, on.money.map(|money| money.amount))) }
+            input type="hidden" name="confirm" value="true";
+            button.primary autofocus[preview.warnings.is_empty()] { "Confirm" }
+            a.button href=(form.get("back").filter(|back| is_ours(back)).unwrap_or("/breaks")) { "Cancel" }
+        }
+    };
+    let section = match action {
+        "adjust" | "opening" | "undo" => "Entries",
+        "reopen-month" => "Close",
+        _ => "Breaks",
+    };
+    visit.page(section, &title, &preview.heads, content)
+}
+
+fn is_ours(path: &str) -> bool {
+    path.starts_with('/')
+        && !path.starts_with("//")
+        && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+}
+
+pub async fn act(visit: Visit, body: Body) -> Answer {
+    submit(&visit, &Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?)).await
+}
+
+/// What posts anything is shown first, and done when that page is confirmed.
+pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
+    let (request, action) = (request(form)?, form.get("action").unwrap_or_default());
+    let may_post =
+        matches!(action, "write-off" | "adjust" | "opening" | "undo" | "reopen" | "approve" | "reopen-month");
+    if may_post && form.get("confirm").is_none() {
+        crate::intake::checked_text("reason", form.get("reason").unwrap_or_default())?;
+        let preview = visit.app().preview(&visit.clients, &visit.holder.name, request.clone()).await?;
+        if !preview.entries.rows.is_empty() || action == "reopen-month" {
+            return confirmation(visit, form, &preview);
+        }
+    }
     // Back and a change of mind sends the same id with another request, which is a new one.
     let key = hex::encode(crate::event::digest_of(&[form.encoded().as_bytes()]));
     let actor = visit.actor(form.get("reason").unwrap_or_default(), form.get("request").map(|_| key.as_str()));
-    let done = visit
-        .app()
-        .act(&visit.clients, actor, serde_json::from_value(request).map_err(|error| invalid!("{error}"))?)
-        .await?;
+    let done = visit.app().act(&visit.clients, actor, request).await?;
     let back = form.get("back").unwrap_or("/breaks");
     if !done.refused.is_empty() || done.warnings.iter().any(|it| it.starts_with("This takes")) {
         let title = if done.refused.is_empty() { "Items were moved" } else { "Some ids were left out" };

@@ -1,65 +1,137 @@
-//! Month end: the breaks that bear on it, the close, and the journal to post.
+//! Month end: the checklist, the close and its reopening, and the journal to post.
 
+use anyhow::Result;
 use axum::body::Body;
-use maud::html;
+use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::frame::{layout, notice};
+use super::{act, waiting};
+use crate::app::Text;
+use crate::app::checklist::Checklist;
 use crate::app::close::Closing;
-use crate::app::{SILENT, Text};
 use crate::db::arguments;
 use crate::export::journals::{self, By, Target};
 use crate::export::{Mapping, STARTER};
-use crate::model::{Currency, Month, Time, invalid};
+use crate::model::{Currency, Month, Refusal, Time, invalid, printable};
 use crate::render::Format;
-use crate::reports::breaks;
+use crate::render::html::Grid;
+use crate::reports::Cell;
+use crate::reports::period::{self, Period};
 use crate::web::api::write::Close;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, Visit, read_body};
 
-const MAX_BREAKS: usize = 100;
+const MAX_CHECKS: usize = 200;
+/// Late items are counted for so many of the latest closed months. An earlier one's reports say so themselves.
+const MONTHS_WATCHED: usize = 12;
+
+fn checks(visit: &Visit, checklist: &Checklist) -> Result<Markup> {
+    let (table, month) = (checklist.table(), checklist.month.to_string());
+    let report = |name: &str| visit.href(&format!("/report/{name}"), &[("month", &month)]);
+    let links = |row: &[Cell], column: &str| match (column, table.get(row, "check").text()?) {
+        ("subject", "break") => Some(visit.trail_href(table.get(row, column).text()?)),
+        ("subject", "approval") => Some(visit.href("/breaks", &[]) + "#waiting"),
+        ("subject", "statement") => Some(visit.href("/statements", &[])),
+        ("subject", _) => Some(report("reconciliation")),
+        _ => None,
+    };
+    let objections = checklist
+        .needs_reason()
+        .then(|| format!("It has {}, so it closes only with a reason.", checklist.objections().join(", ")));
+    Ok(html! {
+        p { (checklist.reach()) " Read its " a href=(report("reconciliation")) { "reconciliation" } " and its " a href=(report("trial-balance")) { "trial balance" } "." }
+        (notice("bad", objections.as_slice()))
+        (notice("warn", &checklist.warnings()))
+        div.checks { (Grid { limit: MAX_CHECKS, links: &links, ..Grid::new(&table, &layout("", ""), visit.app().zone) }.render()?) }
+    })
+}
+
+fn reason(checklist: Option<&Checklist>, given: Option<&str>) -> Markup {
+    let is_needed = checklist.is_some_and(Checklist::needs_reason);
+    html! { label.wide {
+        @if is_needed { "Why it may close all the same" } @else { "A remark, if any" }
+        input name="reason" value=[given] required[is_needed] maxlength="2000";
+    } }
+}
 
 pub async fn page(visit: Visit) -> Answer {
+    let (waiting, client) = (waiting::section(&visit).await?, visit.client()?);
     let mut snapshot = visit.snapshot().await?;
-    let closes = snapshot
-        .table("SELECT * FROM reporting.closes WHERE client = $1 ORDER BY position DESC", arguments![visit.client()?])
-        .await?;
-    let last: Option<Month> = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
-    let this_month = Month::of(Time::now().day_in(snapshot.zone));
-    let next = last.map_or(this_month.previous(), Month::next);
-    let (open, has_books) = (visit.app().breaks_of(&mut snapshot, next).await?, !snapshot.heads.is_empty());
+    let closes = "SELECT * FROM reporting.closes WHERE client = $1 ORDER BY position DESC";
+    let closes = snapshot.table(closes, arguments![client]).await?;
+    let standing = closes.rows.iter().filter(|row| closes.show(row, "state") == "closed");
+    let standing = standing.map(|row| closes.show(row, "month").parse()).collect::<Result<Vec<Month>, _>>()?;
+    let (last, heads, mut late) = (standing.first().copied(), snapshot.heads.clone(), Vec::new());
+    for month in standing.into_iter().take(MONTHS_WATCHED) {
+        let head = snapshot.head(client)?;
+        let count = Period::month(&mut snapshot, &head, month).await?.late_items(&mut snapshot, &head).await?;
+        late.extend((count > 0).then_some((month, count)));
+    }
+    let this_month = Month::of(Time::now().day_in(visit.app().zone_of(&mut snapshot.tx, client).await?));
+    let (outcome, has_books) = (act::outcome(&visit, &mut snapshot).await?, !heads.is_empty());
+    let reopened = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
+    drop(snapshot);
+
+    let next = last.map_or(reopened.unwrap_or(this_month.previous()), Month::next);
+    let review = if has_books && next < this_month {
+        match visit.app().review(client, next).await {
+            Ok((checklist, _)) => Some(Ok(checklist)),
+            Err(error) => Some(Err(error.downcast::<Refusal>()?)),
+        }
+    } else {
+        None
+    };
     let mapping = Mapping::path().map(|path| Mapping::text(&path)).transpose()?;
-    let trial_balance = |month: &str| visit.href("/report/trial-balance", &[("month", month)]);
     let just_closed = last
-        .filter(|_| visit.query.get("done").is_some())
+        .filter(|month| visit.query.get("closed") == Some(&month.to_string()))
         .map(|month| format!("{month} is closed. Its journal is below."));
     let content = html! {
         div.title { h1 { "Month-end close" } }
         (notice("good", just_closed.as_slice()))
+        (outcome)
         p.quiet { "A close fixes a month's figures. Whatever arrives later for it appears once, in the next open month, as a prior-period adjustment." }
-        @if !has_books {
-            p.empty { "There is nothing to close yet." }
-        } @else if next >= this_month {
-            p.empty { (next.first_day().format("%B %Y")) " is next, once it is over." }
-        } @else {
-            h2 { (next.first_day().format("%B %Y")) " is ready to review" }
-            p { "Read its " a href=(trial_balance(&next.to_string())) { "trial balance" } @if !open.is_empty() { ", and these " (open.len()) " open breaks" } "." }
-            (visit.grid(&breaks::table(&open[..open.len().min(MAX_BREAKS)], Time::now()), &layout("id kind explanation currency amount age_days", "No open break bears on it."))?)
-            @if visit.holder.is_operator { section.panel {
-                form.row action=(visit.href("/close", &[])) method="post" {
+        @for (month, count) in &late {
+            div.notice.warn { a href=(visit.late_href(*month)) { (period::arrivals(*count)) } " for " (month) " since its close." }
+        }
+        (waiting)
+        @if let Some(review) = &review {
+            h2 { (next.first_day().format("%B %Y")) @if review.is_ok() { " is ready to review" } }
+            @match review {
+                Ok(checklist) => { (checks(&visit, checklist)?) }
+                Err(refusal) => { p.empty { "It cannot close: " (printable(&refusal.to_string())) "." } }
+            }
+            @if visit.holder.is_operator && (review.is_ok() || last.is_none()) { section.panel {
+                form.row action=(visit.href("/close", &[])) method="post" autocomplete="off" {
                     label { "Month" input type="month" name="month" value=(next) readonly[last.is_some()] required; }
-                    label.wide { @if open.is_empty() { "A remark, if any" } @else { "Why it may close with breaks open" } input name="reason" required[!open.is_empty()] maxlength="2000"; }
-                    button.primary { "Close it for good" }
+                    (reason(review.as_ref().ok(), None))
+                    button.primary { "Review the close" }
                 }
             } }
+        } @else if has_books {
+            p.empty { (next.first_day().format("%B %Y")) " is next, once it is over." }
+        } @else {
+            p.empty { "There is nothing to close yet." }
         }
         @if !closes.rows.is_empty() {
             h2 { "Closed months" }
-            @let shown = layout("month recorded_at author timezone breaks known_at reason", "");
-            @let lead = |row: &[_], column: &str| (column == "month").then(|| trial_balance(&closes.show(row, "month")));
-            (crate::render::html::Grid { links: &lead, ..crate::render::html::Grid::new(&closes, &shown, snapshot.zone) }.render()?)
+            @let shown = layout("month state recorded_at author approved_by timezone breaks known_at reason", "");
+            @let lead = |row: &[_], column: &str| (column == "month").then(|| {
+                // A close that was reopened is read as it was known when it was made.
+                let then = if closes.show(row, "state") == "closed" { String::new() } else { closes.show(row, "position") };
+                visit.href("/report/reconciliation", &[("month", &closes.show(row, "month")), ("known_at", &then)])
+            });
+            (Grid { links: &lead, ..Grid::new(&closes, &shown, visit.app().zone) }.render()?)
         }
+        @if let Some(month) = last.filter(|_| visit.holder.is_operator) { details {
+            summary { "Reopen " (month) }
+            (act::form(&visit, html! { div.row {
+                input type="hidden" name="month" value=(month);
+                (act::reason())
+                button name="action" value="reopen-month" { "Review reopening it" }
+            } }))
+        } }
         @if has_books { section.panel {
             h2 { "The journal for your general ledger" }
             form action="/journal" {
@@ -82,15 +154,37 @@ pub async fn page(visit: Visit) -> Answer {
             }
         } }
     };
-    visit.page("Close", "Month-end close", &snapshot.heads, content)
+    visit.page("Close", "Month-end close", &heads, content)
 }
 
+/// Without `expect` it only shows what would be closed. That page's form names the month and the figures.
 pub async fn close(visit: Visit, body: Body) -> Answer {
-    let Close { month: Text(month), reason } = Fields::read(&read_body(body, 64 << 10).await?).parse()?;
-    match visit.app().close(visit.client()?, month, &visit.holder.name, reason.as_deref()).await? {
-        Closing::Closed(_) => Ok(reply::redirect(&visit.href("/close", &[("done", "1")]))),
-        Closing::NeedsReason(open) => {
-            Err(invalid!("{} breaks are open, so closing {month} needs a reason", open.len()).into())
+    let form = Fields::read(&read_body(body, 64 << 10).await?);
+    let (Close { month: Text(month), reason: given, expect, .. }, client) = (form.parse()?, visit.client()?);
+    let Some(expect) = expect else {
+        let (checklist, head) = visit.app().review(client, month).await?;
+        let title = format!("Close {}?", month.first_day().format("%B %Y"));
+        let content = html! {
+            div.title { h1 { (title) } }
+            p.quiet { "Nothing has been recorded yet." }
+            (checks(&visit, &checklist)?)
+            section.panel { form.row action=(visit.href("/close", &[])) method="post" autocomplete="off" {
+                input type="hidden" name="month" value=(month);
+                input type="hidden" name="expect" value=(checklist.figures);
+                (reason(Some(&checklist), given.as_deref()))
+                button.primary { "Confirm: close " (month) }
+                a.button href=(visit.href("/close", &[])) { "Cancel" }
+            } }
+        };
+        return visit.page("Close", &title, &[head], content);
+    };
+    match visit.app().close(client, month, &visit.holder.name, given.as_deref(), Some(&expect)).await? {
+        (Closing::Closed, _) => Ok(reply::redirect(&visit.href("/close", &[("closed", &month.to_string())]))),
+        (Closing::Waiting(position), _) => {
+            Ok(reply::redirect(&visit.href("/close", &[("done", &position.to_string())])))
+        }
+        (Closing::NeedsReason, checklist) => {
+            Err(invalid!("{month} has {}, so closing it needs a reason", checklist.objections().join(", ")).into())
         }
     }
 }
@@ -119,7 +213,7 @@ pub async fn journal(visit: Visit) -> Answer {
         round: cents.is_some(),
         date_format: None,
     };
-    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
     let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
     if notes.is_empty() || visit.query.get("format").is_some() {
         return reply::download_table(&visit, &format!("journal-{month}"), (Format::Csv, "csv"), table, &[head]);

@@ -21,7 +21,7 @@ const SCRIPT: &str = "addEventListener('keydown',e=>{if(e.key=='/'&&!e.target.cl
 
 pub static SCRIPT_HASH: LazyLock<String> = LazyLock::new(|| source_hash(SCRIPT));
 
-const SECTIONS: [(&str, &str); 11] = [
+const SECTIONS: [(&str, &str); 12] = [
     ("Overview", "/"),
     ("Breaks", "/breaks"),
     ("Payments", "/list/payments"),
@@ -31,6 +31,7 @@ const SECTIONS: [(&str, &str); 11] = [
     ("Credit", "/credit"),
     ("Statements", "/statements"),
     ("Journal", "/list/journal"),
+    ("Entries", "/entry"),
     ("Reports", "/reports"),
     ("Close", "/close"),
 ];

@@ -1,7 +1,7 @@
 //! Where things lead: a balance to its postings, a posting to its trail, and a trail to its messages.
 
 use crate::model::Month;
-use crate::reports::{Cell, Table};
+use crate::reports::{Cell, Named, Table};
 use crate::web::visit::{Fields, Visit};
 
 impl Visit {
@@ -22,19 +22,31 @@ impl Visit {
 
     /// This very page, for a form to come back to.
     pub fn here(&self) -> String {
-        self.link(&self.path, &self.query.without(&["done"]))
+        self.link(&self.path, &self.query.without(&["done", "closed"]))
     }
 
     pub fn trail_href(&self, id: &str) -> String {
         self.href("/trail", &[("id", id)])
     }
 
-    /// An account's postings, up to the date that this page is as of.
+    /// An account's postings: in the month that this page is of, as that was closed, or else up to its date.
     pub fn postings_href(&self, account: &str, currency: &str) -> String {
-        let month = self.query.get("month").and_then(|month| month.parse::<Month>().ok());
-        let month_end = month.map(|month| month.last_day().to_string());
-        let to = self.query.get("as_of").or(self.query.get("to")).or(month_end.as_deref());
+        if let Some(month) =
+            self.query.get("month").filter(|_| self.query.get("late").is_none() && !currency.is_empty())
+        {
+            let report = self.path.strip_prefix("/report/").and_then(|name| name.parse::<Named>().ok());
+            let compared = if report.is_some_and(Named::compares_with_circle) { "true" } else { "" };
+            return self.href(
+                "/postings",
+                &[("month", month), ("account", account), ("currency", currency), ("compared", compared)],
+            );
+        }
+        let to = self.query.get("as_of").or(self.query.get("to"));
         self.href("/list/journal", &[("account", account), ("currency", currency), ("to", to.unwrap_or_default())])
+    }
+
+    pub fn late_href(&self, month: Month) -> String {
+        self.href("/postings", &[("month", &month.to_string()), ("late", "true")])
     }
 
     pub fn lead(&self, table: &Table, row: &[Cell], column: &str) -> Option<String> {
@@ -72,7 +84,7 @@ impl Visit {
                 Some(self.href("/event", &[("position", &position.to_string())]))
             }
             ("debit" | "credit", Cell::Text(account)) => Some(self.postings_href(account, currency)),
-            ("balance" | "closing", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
+            ("balance" | "closing" | "books", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
                 let of_wallet =
                     || text("wallet").map(|wallet| crate::model::Account::Wallet(wallet.into()).to_string());
                 Some(self.postings_href(&text("account").map(str::to_owned).or_else(of_wallet)?, currency))

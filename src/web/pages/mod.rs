@@ -3,16 +3,20 @@
 mod act;
 mod close;
 mod credit;
+mod entry;
 mod event;
 pub mod frame;
 mod links;
 mod lists;
 mod overview;
+mod postings;
 mod queue;
+mod reconciliation;
 mod reports;
 mod search;
 mod statements;
 mod trail;
+mod waiting;
 
 use std::sync::Arc;
 
@@ -26,6 +30,9 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/", get(overview::page))
         .route("/breaks", get(queue::page))
         .route("/act", post(act::act))
+        .route("/entry", get(entry::page).post(entry::adjust))
+        .route("/attachment", get(entry::attachment))
+        .route("/postings", get(postings::page))
         .route("/search", get(search::page))
         .route("/trail", get(trail::page))
         .route("/event", get(event::page))

@@ -5,9 +5,7 @@ use std::collections::HashMap;
 use maud::html;
 use strum::VariantNames;
 
-use super::act;
-use super::frame::layout;
-use crate::db::arguments;
+use super::{act, waiting};
 use crate::model::{BreakKind, BreakState, printable};
 use crate::render::html::{badge, heading, prose};
 use crate::reports::breaks::{self, Order};
@@ -19,6 +17,7 @@ use crate::web::visit::Visit;
 const PAGE: usize = 100;
 
 pub async fn page(visit: Visit) -> Answer {
+    let waiting = waiting::section(&visit).await?;
     let (queue, mut snapshot) =
         (visit.query.without(&["sort", "after", "format", "done"]).parse()?, visit.snapshot().await?);
     let mut queued = visit.app().queue(&mut snapshot, &queue).await?;
@@ -46,8 +45,6 @@ pub async fn page(visit: Visit) -> Answer {
                 WHERE client = $1 AND break_id = ANY ($2) ORDER BY break_id, position DESC";
     let said: Vec<(String, String)> = sqlx::query_as(said).bind(client).bind(ids).fetch_all(&mut *snapshot.tx).await?;
     let said: HashMap<String, String> = said.into_iter().collect();
-    let waiting = "SELECT * FROM reporting.actions WHERE client = $1 AND state = 'waiting' ORDER BY position LIMIT 100";
-    let waiting = snapshot.table(waiting, arguments![client]).await?;
     let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
 
     let list = html! {
@@ -58,7 +55,7 @@ pub async fn page(visit: Visit) -> Answer {
             } }
             tbody { @for it in &queued.breaks { tr.follows[it.cause.is_some()] {
                 @let kind = heading(it.kind.into());
-                @if may_act { td { input type="checkbox" name="breaks" value=(it.id) aria-label={ "Choose " (kind) " " (it.id) }; } }
+                @if may_act { td { input type="checkbox" name="breaks" value=(it.id) autocomplete="off" aria-label={ "Choose " (kind) " " (it.id) }; (act::expect(&it.id, it.amount)) } }
                 td.what {
                     a href=(visit.trail_href(&it.id)) { @if it.cause.is_some() { "↳ " (kind) } @else { b { (kind) } } } br; span.id.quiet { (it.id) }
                 }
@@ -97,16 +94,7 @@ pub async fn page(visit: Visit) -> Answer {
             (list)
         }
         (visit.pager(next.as_deref()))
-        @if !waiting.rows.is_empty() {
-            h2 { "Waiting for a second person" }
-            (visit.grid(&waiting, &layout("position recorded_at action author break subject currency amount reason", ""))?)
-            @if may_act { section.panel { (act::form(&visit, html! { div.row {
-                label { "Position" select name="position" { @for row in &waiting.rows { option { (waiting.show(row, "position")) } } } }
-                (act::reason())
-                button.primary name="action" value="approve" { "Approve" }
-                button name="action" value="reject" { "Reject" }
-            } })) } }
-        }
+        (waiting)
     };
     visit.page("Breaks", "Breaks", &snapshot.heads, content)
 }

@@ -10,11 +10,12 @@ use super::frame::layout;
 use crate::app::{SILENT, Text};
 use crate::db::arguments;
 use crate::export::evidence::{self, Selection};
-use crate::model::{Kind, Moment, Month, Time};
-use crate::render::html::{Grid, badge, heading};
+use crate::model::{Kind, Moment, Month, Time, invalid};
+use crate::render::html::{Grid, badge, heading, prose};
 use crate::reports::list::{Filter, View};
 use crate::reports::paging::{self, Page};
-use crate::reports::{Layout, Named};
+use crate::reports::period::{self, Period};
+use crate::reports::{Detail, Layout, Named};
 use crate::web::api::reports;
 use crate::web::problem::Answer;
 use crate::web::reply;
@@ -67,7 +68,8 @@ pub async fn page(visit: Visit) -> Answer {
             h2 { "Evidence for an auditor: a random sample" }
             form.row action="/evidence" {
                 (visit.client_field())
-                (visit.field("From", "from", "date"))
+                (visit.field("A month, as closed", "month", "month"))
+                (visit.field("Or from", "from", "date"))
                 (visit.field("To", "to", "date"))
                 (visit.choice("Of", "kind", "Everything", &["payment", "refund", "chargeback", "settlement", "payout", "transfer", "deposit"]))
                 label { "How many" input type="number" name="sample" value="25" min="1" max=(evidence::MAX_ITEMS) required; }
@@ -104,7 +106,19 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     if reply::download_format(&visit)?.is_some() {
         return reports::report(visit, Path(name)).await;
     }
-    let (request, items) = reports::figures_request(&visit, &name)?;
+    let (mut request, items) = reports::figures_request(&visit, &name)?;
+    let is_paper = request.report == Named::Reconciliation;
+    if is_paper {
+        request.detail = Detail::Items;
+    }
+    let late = match request.month.filter(|_| request.known_at.is_none()) {
+        Some(month) => {
+            let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
+            let period = Period::month(&mut snapshot, &head, month).await?;
+            Some((month, period.late_items(&mut snapshot, &head).await?)).filter(|(_, count)| *count > 0)
+        }
+        None => None,
+    };
     let (mut section, head, about) = visit.app().figures(visit.client()?, request, SILENT).await?;
     if let Some(line) = visit.query.get("line").and_then(|line| line.parse().ok()) {
         section.keep_items_of(line);
@@ -112,21 +126,26 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     let (layout, zone) =
         (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.app().zone);
     let content = html! {
-        div.title { div { h1 { (section.title) } p.quiet { (about) } } (visit.downloads()) }
+        div.title { div { h1 { (section.title) @if let Some(month) = request.month.filter(|_| is_paper) { ", " (month.first_day().format("%B %Y")) } } p.quiet { (prose(&about)) } } (visit.downloads()) }
+        @if let Some((month, count)) = late {
+            div.notice.warn { a href=(visit.late_href(month)) { (period::arrivals(count)) } " since the close. These figures are as they were closed." }
+        }
         (tabs(&visit, &name, &visit.query.without(&["items", "line"])))
         div.row {
             form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) button { "Show" } }
             form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) button { "Show" } }
         }
-        @if request.report == Named::RollForward && !section.summary.rows.is_empty() {
+        @if is_paper {
+            (super::reconciliation::paper(&visit, &section)?)
+        } @else if request.report == Named::RollForward && !section.summary.rows.is_empty() {
             (crate::render::nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
         } @else {
             (visit.grid(&section.summary, &layout)?)
         }
-        @if items {
+        @if items && !is_paper {
             h2 #items { "Items" }
             (Grid { limit: MAX_ITEMS, links: &|row, column| visit.lead(&section.items, row, column), ..Grid::new(&section.items, &layout, zone) }.render()?)
-        } @else if !section.summary.rows.is_empty() {
+        } @else if !section.summary.rows.is_empty() && !is_paper {
             div.row { a.button href=(visit.link(&visit.path, &visit.query.with("items", "true"))) { "Show the items" } }
         }
     };
@@ -139,18 +158,22 @@ struct Evidence {
     id: Vec<String>,
     sample: Option<usize>,
     seed: String,
+    month: Option<Text<Month>>,
     from: Option<Text<Moment>>,
     to: Option<Text<Moment>>,
     kind: Vec<Text<Kind>>,
 }
 
 pub async fn evidence(visit: Visit) -> Answer {
-    let Evidence { id, sample, seed, from, to, kind } = visit.query.parse()?;
+    let Evidence { id, sample, seed, month, from, to, kind } = visit.query.parse()?;
+    if month.is_some() && (from.is_some() || to.is_some()) {
+        return Err(invalid!("give a month, or the two ends of a period, but not both").into());
+    }
     let (from, to, kinds) =
         (from.map(|it| it.0), to.map(|it| it.0), kind.iter().map(|kind| kind.0.to_string()).collect());
-    let selection = Selection { ids: id, sample: sample.map(|size| (size, seed)), month: None, from, to, kinds };
-    let ((mut snapshot, head), mut file) =
-        (visit.app().snapshot_at(visit.client()?, None, SILENT).await?, tempfile::tempfile()?);
+    let selection =
+        Selection { ids: id, sample: sample.map(|size| (size, seed)), month: month.map(|it| it.0), from, to, kinds };
+    let ((mut snapshot, head), mut file) = (visit.app().books(visit.client()?).await?, tempfile::tempfile()?);
     evidence::write(&mut snapshot, &head, &visit.app().deadlines, &selection, std::io::BufWriter::new(&mut file))
         .await?;
     reply::download_file("evidence.zip", file)

@@ -69,11 +69,13 @@ pub async fn page(visit: Visit) -> Answer {
         (outcome)
         @for row in &breaks.rows {
             @let state = whole.show(row, "status");
+            @let amount = amount(whole, row);
             section.panel {
                 h2 { (heading(&whole.show(row, "kind"))) " " (whole.show(row, "amount")) " " (whole.show(row, "currency")) " " (badge(&state)) }
                 p { (prose(&whole.show(row, "detail"))) }
                 @if may_act && state != "cleared" {
-                    (act::form(&visit, html! { input type="hidden" name="breaks" value=(whole.show(row, "id")); (act::break_fields()) }))
+                    (act::form(&visit, html! { input type="hidden" name="breaks" value=(whole.show(row, "id"));
+                        (act::expect(&whole.show(row, "id"), amount)) (act::break_fields()) }))
                 }
             }
         }
@@ -99,6 +101,10 @@ pub async fn page(visit: Visit) -> Answer {
         }
     };
     visit.page("", &title, &snapshot.heads, content)
+}
+
+fn amount(table: &Table, row: &[Cell]) -> Option<crate::model::Amount> {
+    if let Cell::Amount(amount) = table.get(row, "amount") { Some(*amount) } else { None }
 }
 
 fn position(table: &Table, row: &[Cell]) -> Option<i64> {

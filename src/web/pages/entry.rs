@@ -1,0 +1,126 @@
+//! Manual entries: making an adjustment or an opening balance, and those that stand.
+
+use axum::body::Body;
+use axum::http::{HeaderMap, header};
+use maud::html;
+
+use super::frame::layout;
+use super::{act, waiting};
+use crate::app::entries::{File, MAX_ATTACHMENT_BYTES};
+use crate::db::arguments;
+use crate::export::file_name;
+use crate::model::invalid;
+use crate::render::html::Grid;
+use crate::reports::Cell;
+use crate::web::problem::Answer;
+use crate::web::reply;
+use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
+
+const LATEST: i64 = 50;
+
+pub async fn page(visit: Visit) -> Answer {
+    let waiting = waiting::section(&visit).await?;
+    let mut snapshot = visit.snapshot().await?;
+    let latest = "SELECT * FROM reporting.actions WHERE client = $1 AND action IN ('adjust', 'opening', 'write-off') ORDER BY position DESC LIMIT $2";
+    let latest = snapshot.table(latest, arguments![visit.client()?, LATEST]).await?;
+    let outcome = act::outcome(&visit, &mut snapshot).await?;
+    let links = |row: &[Cell], column: &str| match column {
+        "attachment" => Some(visit.href("/attachment", &[("position", &latest.show(row, "position"))])),
+        _ => visit.lead(&latest, row, column),
+    };
+    let columns = layout(
+        "position action state author effective_at subject currency amount document attachment reason",
+        "There are none yet.",
+    );
+    let standing: Vec<String> = latest
+        .rows
+        .iter()
+        .filter(|row| latest.show(row, "state") == "done")
+        .map(|row| latest.show(row, "position"))
+        .collect();
+    let currency = html! { label { "Currency" input name="currency" value="USD" required; } };
+    let content = html! {
+        div.title { h1 { "Manual entries" } }
+        (outcome)
+        (waiting)
+        @if visit.holder.is_operator {
+            section.panel {
+                h2 { "An adjustment" }
+                form action=(visit.href("/entry", &[])) method="post" enctype="multipart/form-data" autocomplete="off" {
+                    input type="hidden" name="action" value="adjust";
+                    input type="hidden" name="back" value=(visit.here());
+                    input type="hidden" name="request" value=(uuid::Uuid::new_v4().to_string());
+                    div.row {
+                        label.wide { "Debit" input name="debit" placeholder="liabilities:fees-payable"; }
+                        label.wide { "Credit" input name="credit" placeholder="assets:wallet:1000"; }
+                        label { "Amount" input name="amount" inputmode="decimal" size="12"; }
+                    }
+                    div.row { label.wide {
+                        "Or many lines, typed or pasted from a spreadsheet, under a first row of account, debit and credit"
+                        textarea name="lines" rows="4" placeholder="account,debit,credit" {}
+                    } }
+                    div.row {
+                        (currency)
+                        label { "Date, if not today" input type="date" name="date"; }
+                        label { "Document number" input name="document" maxlength="255"; }
+                        label { "Attach a file, up to " (MAX_ATTACHMENT_BYTES >> 20) " MiB" input type="file" name="file"; }
+                    }
+                    div.row { (act::reason()) button.primary { "Review it" } }
+                }
+            }
+            section.panel {
+                h2 { "An opening balance" }
+                (act::form(&visit, html! {
+                    div.row {
+                        label.wide { "Account" input name="account" required; }
+                        label { "Balance, negative if owed" input name="amount" size="12" required; }
+                        (currency)
+                        label { "At the end of" input type="date" name="at" required; }
+                    }
+                    div.row { (act::reason()) button name="action" value="opening" { "Review it" } }
+                }))
+            }
+        }
+        h2 { "The latest entries" }
+        (Grid { links: &links, ..Grid::new(&latest, &columns, snapshot.zone) }.render()?)
+        @if visit.holder.is_operator && !standing.is_empty() { section.panel { (act::form(&visit, html! { div.row {
+            label { "Position" select name="position" { @for position in &standing { option { (position) } } } }
+            (act::reason())
+            button name="action" value="undo" { "Review undoing it" }
+        } })) } }
+    };
+    visit.page("Entries", "Manual entries", &snapshot.heads, content)
+}
+
+/// The file goes on as two more fields, so that the page which confirms the entry can carry it.
+pub async fn adjust(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
+    let unreadable = |error: multer::Error| invalid!("the form cannot be read: {error}");
+    let kind = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
+    let body =
+        futures_util::stream::iter([Ok::<_, std::convert::Infallible>(read_body(body, MAX_REQUEST_BYTES).await?)]);
+    let (mut parts, mut fields) =
+        (multer::Multipart::new(body, multer::parse_boundary(kind).map_err(unreadable)?), Vec::new());
+    while let Some(part) = parts.next_field().await.map_err(unreadable)? {
+        let (name, file_name) = (part.name().unwrap_or_default().to_owned(), part.file_name().map(str::to_owned));
+        match file_name {
+            Some(file_name) if file_name.is_empty() => {}
+            Some(file_name) => {
+                let File { name, content } = File::new(&file_name, &part.bytes().await.map_err(unreadable)?);
+                if content.is_empty() {
+                    return Err(invalid!("the attachment is empty").into());
+                }
+                fields.extend([("file_name".to_owned(), name), ("file_content".to_owned(), content)]);
+            }
+            None => fields.push((name, part.text().await.map_err(unreadable)?)),
+        }
+    }
+    fields.retain(|(_, value)| !value.trim().is_empty());
+    act::submit(&visit, &Fields(fields)).await
+}
+
+pub async fn attachment(visit: Visit) -> Answer {
+    let position: i64 = visit.query.get("position").and_then(|text| text.parse().ok()).unwrap_or(0);
+    let (name, bytes) = visit.app().attachment(visit.client()?, position).await?;
+    let ending = name.rsplit_once('.').map_or("bin".to_owned(), |(_, ending)| file_name(ending));
+    Ok(reply::download(&format!("attachment-{position}.{ending}"), bytes))
+}
