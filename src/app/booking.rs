@@ -3,6 +3,7 @@
 use std::sync::PoisonError;
 
 use anyhow::Result;
+use tokio::sync::OwnedMutexGuard;
 
 use super::{App, SILENT};
 use crate::db;
@@ -26,10 +27,15 @@ impl App {
     }
 
     pub async fn book(&self, client: &str, progress: Progress<'_>) -> Result<()> {
+        let _turn = self.turn(client).await;
+        projector::catch_up(&self.pool, &[client.to_owned()], progress).await
+    }
+
+    /// Waits until nobody else in this process is booking the client.
+    pub async fn turn(&self, client: &str) -> OwnedMutexGuard<()> {
         let turn =
             self.turns.lock().unwrap_or_else(PoisonError::into_inner).entry(client.to_owned()).or_default().clone();
-        let _turn = turn.lock().await;
-        projector::catch_up(&self.pool, &[client.to_owned()], progress).await
+        turn.lock_owned().await
     }
 
     /// On a thread of its own, so that no check runs on those that answer webhooks.
@@ -40,10 +46,10 @@ impl App {
 
     pub async fn publish(&self, clients: &[String]) -> Result<()> {
         let snapshot =
-            Snapshot::take(db::begin_reading(&self.pool).await?, &[], self.wallets.clone(), self.zone).await?;
+            Snapshot::take(db::begin_reading(&self.pool).await?, clients, self.wallets.clone(), self.zone).await?;
         let Snapshot { tx, heads, wallets, .. } = snapshot;
         tx.rollback().await?;
-        for head in heads.iter().filter(|head| clients.is_empty() || clients.contains(&head.client)) {
+        for head in &heads {
             let (client, position) = (head.client.as_str(), head.position);
             let at = Outlook {
                 client,

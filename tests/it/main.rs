@@ -12,6 +12,7 @@ mod closing;
 mod cluster;
 mod controls;
 mod crashes;
+mod damage;
 mod database;
 mod distributing;
 mod erasing;
