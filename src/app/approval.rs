@@ -4,6 +4,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::App;
 use super::actions::Scope;
+use super::checklist::Checklist;
 use super::preview::entry_table;
 use crate::event::{Act, Action, BreakRef, ItemRef, Retraction, Source, Trust};
 use crate::intake::{actions, retract};
@@ -28,11 +29,11 @@ pub struct Waiting {
 }
 
 impl App {
-    /// A client's oldest waiting actions.
+    /// A client's oldest waiting actions, with any close last.
     pub async fn waiting(&self, client: &str) -> Result<Vec<Waiting>> {
         let clients = [client.to_owned()];
         let (mut scope, mut all) = (self.scope(&clients).await?, Vec::new());
-        let query = "SELECT position FROM actions WHERE client = $1 AND state = 'waiting' ORDER BY position LIMIT $2";
+        let query = "SELECT position FROM actions WHERE client = $1 AND state = 'waiting' ORDER BY action = 'close', position LIMIT $2";
         let positions: Vec<i64> =
             sqlx::query_scalar(query).bind(client).bind(MAX_WAITING).fetch_all(&mut *scope.snapshot.tx).await?;
         for position in positions {
@@ -44,6 +45,15 @@ impl App {
                 scope
                     .warnings
                     .extend(change.map(|change| format!("Since it was asked for, {change}. It can only be rejected.")));
+            }
+            if let Act::Close { month, zone, figures } = &action.act {
+                match scope.review(client, month, zone, position).await {
+                    Ok(checklist) if checklist.figures == *figures => {}
+                    Err(error) if !error.is::<Refusal>() => return Err(error),
+                    _ => scope
+                        .warnings
+                        .push("The month's figures have changed since. It can only be rejected.".to_owned()),
+                }
             }
             let (notes, warnings) = (std::mem::take(&mut scope.notes), std::mem::take(&mut scope.warnings));
             all.push(Waiting { position, author, action, entries, notes, warnings });
@@ -110,6 +120,18 @@ impl Scope<'_> {
         Ok(change(&on.id, on.money, now))
     }
 
+    /// The checklist of a close that waits, as it is now. It leaves the snapshot in that close's zone.
+    async fn review(&mut self, client: &str, month: &str, zone: &str, position: i64) -> Result<Checklist> {
+        let head = self.snapshot.head(client)?;
+        self.snapshot.zone = zone.parse()?;
+        let checklist = Box::pin(self.app.checklist(&mut self.snapshot, &head, month.parse()?, Some(position))).await?;
+        self.notes.push(checklist.reach());
+        self.warnings
+            .extend(checklist.needs_reason().then(|| format!("{month} has {}.", checklist.objections().join(", "))));
+        self.warnings.extend(checklist.differences().chain(checklist.warnings()));
+        Ok(checklist)
+    }
+
     /// Fails unless the waiting action would still do what its author saw. Adds any close or retraction that follows.
     pub(super) async fn approve(&mut self, client: &str, position: i64, approver: &str) -> Result<()> {
         let (Action { act, reason, .. }, author) = actions::read(&mut self.snapshot.tx, client, position).await?;
@@ -133,17 +155,13 @@ impl Scope<'_> {
                 return Ok(());
             }
             Act::Close { month, zone, figures } => {
-                let head = self.snapshot.head(client)?;
-                self.snapshot.zone = zone.parse()?;
-                let checklist = self.app.checklist(&mut self.snapshot, &head, month.parse()?, Some(position)).await?;
+                let checklist = self.review(client, month, zone, position).await?;
                 ensure!(checklist.figures == *figures, stale("the month's figures have changed since it was prepared"));
                 let reason = Some(reason).filter(|reason| reason != super::close::NO_REMARK);
                 ensure!(
                     reason.is_some() || !checklist.needs_reason(),
                     stale("its checklist now needs a reason, and none was given")
                 );
-                self.warnings.extend(checklist.warnings());
-                self.notes.push(format!("{month} is closed."));
                 self.sequels.push(checklist.event(client, reason, &author, Some(approver))?);
                 return Ok(());
             }

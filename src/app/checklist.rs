@@ -123,6 +123,12 @@ impl Checklist {
         !self.objections().is_empty()
     }
 
+    /// A sentence on each account that has one.
+    pub fn differences(&self) -> impl Iterator<Item = String> {
+        let differing = self.paper.accounts.iter().filter(|it| it.result == Finding::Differs);
+        differing.map(|it| format!("{} differs. {}", it.account, it.sentence()))
+    }
+
     /// What was never compared.
     pub fn warnings(&self) -> Vec<String> {
         self.paper.warnings()

@@ -49,7 +49,7 @@ impl Projection<'_> {
         };
         let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
         sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at,
-                                  target, debit, credit, document, attachment)
+                                  target, debited, credited, document, attachment)
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)")
             .bind(self.client)
             .bind(event.position)
@@ -117,8 +117,10 @@ impl Projection<'_> {
     }
 
     async fn apply(&mut self, position: i64, act: &Act, step: Step) -> Result<()> {
-        // First, so that it does not lapse with its own target.
-        self.advance_state(position, Waiting, Done, step).await?;
+        // First, so that it does not lapse with its own target. An opening must not stand until the one that it replaces has gone.
+        if !matches!(act, Act::Opening { .. }) {
+            self.advance_state(position, Waiting, Done, step).await?;
+        }
         match act {
             Act::Assign { .. } | Act::Note { .. } | Act::Accept { .. } | Act::Approve { .. } => {}
             Act::WriteOff { entry, .. } => {
@@ -157,11 +159,11 @@ impl Projection<'_> {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
                 };
-                let standing = self.openings().await?;
-                for earlier in standing.into_iter().filter(same_account).filter(|it| it.position != position) {
+                for earlier in self.openings().await?.into_iter().filter(same_account) {
                     self.undo(earlier.position, step).await?;
                 }
                 self.hold(&opening, step).await?;
+                self.advance_state(position, Waiting, Done, step).await?;
                 self.mark_dirty(Change::Terms).await?;
             }
         }

@@ -116,7 +116,14 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
         browser.press(TAB);
     }
     browser.press(&format!("W{TAB}Circle cannot find it{ENTER}"));
+    browser.find("//tr[td='assets:unsettled:1000'][td='23.97']");
+    assert!(ledger.rows("list actions").is_empty());
+    browser.click("//button[.='Confirm']");
     browser.find("//div[@role='status'][contains(., 'Posted 23.97 USD')]");
+    browser.script("history.go(-2)");
+    browser.find("//h2[.='With the ticked breaks'][not(//div[@role='status'])]");
+    let others = "return [...document.querySelectorAll('tr:has(:checked)')].filter(row => !row.textContent.includes('Settlement mismatch')).length";
+    assert_eq!(browser.script(others), 0);
     browser.click("//nav//a[.='Overview']");
     unsettled("50.99");
     assert_eq!(ledger.pick("list actions", "action author reason"), ["write-off bea Circle cannot find it"]);

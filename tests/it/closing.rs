@@ -41,13 +41,12 @@ fn a_close_lists_the_breaks_first_and_goes_in_order() {
     );
     assert!(ledger.rows("list closes").is_empty());
     let before = books(&ledger);
-    ledger.ok("close 2026-01");
-    ledger.refuses("close 2026-03 --reason known", "close 2026-02 first");
-    ledger.ok("close 2026-02 --reason known");
+    ledger.refuses("close 2026-01", "before the books begin, in 2026-03");
     ledger.ok("close 2026-03 --reason 'Circle is looking into it' --timezone Europe/Paris");
+    ledger.refuses("close 2026-05 --reason known", "close 2026-04 first");
     ledger.refuses("close 2026-03 --reason again", "already closed");
     assert_eq!(
-        ledger.pick("list closes", "month cut_off breaks author reason")[2],
+        ledger.pick("list closes", "month cut_off breaks author reason")[0],
         "2026-03 2026-03-31T21:59:59.999999Z 2 ann Circle is looking into it"
     );
     ledger.refuses("close 2026-04 --reason known", "the last close was in Europe/Paris");

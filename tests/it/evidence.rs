@@ -30,11 +30,19 @@ pub fn unpack(ledger: &Ledger, flags: &str) -> tempfile::TempDir {
 
 /// What the page's commands print.
 pub fn check(folder: &Path) -> Vec<String> {
+    check_with(folder, &[])
+}
+
+fn check_with(folder: &Path, variables: &[(&str, &str)]) -> Vec<String> {
     let page = std::fs::read_to_string(folder.join("README.html")).unwrap();
     let script: Vec<&str> = page.split("<pre>").skip(1).map(|rest| rest.split("</pre>").next().unwrap()).collect();
     let script =
         script.join("\n").replace("&quot;", "\"").replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&");
-    finish(Command::new("sh").args(["-c", &script]).current_dir(folder)).stdout.lines().map(str::to_owned).collect()
+    finish(Command::new("sh").args(["-c", &script]).envs(variables.iter().copied()).current_dir(folder))
+        .stdout
+        .lines()
+        .map(str::to_owned)
+        .collect()
 }
 
 #[test]
@@ -66,6 +74,12 @@ fn the_page_s_commands_pass_sound_evidence_and_name_what_was_changed() {
     let count = |kind: &str| signatures.iter().filter(|signature| *signature == kind).count();
     assert!(count("AWS") >= 2 && count("erased") == 1 && count("none") >= 2, "{signatures:?}");
     assert_eq!(said.len(), 2 + 2 * signatures.len() + count("AWS"));
+
+    let at_five = ledger.pick("list events", "hash").remove(4);
+    for (position, outcome) in [("5", "report: OK"), ("6", "report: FAILED"), ("999", "report: FAILED")] {
+        let said = check_with(folder.path(), &[("REPORT_POSITION", position), ("REPORT_HASH", &at_five)]);
+        assert!(said.contains(&outcome.to_owned()), "{said:?}");
+    }
 
     for (file, failed) in [
         ("events/1/body.json", "1 body"),

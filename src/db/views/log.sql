@@ -23,7 +23,7 @@ FROM tieout.batch_spans b JOIN reporting.events e ON (e.client, e.position) = (b
 CREATE OR REPLACE VIEW reporting.actions AS
 SELECT a.client, a.position, e.recorded_at, a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
     a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position,
-    a.target AS target_position, a.debit, a.credit, a.document, a.attachment
+    a.target AS target_position, a.debited AS debit, a.credited AS credit, a.document, a.attachment
 FROM tieout.actions a JOIN tieout.events e USING (client, position)
 UNION ALL
 -- One that waited is already here, as the action that asked for it. The first release's list, without its own, stays as it was.
