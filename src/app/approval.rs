@@ -55,6 +55,7 @@ impl App {
                         .push("The month's figures have changed since. It can only be rejected.".to_owned()),
                 }
             }
+            scope.drop_repeated_warnings();
             let (notes, warnings) = (std::mem::take(&mut scope.notes), std::mem::take(&mut scope.warnings));
             all.push(Waiting { position, author, action, entries, notes, warnings });
         }

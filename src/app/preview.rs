@@ -69,9 +69,13 @@ impl Scope<'_> {
                 _ => self.show_one(client, act, None, &mut table).await?,
             }
         }
+        self.drop_repeated_warnings();
+        Ok(table)
+    }
+
+    pub(super) fn drop_repeated_warnings(&mut self) {
         let mut seen = BTreeSet::new();
         self.warnings.retain(|warning| seen.insert(warning.clone()));
-        Ok(table)
     }
 
     /// `position` is the action's own, if it is in the log.

@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::harness::{Ledger, case, csv_rows, finish, payment, pick, program};
+use crate::harness::{CLIENT, Ledger, case, csv_rows, finish, payment, pick, program};
 use crate::sns_mock::{CERTIFICATE, SIGNER, signed};
 
 pub fn import_signed(ledger: &Ledger, notifications: &[Value]) {
@@ -75,7 +75,7 @@ fn the_page_s_commands_pass_sound_evidence_and_name_what_was_changed() {
     assert!(count("AWS") >= 2 && count("erased") == 1 && count("none") >= 2, "{signatures:?}");
     assert_eq!(said.len(), 2 + 2 * signatures.len() + count("AWS"));
 
-    let at_five = ledger.pick("list events", "hash").remove(4);
+    let at_five = ledger.pick(&format!("list events --client {CLIENT}"), "hash").remove(4);
     for (position, outcome) in [("5", "report: OK"), ("6", "report: FAILED"), ("999", "report: FAILED")] {
         let said = check_with(folder.path(), &[("REPORT_POSITION", position), ("REPORT_HASH", &at_five)]);
         assert!(said.contains(&outcome.to_owned()), "{said:?}");

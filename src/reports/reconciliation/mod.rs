@@ -43,7 +43,7 @@ pub async fn signed(snapshot: &mut Snapshot, period: &Period) -> Result<Signed> 
         close.approved_by.as_ref().map_or("with no second person".to_owned(), |by| format!("and approved by {by}"));
     let when = super::tie_out::on_the_wall(at, period.zone);
     let mut remarks = vec![format!("Prepared by {author}, {approval}. Closed at {when}, at log position {position}.")];
-    remarks.extend(close.reason.map(|reason| format!("The reason given: {reason}")));
+    remarks.extend(close.reason.map(|reason| format!("The reason given was “{reason}”.")));
     let paper = match close.reconciliation {
         Some(kept) => serde_json::from_value(kept)?,
         None => {

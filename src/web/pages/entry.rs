@@ -29,7 +29,7 @@ pub async fn page(visit: Visit) -> Answer {
         _ => visit.lead(&latest, row, column),
     };
     let columns = layout(
-        "position action state author effective_at subject currency amount document attachment reason",
+        "position action state effective_at debit credit currency amount document attachment",
         "There are none yet.",
     );
     let standing: Vec<String> = latest
