@@ -7,7 +7,6 @@ use anyhow::{Result, bail};
 
 use super::report::When;
 use super::{Context, Status};
-use crate::app::SILENT;
 use crate::export::journals::{self, By, Target};
 use crate::export::plain_text::{self, Dialect};
 use crate::export::{Draft, events, evidence, mapping, plain_values};
@@ -34,6 +33,14 @@ pub enum Export {
     Events(Events),
     /// A zip for an auditor: trails, signed messages and postings of some items, or of a random sample
     Evidence(Evidence),
+    /// The file that is attached to an adjustment
+    Attachment {
+        /// The adjustment's position, from `list actions`
+        position: i64,
+        /// The file to write [default: standard output]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -135,6 +142,10 @@ impl Export {
             Self::Netsuite(given) => given.run(context, Target::NetSuite).await,
             Self::Events(given) => given.run(context).await,
             Self::Evidence(given) => given.run(context).await,
+            Self::Attachment { position, out } => {
+                let (_, bytes) = context.app.attachment(&context.sole_client().await?, position).await?;
+                to(out.as_deref(), async |out| Ok(out.write_all(&bytes)?)).await
+            }
             // It needs no database, and has already run.
             Self::Mapping => Ok(()),
         }
@@ -144,7 +155,7 @@ impl Export {
 
 impl PlainText {
     async fn run(self, context: &Context<'_>, dialect: Dialect) -> Result<()> {
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let period = self.common.when.period(&mut snapshot, &head).await?;
         let write = async |out: &mut &mut (dyn Write + Send)| {
             if let Some(into) = self.value_in {
@@ -161,7 +172,7 @@ impl PlainText {
 
 impl Journals {
     async fn run(self, context: &Context<'_>, target: Target) -> Result<()> {
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;
         let mapping = mapping::chosen(self.mapping, &policy)?.unwrap_or_default();
         let day = |moment| match moment {
@@ -240,7 +251,7 @@ impl Events {
 
 impl Evidence {
     async fn run(self, context: &Context<'_>) -> Result<()> {
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let (seed, (from, to)) = (self.seed.unwrap_or_else(|| fastrand::u32(..).to_string()), self.when.ends());
         let (sample, kinds) =
             (self.sample.map(|size| (size.into(), seed.clone())), self.kind.iter().map(ToString::to_string).collect());

@@ -6,7 +6,6 @@ use anyhow::{Context as _, Result, anyhow};
 
 use super::report::When;
 use super::{Context, Status};
-use crate::app::SILENT;
 use crate::export::mapping;
 use crate::intake::statements::read_file;
 use crate::model::{Currency, Refusal, printable};
@@ -94,7 +93,7 @@ impl GlTieOut {
         let name = self.file.display();
         let file = read_file(&self.file).with_context(|| format!("cannot read {name}"))?;
         let theirs = crate::sources::ledger::parse(&file, self.decimal).map_err(|error| anyhow!("{name}: {error}"))?;
-        let (mut snapshot, head) = context.app.snapshot_at(&context.sole_client().await?, None, SILENT).await?;
+        let (mut snapshot, head) = context.app.books(&context.sole_client().await?).await?;
         let (policy, _) = reconcile::policy(&mut snapshot.tx, &head.client).await?;
         let (mapping, period) = (
             mapping::chosen(self.mapping, &policy)?.unwrap_or_default(),

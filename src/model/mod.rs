@@ -8,7 +8,7 @@ mod id;
 pub mod mapping;
 mod moment;
 mod money;
-mod policy;
+pub mod policy;
 mod posting;
 mod rate;
 mod state;

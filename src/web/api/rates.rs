@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::app::rates::Outcome;
-use crate::app::{SILENT, Text};
+use crate::app::Text;
 use crate::export::mapping;
 use crate::model::{Currency, Moment, Month, invalid};
 use crate::reports::period::Period;
@@ -59,7 +59,7 @@ pub async fn gl_tie_out(visit: Visit, body: Body) -> Answer {
     let (GlTieOut { month, to, value_in, decimal }, file) =
         (visit.query.parse()?, read_body(body, ledger::MAX_FILE_BYTES).await?);
     let theirs = ledger::parse(&file, decimal.map(|it| it.0)).map_err(|error| invalid!("{error}"))?;
-    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
     let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;
     let period = Period::chosen(&mut snapshot, &head, month.map(|it| it.0), (None, to.map(|it| it.0))).await?;
     let (mapping, into) =

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::frame::{layout, notice};
 use crate::app::actions::Request;
-use crate::app::{SILENT, Text};
+use crate::app::Text;
 use crate::export::journals::{self, By, Target};
 use crate::export::{Mapping, STARTER, mapping};
 use crate::model::{Currency, Month, Policy, invalid};
@@ -138,7 +138,7 @@ pub async fn download(visit: Visit) -> Answer {
         round: cents.is_some(),
         date_format: None,
     };
-    let (mut snapshot, head) = visit.app().snapshot_at(visit.client()?, None, SILENT).await?;
+    let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
     let (table, notes) = journals::journals(&mut snapshot, &head, &options).await?;
     let mut files = if target == Target::Xero { journals::xero_files(table.clone()) } else { vec![table.clone()] };
     let count = files.len();
