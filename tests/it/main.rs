@@ -24,6 +24,7 @@ mod log;
 mod manual;
 mod reading;
 mod real_input;
+mod records;
 mod released;
 mod replica;
 mod reports;

@@ -1,0 +1,1 @@
+//! The company's own records, customers' money, and fees against the contract.
