@@ -17,6 +17,7 @@ mod nightly;
 mod policy;
 mod read;
 mod rebuild;
+mod records;
 mod replica;
 mod report;
 mod serve;
@@ -77,9 +78,12 @@ enum Command {
     /// Bank statements, and Circle's own
     #[command(subcommand)]
     Statement(statement::Statement),
-    /// Put items in a settlement by hand, or join a bank line to its wires
+    /// Your own orders, invoices and instructions
+    #[command(subcommand)]
+    Records(records::Records),
+    /// Put items in a settlement by hand, or join a bank line or a record to its money
     Match(actions::Match),
-    /// Take items out of a settlement, or a bank line from its wire
+    /// Take items out of a settlement, or part a bank line or a record from its money
     Unmatch(actions::Match),
     /// Post a manual entry
     Adjust(actions::Adjust),
@@ -245,6 +249,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Sql(sql) => sql.run(context).await,
         Command::Breaks(breaks) => breaks.run(context).await,
         Command::Statement(statement) => statement.run(context).await,
+        Command::Records(records) => records.run(context).await,
         Command::Match(items) => items.run(context, true).await,
         Command::Unmatch(items) => items.run(context, false).await,
         Command::Adjust(adjust) => adjust.run(context).await,

@@ -28,6 +28,7 @@ pub enum EventKind {
     Erasure,
     Report,
     Close,
+    Records,
 }
 
 impl EventKind {

@@ -6,6 +6,8 @@ mod booking;
 pub mod erase;
 pub mod id_list;
 pub mod import;
+pub mod record_links;
+pub mod records;
 pub mod retract;
 pub mod statements;
 pub mod sync;

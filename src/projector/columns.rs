@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::cache::Stored;
 use crate::books::{ByHand, Entry, Item, OpenBreak, Remark, SETTLEMENT_TOTALS};
 use crate::db::row;
-use crate::model::{Amount, Currency, Id, Key, Kind, MASTER, Time};
+use crate::model::{Account, Amount, Currency, Id, Key, Kind, MASTER, Time};
 use crate::reconcile::{Check, Episode};
 use crate::sources::circle::{Field, Status};
 
@@ -63,6 +63,9 @@ row! {
         phone: Option<&'r str>,
         last4: Option<&'r str>,
         heard_by: Option<&'r str>,
+        customer_ref: Option<&'r str>,
+        stated_fee: Option<Amount>,
+        network_fees: Amount,
         state: Vec<u8>,
     }
 }
@@ -150,6 +153,16 @@ pub fn resource<'r>(key: &'r Key, entry: &'r Entry, mark: i64) -> Result<Resourc
         phone: text(Field::Phone),
         last4: text(Field::Last4),
         heard_by: resource.heard_only_by(),
+        customer_ref: text(Field::CustomerRef),
+        stated_fee: resource
+            .money(Field::Fee)
+            .filter(|fee| Some(fee.currency) == figures.currency)
+            .map(|fee| fee.amount),
+        network_fees: entry
+            .postings
+            .iter()
+            .filter_map(|it| Some(it.change_to(&Account::NetworkFees)?.part_in(figures.currency?)))
+            .sum(),
         state: postcard::to_stdvec(entry)?,
     })
 }

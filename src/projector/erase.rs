@@ -26,7 +26,7 @@ impl Projection<'_> {
     }
 }
 
-/// Whether an erasure after `booked` replaced a body that the books know by its very text: a statement,
+/// Whether an erasure after `booked` replaced a body that the books know by its very text: a statement, records,
 /// or a message that could not be read. Only a rebuild can follow that.
 pub async fn needs_rebuild(tx: &mut PgConnection, client: &str, booked: i64) -> Result<bool> {
     let query = sqlx::query_scalar(
@@ -34,7 +34,7 @@ pub async fn needs_rebuild(tx: &mut PgConnection, client: &str, booked: i64) -> 
             SELECT FROM events erasure, json_array_elements(convert_from(erasure.body, 'UTF8')::json -> 'replaced') AS replaced,
                 LATERAL (SELECT (replaced ->> 'position')::bigint) AS named (at)
             WHERE erasure.client = $1 AND erasure.kind = 'erasure' AND erasure.position > $2 AND at <= $2 AND (
-                EXISTS (SELECT FROM events WHERE client = $1 AND position = at AND kind = 'statement')
+                EXISTS (SELECT FROM events WHERE client = $1 AND position = at AND kind IN ('statement', 'records'))
                 OR EXISTS (SELECT FROM readings WHERE client = $1 AND position = at AND kind = 'message')
                 OR EXISTS (SELECT FROM resources WHERE client = $1 AND kind = 'message' AND first_position = at)))",
     );

@@ -84,6 +84,7 @@ impl<'p> Projection<'p> {
                 (EventKind::Retraction, _) => self.retract(&event).await?,
                 (EventKind::Erasure, _) => self.erase(&event).await?,
                 (EventKind::Action, _) => self.act(&event).await?,
+                (EventKind::Records, _) => self.take_records(&event).await?,
                 (_, Some(statements)) => self.take_statements(&event, &statements).await?,
                 _ => {}
             }

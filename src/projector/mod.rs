@@ -14,6 +14,7 @@ mod fold;
 mod journal;
 mod load;
 mod pages;
+mod records;
 mod retract;
 mod statements;
 mod store;
@@ -66,6 +67,9 @@ const TABLES: &[(&str, &str)] = &[
     ("reported_balances", "position, wallet"),
     ("reported_credit", "position, line"),
     ("master_wallets", "position"),
+    ("records", "kind, id"),
+    ("record_layouts", "position"),
+    ("record_decisions", "kind, id, item"),
     // Those that the checks write come last, from here on.
     ("changes", "client"),
     ("breaks", "kind, resource"),
@@ -77,6 +81,12 @@ const TABLES: &[(&str, &str)] = &[
     ("differences", "wallet, day, item"),
     ("bank_keys", "kind, id"),
     ("wires", "kind, id"),
+    ("watchers", "queue"),
+    ("pending", "queue, kind, id"),
+    ("record_keys", "kind, id"),
+    ("record_states", "kind, id"),
+    ("record_items", "kind, id"),
+    ("fee_items", "kind, id"),
 ];
 
 /// Told how many more events have been projected, and how many were waiting in all.

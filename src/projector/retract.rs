@@ -29,6 +29,7 @@ impl Projection<'_> {
         .await?;
 
         self.retract_statements(retraction.position).await?;
+        self.retract_records(retraction.position).await?;
         for table in ["reported_balances", "reported_credit", "master_wallets"] {
             let end = format!(
                 "UPDATE {table} AS held SET last_position = $2 - 1 WHERE client = $1 AND EXISTS (

@@ -8,7 +8,7 @@ use super::{columns, dirty};
 use crate::books::Entry;
 use crate::db::{Rows, Values, arguments, row};
 use crate::model::{Account, Key, Kind, Time};
-use crate::reconcile::{Change, Changes, Episode};
+use crate::reconcile::{Change, Changes, Episode, pending};
 
 /// Resources are written this many at a time, so that their rows take little memory.
 const BATCH: usize = 4_000;
@@ -108,6 +108,9 @@ impl Projection<'_> {
             let scope = "\"check\" = 'books' AND cleared IS NULL AND resource = ANY ($3) AND (resource_kind, resource) IN (SELECT * FROM unnest($2::text[], $3::text[]))";
             let arguments = arguments![self.client, kinds, ids];
             self.run().replace(scope, arguments, &breaks).await?;
+        }
+        if pending::note(self.tx, self.client, &Vec::from_iter(changed.iter().map(|(key, _)| *key))).await? {
+            changes.add(Change::Pending);
         }
         self.note_lines_naming(met, changes).await
     }

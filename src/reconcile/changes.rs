@@ -37,6 +37,8 @@ pub enum Change {
     Credit,
     /// A credit fee, a repayment or a conversion.
     Twin(Key),
+    /// Something is in `pending`.
+    Pending,
 }
 
 #[derive(Default)]

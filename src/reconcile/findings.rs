@@ -18,6 +18,7 @@ pub enum Check {
     Deadlines,
     Credit,
     Twins,
+    Records,
 }
 
 /// Why a link holds.

@@ -9,19 +9,23 @@ mod bank;
 mod causes;
 mod changes;
 pub mod circle;
+pub mod coverage;
 pub mod credit;
 mod cut_over;
 mod deadlines;
+mod fees;
 mod findings;
 mod history;
 mod master;
+pub mod pending;
 mod policy;
 pub mod queue;
+pub mod records;
 pub mod settlements;
 pub mod statements;
 mod twins;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use sqlx::PgConnection;
 
 pub use bank::{undeclared, wires};
@@ -31,6 +35,8 @@ pub use findings::{Check, Episode};
 pub use history::Run;
 pub use master::{Master, master};
 pub use policy::policy;
+
+use crate::model::{Damage, Policy};
 
 /// Runs every check on what has changed. The caller holds the client's checkpoint.
 pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
@@ -43,6 +49,31 @@ pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
         bank::run(run, &changes).await?;
         credit::run(run, &changes).await?;
         twins::run(run, &changes).await?;
+        records::run(run, &changes).await?;
+        fees::run(run, &changes).await?;
+    }
+    Ok(())
+}
+
+/// The policy that was in force at a position.
+pub async fn policy_at(connection: &mut PgConnection, client: &str, position: i64) -> Result<Policy> {
+    let latest = "SELECT policy FROM policies WHERE client = $1 AND position <= $2 ORDER BY position DESC LIMIT 1";
+    let text: Option<String> =
+        sqlx::query_scalar(latest).bind(client).bind(position).fetch_optional(connection).await?;
+    Policy::parse(&text.unwrap_or_default())
+        .ok()
+        .context(Damage("the stored policy cannot be read; upgrade tieout, or run `tieout verify`".into()))
+}
+
+/// Adds to the stored breaks those on records, fees and customers' money that are worked out on reading.
+async fn on_reading(connection: &mut PgConnection, at: &queue::Outlook<'_>, found: &mut Vec<Episode>) -> Result<()> {
+    let policy = policy_at(connection, at.client, at.position).await?;
+    records::at_reading(connection, at, &policy, found).await?;
+    if !policy.fees.is_empty() {
+        found.append(&mut fees::mismatches(connection, at).await?);
+    }
+    if policy.customers_money {
+        found.append(&mut coverage::shortfalls(connection, at).await?);
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use super::{Layout, Snapshot, Table, cells};
 use crate::model::{Amount, Currency, MINUTE, Time};
 use crate::reconcile::Deadlines;
 use crate::reconcile::queue::{self, Break, Outlook};
+use crate::reconcile::records::is_money_out;
 
 /// One client's that stood at a position, with the clock at `now`.
 pub async fn at(
@@ -154,7 +155,8 @@ fn keys(breaks: &[Break], order: Order, backwards: bool) -> Vec<Vec<String>> {
     let key = |(it, cause): (&Break, Option<&Break>)| {
         let lead = cause.unwrap_or(it);
         let first = match order {
-            Order::Age => String::new(),
+            // Money that left with no instruction comes before any age.
+            Order::Age => if is_money_out(lead) && lead.needs_attention() { "0" } else { "1" }.to_owned(),
             Order::Amount => format!("{:040}", lead.amount.map_or(0, |amount| amount.abs().units())),
             Order::Kind => lead.kind.to_string(),
         };

@@ -5,7 +5,8 @@ use strum::{EnumMessage, EnumString, VariantNames};
 
 use super::period::Period;
 use super::{
-    Detail, Section, Snapshot, ageing, credit, differences, fees, roll_forward, settlements, tie_out, trial_balance,
+    Detail, Section, Snapshot, ageing, coverage, credit, customers, differences, fees, roll_forward, settlements,
+    tie_out, trial_balance,
 };
 use crate::model::{KnownAt, Moment, Month};
 use crate::reconcile::Deadlines;
@@ -17,7 +18,7 @@ pub enum Named {
     RollForward,
     /// Each item on which Circle and the books differ at the period's end
     Differences,
-    /// Fees, by what they were charged on
+    /// Fees, by what they were charged on, and against the contract
     Fees,
     /// Settlements, and what each paid for
     #[strum(serialize = "settlements", to_string = "settlement")]
@@ -29,6 +30,10 @@ pub enum Named {
     Credit,
     /// Every account's opening balance, debits, credits and closing balance
     TrialBalance,
+    /// What is owed to each customer, from opening to closing
+    Customers,
+    /// What is owed to customers against what is held, at the period's end
+    Coverage,
 }
 
 #[derive(Clone, Copy)]
@@ -59,6 +64,8 @@ impl Named {
                 roll_forward(snapshot, period, &ties, detail).await
             }
             Self::Differences => differences(snapshot, period, detail, deadlines).await,
+            Self::Customers => customers(snapshot, period, detail).await,
+            Self::Coverage => coverage(snapshot, period, detail).await,
             Self::Fees => fees(snapshot, period, detail).await,
             Self::Settlement => settlements(snapshot, period, detail).await,
             Self::Ageing => ageing(snapshot, period, detail).await,

@@ -1,13 +1,14 @@
-//! Every fee of the period, by the account that it went to and what it was charged on.
+//! Every fee of the period, by the account that it went to and what it was charged on, and against the contract.
 
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
-use super::legs::in_detail;
+use super::legs::{in_detail, with_legs};
 use super::period::Period;
-use super::{Detail, Grouping, Section, Snapshot, cells};
+use super::{Cell, Detail, Grouping, Section, Snapshot, cells};
 use crate::db::row;
 use crate::model::{Amount, Currency, Time};
+use crate::reconcile;
 
 row! {
     struct Fee {
@@ -23,6 +24,9 @@ row! {
 }
 
 pub async fn fees(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
+    if !reconcile::policy_at(&mut snapshot.tx, &period.client, period.to.position).await?.fees.is_empty() {
+        return against_contract(snapshot, period, detail).await;
+    }
     let query = in_detail!(
         detail,
         "SELECT account, currency, prior, kind, id, min(effective_at) AS at, sum(change) AS fee, coalesce(sum(count), 1)::bigint AS count
@@ -43,4 +47,82 @@ pub async fn fees(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> R
         totals: &["fees"],
         ..Section::default()
     }))
+}
+
+row! {
+    /// What no rule speaks for has no `charged_on`.
+    struct Compared {
+        account: String,
+        currency: Currency,
+        prior: bool,
+        kind: String,
+        id: String,
+        at: Time,
+        fee: Amount,
+        charged_on: Option<String>,
+        terms: Option<String>,
+        volume: Amount,
+        expected: Amount,
+        charged: Amount,
+    }
+}
+
+/// The same lines, split by the contract's rules. A fee of zero has no posting, and may still be wrong.
+async fn against_contract(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
+    const QUERY: &str = with_legs!(
+        ", posted AS (
+            SELECT account, currency, prior, kind, id, min(effective_at) AS at, sum(change) AS fee
+            FROM legs WHERE account || ':' LIKE 'expenses:fees:%' GROUP BY 1, 2, 3, 4, 5 HAVING sum(change) <> 0
+         ), agreed AS (
+            SELECT 'expenses:fees:' || CASE kind WHEN 'credit_fee' THEN 'credit' ELSE kind || 's' END AS account, currency, at <= $2 AS prior,
+                kind, id, at, charged_on, terms, volume, expected, charged
+            FROM fee_items WHERE client = $1 AND $5 BETWEEN first_position AND coalesce(last_position, $5) AND at <= $4
+                AND (at > $2 OR (kind, id) IN (SELECT kind, id FROM posted WHERE prior))
+         )
+         SELECT account, currency, prior, kind, id, coalesce(posted.at, agreed.at) AS at, coalesce(fee, 0) AS fee, charged_on, terms,
+            coalesce(volume, 0) AS volume, coalesce(expected, 0) AS expected, coalesce(charged, 0) AS charged
+         FROM posted FULL JOIN agreed USING (account, currency, prior, kind, id) ORDER BY currency, account, prior, kind, charged_on, terms, 6, id"
+    );
+    let labels = ["client", "account", "currency", "kind", "prior_period", "on", "terms"];
+    let sums = ["fees", "volume", "expected", "charged", "variance"];
+    let mut grouping = Grouping::new(&labels, &["id", "effective_at"], sums, detail);
+    let mut fees = sqlx::query_as_with::<_, Compared, _>(QUERY, period.arguments()?).fetch(&mut *snapshot.tx);
+    while let Some(it) = fees.try_next().await? {
+        let Compared { account, currency, prior, kind, id, at, fee, charged_on, terms, volume, expected, charged } = it;
+        let labels = cells![
+            period.client.as_str(),
+            account.as_str(),
+            currency,
+            kind.as_str(),
+            prior,
+            charged_on.clone(),
+            terms.clone()
+        ];
+        let key = (currency, account, prior, kind, charged_on, terms);
+        grouping.add(key, labels, cells![id, at], [fee, volume, expected, charged, charged - expected])?;
+    }
+    let totals = &["fees", "expected", "charged", "variance"];
+    let mut section =
+        grouping.finish(Section { name: "fees", title: "Fees", empty: "No fees.", totals, ..Section::default() });
+    for table in [&mut section.summary, &mut section.items] {
+        table.columns.push("effective_rate".to_owned());
+        for row in &mut table.rows {
+            let compared = row.len() - 4;
+            let rate = match row[compared..] {
+                [Cell::Amount(volume), _, Cell::Amount(charged), _] => percent(charged, volume),
+                _ => None,
+            };
+            if row[5] == Cell::Null {
+                row[compared..].fill(Cell::Null);
+            }
+            row.push(rate.into());
+        }
+    }
+    Ok(section)
+}
+
+/// To three decimals, rounded half up.
+fn percent(part: Amount, whole: Amount) -> Option<Amount> {
+    let thousandths = part.units().checked_mul(100_000)?.checked_add(whole.units() / 2)?.checked_div(whole.units())?;
+    Some(Amount::from_units(thousandths.checked_mul(Amount::from_cents(1).units() / 10)?))
 }

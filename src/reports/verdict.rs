@@ -71,7 +71,8 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut, deadline
     let checked = Vec::from_iter(checked).join(", ");
     let checked =
         (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
-    let notes = [checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
+    let mut notes: Vec<_> = [checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
+    notes.extend(super::coverage::notes(snapshot, client, cut).await?);
     Ok(Standing { ties, causes, notes })
 }
 

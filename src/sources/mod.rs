@@ -3,5 +3,6 @@
 pub mod bank;
 pub mod circle;
 pub mod json;
+pub mod records;
 pub mod table;
 pub mod text;

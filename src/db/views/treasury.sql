@@ -3,7 +3,8 @@
 CREATE OR REPLACE VIEW reporting.payouts AS
 SELECT client, id, status, remark AS note, created_at, completed_at, wallet, destination_type AS method, destination,
     currency, amount, booked AS sent, own_fees + family_fees AS fees, undone AS returned,
-    other_amount AS to_amount, other_currency AS to_currency, tracking_ref, external_ref, reason
+    other_amount AS to_amount, other_currency AS to_currency, tracking_ref, external_ref, reason,
+    own_fees - network_fees AS wire_fees, family_fees AS return_fees, network_fees, customer_ref
 FROM tieout.resources WHERE kind = 'payout' AND listed;
 
 CREATE OR REPLACE VIEW reporting.returns AS
@@ -19,7 +20,7 @@ FROM tieout.resources WHERE kind = 'transfer' AND listed;
 
 CREATE OR REPLACE VIEW reporting.deposits AS
 SELECT client, id, status, created_at, completed_at, wallet, currency, amount, booked AS deposited, own_fees AS fees,
-    source, tracking_ref, external_ref
+    source, tracking_ref, coalesce(customer_ref, external_ref) AS external_ref, customer_ref, external_ref AS network_ref
 FROM tieout.resources WHERE kind = 'deposit' AND listed;
 
 CREATE OR REPLACE VIEW reporting.conversions AS

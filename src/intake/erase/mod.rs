@@ -1,6 +1,7 @@
 //! Erasing a person: redacting every body that speaks of them.
 
 mod identify;
+mod records;
 mod statements;
 
 use aho_corasick::AhoCorasick;
@@ -45,7 +46,8 @@ pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result
     }
     let person = identify::identify(&mut tx, client, &who).await?;
     let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;
-    let mut search = Search { person, clues, replacements: Vec::new(), left: Vec::new() };
+    let records = records::Redactor::new(&mut tx, client, &who, &person).await?;
+    let mut search = Search { person, clues, records, replacements: Vec::new(), left: Vec::new() };
     // The stream is locked only for what came during the long first pass, so that deliveries go on.
     let read = each_event(&mut tx, client, 0, |event| search.see(event)).await?;
     if !request.dry_run {
@@ -92,6 +94,7 @@ struct Search {
     person: Person,
     /// Finds the bodies that are worth parsing.
     clues: AhoCorasick,
+    records: records::Redactor,
     replacements: Vec<Replacement>,
     left: Vec<(i64, EventKind)>,
 }
@@ -103,6 +106,12 @@ impl Search {
             let redacted = statements::redact(event, &self.person.details)?;
             self.left.extend(redacted.is_left.then_some((event.position, event.kind)));
             self.replacements.extend(redacted.body.map(|body| Replacement::new(event.position, body)).transpose()?);
+            return Ok(());
+        }
+        if event.kind == EventKind::Records {
+            let (body, is_left) = self.records.redact(event, &self.person)?;
+            self.left.extend(is_left.then_some((event.position, event.kind)));
+            self.replacements.extend(body.map(|body| Replacement::new(event.position, body)).transpose()?);
             return Ok(());
         }
         if !self.clues.is_match(&event.body) {

@@ -3,6 +3,7 @@
 mod line;
 mod matches;
 mod people;
+mod records;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -38,8 +39,10 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
     let mut trail =
         Trail { table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false };
     for client in snapshot.clients() {
-        let mut story = Story { snapshot, client: &client, family: BTreeMap::new(), lines: Vec::new() };
-        let lone_events = story.gather(name.trim()).await?;
+        let mut story =
+            Story { snapshot, client: &client, family: BTreeMap::new(), records: Vec::new(), lines: Vec::new() };
+        let mut lone_events = story.gather(name.trim()).await?;
+        lone_events.extend(story.records(name.trim()).await?);
         let events = story.events(lone_events).await?;
         story.postings().await?;
         story.matches(members).await?;
@@ -47,7 +50,8 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
         let rank = |line: &Line| status_rank(line.kind.parse().ok()?, &Status::from(line.status.as_deref()?));
         story.lines.sort_by_key(|line| (line.time, line.kind_of_row != "event", rank(line), line.position));
 
-        let Story { family, lines, .. } = story;
+        let Story { family, records, lines, .. } = story;
+        trail.members.extend(records.iter().map(|line| (client.clone(), line.id.clone())));
         trail.cut_short |= family.len() >= MAX_FAMILY;
         trail.members.extend(family.keys().map(|key| (client.clone(), key.id.to_string())));
         trail.members.extend(
@@ -55,7 +59,7 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
         );
         let mut members: Vec<_> = family.into_values().map(|(_, line)| line).collect();
         members.sort_by_key(|line| (line.original.is_some(), line.time));
-        trail.table.rows.extend(members.into_iter().chain(lines).map(|line| line.cells(&client)));
+        trail.table.rows.extend(records.into_iter().chain(members).chain(lines).map(|line| line.cells(&client)));
         trail.events.extend(events.into_iter().map(|event| (client.clone(), event)));
     }
     people::add(snapshot, &mut trail, name.trim(), breaks).await?;
@@ -66,6 +70,7 @@ struct Story<'s> {
     snapshot: &'s mut Snapshot,
     client: &'s str,
     family: BTreeMap<Key, (Entry, Line)>,
+    records: Vec<Line>,
     lines: Vec<Line>,
 }
 
@@ -85,10 +90,14 @@ impl Story<'_> {
     async fn gather(&mut self, name: &str) -> Result<Vec<i64>> {
         const NAMED: &str = members!(
             "id = ANY ($2) OR original_id = ANY ($2) OR intent_id = ANY ($2) OR tracking_ref = ANY ($2) OR external_ref = ANY ($2)
-             OR lower(transaction_hash) = lower($2[1])"
+             OR customer_ref = ANY ($2) OR lower(transaction_hash) = lower($2[1])"
         );
         let mut lone_events = Vec::new();
         let mut fresh = self.add(NAMED, vec![name.to_owned()], |_| true).await?;
+        let linked = self.items_of_record(name).await?;
+        if !linked.is_empty() {
+            fresh.extend(self.add(members!("id = ANY ($2)"), linked, |_| true).await?);
+        }
         if fresh.is_empty() {
             // These are slower, so they are tried only now: a message, a break, a bank line, a credit line.
             let others: Vec<(Option<String>, Option<i64>)> = sqlx::query_as(
@@ -170,7 +179,8 @@ impl Story<'_> {
             Field::Email,
             Field::Description,
         ];
-        let references = [Field::Reason, Field::TrackingRef, Field::ExternalRef, Field::TransactionHash];
+        let references =
+            [Field::Reason, Field::TrackingRef, Field::ExternalRef, Field::CustomerRef, Field::TransactionHash];
         let label = |field: Field| field.to_string().replace('_', " ");
         let said = fields
             .into_iter()

@@ -122,6 +122,8 @@ pub enum Field {
     Email,
     Phone,
     Last4,
+    /// The company's own name for a customer. `ExternalRef` is the bank network's.
+    CustomerRef,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -15,7 +15,8 @@ pub fn read(r: &mut Reader<'_, '_>) -> Done {
     r.text(Field::Description, &["description", "nickname"]);
     r.id(Field::TrackingRef, &["trackingRef"])?;
     r.id(Field::TransactionHash, &["transactionHash"])?;
-    r.id(Field::ExternalRef, &["customerExternalRef", "externalRef"])?;
+    r.id(Field::ExternalRef, &["externalRef"])?;
+    r.id(Field::CustomerRef, &["customerExternalRef"])?;
     r.within("metadata", |r| {
         r.text(Field::Email, &["email", "beneficiaryEmail"]);
         r.text(Field::Phone, &["phoneNumber", "phone"]);

@@ -2,6 +2,7 @@
 
 pub mod openapi;
 pub mod read;
+pub mod records;
 pub mod reports;
 pub mod statements;
 pub mod write;
@@ -81,6 +82,12 @@ fn table() -> Vec<Route> {
     use read::{Download, Paging};
     let statement =
         Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, statements::add);
+    let records = Route::post(
+        "records",
+        "Add your own records, as JSON, CSV or a workbook; safe to repeat",
+        Value::Null,
+        records::add,
+    );
     let mut routes = vec![
         Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
         Route::get("balances", "Each account's balance, debit-positive", read::balances)
@@ -128,6 +135,8 @@ fn table() -> Vec<Route> {
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
         Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
             .taking::<statements::Statement>(),
+        Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..records }
+            .taking::<records::Records>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);

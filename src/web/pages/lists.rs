@@ -16,13 +16,14 @@ use crate::web::visit::Visit;
 const PAGE: usize = 50;
 
 /// Each entry of the menu, with the views that are its tabs.
-const GROUPS: [(&str, &[&str]); 7] = [
+const GROUPS: [(&str, &[&str]); 8] = [
     ("Payments", &["payments", "refunds", "chargebacks", "intents", "instruments"]),
     ("Payouts", &["payouts", "returns"]),
     ("Settlements", &["settlements", "settlement-items", "unsettled"]),
     ("Transfers", &["transfers", "deposits", "conversions", "approvals"]),
     ("Credit", &["credit-lines", "credit-draws", "credit-fees", "credit-repayments"]),
     ("Statements", &["statements", "statement-lines", "statement-coverage"]),
+    ("Records", &["records", "unrecorded", "checked-fees"]),
     ("Journal", &["journal", "events", "actions"]),
 ];
 
@@ -46,6 +47,11 @@ fn statuses(view: &str) -> &'static [&'static str] {
         "credit-draws" => {
             &["funds_reserved", "requested", "disbursed", "past_due", "paid", "expired", "canceled", "rejected"]
         }
+        "records" => {
+            &["matched", "waiting", "cancelled", "missing", "short", "over", "duplicate", "unwanted", "wrong_currency"]
+        }
+        "unrecorded" => &["unrecorded", "not_checked"],
+        "checked-fees" => &["off", "as_agreed"],
         "actions" => &["done", "waiting", "rejected", "undone", "void"],
         _ => &[],
     }

@@ -1,0 +1,55 @@
+//! A person in the company's own records.
+
+use anyhow::Result;
+use foldhash::HashMap;
+use sqlx::PgConnection;
+
+use crate::db::arguments;
+use crate::event::{Records, StoredEvent};
+use crate::sources::circle::{ERASED, Person};
+use crate::sources::records::RecordKind;
+
+pub struct Redactor {
+    /// In lower case.
+    who: Vec<String>,
+    /// Each of their names as a customer has a stand-in of its own, so that no two balances run together.
+    stand_ins: HashMap<String, String>,
+    /// The records that their descriptions name. Those go, and the links must not.
+    named_by: HashMap<(RecordKind, String), Vec<String>>,
+}
+
+impl Redactor {
+    pub async fn new(tx: &mut PgConnection, client: &str, who: &[String], person: &Person) -> Result<Self> {
+        let links = "SELECT scope, evidence, resource FROM links WHERE client = $1 AND resource = ANY ($2)
+                     AND \"check\" = 'records' AND basis = 'reference' AND last_position IS NULL ORDER BY resource";
+        let theirs = Vec::from_iter(person.resources.iter().map(|id| id.as_str()));
+        let mut named_by: HashMap<_, Vec<String>> = HashMap::default();
+        for (kind, record, item) in sqlx::query_as_with(links, arguments![client, theirs]).fetch_all(tx).await? {
+            named_by.entry((kind, record)).or_default().push(item);
+        }
+        Ok(Self { who: who.iter().map(|it| it.to_lowercase()).collect(), stand_ins: HashMap::default(), named_by })
+    }
+
+    /// The body without them, if it had them, and whether an id or a reference still names them.
+    pub fn redact(&mut self, event: &StoredEvent, person: &Person) -> Result<(Option<Vec<u8>>, bool)> {
+        let (mut body, mut is_changed, mut is_left) = (Records::of(event)?, false, false);
+        let names_them = |text: &str| person.details.scrub(text) != text;
+        for record in &mut body.records {
+            let before = record.clone();
+            let customer =
+                record.customer.as_mut().filter(|it| self.who.contains(&it.to_lowercase()) || names_them(it));
+            if let Some(customer) = customer {
+                let stand_in = || format!("{ERASED} {:08x}", uuid::Uuid::new_v4().as_fields().0);
+                *customer = self.stand_ins.entry(customer.clone()).or_insert_with(stand_in).clone();
+            }
+            for item in self.named_by.get(&(record.kind, record.id.clone())).into_iter().flatten() {
+                if !record.named_by.contains(item) {
+                    record.named_by.push(item.clone());
+                }
+            }
+            is_changed |= *record != before;
+            is_left |= record.reference.iter().chain(&record.party).chain([&record.id]).any(|it| names_them(it));
+        }
+        Ok((is_changed.then(|| serde_json::to_vec(&body)).transpose()?, is_left))
+    }
+}

@@ -1,0 +1,106 @@
+//! What the checks of records and of fees have yet to look at. It can be a million rows, so it is a table and not a `Change`.
+
+use anyhow::Result;
+use sqlx::PgConnection;
+use strum::{Display, EnumString};
+
+use crate::db::{arguments, row, stored_as_text};
+use crate::model::{Key, Kind};
+
+/// How many are looked at together.
+pub const PAGE: usize = 2_000;
+
+#[derive(Clone, Copy, PartialEq, Eq, Display, EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub enum Queue {
+    Records,
+    /// Resources, for the check of records.
+    Items,
+    /// Resources, for the check of fees.
+    Fees,
+}
+
+stored_as_text!(Queue);
+
+row! {
+    /// A record or a resource.
+    #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+    pub struct Name {
+        id: String,
+        kind: String,
+    }
+}
+
+/// Their kinds and their ids, as a query takes them.
+pub fn columns<'n>(names: impl IntoIterator<Item = &'n Name>) -> (Vec<&'n str>, Vec<&'n str>) {
+    names.into_iter().map(|it| (it.kind.as_str(), it.id.as_str())).unzip()
+}
+
+const WATCHED: [Kind; 10] = {
+    use Kind::*;
+    [Payment, Refund, Cancel, Reversal, Chargeback, Payout, Return, Transfer, Deposit, CreditFee]
+};
+
+/// From now on the queue hears of each resource that changes. Says whether it did not before.
+pub async fn watch(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<bool> {
+    let insert = sqlx::query("INSERT INTO watchers (client, queue) VALUES ($1, $2) ON CONFLICT DO NOTHING");
+    Ok(insert.bind(client).bind(queue).execute(tx).await?.rows_affected() > 0)
+}
+
+pub(super) async fn unwatch(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<()> {
+    sqlx::query("DELETE FROM watchers WHERE client = $1 AND queue = $2").bind(client).bind(queue).execute(tx).await?;
+    Ok(())
+}
+
+pub async fn watchers(tx: &mut PgConnection, client: &str) -> Result<Vec<Queue>> {
+    Ok(sqlx::query_scalar("SELECT queue FROM watchers WHERE client = $1").bind(client).fetch_all(tx).await?)
+}
+
+pub async fn add(tx: &mut PgConnection, client: &str, queue: Queue, kinds: &[&str], ids: &[&str]) -> Result<()> {
+    let insert = "INSERT INTO pending (client, queue, kind, id) SELECT $1, $2, * FROM unnest($3::text[], $4::text[]) ON CONFLICT DO NOTHING";
+    sqlx::query_with(insert, arguments![client, queue, kinds, ids]).execute(tx).await?;
+    Ok(())
+}
+
+/// Tells the watchers of these resources, and of the refunds and fees that take something from them. Says whether any heard.
+pub async fn note(tx: &mut PgConnection, client: &str, keys: &[&Key]) -> Result<bool> {
+    let keys = keys.iter().filter(|key| WATCHED.contains(&key.kind) || key.kind == Kind::Draw);
+    let (kinds, ids): (Vec<&str>, Vec<&str>) = keys.map(|key| (key.kind.as_str(), key.id.as_str())).unzip();
+    let queues = if ids.is_empty() { Vec::new() } else { watchers(tx, client).await? };
+    for &queue in &queues {
+        add(tx, client, queue, &kinds, &ids).await?;
+        let followers = "INSERT INTO pending (client, queue, kind, id) SELECT client, $2, kind, id FROM resources
+                         WHERE client = $1 AND original_id = ANY ((SELECT $3::text[])::text[]) AND kind = ANY ($4) ON CONFLICT DO NOTHING";
+        let of: &[Kind] = if queue == Queue::Fees { &[Kind::CreditFee] } else { &[Kind::Refund, Kind::Cancel] };
+        sqlx::query_with(followers, arguments![client, queue, &ids, of]).execute(&mut *tx).await?;
+    }
+    Ok(!queues.is_empty())
+}
+
+pub async fn add_all(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<()> {
+    let insert = if queue == Queue::Records {
+        "INSERT INTO pending (client, queue, kind, id) SELECT client, $2, kind, id FROM (
+            SELECT client, kind, id FROM records WHERE client = $1
+            UNION SELECT client, kind, id FROM record_states WHERE client = $1 AND last_position IS NULL) AS known ON CONFLICT DO NOTHING"
+    } else {
+        "INSERT INTO pending (client, queue, kind, id) SELECT client, $2, kind, id FROM resources WHERE client = $1 AND kind = ANY ($3) ON CONFLICT DO NOTHING"
+    };
+    sqlx::query_with(insert, arguments![client, queue, &WATCHED[..]]).execute(tx).await?;
+    Ok(())
+}
+
+/// The page after `last`, which then is its last.
+pub(super) async fn page(tx: &mut PgConnection, client: &str, queue: Queue, last: &mut Name) -> Result<Vec<Name>> {
+    let next = "SELECT id, kind FROM pending WHERE client = $1 AND queue = $2 AND (id, kind) > ($3, $4) ORDER BY id, kind LIMIT $5";
+    let arguments = arguments![client, queue, &last.id, &last.kind, PAGE as i64];
+    let names: Vec<Name> = sqlx::query_as_with(next, arguments).fetch_all(tx).await?;
+    if let Some(name) = names.last() {
+        last.clone_from(name);
+    }
+    Ok(names)
+}
+
+pub(super) async fn clear(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<()> {
+    sqlx::query("DELETE FROM pending WHERE client = $1 AND queue = $2").bind(client).bind(queue).execute(tx).await?;
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! The company's own records against the money that moved.
+
+mod findings;
+mod keys;
+mod neighbourhood;
+mod reading;
+mod rule;
+mod sides;
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use sqlx::PgConnection;
+
+pub use reading::{at_reading, is_money_out};
+pub use sides::Stored;
+
+use super::pending::{self, Name, Queue};
+use super::{Change, Changes, Run, policy};
+use crate::db::{arguments, stored_as_text};
+use crate::model::policy::contract;
+use crate::model::{Policy, invalid};
+use crate::sources::records::RecordKind;
+use neighbourhood::Neighbourhood;
+
+stored_as_text!(RecordKind);
+
+/// The kind of resource that a break on a record is on. A payment and a refund may share an id.
+fn resource_kind(kind: RecordKind) -> String {
+    format!("{kind}_record")
+}
+
+/// The first and last dates of each kind's records.
+pub type Spans = BTreeMap<RecordKind, (NaiveDate, NaiveDate)>;
+
+struct Terms {
+    records: contract::Records,
+    zone: Tz,
+    spans: Spans,
+}
+
+/// The zone whose days the records and the contract speak of.
+pub(super) fn zone(policy: &Policy) -> Result<Tz> {
+    let name = policy.timezone.as_ref().map_or("UTC".to_owned(), ToString::to_string);
+    Ok(name.parse().map_err(|_| invalid!("the policy's timezone `{name}` is not one such as America/New_York"))?)
+}
+
+pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
+    let (client, is_due) = (run.client, changes.has_terms() || changes.iter().any(|it| *it == Change::Pending));
+    if !is_due || !pending::watchers(run.tx, client).await?.contains(&Queue::Items) {
+        return Ok(());
+    }
+    let queues = [Queue::Records, Queue::Items];
+    for queue in queues.into_iter().filter(|_| changes.has_terms()) {
+        pending::add_all(run.tx, client, queue).await?;
+    }
+    let (policy, _) = policy(run.tx, client).await?;
+    let terms = Terms { zone: zone(&policy)?, records: policy.records, spans: spans(run.tx, client).await? };
+    // Every key is written first, or a page would take for open what a later page's items have paid.
+    for is_indexed in [false, true] {
+        for queue in queues {
+            let (mut last, mut is_more) = (Name::default(), true);
+            while is_more {
+                let names = pending::page(run.tx, client, queue, &mut last).await?;
+                is_more = names.len() == pending::PAGE;
+                let near = Neighbourhood::of(run, &terms, queue == Queue::Records, names).await?;
+                if is_indexed { near.reconcile(run).await? } else { near.index(run).await? }
+            }
+            if is_indexed {
+                pending::clear(run.tx, client, queue).await?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub async fn spans(tx: &mut PgConnection, client: &str) -> Result<Spans> {
+    let query = "SELECT of.kind,
+            (SELECT date FROM records r WHERE client = $1 AND r.kind = of.kind AND is_current ORDER BY date LIMIT 1),
+            (SELECT date FROM records r WHERE client = $1 AND r.kind = of.kind AND is_current ORDER BY date DESC LIMIT 1)
+        FROM unnest('{payment,refund,payout,transfer,deposit}'::text[]) AS of (kind)";
+    let found: Vec<(RecordKind, Option<NaiveDate>, Option<NaiveDate>)> =
+        sqlx::query_as(query).bind(client).fetch_all(tx).await?;
+    Ok(found.into_iter().filter_map(|(kind, first, last)| Some((kind, (first?, last?)))).collect())
+}
+
+/// Makes the items due whose days the records have come to cover, or no longer do.
+pub async fn note_newly_covered(tx: &mut PgConnection, client: &str, before: &Spans) -> Result<()> {
+    for (kind, (first, last)) in spans(tx, client).await? {
+        let moved = match before.get(&kind) {
+            Some(&(old_first, old_last)) => {
+                [(first, old_first), (last, old_last)].into_iter().filter(|(new, old)| new != old).collect()
+            }
+            None => vec![(first, last)],
+        };
+        for (a, b) in moved {
+            // A day either way allows for any zone.
+            let insert = "INSERT INTO pending (client, queue, kind, id) SELECT client, $2, kind, id FROM resources
+                          WHERE client = $1 AND kind = $3 AND created_at >= $4::date - 1 AND created_at < $5::date + 2 ON CONFLICT DO NOTHING";
+            let arguments = arguments![client, Queue::Items, kind, a.min(b), a.max(b)];
+            sqlx::query_with(insert, arguments).execute(&mut *tx).await?;
+        }
+    }
+    Ok(())
+}
