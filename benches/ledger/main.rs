@@ -10,6 +10,7 @@ mod ledger;
 mod matching;
 mod pages;
 mod reads;
+mod records;
 mod server;
 mod sizes;
 mod targets;
@@ -25,7 +26,7 @@ use webhooks::Deliveries;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const PARTS: [&str; 7] = ["import", "webhooks", "scale", "families", "matching", "faults", "past"];
+const PARTS: [&str; 8] = ["import", "webhooks", "scale", "families", "matching", "faults", "past", "records"];
 /// The larger ledger holds this many times the events of the smaller.
 const SCALE: u32 = 10;
 
@@ -61,6 +62,9 @@ fn main() -> Result<()> {
     }
     if runs("faults") {
         checks::faults()?;
+    }
+    if runs("records") {
+        records::run(events * SCALE)?;
     }
     if runs("past") {
         checks::past(events)?;

@@ -92,7 +92,14 @@ impl Demo {
             Location::Url(_) => "export DATABASE_URL=…".to_owned(),
         };
         eprintln!("\nTo look around the demo's ledger:\n  {flag}");
-        for command in ["list settlements", "report differences", "find customer7@example.com", "show ID", "verify"] {
+        for command in [
+            "list settlements",
+            "report differences",
+            "report customers",
+            "find customer7@example.com",
+            "show ID",
+            "verify",
+        ] {
             eprintln!("  tieout {command}");
         }
         if self.listen.is_some() || !self.no_serve && std::io::stdout().is_terminal() {
@@ -140,7 +147,12 @@ async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
 
 async fn load(context: &Context<'_>) -> Result<()> {
     let mut company = Company::generate(plan());
-    let problems = company.plant_problems();
+    let (mut problems, own) = (company.plant_problems(), company.faulty_records());
+    problems.extend([
+        "orders that were never paid, paid twice, short, over, though cancelled, and in the wrong currency",
+        "a payment with no order, and a payout that nobody ordered",
+        "wire fees above the contract's",
+    ]);
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("demo.jsonl");
     company.write_archive(Order::Lifelike(SEED), std::fs::File::create(&path)?)?;
@@ -163,8 +175,13 @@ async fn load(context: &Context<'_>) -> Result<()> {
             .await??;
     }
     let actor = Actor { author: author.clone(), reason: "The company's own bank account".to_owned(), request: None };
-    context.app.act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() }).await?;
-    eprintln!("Imported its bank's statement, and Circle's.");
+    context
+        .app
+        .act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() + own.contract() })
+        .await?;
+    let (file, source) = (("orders.csv", own.csv().into_bytes()), Source::new(Trust::Imported, author));
+    crate::intake::records::import(&context.database.pool, client, file, &Default::default(), Some(source)).await??;
+    eprintln!("Imported its bank's statement, Circle's, and its own orders and payout instructions.");
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
     Ok(())
 }

@@ -211,7 +211,8 @@ pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
 /// be nearly empty, and may then spend minutes on a page. A small sample will do, and failing costs only speed.
 async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
     const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
-        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys; END $$";
+        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys,
+            records, record_keys, record_states, record_items, fee_items; END $$";
     if new_events >= 1_000.max(all_events / 5) {
         let _ = sqlx::raw_sql(ANALYZE).execute(pool).await;
     }

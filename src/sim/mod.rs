@@ -9,6 +9,7 @@ mod credit;
 mod delivery;
 mod families;
 mod faults;
+mod records;
 mod statements;
 mod treasury;
 pub mod trial;

@@ -1,0 +1,35 @@
+use super::*;
+
+#[test]
+fn customers_add_up_to_the_books_and_one_s_debt_covers_no_other() {
+    let mut refund = sale("r1", "20.00", "04-02", "");
+    (refund["payment"]["type"], refund["payment"]["fees"]) = ("refund".into(), usd("0.00"));
+    refund["payment"]["originalPayment"] = json!({"id": "p1", "type": "payment"});
+    let ledger = Ledger::with(&[
+        sale("p1", "100.00", "03-02", "A-1"),
+        sale("p2", "50.00", "04-01", "A-2"),
+        refund,
+        payout("o1", "90.00", "04-03", "bank-1"),
+    ]);
+    ledger.add_records("A-1,payment,100,USD,2026-03-02,,,ann,,,,10\nA-2,payment,50,USD,2026-04-01,,,bob,,,,5\nP-1,payout,90,USD,2026-04-03,o1,,bob");
+    assert_eq!(
+        ledger.pick(
+            "report customers --month 2026-04",
+            "customer opening received commission refunds payouts fees closing"
+        ),
+        [
+            "ann 90.00 0.00 0.00 -20.00 0.00 0.00 70.00",
+            "bob 0.00 50.00 -5.00 0.00 -90.00 0.00 -45.00",
+            "(none) 9.00 0.00 5.00 0.00 0.00 -1.00 13.00"
+        ]
+    );
+    assert_eq!(
+        ledger.pick("report customers --month 2026-04 --items", "category id balance")[..2],
+        ["opening - 90.00", "refunds r1 70.00"]
+    );
+    assert_eq!(ledger.pick("report coverage", "owed held surplus debts"), ["70.00 38.00 -32.00 45.00"]);
+    assert!(ledger.rows("breaks").is_empty());
+    ledger.adopt("customers_money = true");
+    assert_eq!(ledger.pick("breaks", "kind amount"), ["shortfall 32.00"]);
+    assert!(ledger.run("report nightly --date 2026-04-03").stdout.contains("shortfall"));
+}
