@@ -100,6 +100,19 @@ pub(super) async fn page(tx: &mut PgConnection, client: &str, queue: Queue, last
     Ok(names)
 }
 
+/// For those that were looked at before their page came.
+pub(super) async fn remove(
+    tx: &mut PgConnection,
+    client: &str,
+    queue: Queue,
+    (kinds, ids): (Vec<&str>, Vec<&str>),
+) -> Result<()> {
+    let delete = "DELETE FROM pending AS held USING unnest((SELECT $3::text[]), (SELECT $4::text[])) AS done (kind, id)
+                  WHERE held.client = $1 AND held.queue = $2 AND held.id = done.id AND held.kind = done.kind";
+    sqlx::query_with(delete, arguments![client, queue, kinds, ids]).execute(tx).await?;
+    Ok(())
+}
+
 pub(super) async fn clear(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<()> {
     sqlx::query("DELETE FROM pending WHERE client = $1 AND queue = $2").bind(client).bind(queue).execute(tx).await?;
     Ok(())

@@ -81,6 +81,13 @@ impl Company {
         };
         let mut rows = Vec::from_iter(self.kept().into_iter().zip(1..).filter_map(row));
         rows.sort_by_key(|row| row.at);
+        // A party cannot tell two wires of one amount apart.
+        let wires = Vec::from_iter(rows.iter().filter(|row| !row.party.is_empty()).map(|row| row.amount));
+        for row in rows.iter_mut().filter(|row| !row.party.is_empty()) {
+            if wires.iter().filter(|amount| **amount == row.amount).count() > 1 {
+                row.circle_id = row.items.concat();
+            }
+        }
         let rules = [
             ("card", "2.9", "0.30"),
             ("ach", "0.5", "0.25"),

@@ -9,7 +9,7 @@ use super::sides::{Decision, Item, Order, Stored};
 use super::{Terms, findings, resource_kind};
 use crate::db::{Rows, arguments, row};
 use crate::reconcile::Run;
-use crate::reconcile::pending::{Name, columns};
+use crate::reconcile::pending::{self, Name, Queue, columns};
 
 row! {
     struct KeyRow in "record_keys" {
@@ -164,6 +164,7 @@ impl<'n> Neighbourhood<'n> {
             let arguments = arguments![client, kinds, ids];
             run.replace(&among("kind", "id"), arguments.clone(), &found.shares).await?;
             run.replace(&own("resource_kind", "resource"), arguments, &found.unrecorded).await?;
+            pending::remove(run.tx, client, Queue::Items, columns(self.members[0].keys())).await?;
         }
         let (kinds, ids) = columns(self.members[1].keys());
         if !ids.is_empty() {

@@ -1,5 +1,7 @@
 //! Which items are which records' money: by a person, by Circle's id, by reference, and then by party.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 
 use super::Terms;
@@ -62,16 +64,33 @@ pub fn matching(orders: &[Order], items: &[Item], terms: &Terms) -> Matching {
                 (is_open[order], is_free[item]) = (false, false);
             }
         }
+        if likeness == Likeness::Party {
+            // Where there are several each way, a person chooses among them.
+            let rest = sought.iter().filter(|(_, order)| is_open[*order] && !orders[*order].cancelled);
+            let rest = rest.map(|(key, order)| (*order, &offered[candidates(key, &offered)]));
+            let rest = rest.filter(|(_, all)| all.len() <= MAX_SUGGESTED);
+            let rest = rest
+                .flat_map(|(order, all)| all.iter().map(move |&(_, item)| Pair { order, item, basis: Basis::Party }));
+            for pair in Vec::from_iter(rest.filter(|it| orders[it.order].decision(&items[it.item]).is_none())) {
+                (is_open[pair.order], is_free[pair.item]) = (false, false);
+                it.suggestions.push(pair);
+            }
+        }
     }
     it
 }
 
-/// The records and items that are each other's only candidate. `offered` is sorted.
+/// `offered` is sorted.
+fn candidates(key: &Key, offered: &[(Key, usize)]) -> Range<usize> {
+    offered.partition_point(|(it, _)| (it.digest, it.first) < (key.digest, key.first))
+        ..offered.partition_point(|(it, _)| (it.digest, it.first) <= (key.digest, key.last))
+}
+
+/// The records and items that are each other's only candidate.
 fn sole_pairs(sought: &[(Key, usize)], offered: &[(Key, usize)], items: usize) -> Vec<(usize, usize)> {
     let (mut steps, mut sole) = (vec![0i64; offered.len() + 1], Vec::new());
     for (key, order) in sought {
-        let start = offered.partition_point(|(it, _)| (it.digest, it.first) < (key.digest, key.first));
-        let end = offered.partition_point(|(it, _)| (it.digest, it.first) <= (key.digest, key.last));
+        let Range { start, end } = candidates(key, offered);
         steps[start] += 1;
         steps[end] -= 1;
         sole.extend((end == start + 1).then(|| (*order, offered[start].1)));

@@ -63,6 +63,7 @@ fn an_amount_alone_waits_for_a_person_and_a_second_candidate_undoes_a_match_by_p
     ledger.ok("match A-1 --reason seen");
     ledger.import(&[payout("o2", "7.00", "03-04", "bank-1")]);
     assert_eq!(ledger.sorted("list records", "id state basis"), ["A-1 matched person", "P-1 missing -"]);
+    assert_eq!(ledger.sorted("list links --status suggested", "evidence resource"), ["P-1 o1", "P-1 o2"]);
     ledger.refuses("match P-1 p1 --reason seen", "payout record");
     ledger.ok("match P-1 o1 o2 --reason seen");
     ledger.ok("unmatch A-1 --reason wrong");
