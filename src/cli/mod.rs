@@ -18,6 +18,7 @@ mod policy;
 mod rates;
 mod read;
 mod rebuild;
+mod records;
 mod replica;
 mod report;
 mod serve;
@@ -81,9 +82,12 @@ enum Command {
     /// Exchange rates, for values in another currency
     #[command(subcommand)]
     Rates(rates::Rates),
-    /// Put items in a settlement by hand, or join a bank line to its wires
+    /// Your own orders, invoices and instructions
+    #[command(subcommand)]
+    Records(records::Records),
+    /// Put items in a settlement by hand, or join a bank line or a record to its money
     Match(actions::Match),
-    /// Take items out of a settlement, or a bank line from its wire
+    /// Take items out of a settlement, or part a bank line or a record from its money
     Unmatch(actions::Match),
     /// Post a manual entry
     Adjust(actions::Adjust),
@@ -249,6 +253,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Sql(sql) => sql.run(context).await,
         Command::Breaks(breaks) => breaks.run(context).await,
         Command::Statement(statement) => statement.run(context).await,
+        Command::Records(records) => records.run(context).await,
         Command::Match(items) => items.run(context, true).await,
         Command::Unmatch(items) => items.run(context, false).await,
         Command::Adjust(adjust) => adjust.run(context).await,

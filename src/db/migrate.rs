@@ -23,6 +23,7 @@ const VIEWS: [&str; 8] = [
     include_str!("views/statements.sql"),
     include_str!("views/log.sql"),
     include_str!("views/checks.sql"),
+    include_str!("views/records.sql"),
     include_str!("views/comments.sql"),
 ];
 

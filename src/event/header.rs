@@ -29,6 +29,7 @@ pub enum EventKind {
     Erasure,
     Report,
     Close,
+    Records,
 }
 
 impl EventKind {

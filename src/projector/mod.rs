@@ -15,6 +15,7 @@ mod journal;
 mod load;
 mod pages;
 mod rates;
+mod records;
 mod retract;
 mod statements;
 mod store;
@@ -68,6 +69,9 @@ const TABLES: &[(&str, &str)] = &[
     ("reported_credit", "position, line"),
     ("master_wallets", "position"),
     ("rates", "position, day, base, quote"),
+    ("records", "kind, id"),
+    ("record_layouts", "position"),
+    ("record_decisions", "kind, id, item"),
     // Those that the checks write come last, from here on.
     ("changes", "client"),
     ("breaks", "kind, resource"),
@@ -79,6 +83,12 @@ const TABLES: &[(&str, &str)] = &[
     ("differences", "wallet, day, item"),
     ("bank_keys", "kind, id"),
     ("wires", "kind, id"),
+    ("watchers", "queue"),
+    ("pending", "queue, kind, id"),
+    ("record_keys", "kind, id"),
+    ("record_states", "kind, id"),
+    ("record_items", "kind, id"),
+    ("fee_items", "kind, id"),
 ];
 
 /// Told how many more events have been projected, and how many were waiting in all.
@@ -203,7 +213,8 @@ pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
 /// be nearly empty, and may then spend minutes on a page. A small sample will do, and failing costs only speed.
 async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
     const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
-        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys; END $$";
+        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys,
+            records, record_keys, record_states, record_items, fee_items; END $$";
     if new_events >= 1_000.max(all_events / 5) {
         let _ = sqlx::raw_sql(ANALYZE).execute(pool).await;
     }

@@ -5,5 +5,6 @@ pub mod circle;
 pub mod json;
 pub mod ledger;
 pub mod rates;
+pub mod records;
 pub mod table;
 pub mod text;

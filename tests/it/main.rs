@@ -26,6 +26,7 @@ mod log;
 mod manual;
 mod reading;
 mod real_input;
+mod records;
 mod released;
 mod replica;
 mod reports;

@@ -3,6 +3,7 @@
 pub mod openapi;
 pub mod rates;
 pub mod read;
+pub mod records;
 pub mod reports;
 pub mod statements;
 pub mod write;
@@ -86,6 +87,12 @@ fn table() -> Vec<Route> {
     use read::{Download, Paging};
     let statement =
         Route::post("statements", "Add a bank's or Circle's statement; safe to repeat", Value::Null, statements::add);
+    let records = Route::post(
+        "records",
+        "Add your own records, as JSON, CSV or a workbook; safe to repeat",
+        Value::Null,
+        records::add,
+    );
     let mut routes = vec![
         Route::get("openapi.json", "This description", openapi::describe).giving(Reply::Other("application/json")),
         Route::get("balances", "Each account's balance, debit-positive", read::balances)
@@ -131,7 +138,7 @@ fn table() -> Vec<Route> {
             write::retract,
         ),
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
-        Route { body: Some(("application/octet-stream", serde_json::json!({}))), ..statement }
+        statement.of_a_file()
             .taking::<statements::Statement>(),
         Route::post("rates", "Add the ECB's rates, or your own; safe to repeat", Value::Null, rates::add)
             .of_a_file()
@@ -144,6 +151,8 @@ fn table() -> Vec<Route> {
         )
         .of_a_file()
         .taking::<rates::GlTieOut>(),
+        records.of_a_file()
+            .taking::<records::Records>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);
