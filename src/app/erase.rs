@@ -38,7 +38,9 @@ impl App {
         if !request.dry_run && !table.rows.is_empty() {
             drop(self.caught_up(clients, progress).await?);
             // The planner's statistics hold samples of the old rows.
-            sqlx::raw_sql("VACUUM ANALYZE events, resources, actions, breaks").execute(&self.pool).await?;
+            sqlx::raw_sql("VACUUM ANALYZE events, resources, actions, breaks, records, record_items")
+                .execute(&self.pool)
+                .await?;
         }
         Ok((table, left))
     }

@@ -34,7 +34,8 @@ impl App {
             (request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?, Vec::new())
         };
         if let Some(into) = request.value_in {
-            reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section).await?;
+            reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section)
+                .await?;
             remarks.push(format!("Values are in {into}."));
         }
         let late = period.late_items(&mut snapshot, &head).await?;

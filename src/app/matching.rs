@@ -43,11 +43,16 @@ impl Scope<'_> {
              UNION SELECT client, NULL, NULL, NULL FROM breaks WHERE client = ANY ($1) AND resource = $2 AND kind = 'stale_match' AND last_position IS NULL",
         );
         let found: Vec<Target> = found.bind(self.clients).bind(name).fetch_all(&mut *self.snapshot.tx).await?;
+        if found.is_empty()
+            && let Some((client, link)) =
+                crate::intake::record_links::link(&mut self.snapshot.tx, self.clients, name, ids, matched).await?
+        {
+            return Ok(vec![(client, Act::MatchRecord(link))]);
+        }
         require!(found.len() < 2, "several clients have `{name}`; name one with --client");
-        let target = found
-            .into_iter()
-            .next()
-            .with_context(|| invalid!("`{name}` is neither a settlement nor a bank line in the log"))?;
+        let target = found.into_iter().next().with_context(|| {
+            invalid!("`{name}` is neither a settlement nor a bank line in the log, nor a record of yours")
+        })?;
         let act = match target.wallet {
             Some(_) => self.members(&target, name, ids, matched).await?,
             None if matched => self.join(&target, name, ids).await?,

@@ -66,10 +66,10 @@ impl Context<'_> {
 
 #[derive(clap::Args)]
 pub struct Match {
-    /// The settlement, or the id of a bank line from `list statement-lines`
-    #[arg(value_name = "SETTLEMENT|LINE")]
+    /// The settlement, the id of a bank line from `list statement-lines`, or the id of a record
+    #[arg(value_name = "SETTLEMENT|LINE|RECORD")]
     target: String,
-    /// Its payments, refunds and chargebacks; for a bank line, its wires, or none to confirm the one suggested
+    /// Its payments, refunds and chargebacks; for a bank line or a record, its money, or none to confirm the one suggested
     #[arg(value_name = "ID")]
     ids: Vec<String>,
     /// A file of ids: one a line, or one column of a table

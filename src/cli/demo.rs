@@ -95,6 +95,7 @@ impl Demo {
         for command in [
             "list settlements",
             "report differences",
+            "balances --in EUR",
             "report customers",
             "find customer7@example.com",
             "show ID",
@@ -181,7 +182,15 @@ async fn load(context: &Context<'_>) -> Result<()> {
         .await?;
     let (file, source) = (("orders.csv", own.csv().into_bytes()), Source::new(Trust::Imported, author));
     crate::intake::records::import(&context.database.pool, client, file, &Default::default(), Some(source)).await??;
-    eprintln!("Imported its bank's statement, Circle's, and its own orders and payout instructions.");
+    let days = (plan().start - Days::new(7)).iter_days().take(usize::from(DAYS) + 9).zip(0..);
+    let rates: String = days
+        .map(|(day, step)| format!("{day},EUR,USD,1.{}\n{day},ETH,USD,{}\n", 1_500 + step % 40 * 5, 3_000 + step * 4))
+        .collect();
+    let rates = format!("date,from,to,rate\n{rates}");
+    context.app.import_rates(client, "made-up-rates.csv", rates.as_bytes(), Default::default(), author).await?;
+    eprintln!(
+        "Imported its bank's statement, Circle's, its own orders and payout instructions, and made-up exchange rates."
+    );
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
     Ok(())
 }

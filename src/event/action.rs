@@ -67,6 +67,7 @@ pub enum Act {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         difference: Option<Money>,
     },
+    MatchRecord(super::RecordLink),
     /// The whole policy, as the TOML that was given.
     Policy {
         policy: String,
@@ -228,6 +229,13 @@ impl Act {
         match self {
             Self::MatchLine { item: Some(_), .. } => "match",
             Self::MatchLine { item: None, .. } => "unmatch",
+            Self::MatchRecord(link) => {
+                if link.linked {
+                    "match"
+                } else {
+                    "unmatch"
+                }
+            }
             other => other.into(),
         }
     }

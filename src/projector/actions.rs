@@ -29,6 +29,7 @@ impl Projection<'_> {
             Act::MatchLine { line, difference, .. } => (line.clone(), *difference, None),
             Act::Retract { batch } => (batch.to_string(), None, None),
             Act::Close { month, .. } | Act::ReopenMonth { month, .. } => (month.clone(), None, None),
+            Act::MatchRecord(link) => (link.record.clone(), None, None),
             Act::Policy { .. } => ("policy".to_owned(), None, None),
             Act::Adjust { entry, more, .. } => {
                 let others = if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
@@ -147,6 +148,7 @@ impl Projection<'_> {
             Act::MatchLine { line, item, more, .. } => {
                 self.link_by_hand(position, line, item.iter().chain(more).collect()).await?
             }
+            Act::MatchRecord(link) => self.link_record(link, step.position).await?,
             Act::Policy { policy } => {
                 // One that waits was written to replace the policy before this, and would take this back unseen.
                 self.lapse(None, &["policy"], step).await?;

@@ -159,6 +159,7 @@ pub async fn standing(connection: &mut PgConnection, at: &Outlook<'_>) -> Result
     found.retain(|it| it.kind != BreakKind::SettlementMissing || it.resource_kind != "chargeback" || it.since < due);
     found.iter_mut().for_each(|it| it.cleared = None);
     found.append(&mut deadlines::find(connection, at).await?);
+    super::on_reading(connection, at, &mut found).await?;
     let words = Words::of(connection, at).await?;
     found.append(&mut words.stale_write_offs(&found, at));
     let mut all: Vec<Break> = found.into_iter().map(|it| words.apply(at.client, it)).collect();

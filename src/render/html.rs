@@ -64,8 +64,9 @@ pub fn prose(text: &str) -> Markup {
 pub fn badge(status: &str) -> Markup {
     let (tone, sign) = match status {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
-        | "closed" | "matched" | "covered" => ("good", "✓"),
-        "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" => ("bad", "✕"),
+        | "closed" | "as_agreed" | "matched" | "covered" => ("good", "✓"),
+        "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" | "short"
+        | "over" | "duplicate" | "unwanted" | "wrong_currency" | "unrecorded" | "off" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
         | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => ("warn", "!"),
         _ => ("plain", "•"),

@@ -77,7 +77,7 @@ pub const VIEWS: &[View] = &[
     by("since", "since, id, opened_position", dated("breaks", "id kind resource currency amount since state assignee cause", &[])),
     by("date", "date, position", dated("reports", "date timezone verdict breaks known_at headline", &[])),
     by("date", "date, channel", dated("report-sends", "date channel state attempts sent_at next_at error", &[])),
-    by("cut_off", "position", dated("closes", "month timezone recorded_at author breaks known_at reason", &[])),
+    by("cut_off", "position", dated("closes", "month state timezone recorded_at author approved_by breaks known_at reason", &[])),
 ];
 
 #[derive(Clone, Debug, Default)]

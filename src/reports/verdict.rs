@@ -75,7 +75,8 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut, deadline
         Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
         None => None,
     };
-    let mut notes: Vec<_> = [total, checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
+    let mut notes: Vec<_> =
+        [total, checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
     notes.extend(super::coverage::notes(snapshot, client, cut).await?);
     Ok(Standing { ties, causes, notes })
 }

@@ -48,7 +48,9 @@ fn two_clients() -> Ledger {
         );
         ledger.ok(&format!("statement import bank.csv {flags}"));
         ledger.ok(&format!("report nightly --date 2026-03-02 {flags}"));
-        ledger.ok(&format!("close 2026-02 --reason {said} {flags}"));
+        ledger.ok(&format!("close 2026-03 --reason {said} {flags}"));
+        let entry = "--debit expenses:fx --credit suspense:x --amount 1 --attach bank.csv --require-approval";
+        ledger.ok(&format!("adjust {entry} --document {said} --reason {said} {flags}"));
     }
     ledger
 }
@@ -71,12 +73,16 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
         routes.extend(methods.map(|(_, method)| (method, line.split('"').nth(1).unwrap().to_owned())));
     }
     let report = site.ledger.pick(&format!("list reports --client {CLIENT}"), "position").remove(0);
+    let entry = site.ledger.pick(&format!("list actions --status waiting --client {CLIENT}"), "position").remove(0);
+    let attached = format!("position={entry}");
     let fill = |path: &str| {
         let query = match path.rsplit('/').next().unwrap() {
             "search" | "find" => "q=10.00",
             "trail" | "evidence" => "id=s2",
             "changes" => "from=1",
             "event" => "position=1",
+            "attachment" => &attached,
+            "postings" => "month=2026-03&account=income:payments&currency=USD",
             "journal" if path == "/journal" => "month=2026-01&target=xero&mapping=[accounts]",
             _ => "",
         };

@@ -2,7 +2,7 @@
 SELECT r.kind, r.id, r.wallet, r.first_position AS position, r.created_at AS created, r.amount, r.currency,
        CASE WHEN r.remark = 'returned' THEN coalesce(r.completed_at, r.created_at) ELSE r.completed_at END AS completed,
        CASE WHEN r.kind = 'payout' THEN r.other_amount END AS delivered, r.other_currency AS delivered_currency,
-       array_remove(ARRAY[r.tracking_ref, r.external_ref, payout.tracking_ref, payout.external_ref], NULL) AS refs,
+       array_remove(ARRAY[r.tracking_ref, r.external_ref, r.customer_ref, payout.tracking_ref, payout.external_ref], NULL) AS refs,
        CASE WHEN r.remark = 'returned' THEN r.id ELSE payout.id END AS bounced,
        CASE r.kind WHEN 'payout' THEN r.destination WHEN 'return' THEN payout.destination ELSE r.source END AS bank_account
 FROM unnest($2::text[]) AS wanted (id),

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use chrono::NaiveDate;
 use foldhash::HashMap;
 
 use super::{Leg, RATE_DECIMALS, Valuer};
-use crate::model::{Account, Amount, Currency, Money, invalid};
+use crate::model::{Account, Amount, Currency, Money};
 use crate::reports::period::{Balances, Period};
 use crate::reports::roll_forward::{self, PRIOR};
 use crate::reports::{Cell, Detail, Named, Section, Snapshot, Table, cells};
@@ -82,7 +82,10 @@ pub async fn add_values(
         Named::Settlement => job.settlements(),
         Named::Credit => job.at_closing_rate(&["principal", "fees"], &["line"]),
         Named::Ageing => job.at_closing_rate(&["amount"], &["account", "age"]),
-        _ => job.at_closing_rate(&["amount"], &[]),
+        Named::Differences => job.at_closing_rate(&["amount"], &["wallet"]),
+        Named::Customers => job.at_closing_rate(&["closing"], &[]),
+        Named::Coverage => job.at_closing_rate(&["owed"], &[]),
+        Named::Reconciliation => job.at_closing_rate(&["books"], &["account"]),
     }
 }
 
@@ -241,12 +244,10 @@ impl Job<'_> {
 
     fn at_closing_rate(&mut self, amounts: &[&str], labels: &[&str]) -> Result<()> {
         let (day, position) = (self.valuer.closing_day(&self.period.to), self.period.to.position);
-        let Section { summary, items, title, .. } = &mut *self.section;
-        let has = |column: &&str| summary.columns.iter().any(|it| it == column);
-        let is_whole = amounts.iter().chain(&["currency"]).all(has);
-        is_whole.then_some(()).context(invalid!("{title} has no one amount in a row to give a value to"))?;
+        let Section { summary, items, .. } = &mut *self.section;
         at_rates(self.valuer, summary, amounts, labels, |_, _| Some(day), position)?;
-        at_rates(self.valuer, items, amounts, labels, |_, _| Some(day), position)
+        let has_them = items.columns.iter().any(|column| column == amounts[0]);
+        at_rates(self.valuer, items, if has_them { amounts } else { &["amount"] }, labels, |_, _| Some(day), position)
     }
 }
 

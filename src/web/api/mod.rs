@@ -127,7 +127,7 @@ fn table() -> Vec<Route> {
             .giving(Reply::View("actions")),
         Route::post(
             "closes",
-            "Close a month. 409 lists the open breaks if it needs a reason",
+            "Close or reopen a month. 409 gives the open breaks and the `checklist` if it needs a reason",
             schema::<write::Close>(),
             write::close,
         ),
@@ -138,8 +138,7 @@ fn table() -> Vec<Route> {
             write::retract,
         ),
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
-        statement.of_a_file()
-            .taking::<statements::Statement>(),
+        statement.of_a_file().taking::<statements::Statement>(),
         Route::post("rates", "Add the ECB's rates, or your own; safe to repeat", Value::Null, rates::add)
             .of_a_file()
             .taking::<rates::Rates>(),
@@ -151,8 +150,7 @@ fn table() -> Vec<Route> {
         )
         .of_a_file()
         .taking::<rates::GlTieOut>(),
-        records.of_a_file()
-            .taking::<records::Records>(),
+        records.of_a_file().taking::<records::Records>(),
     ];
     for view in VIEWS.iter().filter(|view| !matches!(view.name, "balances" | "breaks")) {
         let list = move |visit: Visit| read::list(visit, view as &View);

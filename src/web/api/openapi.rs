@@ -26,6 +26,8 @@ pub fn action() -> Value {
     for kind in action["oneOf"].as_array_mut().into_iter().flatten() {
         kind["properties"]["reason"] =
             json!({"type": "string", "description": "Why. It is kept in the log with the token's name."});
+        kind["properties"]["dry_run"] =
+            json!({"type": "boolean", "description": "Give what it would post, and record nothing."});
         kind["required"].as_array_mut().into_iter().for_each(|required| required.push("reason".into()));
     }
     action

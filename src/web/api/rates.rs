@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::app::rates::Outcome;
 use crate::app::Text;
+use crate::app::rates::Outcome;
 use crate::export::mapping;
 use crate::model::{Currency, Moment, Month, invalid};
 use crate::reports::period::Period;

@@ -21,11 +21,12 @@ const SCRIPT: &str = "addEventListener('keydown',e=>{if(e.key=='/'&&!e.target.cl
 
 pub static SCRIPT_HASH: LazyLock<String> = LazyLock::new(|| source_hash(SCRIPT));
 
-const SECTIONS: [(&str, &str); 12] = [
+const SECTIONS: [(&str, &str); 13] = [
     ("Overview", "/"),
     ("Breaks", "/breaks"),
     ("Payments", "/list/payments"),
     ("Payouts", "/list/payouts"),
+    ("Records", "/list/records"),
     ("Settlements", "/list/settlements"),
     ("Transfers", "/list/transfers"),
     ("Credit", "/credit"),

@@ -8,8 +8,8 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::frame::{layout, notice};
-use crate::app::actions::Request;
 use crate::app::Text;
+use crate::app::actions::Request;
 use crate::export::journals::{self, By, Target};
 use crate::export::{Mapping, STARTER, mapping};
 use crate::model::{Currency, Month, Policy, invalid};

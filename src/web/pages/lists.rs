@@ -52,7 +52,7 @@ fn statuses(view: &str) -> &'static [&'static str] {
         }
         "unrecorded" => &["unrecorded", "not_checked"],
         "checked-fees" => &["off", "as_agreed"],
-        "actions" => &["done", "waiting", "rejected", "undone", "void"],
+        "actions" => &["done", "waiting", "rejected", "undone", "lapsed", "void"],
         _ => &[],
     }
 }

@@ -10,7 +10,6 @@ use maud::{Markup, html};
 use super::frame::{layout, notice};
 use super::lists::tabs;
 use crate::db::arguments;
-use crate::intake::retract;
 use crate::model::invalid;
 use crate::render::html::Grid;
 use crate::reports::{Cell, Snapshot, Table};
@@ -131,6 +130,9 @@ pub async fn file(visit: Visit) -> Answer {
 pub async fn retract(visit: Visit, body: Body) -> Answer {
     let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
     let (batch, reason) = (form.get("batch").unwrap_or_default().to_owned(), form.get("reason").unwrap_or_default());
-    retract::retract(&visit.app().pool, &visit.clients, &[batch], reason, &visit.holder.name.as_str().into()).await?;
+    let retracted = visit.app().retract(&visit.clients, &[batch], reason, &visit.holder.name.as_str().into()).await?;
+    if let Some(position) = retracted.waiting.first() {
+        return Ok(Redirect::to(&visit.href("/breaks", &[("done", &position.to_string())])).into_response());
+    }
     Ok(Redirect::to(&visit.href("/statements", &[("done", "retracted")])).into_response())
 }
