@@ -43,7 +43,8 @@ impl Import {
 
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let counts = self.append(context).await?;
-        let mut snapshot = context.snapshot_of(&[]).await?;
+        context.app.catch_up(&context.settings.clients, &super::context::event_progress("Booking")).await?;
+        let mut snapshot = context.app.snapshot_within(&context.settings.clients).await?;
         let mut table = Table::new(&["path", "new", "repeated", "refused", "skipped", "batch"]);
         for (path, it) in self.paths.iter().zip(&counts) {
             let batch = (it.new > 0).then(|| it.batch.to_string());

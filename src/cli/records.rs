@@ -126,7 +126,7 @@ impl Records {
                 Err(cause) => say("refused", &cause),
             }
             // The next file is compared with books that have this one.
-            heads = context.snapshot_of(&[]).await?.heads;
+            heads = context.app.snapshot_within(&context.settings.clients).await?.heads;
         }
         heads.retain(|head| head.client == client);
         context.output(Layout { empty: "No records.", ..Layout::default() }, table)?.finish(&heads)?;

@@ -112,8 +112,7 @@ impl Statement {
                 }
             }
         }
-        let mut snapshot = context.snapshot_of(&[]).await?;
-        snapshot.heads.retain(|head| head.client == client);
+        let mut snapshot = context.app.snapshot_within(&[client]).await?;
         let columns = SHOWN.split(' ').collect();
         let mut output = context.output(Layout { columns, empty: "No statements.", ..Layout::default() }, table)?;
         output.notes.extend(context.caution(&mut snapshot).await?);

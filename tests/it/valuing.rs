@@ -68,8 +68,8 @@ fn a_conversion_leaves_only_its_gain_or_loss() {
     }
     let values = sums(&ledger.rows("balances --as-of 2026-03-31 --in EUR"), "account", "value");
     assert_eq!(
-        (values["income:exchange:realised"], values["external:conversions"]),
-        (Amount::from_cents(100), Amount::ZERO)
+        (values["income:exchange:realised"], values.get("external:conversions")),
+        (Amount::from_cents(100), None)
     );
     let lines = sums(&csv_rows(&ledger.ok("export xero --month 2026-03 --in EUR").stdout), "*AccountCode", "*Amount");
     assert_eq!(lines["Exchange gain or loss"], Amount::from_cents(100));

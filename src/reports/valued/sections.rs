@@ -31,9 +31,9 @@ impl Values {
         self.sums.entry(format!("{key:?}")).or_insert((key, Amount::ZERO)).1 += value;
     }
 
-    fn add_all(&mut self, values: &Balances, more: &[Cell]) {
+    fn add_all(&mut self, values: &Balances, more: Vec<Cell>) {
         for ((account, currency), value) in values {
-            self.add([&cells![account.as_str(), *currency], more].concat(), *value);
+            self.add([cells![account.as_str(), *currency], more.clone()].concat(), *value);
         }
     }
 
@@ -116,7 +116,7 @@ impl Job<'_> {
         let moved = self.valuer.movement(self.snapshot, self.period, take).await?;
         let whole = |values: &Balances| {
             let mut column = by_account();
-            column.add_all(values, &[]);
+            column.add_all(values, Vec::new());
             column
         };
         for (name, values) in [
@@ -132,7 +132,7 @@ impl Job<'_> {
         for (rule, values) in
             [("prior_period", &moved.prior_rates), ("exchange", &moved.exchange)].into_iter().filter(|_| has_items)
         {
-            items.add_all(values, &cells![VALUATION, Cell::Null, rule, Cell::Null]);
+            items.add_all(values, cells![VALUATION, Cell::Null, rule, Cell::Null]);
         }
         self.attach_items(items)
     }
@@ -159,9 +159,9 @@ impl Job<'_> {
             ("Closing balance", moved.closing, false),
         ] {
             values.retain(|(account, _), _| is_shown(account));
-            lines.add_all(&values, &cells![category]);
+            lines.add_all(&values, cells![category]);
             if is_item {
-                items.add_all(&values, &cells![category, VALUATION, Cell::Null]);
+                items.add_all(&values, cells![category, VALUATION, Cell::Null]);
             }
         }
         let summary = &mut self.section.summary;
@@ -204,9 +204,9 @@ impl Job<'_> {
         };
         let mut corrected = self.valuer.movement(self.snapshot, self.period, take).await?.prior_rates;
         corrected.retain(|(account, _), _| is_fee(account));
-        lines.add_all(&corrected, &cells![VALUATION, true]);
+        lines.add_all(&corrected, cells![VALUATION, true]);
         if has_items {
-            items.add_all(&corrected, &cells![VALUATION, true, Cell::Null]);
+            items.add_all(&corrected, cells![VALUATION, true, Cell::Null]);
         }
         lines.attach(&mut self.section.summary, "value", &self.period.client);
         self.attach_items(items)
