@@ -25,7 +25,7 @@ pub mod settlements;
 pub mod statements;
 mod twins;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use sqlx::PgConnection;
 
 pub use bank::{undeclared, wires};
@@ -34,9 +34,7 @@ pub use deadlines::Deadlines;
 pub use findings::{Check, Episode};
 pub use history::Run;
 pub use master::{Master, master};
-pub use policy::policy;
-
-use crate::model::{Damage, Policy};
+pub use policy::{policy, policy_at};
 
 /// Runs every check on what has changed. The caller holds the client's checkpoint.
 pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
@@ -53,16 +51,6 @@ pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
         fees::run(run, &changes).await?;
     }
     Ok(())
-}
-
-/// The policy that was in force at a position.
-pub async fn policy_at(connection: &mut PgConnection, client: &str, position: i64) -> Result<Policy> {
-    let latest = "SELECT policy FROM policies WHERE client = $1 AND position <= $2 ORDER BY position DESC LIMIT 1";
-    let text: Option<String> =
-        sqlx::query_scalar(latest).bind(client).bind(position).fetch_optional(connection).await?;
-    Policy::parse(&text.unwrap_or_default())
-        .ok()
-        .context(Damage("the stored policy cannot be read; upgrade tieout, or run `tieout verify`".into()))
 }
 
 /// Adds to the stored breaks those on records, fees and customers' money that are worked out on reading.

@@ -71,7 +71,7 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut, deadline
     let checked = Vec::from_iter(checked).join(", ");
     let checked =
         (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
-    let total = match crate::reconcile::policy(&mut snapshot.tx, client).await?.0.reporting_currency {
+    let total = match crate::reconcile::policy_at(&mut snapshot.tx, client, cut.position).await?.reporting_currency {
         Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
         None => None,
     };

@@ -100,7 +100,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
         pending::watch(run.tx, client, Queue::Fees).await?;
         pending::add_all(run.tx, client, Queue::Fees).await?;
     }
-    let (zone, mut last, mut is_more) = (records::zone(&policy)?, Name::default(), true);
+    let (zone, mut last, mut is_more) = (records::zone(&policy), Name::default(), true);
     while is_more {
         let names = pending::page(run.tx, client, Queue::Fees, &mut last).await?;
         is_more = names.len() == pending::PAGE;

@@ -20,8 +20,8 @@ pub use sides::Stored;
 use super::pending::{self, Name, Queue};
 use super::{Change, Changes, Run, policy};
 use crate::db::{arguments, stored_as_text};
+use crate::model::Policy;
 use crate::model::policy::contract;
-use crate::model::{Policy, invalid};
 use crate::sources::records::RecordKind;
 use neighbourhood::Neighbourhood;
 
@@ -42,9 +42,8 @@ struct Terms {
 }
 
 /// The zone whose days the records and the contract speak of.
-pub(super) fn zone(policy: &Policy) -> Result<Tz> {
-    let name = policy.timezone.as_ref().map_or("UTC".to_owned(), ToString::to_string);
-    Ok(name.parse().map_err(|_| invalid!("the policy's timezone `{name}` is not one such as America/New_York"))?)
+pub(super) fn zone(policy: &Policy) -> Tz {
+    policy.zone().unwrap_or(Tz::UTC)
 }
 
 pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
@@ -57,7 +56,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
         pending::add_all(run.tx, client, queue).await?;
     }
     let (policy, _) = policy(run.tx, client).await?;
-    let terms = Terms { zone: zone(&policy)?, records: policy.records, spans: spans(run.tx, client).await? };
+    let terms = Terms { zone: zone(&policy), records: policy.records, spans: spans(run.tx, client).await? };
     // Every key is written first, or a page would take for open what a later page's items have paid.
     for is_indexed in [false, true] {
         for queue in queues {

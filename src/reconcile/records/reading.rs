@@ -76,7 +76,7 @@ async fn gather(
     policy: &Policy,
     found: &mut Vec<Episode>,
 ) -> Result<()> {
-    let (zone, mut by_day) = (zone(policy)?, BTreeMap::<_, Vec<Episode>>::new());
+    let (zone, mut by_day) = (zone(policy), BTreeMap::<_, Vec<Episode>>::new());
     for it in found.extract_if(.., |it| it.kind == BreakKind::Unrecorded) {
         by_day.entry((it.resource_kind.clone(), it.since.day_in(zone))).or_default().push(it);
     }
