@@ -75,6 +75,8 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
     let report = site.ledger.pick(&format!("list reports --client {CLIENT}"), "position").remove(0);
     let entry = site.ledger.pick(&format!("list actions --status waiting --client {CLIENT}"), "position").remove(0);
     let attached = format!("position={entry}");
+    let statement = site.ledger.pick(&format!("list statements --client {CLIENT}"), "position").remove(0);
+    let statement = format!("position={statement}");
     let fill = |path: &str| {
         let query = match path.rsplit('/').next().unwrap() {
             "search" | "find" => "q=10.00",
@@ -82,6 +84,7 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
             "changes" => "from=1",
             "event" => "position=1",
             "attachment" => &attached,
+            "file" => &statement,
             "postings" => "month=2026-03&account=income:payments&currency=USD",
             "journal" if path == "/journal" => "month=2026-01&target=xero&mapping=[accounts]",
             _ => "",
