@@ -7,7 +7,8 @@ use crate::log::Head;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
 use crate::reports::period::{self, Cut, Period};
-use crate::reports::{self, Detail, Named, Question, Section, balances, reconciliation, tie_out};
+use crate::reports::postings::{self, Postings};
+use crate::reports::{self, Detail, Named, Question, Section, Snapshot, balances, reconciliation, tie_out};
 
 impl App {
     /// Gives the figures, the head that they reflect, and a sentence on the period.
@@ -33,6 +34,9 @@ impl App {
         } else {
             (request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?, Vec::new())
         };
+        if matches!(request.report, Named::Fees | Named::RollForward) {
+            remarks.extend(reports::payout_fees_not_from_wallet(&mut snapshot, &period).await?);
+        }
         if let Some(into) = request.value_in {
             reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section)
                 .await?;
@@ -49,6 +53,29 @@ impl App {
         });
         let about: Vec<String> = [Some(period.about()), late, assumed].into_iter().flatten().chain(remarks).collect();
         Ok((section, head, about.join(" ")))
+    }
+
+    /// The postings behind a balance, and the snapshot to read them in. `is_compared` is for a figure from a report
+    /// that compares with Circle, and so may assume the master wallet.
+    pub async fn postings(
+        &self,
+        client: &str,
+        question: postings::Question,
+        known_at: Option<KnownAt>,
+        is_compared: bool,
+    ) -> Result<(Postings, Snapshot)> {
+        require!(
+            question.month.is_none() || question.ends == (None, None),
+            "give a month, or the two ends of a period, but not both"
+        );
+        let (mut snapshot, head) = self.snapshot_at(client, known_at, super::SILENT).await?;
+        if question.month.is_some() {
+            snapshot.zone = self.zone_of(&mut snapshot.tx, client).await?;
+        }
+        if is_compared {
+            tie_out::assume_master(&mut snapshot, client).await?;
+        }
+        Ok((Postings::read(&mut snapshot, &head, question).await?, snapshot))
     }
 
     /// What moved between two positions or times, in the postings dated up to `as_of`.

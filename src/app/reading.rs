@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::{App, Text};
 use crate::model::{BreakKind, BreakState, Moment, Time};
 use crate::reconcile::queue::Break;
-use crate::reports::{Detail, Snapshot, breaks, trail};
+use crate::reports::{Detail, Snapshot, breaks, find, trail};
 
 /// Which breaks. With nothing given, those that need attention.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -60,7 +60,7 @@ impl App {
         let hidden = found.iter().filter(is_hidden).count();
         found.retain(|it| queue.admits(it, it.age_days(now)));
         let notes = [
-            (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; --all shows them.")),
+            (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; `tieout breaks --all` shows them.")),
             (as_of.is_some_and(|as_of| as_of < Time::now())).then(|| {
                 "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
             }),
@@ -68,9 +68,15 @@ impl App {
         Ok(Queued { breaks: found, now, notes: notes.into_iter().flatten().collect() })
     }
 
-    /// An id's whole trail, with its breaks and what people did about them.
+    /// An id's whole trail, with its breaks and what people did about them. The start of an id will do, if only one has it.
     pub async fn trail(&self, snapshot: &mut Snapshot, id: &str, members: Detail) -> Result<trail::Trail> {
         let all = breaks::breaks(snapshot, &self.deadlines, Time::now(), true).await?;
-        trail::trail(snapshot, id, &all, members).await
+        let found = trail::trail(snapshot, id, &all, members).await?;
+        if let ([client], true) = (snapshot.clients().as_slice(), found.table.rows.is_empty())
+            && let Some(whole) = find::whole_ids(snapshot, client, &[id]).await?.pop().filter(|whole| whole != id)
+        {
+            return trail::trail(snapshot, &whole, &all, members).await;
+        }
+        Ok(found)
     }
 }

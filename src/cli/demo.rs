@@ -24,6 +24,7 @@ use crate::web::{self, tokens};
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;
+const CREDIT_LINE: &str = "\n[[credit_line]]\nlimit = \"100000.00\"\nmin_balance = \"10000.00\"\n";
 
 #[derive(clap::Args)]
 pub struct Demo {
@@ -175,10 +176,10 @@ async fn load(context: &Context<'_>) -> Result<()> {
             .import(&context.database.pool, name, text.into_bytes(), Source::new(Trust::Imported, author))
             .await??;
     }
-    let actor = Actor { author: author.clone(), reason: "The company's own bank account".to_owned(), request: None };
+    let actor = Actor { author: author.clone(), reason: "The company's own bank account, its contract and its credit line".to_owned(), request: None };
     context
         .app
-        .act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() + own.contract() })
+        .act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() + own.contract() + CREDIT_LINE })
         .await?;
     let (file, source) = (("orders.csv", own.csv().into_bytes()), Source::new(Trust::Imported, author));
     crate::intake::records::import(&context.database.pool, client, file, &Default::default(), Some(source)).await??;

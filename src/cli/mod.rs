@@ -58,6 +58,8 @@ enum Command {
     Import(import::Import),
     /// Show each account's balance, debit-positive
     Balances(read::Balances),
+    /// Show the postings behind a balance, by date, with a running balance
+    Postings(read::Postings),
     /// List a view: payments, payouts, settlements, credit-lines and more
     List(read::List),
     /// Show the audit trail of an id, a tracking reference or a transaction hash
@@ -248,6 +250,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Import(import) => import.run(context).await,
         Command::Balances(balances) => balances.run(context).await,
         Command::List(list) => list.run(context).await,
+        Command::Postings(postings) => postings.run(context).await,
         Command::Show(show) => show.run(context).await,
         Command::Find(find) => find.run(context).await,
         Command::Sql(sql) => sql.run(context).await,

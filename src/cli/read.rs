@@ -1,4 +1,4 @@
-//! The commands that only read: `balances`, `list`, `show`, `find` and `sql`.
+//! The commands that only read: `balances`, `postings`, `list`, `show`, `find` and `sql`.
 
 use std::io::Write;
 
@@ -9,7 +9,8 @@ use super::{Context, Status};
 use crate::model::{KnownAt, Moment, printable};
 use crate::render::{Format, Output};
 use crate::reports::list::{self, VIEWS, View};
-use crate::reports::{Detail, Layout, balances, find, trail};
+use crate::reports::window::Sort;
+use crate::reports::{Detail, Layout, balances, find, postings, trail};
 
 #[derive(Default, clap::Args)]
 pub struct Balances {
@@ -59,6 +60,39 @@ impl Balances {
 }
 
 #[derive(clap::Args)]
+pub struct Postings {
+    /// The account, with those below it
+    account: String,
+    #[arg(long, default_value = "USD")]
+    currency: crate::model::Currency,
+    /// From this time, or the start of this date [default: 31 days before its latest posting]
+    #[arg(long, value_name = "T")]
+    from: Option<Moment>,
+    /// Up to this time, or the end of this date
+    #[arg(long, alias = "as-of", value_name = "T")]
+    to: Option<Moment>,
+    /// A month as the general ledger has it
+    #[arg(long, value_name = "YYYY-MM", conflicts_with_all = ["from", "to"])]
+    month: Option<crate::model::Month>,
+    /// Count only what the log held at this time or position
+    #[arg(long, value_name = "T|POSITION")]
+    known_at: Option<KnownAt>,
+}
+
+impl Postings {
+    pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let Self { account, currency, from, to, month, known_at } = self;
+        let question = postings::Question { account, currency, month, ends: (from, to), is_credit_positive: false };
+        let (found, mut snapshot) = context.app.postings(&context.sole_client().await?, question, known_at, false).await?;
+        let mut output = context.output(postings::layout(), crate::reports::Table::new(&postings::COLUMNS))?;
+        found.each_row(&mut snapshot, (0, usize::MAX), |row| output.row(row)).await?;
+        output.notes.push(found.about());
+        output.finish(&snapshot.heads)?;
+        Ok(Status::Done)
+    }
+}
+
+#[derive(clap::Args)]
 pub struct List {
     /// The view. Without one, all are described
     #[arg(value_parser = view_names())]
@@ -90,6 +124,9 @@ pub struct List {
     /// Only the first N rows [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
     limit: Option<i64>,
+    /// Order by this column; with - before it, the largest or latest first
+    #[arg(long, value_name = "COLUMN", allow_hyphen_values = true)]
+    sort: Option<Sort>,
     /// Show every column in a table, as JSON and CSV always do
     #[arg(long)]
     wide: bool,
@@ -113,9 +150,9 @@ impl List {
             context.output(Layout::default(), view.describe(&mut snapshot).await?)?.finish(&[])?;
             return Ok(Status::Done);
         }
-        let Self { from, to, status, wallet, settlement, currency, account, with, limit, .. } = self;
+        let Self { from, to, status, wallet, settlement, currency, account, with, limit, sort, .. } = self;
         let (filter, columns) = (
-            list::Filter { from, to, status, wallet, settlement, currency, account, with, limit },
+            list::Filter { from, to, status, wallet, settlement, currency, account, with, limit, sort },
             view.columns(&mut snapshot).await?,
         );
         view.query(&snapshot, "", &columns, &filter, None)?;
@@ -157,10 +194,14 @@ impl Show {
             trail.events.iter().try_for_each(|(_, event)| out.write_all(&event.body).and_then(|()| writeln!(out)))?;
         } else if context.settings.format != Format::Table {
             let mut output = context.output(Layout::default(), trail.table)?;
+            output.extra.insert("summary".to_owned(), serde_json::to_value(trail.summary)?);
             output.notes = notes;
             output.finish(&snapshot.heads)?;
         } else if found {
             let legend = format!("Times are in {zone}. A posting's position is that of the event that caused it.");
+            if let Some(summary) = &trail.summary {
+                println!("Payment {}\n{}\n", printable(&summary.id), printable(&summary.brief()));
+            }
             trail::narrow(&mut trail.table);
             crate::render::print_sections(
                 &trail.table,
@@ -176,8 +217,15 @@ impl Show {
 
 #[derive(clap::Args)]
 pub struct Find {
-    /// An email, a name, a phone number, last four digits, an amount, an address, or part of an id
+    /// An email, a name, a phone number, last four digits, an amount, an address, part of an id, or words of a bank line or a reason
+    #[arg(allow_negative_numbers = true)]
     text: String,
+    /// From this time, or the start of this date
+    #[arg(long, value_name = "T")]
+    from: Option<Moment>,
+    /// Up to this time, or the end of this date
+    #[arg(long, value_name = "T")]
+    to: Option<Moment>,
     /// The most rows to show
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
     limit: u32,
@@ -186,7 +234,9 @@ pub struct Find {
 impl Find {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
-        let find::Found { table, more, .. } = find::find(&mut snapshot, &self.text, self.limit as usize, true).await?;
+        let (text, limit) = (self.text.as_str(), self.limit as usize);
+        let search = find::Search { text, from: self.from, to: self.to, limit, thorough: true, ..Default::default() };
+        let find::Found { table, more, .. } = find::find(&mut snapshot, &search).await?;
         let mut output = context.output(find::layout(), table)?;
         output
             .notes

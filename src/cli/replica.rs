@@ -9,6 +9,7 @@ use super::token::Token;
 pub fn admit(command: &Command) -> Result<()> {
     let need = match command {
         Command::Balances(_)
+        | Command::Postings(_)
         | Command::List(_)
         | Command::Show(_)
         | Command::Find(_)

@@ -268,7 +268,9 @@ impl Projection<'_> {
     async fn set_policy(&mut self, policy: &str, step: Step) -> Result<()> {
         let insert = sqlx::query("INSERT INTO policies (client, position, policy) VALUES ($1, $2, $3)");
         insert.bind(self.client).bind(step.position).bind(policy).execute(&mut *self.tx).await?;
-        if let Some(wallet) = reconcile::policy(self.tx, self.client).await?.0.master_wallet {
+        let (policy, _) = reconcile::policy(self.tx, self.client).await?;
+        self.take_credit_terms(&policy.credit_lines, step.position).await?;
+        if let Some(wallet) = policy.master_wallet {
             self.name_master(&wallet, step).await?;
         }
         self.mark_dirty(Change::Terms).await

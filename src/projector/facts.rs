@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::fold::Projection;
 use crate::books::Step;
 use crate::db::arguments;
+use crate::model::policy::contract::CreditLine;
 use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Money, Time};
 use crate::reconcile::{self, Change, Changes};
 use crate::sources::circle::api::Fact;
@@ -39,6 +40,18 @@ impl Projection<'_> {
                 self.mark_dirty(Change::Credit).await
             }
         }
+    }
+
+    /// A policy's word on what only Circle's API would otherwise give.
+    pub(super) async fn take_credit_terms(&mut self, lines: &[CreditLine], position: i64) -> Result<()> {
+        let end = "UPDATE credit_terms SET last_position = $2 - 1 WHERE client = $1 AND last_position IS NULL";
+        sqlx::query_with(end, arguments![self.client, position]).execute(&mut *self.tx).await?;
+        for CreditLine { id, currency, limit, min_balance } in lines {
+            let insert = "INSERT INTO credit_terms (client, position, line, currency, credit_limit, min_balance) VALUES ($1, $2, $3, $4, $5, $6)";
+            let arguments = arguments![self.client, position, id, currency, limit, min_balance];
+            sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
+        }
+        Ok(())
     }
 
     pub(super) async fn name_master(&mut self, wallet: &str, step: Step) -> Result<()> {

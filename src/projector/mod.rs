@@ -57,6 +57,7 @@ const TABLES: &[(&str, &str)] = &[
     ("actions", "position"),
     ("hand_links", "line"),
     ("policies", "position"),
+    ("credit_terms", "position, currency"),
     ("statements", "position, number"),
     ("statement_files", "position"),
     ("statement_outlines", "position, number"),

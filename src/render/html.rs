@@ -9,6 +9,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::text;
 use crate::model::printable;
 use crate::reports::verdict::{Cause, Verdict};
+use crate::reports::window::Sort;
 use crate::reports::{Cell, Layout, Table};
 
 pub const STYLE: &str = include_str!("style.css");
@@ -64,11 +65,11 @@ pub fn prose(text: &str) -> Markup {
 pub fn badge(status: &str) -> Markup {
     let (tone, sign) = match status {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
-        | "closed" | "as_agreed" | "matched" | "covered" => ("good", "✓"),
+        | "settled" | "closed" | "as_agreed" | "matched" | "covered" => ("good", "✓"),
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" | "short"
         | "over" | "duplicate" | "unwanted" | "wrong_currency" | "unrecorded" | "off" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
-        | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => ("warn", "!"),
+        | "unsettled" | "replaced" | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => ("warn", "!"),
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
@@ -87,7 +88,7 @@ pub fn verdict(verdict: Verdict, headline: &str, more: Markup) -> Markup {
 const MAX_CAUSES: usize = 10;
 
 /// Why the books do not tie. `all` leads to every difference.
-pub fn causes(causes: &[Cause], all: &str, link: impl Fn(&Cause) -> String) -> Markup {
+pub fn causes(causes: &[Cause], all: &str, link: impl Fn(&Cause) -> String, prose: Prose<'_>) -> Markup {
     html! { @if !causes.is_empty() { ul.causes {
         @for cause in causes.iter().take(MAX_CAUSES) {
             li { a href=(link(cause)) { @if cause.money.amount.is_positive() { "+" } (cause.money) } " " (prose(&cause.explanation)) }
@@ -99,6 +100,9 @@ pub fn causes(causes: &[Cause], all: &str, link: impl Fn(&Cause) -> String) -> M
 /// Where a cell leads, given its row and its column's name.
 pub type Links<'l> = &'l dyn Fn(&[Cell], &str) -> Option<String>;
 
+/// How tieout's own sentences are shown.
+pub type Prose<'p> = &'p dyn Fn(&str) -> Markup;
+
 pub struct Grid<'g> {
     pub table: &'g Table,
     pub layout: &'g Layout,
@@ -106,11 +110,17 @@ pub struct Grid<'g> {
     /// Totals are of all rows, even those past the limit.
     pub limit: usize,
     pub links: Links<'g>,
+    pub prose: Prose<'g>,
+    /// For one page of a list: the rows to total in place of its own.
+    pub whole: Option<&'g Table>,
+    /// The address that sorts by a column, if the list can be sorted.
+    pub sorting: &'g dyn Fn(&str) -> Option<String>,
+    pub sorted: Option<&'g Sort>,
 }
 
 impl<'g> Grid<'g> {
     pub fn new(table: &'g Table, layout: &'g Layout, zone: Tz) -> Self {
-        Self { table, layout, zone, limit: usize::MAX, links: &|_, _| None }
+        Self { table, layout, zone, limit: usize::MAX, links: &|_, _| None, prose: &prose, whole: None, sorting: &|_| None, sorted: None }
     }
 
     pub fn render(&self) -> Result<Markup> {
@@ -123,7 +133,8 @@ impl<'g> Grid<'g> {
         shown.retain(|at| {
             !(one_client && table.columns[*at] == "client") && table.rows.iter().any(|row| row[*at] != Cell::Null)
         });
-        let totals = if table.rows.len() > 1 { text::totals(table, layout, &shown)? } else { Vec::new() };
+        let whole = self.whole.or(Some(table).filter(|_| table.rows.len() > 1));
+        let totals = whole.map(|whole| text::totals(whole, layout, &shown)).transpose()?.unwrap_or_default();
         let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
         let anchor = |row: &[Cell]| {
             table
@@ -135,7 +146,7 @@ impl<'g> Grid<'g> {
         let more = table.rows.len().saturating_sub(limit);
         Ok(html! {
             div.scroll tabindex="0" { table {
-                thead { tr { @for &(at, number) in &shown { th.n[number] scope="col" { (heading(&table.columns[at])) } } } }
+                thead { tr { @for &(at, number) in &shown { (self.head(&table.columns[at], number)) } } }
                 tbody {
                     @for row in table.rows.iter().take(limit) {
                         tr.subtotal[table.is_subtotal(row)] id=[anchor(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
@@ -149,16 +160,22 @@ impl<'g> Grid<'g> {
         })
     }
 
+    fn head(&self, column: &str, is_number: bool) -> Markup {
+        let way = self.sorted.filter(|sort| sort.column == column).map(|sort| if sort.is_descending { "descending" } else { "ascending" });
+        html! { th.n[is_number] scope="col" aria-sort=[way] {
+            @if let Some(href) = (self.sorting)(column) { a href=(href) { (heading(column)) } } @else { (heading(column)) }
+        } }
+    }
+
     pub fn cell(&self, row: &[Cell], at: usize) -> Markup {
         let (column, text) = (self.table.columns[at].as_str(), row[at].for_people(self.zone));
         let content = match (&row[at], column) {
             (Cell::Null, _) => return html! {},
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
             (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
-            (
-                Cell::Text(_),
-                "explanation" | "detail" | "reason" | "text" | "headline" | "error" | "event" | "description",
-            ) => html! { span.prose { (prose(&text)) } },
+            (Cell::Text(_), "explanation" | "detail" | "headline") => html! { span.prose { ((self.prose)(&text)) } },
+            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary") => html! { span.prose { (text) } },
+            (Cell::Text(_), "debit" | "credit") => html! { span.wraps { (text) } },
             // Two of these often differ only at the end.
             (Cell::Text(_), "file" | "account") => html! { (text) },
             (Cell::Text(_), _) if text.len() >= 16 && !text.contains([' ', ':', '@']) => {

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::paging::{self, Page};
 use super::{Layout, Snapshot, Table, cells};
-use crate::model::{Amount, Currency, MINUTE, Time};
+use crate::model::{Amount, Currency, MINUTE, Money, Time};
 use crate::reconcile::Deadlines;
 use crate::reconcile::queue::{self, Break, Outlook};
 use crate::reconcile::records::is_money_out;
@@ -22,7 +22,7 @@ pub async fn at(
 ) -> Result<Vec<Break>> {
     let master = snapshot.wallets.compared_master(client);
     let mut all = queue::standing(&mut snapshot.tx, &Outlook { client, position, now, deadlines, master }).await?;
-    sort(&mut all, Order::Age);
+    sort(&mut all, Order::Age, false);
     Ok(all)
 }
 
@@ -35,7 +35,7 @@ pub async fn breaks(snapshot: &mut Snapshot, deadlines: &Deadlines, now: Time, h
             all.append(&mut queue::cleared(&mut snapshot.tx, &head.client, head.position).await?);
         }
     }
-    sort(&mut all, Order::Age);
+    sort(&mut all, Order::Age, false);
     Ok(all)
 }
 
@@ -56,6 +56,17 @@ pub fn causes(breaks: &[Break]) -> Vec<Option<&Break>> {
 /// What a break adds to a total: its amount without its sign, so that two never cancel, and nothing if its cause has one.
 pub fn counted(it: &Break, cause: Option<&Break>) -> Amount {
     it.amount.filter(|_| cause.is_none_or(|cause| cause.amount.is_none())).unwrap_or_default().abs()
+}
+
+/// Their amounts in each currency, with each cause counted once.
+pub fn totals(breaks: &[Break]) -> Vec<Money> {
+    let mut totals = BTreeMap::<Currency, Amount>::new();
+    for (it, cause) in breaks.iter().zip(causes(breaks)) {
+        if let Some(money) = it.money() {
+            *totals.entry(money.currency).or_default() += counted(it, cause);
+        }
+    }
+    totals.into_iter().map(|(currency, amount)| Money::new(amount, currency)).collect()
 }
 
 pub fn layout() -> Layout {
@@ -165,9 +176,9 @@ fn keys(breaks: &[Break], order: Order, backwards: bool) -> Vec<Vec<String>> {
     breaks.iter().zip(causes(breaks)).map(key).collect()
 }
 
-fn sort(breaks: &mut Vec<Break>, order: Order) {
-    let mut keyed: Vec<_> = keys(breaks, order, false).into_iter().zip(breaks.drain(..)).collect();
-    keyed.sort_by(|a, b| a.0.cmp(&b.0));
+pub fn sort(breaks: &mut Vec<Break>, order: Order, backwards: bool) {
+    let mut keyed: Vec<_> = keys(breaks, order, backwards).into_iter().zip(breaks.drain(..)).collect();
+    keyed.sort_by(|a, b| if backwards { b.0.cmp(&a.0) } else { a.0.cmp(&b.0) });
     breaks.extend(keyed.into_iter().map(|(_, it)| it));
 }
 

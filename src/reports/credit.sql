@@ -1,26 +1,22 @@
 -- What is owed and reserved, draw by draw. It is from the journal, so that manual entries count and a past date is as it was.
--- $1 client, $2 end, $3 position, $4 the clock, $5 the account of principal, $6 that of fees.
+-- $1 client, $2 end, $3 position, $4 the clock, $5 the only line, if just one was known.
 WITH known AS MATERIALIZED (
     SELECT * FROM resource_versions
     WHERE client = $1 AND kind IN ('draw', 'credit_fee', 'repayment', 'credit_line') AND $3 BETWEEN first_position AND coalesce(last_position, $3)
 ), owed AS (
-    SELECT kind, id, currency, -coalesce(sum(change) FILTER (WHERE account = $5), 0) AS principal,
-           -coalesce(sum(change) FILTER (WHERE account = $6), 0) AS fees, 0 AS reserved
-    FROM journal, LATERAL (VALUES (debit, amount), (credit, -amount)) AS leg (account, change)
-    WHERE client = $1 AND effective_at <= $2 AND position <= $3 AND NOT summed AND (debit IN ($5, $6) OR credit IN ($5, $6))
-    GROUP BY kind, id, currency
+    SELECT kind, id, currency, sum(principal) AS principal, sum(fees) AS fees, 0 AS reserved, sum(unassigned) AS unassigned
+    FROM credit_legs WHERE client = $1 AND effective_at <= $2 AND position <= $3 GROUP BY kind, id, currency
 ), reserved AS (
-    SELECT kind, id, currency, 0, 0, amount FROM known WHERE kind = 'draw' AND amount IS NOT NULL AND created_at <= $2
+    SELECT kind, id, currency, 0, 0, amount, 0 FROM known WHERE kind = 'draw' AND amount IS NOT NULL AND created_at <= $2
     AND (status IN ('funds_reserved', 'requested') OR booked_at IS NOT NULL AND id NOT IN (SELECT id FROM owed WHERE kind = 'draw')
          OR status IN ('expired', 'canceled', 'rejected') AND booked_at IS NULL AND updated_at > $2)
 ), draws AS (
     SELECT coalesce(r.original_kind, part.kind) AS kind, coalesce(r.original_id, part.id) AS id, part.currency, min(r.line_id) AS line,
-           sum(reserved) AS reserved, sum(principal) AS principal, sum(fees) AS fees
+           sum(reserved) AS reserved, sum(principal) AS principal, sum(fees) AS fees, sum(unassigned) AS unassigned
     FROM (TABLE owed UNION ALL TABLE reserved) AS part LEFT JOIN known r USING (kind, id) GROUP BY 1, 2, 3
 )
-SELECT coalesce(draws.line, (SELECT min(line_id) FROM known WHERE original_id = draws.id),
-                (SELECT id FROM only_lines WHERE client = $1 AND id IN (SELECT coalesce(line_id, id) FROM known))) AS line,
-       draws.currency, draws.kind, draws.id, d.due_at AS due, reserved, principal, fees,
+SELECT coalesce(draws.line, (SELECT min(line_id) FROM known WHERE original_id = draws.id), $5) AS line,
+       draws.currency, draws.kind, draws.id, d.due_at AS due, reserved, principal, fees, unassigned,
        coalesce(d.due_at <= $4, d.status = 'past_due' AND d.updated_at <= $4, false) AS is_late
 FROM draws LEFT JOIN known d USING (kind, id)
-WHERE (reserved, principal, fees) <> (0, 0, 0) ORDER BY 2, 1, d.due_at, draws.id
+WHERE (reserved, principal, fees, unassigned) <> (0, 0, 0, 0) ORDER BY 2, 1, d.due_at, draws.id

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 
-use super::legs::{in_detail, with_legs};
+use super::legs::{in_detail, with_legs, with_quarters};
 use super::period::Period;
 use super::{Cell, Detail, Grouping, Section, Snapshot, cells};
 use crate::db::row;
-use crate::model::{Amount, Currency, Time};
+use crate::model::{Account, Amount, Currency, Money, Time};
 use crate::reconcile;
 
 row! {
@@ -47,6 +47,27 @@ pub async fn fees(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> R
         totals: &["fees"],
         ..Section::default()
     }))
+}
+
+/// Sentences on the fees that this report has under payouts and the roll-forward does not, since they did not leave the wallet by themselves.
+pub async fn payout_fees_not_from_wallet(snapshot: &mut Snapshot, period: &Period) -> Result<Vec<String>> {
+    const QUERY: &str = with_quarters!(
+        "SELECT account, currency, -sum(change) FROM legs WHERE kind = 'payout' AND rule LIKE '%fee' GROUP BY 1, 2 HAVING sum(change) <> 0 ORDER BY 1, 2"
+    );
+    let paid: Vec<(String, Currency, Amount)> = sqlx::query_as_with(QUERY, period.arguments()?).fetch_all(&mut *snapshot.tx).await?;
+    let sentence = |(account, currency, amount): (String, Currency, Amount)| {
+        let fees = Money::new(amount, currency);
+        match account.parse().ok()? {
+            Account::PayoutsInFlight => Some(format!(
+                "{fees} of payout fees came out of the amounts sent: the fees report counts that as fees, and the roll-forward as part of the payouts' gross."
+            )),
+            Account::FeesPayable => Some(format!(
+                "{fees} of payouts' network fees is billed later: it is in the fees report, and not in the roll-forward, as it has not left the wallet."
+            )),
+            _ => None,
+        }
+    };
+    Ok(paid.into_iter().filter_map(sentence).collect())
 }
 
 row! {

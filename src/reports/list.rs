@@ -3,6 +3,7 @@
 use anyhow::{Context, Result};
 use sqlx::postgres::PgArguments;
 
+use super::window::{Part, Sort, Window};
 use super::{Cell, Layout, Snapshot, Table};
 use crate::db::arguments;
 use crate::model::{Account, Currency, MASTER, Moment, Time, invalid, require};
@@ -53,8 +54,8 @@ pub const VIEWS: &[View] = &[
     dated("deposits", "id created_at status wallet currency amount deposited fees external_ref", &["deposited", "fees"]),
     dated("conversions", "id created_at status wallet currency amount sold to_currency to_amount", &["sold"]),
     dated("intents", "id created_at status context type currency amount amount_paid payments refunded fees", &["payments", "refunded", "fees"]),
-    View { time: None, order: "id, currency", ..dated("credit-lines", "id currency limit reserved principal fees past_due available unassigned next_due_at", &["reserved", "principal", "fees", "past_due", "unassigned"]) },
-    dated("credit-draws", "id created_at status due_at currency amount drawn repaid principal fees", &["drawn", "repaid", "principal", "fees"]),
+    View { time: None, order: "id, currency", ..dated("credit-lines", "id currency limit reserved principal fees owed past_due available unassigned next_due_at", &["reserved", "principal", "fees", "owed", "past_due", "unassigned"]) },
+    dated("credit-draws", "id created_at status due_at currency amount drawn repaid principal fees past_due", &["drawn", "repaid", "principal", "fees", "past_due"]),
     by("booked_at", "booked_at, id", dated("credit-fees", "id booked_at draw currency amount", &["amount"])),
     dated("credit-repayments", "id created_at status method draw currency amount repaid principal fees", &["repaid", "principal", "fees"]),
     by("created_at", "created_at, id, kind", dated("instruments", "id created_at kind status name description network last4 wallet", &[])),
@@ -93,6 +94,7 @@ pub struct Filter {
     /// Columns that must be neither zero nor empty.
     pub with: Vec<String>,
     pub limit: Option<i64>,
+    pub sort: Option<Sort>,
 }
 
 impl View {
@@ -149,12 +151,12 @@ impl View {
                 "last_day" => {
                     (format!("coalesce({column}, {absent})"), format!("coalesce(nullif({given}, '')::date, {absent})"))
                 }
-                "booked_at" => (
+                "booked_at" if self.name == "credit-fees" => (
                     format!("coalesce({column}, {absent})"),
                     format!("coalesce(nullif({given}, '')::timestamptz, {absent})"),
                 ),
                 "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
-                "created_at" | "since" => (column.to_owned(), format!("{given}::timestamptz")),
+                "created_at" | "since" | "booked_at" => (column.to_owned(), format!("{given}::timestamptz")),
                 "date" => (column.to_owned(), format!("{given}::date")),
                 "opened_position" => {
                     (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)"))
@@ -173,8 +175,14 @@ impl View {
         )
     }
 
-    /// The query for one client's filtered rows. Only the view's own names are written into it.
-    /// `page` is the key that they come after, and whether they run backwards.
+    /// One client's filtered rows, newest first unless the window has an order of its own.
+    pub async fn part(&self, snapshot: &mut Snapshot, client: &str, filter: &Filter, window: &Window) -> Result<Part> {
+        let columns = self.columns(snapshot).await?;
+        let (sql, arguments) = self.filtered(snapshot, client, &columns, filter, None)?;
+        window.of_query(snapshot, (&sql, arguments), (columns, &self.ordering(true).0), self.totals).await
+    }
+
+    /// The query for one client's filtered rows, in order. `page` is the key that they come after, and whether they run backwards.
     pub fn query(
         &self,
         snapshot: &Snapshot,
@@ -182,6 +190,27 @@ impl View {
         columns: &[String],
         filter: &Filter,
         page: Option<(Option<&[String]>, bool)>,
+    ) -> Result<(String, PgArguments)> {
+        let (after, backwards) = page.unwrap_or_default();
+        let (mut sql, arguments) = self.filtered(snapshot, client, columns, filter, after)?;
+        let (mut order, past_key) = self.ordering(backwards);
+        if after.is_some() {
+            sql += &format!(" AND {past_key}");
+        }
+        if let Some(sort) = &filter.sort {
+            order = format!("{}, {order}", sort.term(columns)?);
+        }
+        Ok((format!("{sql} ORDER BY {order} LIMIT $7"), arguments))
+    }
+
+    /// Only the view's own names are written into it.
+    fn filtered(
+        &self,
+        snapshot: &Snapshot,
+        client: &str,
+        columns: &[String],
+        filter: &Filter,
+        after: Option<&[String]>,
     ) -> Result<(String, PgArguments)> {
         let first_of =
             |names: &[&'static str]| names.iter().copied().find(|name| columns.iter().any(|column| column == name));
@@ -192,7 +221,7 @@ impl View {
         let (from, to) =
             (filter.from.map(|from| from.start(zone)).transpose()?, filter.to.map(|to| to.end(zone)).transpose()?);
         if from.is_some() || to.is_some() {
-            require!(from.unwrap_or(Time::MIN) <= to.unwrap_or(Time::MAX), "--from is later than --to");
+            require!(from.unwrap_or(Time::MIN) <= to.unwrap_or(Time::MAX), "--to is earlier than --from");
             conditions.push(match self.time.with_context(|| lacks("date", "--from or --to"))? {
                 day @ ("date" | "last_day") => format!("{day} BETWEEN $8 AND $9"),
                 time if self.name == "journal" => format!("{time} BETWEEN $2 AND $3 AND {IN_THEIR_SPAN}"),
@@ -201,7 +230,11 @@ impl View {
         }
         if !filter.status.is_empty() {
             let column = first_of(&["status", "match", "state"]).with_context(|| lacks("status", "--status"))?;
-            conditions.push(format!("{column} = ANY ($4)"));
+            conditions.push(match self.name {
+                // Circle may not have said so yet.
+                "credit-draws" => "(status = ANY ($4) OR 'past_due' = ANY ($4) AND past_due > 0)".to_owned(),
+                _ => format!("{column} = ANY ($4)"),
+            });
         }
         if filter.wallet.is_some() {
             // `$6` says whether this is the master wallet.
@@ -250,10 +283,6 @@ impl View {
                 accounts.extend(snapshot.wallets.external_accounts());
             }
         }
-        let (after, backwards) = page.unwrap_or_default();
-        let (order, past_key) = self.ordering(backwards);
-        conditions.extend(after.map(|_| past_key));
-
         for wanted in &filter.with {
             let column = columns.iter().find(|column| **column == wanted.replace('-', "_"));
             let column = column.with_context(|| {
@@ -271,7 +300,7 @@ impl View {
         let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
         let day = |time: Time| time.day_in(zone);
         let sql = format!(
-            "SELECT * FROM reporting.{} WHERE {} ORDER BY {order} LIMIT $7",
+            "SELECT * FROM reporting.{} WHERE {}",
             self.relation(),
             conditions.join(" AND ")
         );

@@ -6,7 +6,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 use super::list::{Filter, View};
 use super::{Cell, Snapshot, Table};
-use crate::model::invalid;
+use crate::model::{invalid, require};
 
 pub struct Page<'p> {
     pub after: Option<&'p str>,
@@ -45,7 +45,8 @@ pub async fn page(
     filter: &Filter,
     page: &Page<'_>,
 ) -> Result<(Table, Option<String>)> {
-    // Settlements' items are summed on reading, so they are read one settlement at a time.
+    require!(filter.sort.is_none(), "pages by key have the list's own order; `sort` is for `format=csv` or `xlsx`");
+    // The API gives these settlement by settlement.
     let by_settlement = view.name == "settlement-items";
     let key: Vec<&str> = by_settlement.then_some("settlement").into_iter().chain(view.key()).collect();
     let after = page.after.map(|text| read_cursor(text, key.len() + 1)).transpose()?;
@@ -70,12 +71,7 @@ pub async fn page(
                 Filter { settlement, limit: Some((page.size + 1 - table.rows.len()) as i64), ..filter.clone() };
             let (sql, arguments) =
                 view.query(snapshot, client, &table.columns, &filter, Some((after, page.newest_first)))?;
-            snapshot
-                .each_row(&sql, arguments, |row| {
-                    table.rows.push(row);
-                    Ok(())
-                })
-                .await?;
+            snapshot.fill(&mut table, &sql, arguments).await?;
             if table.rows.len() > page.size {
                 break 'full;
             }

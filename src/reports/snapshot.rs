@@ -103,13 +103,18 @@ impl Snapshot {
         Ok(())
     }
 
-    pub async fn table(&mut self, sql: &str, arguments: PgArguments) -> Result<Table> {
-        let mut table = Table { columns: self.columns(sql).await?, rows: Vec::new() };
+    /// Adds a query's rows to a table that has its columns.
+    pub async fn fill(&mut self, table: &mut Table, sql: &str, arguments: PgArguments) -> Result<()> {
         self.each_row(sql, arguments, |row| {
             table.rows.push(row);
             Ok(())
         })
-        .await?;
+        .await
+    }
+
+    pub async fn table(&mut self, sql: &str, arguments: PgArguments) -> Result<Table> {
+        let mut table = Table { columns: self.columns(sql).await?, rows: Vec::new() };
+        self.fill(&mut table, sql, arguments).await?;
         Ok(table)
     }
 }

@@ -7,7 +7,7 @@ use sqlx::{Column, Row, TypeInfo, ValueRef};
 
 use crate::model::{Amount, Currency, Time, printable};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cell {
     Null,
     Text(String),
@@ -103,6 +103,10 @@ impl Cell {
             Self::Text(text) => Some(text),
             _ => None,
         }
+    }
+
+    pub fn amount(&self) -> Option<Amount> {
+        if let Self::Amount(amount) = self { Some(*amount) } else { None }
     }
 
     pub fn for_people(&self, zone: chrono_tz::Tz) -> String {

@@ -149,10 +149,10 @@ async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &
     let Some(session) = tokens::sign_in(&service.app.pool, token.trim()).await? else {
         if !service.failures.count(peer.ip()) {
             let message = "That token is not known, or was revoked. Many sign-ins from this address have failed.";
-            return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, message));
+            return Err(Problem { back: Some(back), ..Problem::new(StatusCode::TOO_MANY_REQUESTS, message) });
         }
         tracing::warn!(address = %peer.ip(), "a sign-in failed");
-        return Err(Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked."));
+        return Err(Problem { back: Some(back), ..Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked.") });
     };
     let is_secure = service.has_tls || text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
     Ok((session_cookie(session, tokens::SESSION_SECONDS, is_secure), reply::redirect(&back)).into_response())

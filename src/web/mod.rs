@@ -82,7 +82,7 @@ pub fn webhook_routes(service: Arc<Service>) -> Router {
 
 /// The guard is laid over all the rest at once, unknown paths included, so that no route can be added outside it.
 pub fn all_routes(service: Arc<Service>) -> Router {
-    let guarded = (pages::routes().merge(api::routes()).route("/metrics", get(metrics::scrape)))
+    let guarded = (pages::routes(service.clone()).merge(api::routes()).route("/metrics", get(metrics::scrape)))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such page"))
         .layer(from_fn_with_state(service.clone(), access::guard));
     let signing_in = Router::new().route("/sign-in", get(access::follow_link).post(access::sign_in));

@@ -14,13 +14,15 @@ use crate::render::html::STYLE_HASH;
 pub struct Problem {
     pub status: StatusCode,
     pub message: String,
+    /// Where signing in should lead, if not to what was asked for.
+    pub back: Option<String>,
 }
 
 pub type Answer = Result<Response, Problem>;
 
 impl Problem {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
+        Self { status, message: message.into(), back: None }
     }
 }
 
@@ -93,7 +95,7 @@ fn routers_own(response: &Response) -> Option<Problem> {
 pub async fn finish(request: Request, next: Next) -> Response {
     let (uri, is_read) = (request.uri().clone(), request.method().is_safe());
     let mut response = next.run(request).await;
-    if let Some(Problem { status, message }) = response.extensions_mut().remove().or_else(|| routers_own(&response)) {
+    if let Some(Problem { status, message, back }) = response.extensions_mut().remove().or_else(|| routers_own(&response)) {
         let allowed = response.headers_mut().remove(header::ALLOW);
         response = if super::access::is_for_programs(uri.path()) {
             (
@@ -104,8 +106,8 @@ pub async fn finish(request: Request, next: Next) -> Response {
                 .into_response()
         } else if status == StatusCode::UNAUTHORIZED || uri.path() == "/sign-in" {
             let is_attempt = uri.path() == "/sign-in" && (!is_read || uri.query().is_some());
-            let back =
-                uri.path_and_query().filter(|_| is_read && uri.path() != "/sign-in").map_or("/", |back| back.as_str());
+            let asked = uri.path_and_query().filter(|_| is_read && uri.path() != "/sign-in");
+            let back = back.as_deref().unwrap_or(asked.map_or("/", |asked| asked.as_str()));
             (status, Html(frame::sign_in(is_attempt.then_some(&message), back))).into_response()
         } else {
             (status, Html(frame::refusal(status, &message))).into_response()

@@ -16,7 +16,7 @@ use crate::log::Head;
 use crate::model::refuse;
 use crate::render::{Format, Output, html, xlsx};
 use crate::reports::list::{Filter, View};
-use crate::reports::{Layout, Table};
+use crate::reports::{Layout, Snapshot, Table};
 
 /// What the command line prints with `--format json`, and these members beside `rows`.
 pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {
@@ -25,11 +25,13 @@ pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {
     Ok(([(header::CONTENT_TYPE, "application/json")], output.end(heads)?).into_response())
 }
 
-/// Only to a path on this server.
+/// Whether it is a path on this server.
+pub fn is_ours(path: &str) -> bool {
+    path.starts_with('/') && !path.starts_with("//") && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+}
+
 pub fn redirect(to: &str) -> Response {
-    let is_ours =
-        to.starts_with('/') && !to.starts_with("//") && to.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
-    (StatusCode::SEE_OTHER, [(header::LOCATION, if is_ours { to } else { "/" })]).into_response()
+    (StatusCode::SEE_OTHER, [(header::LOCATION, if is_ours(to) { to } else { "/" })]).into_response()
 }
 
 /// The name is ours, never a user's.
@@ -88,13 +90,28 @@ pub async fn download_view(visit: &Visit, view: &View, filter: &Filter, (format,
     let heading = Table { columns: view.columns(&mut snapshot).await?, rows: Vec::new() };
     let mut output = Output::to(tempfile::tempfile()?, format, snapshot.zone, Layout::default(), heading)?;
     view.each_row(&mut snapshot, filter, |row| output.row(row)).await?;
-    let heads = snapshot.heads;
-    drop(snapshot.tx);
-    download_file(&format!("{}.{ending}", view.name), tokio::task::spawn_blocking(move || output.end(&heads)).await??)
+    download_output(&format!("{}{}.{ending}", view.name, period(visit)), output, snapshot).await
 }
 
-/// A kept nightly report: its page, its workbook, or its CSV files.
-pub async fn report_file(visit: &Visit, position: i64, format: &str) -> Answer {
+/// The snapshot is let go first, since a workbook takes a while to pack.
+pub async fn download_output(name: &str, output: Output<File>, Snapshot { heads, tx, .. }: Snapshot) -> Answer {
+    drop(tx);
+    download_file(name, tokio::task::spawn_blocking(move || output.end(&heads)).await??)
+}
+
+/// The period that the request names, as the end of a file's name.
+pub fn period(visit: &Visit) -> String {
+    let part = |name| visit.query.get(name).map(crate::export::file_name);
+    match (part("month"), part("from"), part("to").or(part("as_of"))) {
+        (Some(month), ..) => format!("-{month}"),
+        (_, Some(from), Some(to)) => format!("-{from}-to-{to}"),
+        (_, Some(from), None) => format!("-from-{from}"),
+        (_, None, to) => to.map(|to| format!("-to-{to}")).unwrap_or_default(),
+    }
+}
+
+/// A kept nightly report: its page, with `above` put before its heading; its workbook; or its CSV files.
+pub async fn report_file(visit: &Visit, position: i64, format: &str, above: &str) -> Answer {
     let (client, mut connection) = (visit.client()?, visit.app().pool.acquire().await?);
     let missing = "that report's files are not kept here; `tieout report nightly --known-at` makes them again";
     let file = kept_file(&mut connection, client, position, format)
@@ -108,7 +125,7 @@ pub async fn report_file(visit: &Visit, position: i64, format: &str) -> Answer {
         return Ok(download(&format!("nightly-{date}.{format}"), file));
     }
     // An earlier release may have made it, with a style of its own.
-    let page = String::from_utf8(file)?;
+    let page = String::from_utf8(file)?.replacen("<h1>", &format!("{above}<h1>"), 1);
     let style =
         page.split_once("<style>").and_then(|(_, rest)| rest.split_once("</style>")).map_or("", |(style, _)| style);
     Ok(([(header::CONTENT_SECURITY_POLICY, policy(&html::source_hash(style)))], axum::response::Html(page))

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use axum::body::{Body, Bytes};
 use axum::extract::FromRequestParts;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 
@@ -58,6 +58,7 @@ impl Fields {
     }
 }
 
+#[derive(Clone)]
 pub struct Visit {
     pub service: Arc<Service>,
     pub holder: Holder,
@@ -78,8 +79,12 @@ impl FromRequestParts<Arc<Service>> for Visit {
             parts.extensions.get().cloned().ok_or(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"))?;
         let may_see = |client: &&String| holder.clients.is_empty() || holder.clients.contains(client);
         let allowed: Vec<String> = service.clients.iter().filter(may_see).cloned().collect();
-        let (path, query) =
+        let (path, mut query) =
             (parts.uri.path().to_owned(), Fields::read(parts.uri.query().unwrap_or_default().as_bytes()));
+        if !super::access::is_for_programs(&path) {
+            // What a person pastes often has a space at one end.
+            query.0.iter_mut().for_each(|(_, value)| *value = value.trim().to_owned());
+        }
         let mut clients: Vec<String> = query.all("client").map(str::to_owned).collect();
         if allowed.is_empty() || clients.iter().any(|client| !allowed.contains(client)) {
             return Err(Problem::new(
@@ -124,4 +129,27 @@ pub async fn read_body(body: Body, limit: usize) -> Result<Bytes, Problem> {
     read.map_err(|_| {
         Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body is cut short, or larger than {limit} bytes"))
     })
+}
+
+pub struct Upload {
+    pub name: String,
+    pub content: Vec<u8>,
+}
+
+/// A form's fields, and its file if one was chosen.
+pub async fn read_with_file(headers: &HeaderMap, body: Body, limit: usize) -> Result<(Fields, Option<Upload>), Problem> {
+    let unreadable = |error: multer::Error| invalid!("the form cannot be read: {error}");
+    let kind = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
+    let body = futures_util::stream::iter([Ok::<_, std::convert::Infallible>(read_body(body, limit).await?)]);
+    let mut parts = multer::Multipart::new(body, multer::parse_boundary(kind).map_err(unreadable)?);
+    let (mut fields, mut file) = (Vec::new(), None);
+    while let Some(part) = parts.next_field().await.map_err(unreadable)? {
+        match (part.name().unwrap_or_default().to_owned(), part.file_name().map(str::to_owned)) {
+            (_, Some(name)) if name.is_empty() => {}
+            (_, Some(name)) => file = Some(Upload { name, content: part.bytes().await.map_err(unreadable)?.into() }),
+            (name, None) => fields.push((name, part.text().await.map_err(unreadable)?)),
+        }
+    }
+    fields.retain(|(_, value)| !value.trim().is_empty());
+    Ok((Fields(fields), file))
 }

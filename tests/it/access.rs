@@ -229,7 +229,7 @@ fn every_link_leads_somewhere_and_markup_stays_text() {
         }
     }
     assert!(seen.len() > 60 && escaped > 100, "{} {escaped}", seen.len());
-    for path in ["/list/payments?from=", "/breaks?kind=", "/nope?back=", "/list/payments?after="] {
+    for path in ["/list/payments?from=", "/breaks?kind=", "/nope?back=", "/list/payments?page="] {
         for token in [token.as_str(), "none"] {
             let reply = site.get(token, &format!("{path}{markup}"));
             assert!(reply.status >= 400 && reply.status < 500 && !reply.text.contains("<blink>"), "{path}: {reply:?}");

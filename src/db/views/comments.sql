@@ -148,6 +148,7 @@ DECLARE
         "credit_draws.principal": "Principal still owed.",
         "credit_draws.fees_accrued": "All its fees so far.",
         "credit_draws.fees": "Fees still owed.",
+        "credit_draws.past_due": "Its principal and fees, once its due date has passed.",
 
         "credit_fees": "Fees accrued on draws.",
         "credit_fees.type": "Circle's name for the fee, in lower case.",
@@ -159,17 +160,19 @@ DECLARE
         "credit_repayments.principal": "The part that went to principal.",
         "credit_repayments.fees": "The part that went to fees.",
 
-        "credit_lines": "What is owed on each credit line, from the draws, fees and repayments in the log. Manual entries are not in it.",
+        "credit_lines": "What is owed on each credit line, with manual entries and opening balances.",
         "credit_lines.id": "Circle's id, or null if no message names the line.",
-        "credit_lines.limit": "The credit limit. Only Circle's API gives it.",
+        "credit_lines.limit": "The credit limit, from a sync or else from the policy.",
+        "credit_lines.limit_source": "circle or policy.",
+        "credit_lines.owed": "Principal and fees.",
         "credit_lines.reserved": "Draws reserved or requested, and not yet disbursed.",
         "credit_lines.principal": "Principal owed.",
         "credit_lines.fees": "Fees owed.",
-        "credit_lines.past_due": "Principal that is past its due date now.",
+        "credit_lines.past_due": "Principal and fees that are past their due date now.",
         "credit_lines.available": "The limit less reserved and principal.",
         "credit_lines.unassigned": "Repayments that name no draw, and so have not reduced principal.",
         "credit_lines.next_due_at": "The earliest due date of a draw that is still owed.",
-        "credit_lines.min_balance": "What the wallet must keep. Only Circle's API gives it.",
+        "credit_lines.min_balance": "What the wallet must keep, from a sync or else from the policy.",
 
         "instruments": "Cards, bank accounts, address-book recipients and external entities. They post nothing.",
         "instruments.kind": "card, wire_account, ach_account, recipient or entity.",
@@ -298,6 +301,7 @@ DECLARE
 
         "reports": "Each nightly report whose figures are in the log. A day has several if it was run again after its figures changed.",
         "reports.verdict": "ties, partly_compared, not_compared or differs.",
+        "reports.replaced_by": "The position of the latest report for the same day and zone, if this is not it.",
         "reports.headline": "The verdict in words.",
 
         "report_sends": "Each nightly report's way to its readers.",

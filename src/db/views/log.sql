@@ -35,7 +35,8 @@ FROM tieout.events WHERE kind = 'retraction' AND CASE WHEN kind = 'retraction' T
 
 CREATE OR REPLACE VIEW reporting.reports AS
 SELECT client, position, (body ->> 'date')::date AS date, body ->> 'zone' AS timezone, recorded_at, body ->> 'verdict' AS verdict,
-    body ->> 'headline' AS headline, json_array_length(body -> 'breaks') AS breaks, (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash
+    body ->> 'headline' AS headline, json_array_length(body -> 'breaks') AS breaks, (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash,
+    nullif(max(position) OVER (PARTITION BY client, body ->> 'date', body ->> 'zone'), position) AS replaced_by
 FROM (SELECT client, position, recorded_at, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'report') AS reports;
 
 CREATE OR REPLACE VIEW reporting.report_sends AS

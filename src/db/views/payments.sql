@@ -35,11 +35,18 @@ SELECT r.client, r.id, r.created_at, r.wallet, r.currency, r.credits, r.debits, 
 FROM tieout.resources r LEFT JOIN tieout.matches m ON (m.client, m.settlement) = (r.client, r.id) AND m.last_position IS NULL
 WHERE r.kind = 'settlement' AND r.listed;
 
+-- Only a chargeback can be several items. The others are not grouped, so that a page of them reads no more than itself.
 CREATE OR REPLACE VIEW reporting.settlement_items AS
-SELECT client, settlement, kind, id, CASE WHEN bool_and(basis <> 'totals') THEN 'stated' ELSE 'inferred' END AS match,
-       min(at) AS booked_at, wallet, currency, sum(credits) AS credits, sum(debits) AS debits, sum(payment_fees) AS payment_fees,
-       sum(chargeback_fees) AS chargeback_fees, sum(net) AS net
-FROM tieout.members WHERE is_settled AND last_position IS NULL GROUP BY client, settlement, kind, id, wallet, currency;
+SELECT client, settlement, kind, id, CASE WHEN basis <> 'totals' THEN 'stated' ELSE 'inferred' END AS match,
+       at AS booked_at, wallet, currency, credits, debits, payment_fees, chargeback_fees, net
+FROM (
+    SELECT client, settlement, kind, id, basis, at, wallet, currency, credits, debits, payment_fees, chargeback_fees, net
+    FROM tieout.members WHERE is_settled AND last_position IS NULL AND kind <> 'chargeback'
+    UNION ALL
+    SELECT client, settlement, kind, id, max(basis), min(at), wallet, currency, sum(credits), sum(debits), sum(payment_fees),
+           sum(chargeback_fees), sum(net)
+    FROM tieout.members WHERE is_settled AND last_position IS NULL AND kind = 'chargeback' GROUP BY client, settlement, kind, id, wallet, currency
+) AS items;
 
 CREATE OR REPLACE VIEW reporting.unsettled AS
 SELECT client, kind, id, min(at) AS booked_at, current_date - (min(at) AT TIME ZONE 'UTC')::date AS age_days, wallet, currency,

@@ -1,4 +1,4 @@
-//! What was agreed: Circle's fees, and the terms of the company's own records.
+//! What was agreed: Circle's fees, the credit line, and the terms of the company's own records.
 
 use chrono::NaiveDate;
 use serde::de::Error;
@@ -41,6 +41,27 @@ pub struct Fee {
     pub percent: Amount,
     #[serde(default, deserialize_with = "exact")]
     pub fixed: Amount,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CreditLine {
+    /// Needed only if there are several.
+    pub id: Option<String>,
+    #[serde(default = "dollars")]
+    pub currency: Currency,
+    #[serde(deserialize_with = "exact")]
+    pub limit: Amount,
+    #[serde(default, deserialize_with = "exact_if_given")]
+    pub min_balance: Option<Amount>,
+}
+
+fn dollars() -> Currency {
+    Currency::USD
+}
+
+fn exact_if_given<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Amount>, D::Error> {
+    exact(from).map(Some)
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -119,6 +140,12 @@ pub(super) fn check(policy: &Policy) -> Result<(), Refusal> {
     let Records { due_days, tolerance } = policy.records;
     require!(due_days <= MAX_DUE_DAYS, "`due_days` is at most {MAX_DUE_DAYS}");
     require!(!tolerance.is_negative(), "`tolerance` cannot be negative");
+    for (at, line) in policy.credit_lines.iter().enumerate() {
+        let is_negative = line.limit.is_negative() || line.min_balance.is_some_and(|least| least.is_negative());
+        require!(!is_negative, "a credit line's `limit` and `min_balance` cannot be negative");
+        require!(line.id.is_some() || policy.credit_lines.len() == 1, "with several credit lines, each needs its `id`");
+        require!(policy.credit_lines[..at].iter().all(|other| other.id != line.id), "a credit line is given twice");
+    }
     for (at, fee) in policy.fees.iter().enumerate() {
         let (name, percent) = (fee.name(), fee.percent.units());
         require!(

@@ -19,6 +19,8 @@ pub struct Policy {
     #[serde(rename = "fee")]
     pub fees: Vec<contract::Fee>,
     pub records: contract::Records,
+    #[serde(rename = "credit_line")]
+    pub credit_lines: Vec<contract::CreditLine>,
     /// The id of the wallet that Circle means when it names none.
     pub master_wallet: Option<String>,
     #[serde(rename = "bank_account")]
@@ -59,7 +61,8 @@ impl Policy {
                 require!(seen.insert(id), "the destination `{id}` is given twice");
             }
         }
-        for id in seen.into_iter().chain(&policy.master_wallet) {
+        let lines = policy.credit_lines.iter().filter_map(|line| line.id.as_ref());
+        for id in seen.into_iter().chain(&policy.master_wallet).chain(lines) {
             let is_id = (1..=MAX_ID_BYTES).contains(&id.len()) && id.trim() == id && !id.contains(char::is_control);
             require!(is_id, "`{id}` is not an id: it has 1 to {MAX_ID_BYTES} bytes, and no space at either end");
         }

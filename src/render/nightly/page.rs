@@ -85,7 +85,7 @@ impl Nightly {
                 h1 { (self.title()) }
                 p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
                 (html::verdict(self.verdict, &self.record.headline, html! {
-                    (html::causes(&self.causes, "#differences", |cause| format!("#difference-{}", cause.difference)))
+                    (html::causes(&self.causes, "#differences", |cause| format!("#difference-{}", cause.difference), &html::prose))
                     @for line in &self.record.summary { p { (line) } } }))
                 (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
                 h2 { "Against Circle" }
@@ -119,7 +119,7 @@ impl Nightly {
                 (Grid { limit: MAX_ITEMS, ..Grid::new(summary, &layout, self.zone) }.render()?)
             }
             @if *name == "credit" && summary.rows.iter().any(|row| summary.show(row, "limit").is_empty()) {
-                p.quiet { "Only Circle's API gives a line's limit and minimum balance. What is available, and the headroom, show after a sync." }
+                p.quiet { "No webhook gives a line's limit. What is available shows after a sync, or once the policy has the line." }
             }
             @if !items.rows.is_empty() {
                 details open[is_queue] {

@@ -12,7 +12,7 @@ use sqlx::Row;
 
 pub use line::{narrow, sections};
 
-use super::{Detail, Snapshot, Table};
+use super::{Detail, Snapshot, Table, payment};
 use crate::books::{Entry, status_rank};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
@@ -26,18 +26,22 @@ use line::{COLUMNS, Line, about, posting};
 pub const MAX_FAMILY: usize = 2_000;
 
 pub struct Trail {
+    /// What it was asked for by.
+    pub name: String,
     pub table: Table,
     /// The events behind it, by client.
     pub events: Vec<(String, StoredEvent)>,
     /// Each member's client and id.
     pub members: BTreeSet<(String, String)>,
     pub cut_short: bool,
+    /// Of the payment that it is about, if it is about one.
+    pub summary: Option<payment::Summary>,
 }
 
 /// `breaks` are all that there are, with their history. A settlement's `members` are listed, or only counted.
 pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], members: Detail) -> Result<Trail> {
     let mut trail =
-        Trail { table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false };
+        Trail { name: name.trim().to_owned(), table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false, summary: None };
     for client in snapshot.clients() {
         let mut story =
             Story { snapshot, client: &client, family: BTreeMap::new(), records: Vec::new(), lines: Vec::new() };
@@ -52,6 +56,11 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
 
         let Story { family, records, lines, .. } = story;
         trail.members.extend(records.iter().map(|line| (client.clone(), line.id.clone())));
+        let mut payments = Vec::from_iter(family.keys().filter(|key| key.kind == Kind::Payment).map(|key| key.id.as_str()));
+        if payments.len() > 1 {
+            payments.retain(|id| *id == name.trim());
+        }
+        trail.summary = payment::summaries(snapshot, &client, &payments).await?.pop().or(trail.summary);
         trail.cut_short |= family.len() >= MAX_FAMILY;
         trail.members.extend(family.keys().map(|key| (client.clone(), key.id.to_string())));
         trail.members.extend(

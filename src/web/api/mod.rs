@@ -1,6 +1,7 @@
 //! The JSON API. One table gives both its routes and its description, so the two cannot differ.
 
 pub mod openapi;
+pub mod postings;
 pub mod rates;
 pub mod read;
 pub mod records;
@@ -100,6 +101,10 @@ fn table() -> Vec<Route> {
             .taking::<Paging>()
             .taking::<Download>()
             .giving(Reply::View("balances")),
+        Route::get("postings", "The postings behind a balance, by date, with a running balance", postings::list)
+            .taking::<postings::Asked>()
+            .taking::<postings::Rows>()
+            .taking::<Download>(),
         Route::get("tie-out", "Each wallet against Circle's latest figure, with a `verdict`", read::tie_out)
             .taking::<read::TieOut>(),
         Route::get("breaks", "The queue of breaks, oldest first", read::breaks)

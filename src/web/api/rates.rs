@@ -1,5 +1,6 @@
 //! The calls that take exchange rates, and a general ledger's trial balance.
 
+use anyhow::Result;
 use axum::body::Body;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -8,9 +9,10 @@ use serde_json::json;
 use crate::app::Text;
 use crate::app::rates::Outcome;
 use crate::export::mapping;
+use crate::log::Head;
 use crate::model::{Currency, Moment, Month, invalid};
 use crate::reports::period::Period;
-use crate::reports::valued;
+use crate::reports::{Table, valued};
 use crate::sources::table::{DateOrder, DecimalMark};
 use crate::sources::{ledger, rates};
 use crate::web::problem::Answer;
@@ -29,16 +31,16 @@ pub struct Rates {
 }
 
 pub async fn add(visit: Visit, body: Body) -> Answer {
-    let (Rates { name, date_order, decimal }, file) =
-        (visit.query.parse()?, read_body(body, rates::MAX_FILE_BYTES).await?);
-    let (name, options) = (
-        name.unwrap_or("upload".to_owned()),
-        rates::Options { date_order: date_order.map(|it| it.0), decimal: decimal.map(|it| it.0) },
-    );
-    let (app, client, author) = (visit.app().clone(), visit.client()?.to_owned(), visit.holder.name.clone());
-    let import = crate::app::apart(async move { app.import_rates(&client, &name, &file, options, &author).await });
-    let Outcome { table, refused, warnings } = import.await??;
+    let (given, file) = (visit.query.parse()?, read_body(body, rates::MAX_FILE_BYTES).await?);
+    let Outcome { table, refused, warnings } = import(&visit, given, file.into()).await?;
     reply::rows(table, &visit.snapshot().await?.heads, json!({"refused": refused, "notes": warnings}))
+}
+
+pub async fn import(visit: &Visit, Rates { name, date_order, decimal }: Rates, file: Vec<u8>) -> Result<Outcome> {
+    let name = name.unwrap_or("upload".to_owned());
+    let options = rates::Options { date_order: date_order.map(|it| it.0), decimal: decimal.map(|it| it.0) };
+    let (app, client, author) = (visit.app().clone(), visit.client()?.to_owned(), visit.holder.name.clone());
+    crate::app::apart(async move { app.import_rates(&client, &name, &file, options, &author).await }).await?
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -56,13 +58,16 @@ pub struct GlTieOut {
 }
 
 pub async fn gl_tie_out(visit: Visit, body: Body) -> Answer {
-    let (GlTieOut { month, to, value_in, decimal }, file) =
-        (visit.query.parse()?, read_body(body, ledger::MAX_FILE_BYTES).await?);
-    let theirs = ledger::parse(&file, decimal.map(|it| it.0)).map_err(|error| invalid!("{error}"))?;
+    let (table, head) = compare(&visit, visit.query.parse()?, &read_body(body, ledger::MAX_FILE_BYTES).await?).await?;
+    reply::rows(table, &[head], json!({}))
+}
+
+pub async fn compare(visit: &Visit, GlTieOut { month, to, value_in, decimal }: GlTieOut, file: &[u8]) -> Result<(Table, Head)> {
+    let theirs = ledger::parse(file, decimal.map(|it| it.0)).map_err(|error| invalid!("{error}"))?;
     let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
     let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;
     let period = Period::chosen(&mut snapshot, &head, month.map(|it| it.0), (None, to.map(|it| it.0))).await?;
     let (mapping, into) =
         (mapping::chosen(None, &policy)?.unwrap_or_default(), value_in.map(|it| it.0).or(policy.reporting_currency));
-    reply::rows(valued::gl_tie_out(&mut snapshot, &period, &mapping, into, &theirs).await?.summary, &[head], json!({}))
+    Ok((valued::gl_tie_out(&mut snapshot, &period, &mapping, into, &theirs).await?.summary, head))
 }

@@ -14,13 +14,15 @@ use crate::reports::list::{Filter, View};
 use crate::reports::paging::{self, Page};
 use crate::reports::period::Cut;
 use crate::reports::verdict::{self, Standing};
+use crate::reports::window::Sort;
 use crate::reports::{Detail, Table, balances, breaks, cells, find, tie_out};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
-use crate::web::visit::Visit;
+use crate::web::visit::{Fields, Visit};
 
 const USUAL_PAGE: usize = 500;
 const MAX_PAGE: usize = 5_000;
+const MAX_SKIPPED: usize = 100_000;
 const NOT_FILTERS: [&str; 4] = ["after", "limit", "newest_first", "format"];
 
 #[derive(Deserialize, JsonSchema)]
@@ -130,7 +132,7 @@ pub async fn trail(visit: Visit, Path(id): Path<String>) -> Answer {
     }
     match reply::download_format(&visit)? {
         Some(format) => reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads),
-        None => reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short})),
+        None => reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short, "summary": trail.summary})),
     }
 }
 
@@ -145,12 +147,26 @@ pub struct Find {
     thorough: bool,
     /// 100 unless given, and at most 5,000. `more` in the reply says whether there are more.
     limit: Option<usize>,
+    /// How many results to pass over, for a later page. At most 100,000.
+    #[serde(default)]
+    skip: usize,
+    /// From this time, or the start of this date.
+    from: Option<Text<Moment>>,
+    /// Up to this time, or the end of this date.
+    to: Option<Text<Moment>>,
+}
+
+impl Find {
+    pub fn search(&self) -> Result<find::Search<'_>> {
+        require!(self.skip <= MAX_SKIPPED, "`skip` is at most {MAX_SKIPPED}; narrow the dates");
+        let (from, to, limit) = (self.from.map(|it| it.0), self.to.map(|it| it.0), self.limit.unwrap_or(100).clamp(1, MAX_PAGE));
+        Ok(find::Search { text: &self.text, from, to, skipped: self.skip, limit, ahead: 0, thorough: self.thorough })
+    }
 }
 
 pub async fn find(visit: Visit) -> Answer {
     let (given, mut snapshot): (Find, _) = (visit.query.parse()?, visit.snapshot().await?);
-    let found =
-        find::find(&mut snapshot, &given.text, given.limit.unwrap_or(100).clamp(1, MAX_PAGE), given.thorough).await?;
+    let found = find::find(&mut snapshot, &given.search()?).await?;
     reply::rows(found.table, &snapshot.heads, json!({"more": found.more, "thorough": found.is_thorough}))
 }
 
@@ -187,17 +203,19 @@ pub struct Listing {
     account: Option<String>,
     /// Columns that must be neither zero nor empty.
     with: Vec<String>,
+    /// For a download: the column to order by, with `-` before it for the largest or latest first.
+    sort: Option<Text<Sort>>,
 }
 
-pub fn filter(visit: &Visit) -> Result<Filter> {
-    let Listing { from, to, status, wallet, settlement, currency, account, with } =
-        visit.query.without(&NOT_FILTERS).parse()?;
+pub fn filter(query: &Fields) -> Result<Filter> {
+    let Listing { from, to, status, wallet, settlement, currency, account, with, sort } =
+        query.without(&NOT_FILTERS).parse()?;
     let (from, to, currency) = (from.map(|it| it.0), to.map(|it| it.0), currency.map(|it| it.0));
-    Ok(Filter { from, to, status, wallet, settlement, currency, account, with, limit: None })
+    Ok(Filter { from, to, status, wallet, settlement, currency, account, with, limit: None, sort: sort.map(|it| it.0) })
 }
 
 pub async fn list(visit: Visit, view: &'static View) -> Answer {
-    let (paging, filter): (Paging, _) = (visit.query.parse()?, filter(&visit)?);
+    let (paging, filter): (Paging, _) = (visit.query.parse()?, filter(&visit.query)?);
     if let Some(format) = reply::download_format(&visit)? {
         return reply::download_view(&visit, view, &filter, format).await;
     }

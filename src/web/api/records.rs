@@ -62,7 +62,16 @@ pub struct Records {
 }
 
 pub async fn add(visit: Visit, body: Body) -> Answer {
-    let given: Records = visit.query.parse()?;
+    let imported = import(&visit, visit.query.parse()?, read_body(body, MAX_FILE_BYTES).await?.to_vec()).await?;
+    let refused = Vec::from_iter(imported.refused.iter().map(|fault| match fault {
+        TableError::Line { line, problem } => json!({"line": line, "cause": problem}),
+        other => json!({"line": null, "cause": other.to_string()}),
+    }));
+    let table = Table { rows: vec![imported.cells], ..Table::new(&records::COLUMNS) };
+    reply::rows(table, &visit.snapshot().await?.heads, json!({"refused": refused, "notes": imported.warnings}))
+}
+
+pub async fn import(visit: &Visit, given: Records, file: Vec<u8>) -> anyhow::Result<records::Imported> {
     let options = Options {
         kind: given.kind.map(|it| it.0),
         currency: given.currency.map(|it| it.0),
@@ -85,15 +94,9 @@ pub async fn add(visit: Visit, body: Body) -> Answer {
             given.commission_column,
         ]),
     };
-    let (name, file) = (given.name.as_deref().unwrap_or("upload"), read_body(body, MAX_FILE_BYTES).await?.to_vec());
+    let name = given.name.as_deref().unwrap_or("upload");
     let source = (!given.dry_run).then(|| Source::new(Trust::Imported, &visit.holder.name));
     drop(visit.snapshot().await?);
     let imported = records::import(&visit.app().pool, visit.client()?, (name, file), &options, source).await?;
-    let imported = imported.map_err(|cause| anyhow::Error::from(invalid!("{name} was refused: {cause}")))?;
-    let refused = Vec::from_iter(imported.refused.iter().map(|fault| match fault {
-        TableError::Line { line, problem } => json!({"line": line, "cause": problem}),
-        other => json!({"line": null, "cause": other.to_string()}),
-    }));
-    let table = Table { rows: vec![imported.cells], ..Table::new(&records::COLUMNS) };
-    reply::rows(table, &visit.snapshot().await?.heads, json!({"refused": refused, "notes": imported.warnings}))
+    Ok(imported.map_err(|cause| invalid!("{name} was refused: {cause}"))?)
 }

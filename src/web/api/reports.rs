@@ -8,7 +8,8 @@ use serde_json::json;
 
 use crate::app::{SILENT, Text};
 use crate::log::Head;
-use crate::model::{KnownAt, Moment, Month};
+use crate::model::{KnownAt, Moment, Month, Time};
+use crate::reports::window::Sort;
 use crate::reports::{self, Detail, Section};
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
@@ -30,11 +31,23 @@ pub struct Figures {
     /// Add each row's `value` in this currency.
     #[serde(rename = "in")]
     value_in: Option<Text<crate::model::Currency>>,
+    /// Only the items of this line of the summary, counted from 0.
+    line: Option<usize>,
+    /// The column to order by, with `-` before it for the largest or latest first.
+    sort: Option<Text<Sort>>,
 }
 
-/// A report as the query asks for it, and whether its items are what is wanted.
-pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, bool), Problem> {
-    let Figures { from, to, month, known_at, items, value_in } = visit.query.without(&["format", "line"]).parse()?;
+/// Which of a report's rows are wanted.
+#[derive(Default)]
+pub struct Shown {
+    pub items: bool,
+    pub line: Option<usize>,
+    pub sort: Option<Sort>,
+}
+
+/// A report as the query asks for it.
+pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, Shown), Problem> {
+    let Figures { from, to, month, known_at, items, value_in, line, sort } = visit.query.without(&["format", "page"]).parse()?;
     let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
     if month.is_some() && (from.is_some() || to.is_some()) {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));
@@ -49,13 +62,13 @@ pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, 
             detail,
             value_in: value_in.map(|it| it.0),
         },
-        items,
+        Shown { items, line, sort: sort.map(|it| it.0) },
     ))
 }
 
 pub async fn report(visit: Visit, Path(name): Path<String>) -> Answer {
-    let (request, items) = figures_request(&visit, &name)?;
-    answer(&visit, visit.app().figures(visit.client()?, request, SILENT).await?, items).await
+    let (request, shown) = figures_request(&visit, &name)?;
+    answer(&visit, visit.app().figures(visit.client()?, request, SILENT).await?, shown).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -75,13 +88,20 @@ pub struct Changes {
 pub async fn changes(visit: Visit) -> Answer {
     let Changes { from: Text(from), to, as_of, summary } = visit.query.without(&["format"]).parse()?;
     let (to, as_of) = (to.map(|it| it.0), as_of.map(|it| it.0));
-    answer(&visit, visit.app().changes(visit.client()?, (from, to), as_of, SILENT).await?, !summary).await
+    let shown = Shown { items: !summary, ..Shown::default() };
+    answer(&visit, visit.app().changes(visit.client()?, (from, to), as_of, SILENT).await?, shown).await
 }
 
-async fn answer(visit: &Visit, (section, head, about): (Section, Head, String), items: bool) -> Answer {
-    let format = reply::download_format(visit)?;
+async fn answer(visit: &Visit, (mut section, head, about): (Section, Head, String), shown: Shown) -> Answer {
+    let (format, Shown { items, line, sort }) = (reply::download_format(visit)?, shown);
+    line.into_iter().for_each(|line| section.keep_items_of(line));
+    let table = if items { &mut section.items } else { &mut section.summary };
+    sort.iter().try_for_each(|sort| sort.apply(&table.columns, &mut table.rows))?;
+    let period = Some(reply::period(visit)).filter(|period| !period.is_empty());
+    let period = period.unwrap_or_else(|| format!("-to-{}", Time::now().day_in(visit.app().zone)));
+    let name = format!("{}{}{period}", section.name, if items { "-items" } else { "" });
     if let Some((_, "xlsx")) = format {
-        let (name, zone) = (format!("{}.xlsx", section.name), visit.app().zone);
+        let (name, zone) = (format!("{name}.xlsx"), visit.app().zone);
         let workbook =
             tokio::task::spawn_blocking(move || crate::render::xlsx::workbook(&section, zone, &[about], &[head]))
                 .await??;
@@ -89,11 +109,11 @@ async fn answer(visit: &Visit, (section, head, about): (Section, Head, String), 
     }
     let table = if items { section.items } else { section.summary };
     match format {
-        Some(format) => reply::download_table(visit, section.name, format, table, &[head]),
+        Some(format) => reply::download_table(visit, &name, format, table, &[head]),
         None => reply::rows(table, &[head], json!({"period": about})),
     }
 }
 
 pub async fn report_file(visit: Visit, Path((position, format)): Path<(i64, String)>) -> Answer {
-    reply::report_file(&visit, position, &format).await
+    reply::report_file(&visit, position, &format, "").await
 }

@@ -5,7 +5,7 @@ use axum::body::Body;
 use maud::{Markup, html};
 use serde_json::{Value, json};
 
-use super::frame::{layout, notice};
+use super::frame::layout;
 use crate::app::actions::{Request, told};
 use crate::app::entries::{Adjustment, File};
 use crate::app::entry_file;
@@ -74,31 +74,6 @@ pub fn break_fields() -> Markup {
     }
 }
 
-/// `target` is a settlement or a bank line.
-pub fn match_form(visit: &Visit, target: &str, label: &str) -> Markup {
-    html! { section.panel {
-        h2 { "Match by hand" }
-        (form(visit, html! {
-            input type="hidden" name="target" value=(target);
-            div.row { label.wide { (label) textarea name="items" rows="2" {} } }
-            div.row { (reason()) button.primary name="action" value="match" { "Match" } button name="action" value="unmatch" { "Unmatch" } }
-        }))
-    } }
-}
-
-/// Confirms that a bank line is the wire suggested for it.
-pub fn suggestion(visit: &Visit, line: &str, wire: &str, text: &str) -> Markup {
-    html! { section.panel {
-        h2 { "Is this its line?" }
-        p { a href=(visit.trail_href(line)) { "Line " (line) } " has the amount of " (wire) ", so it is " (text) }
-        (form(visit, html! {
-            input type="hidden" name="target" value=(line);
-            input type="hidden" name="items" value=(wire);
-            div.row { (reason()) button.primary name="action" value="match" { "Confirm the match" } }
-        }))
-    } }
-}
-
 fn request(form: &Fields) -> Result<Request> {
     let (action, breaks) = (form.get("action").unwrap_or_default(), Value::from_iter(form.all("breaks")));
     let seen = form.0.iter().filter_map(|(name, amount)| Some((name.strip_prefix(EXPECT)?, amount.as_str())));
@@ -108,14 +83,8 @@ fn request(form: &Fields) -> Result<Request> {
         (_, Some(position)) => {
             json!({"position": position.parse::<i64>().map_err(|_| invalid!("`position` is not a number"))?})
         }
-        ("match" | "unmatch", _) => {
-            let items = form
-                .get("items")
-                .unwrap_or_default()
-                .split([',', ';', ' ', '\t', '\r', '\n'])
-                .filter(|id| !id.is_empty());
-            json!({"target": form.get("target"), "items": Value::from_iter(items)})
-        }
+        ("match" | "unmatch", _) => json!({"target": form.get("target").unwrap_or_default(), "items": Value::from_iter(form.all("items"))}),
+        ("policy", _) => json!({"policy": form.get("policy").unwrap_or_default().replace("\r\n", "\n")}),
         ("adjust", _) => {
             let given = named(&["debit", "credit", "amount", "currency", "date", "document"]);
             let given: Adjustment = serde_json::from_value(given).map_err(|error| invalid!("{error}"))?;
@@ -144,9 +113,9 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
     let content = html! {
         div.title { h1 { (title) } }
         p.quiet { "Nothing has been recorded yet." }
-        (notice("warn", &preview.warnings))
+        (visit.notice("warn", &preview.warnings))
         (entries(visit, &preview.entries)?)
-        (notice("plain", &preview.notes))
+        (visit.notice("plain", &preview.notes))
         @for (label, name) in [("Month", "month"), ("Document", "document"), ("Attached", "file_name"), ("Reason", "reason")] {
             @if let Some(value) = form.get(name) { p { b { (label) ": " } (printable(value)) } }
         }
@@ -155,7 +124,7 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
             @for on in &preview.breaks { (expect(&on.id, on.money.map(|money| money.amount))) }
             input type="hidden" name="confirm" value="true";
             button.primary autofocus[preview.warnings.is_empty()] { "Confirm" }
-            a.button href=(form.get("back").filter(|back| is_ours(back)).unwrap_or("/breaks")) { "Cancel" }
+            a.button href=(form.get("back").filter(|back| reply::is_ours(back)).unwrap_or("/breaks")) { "Cancel" }
         }
     };
     let section = match action {
@@ -166,18 +135,13 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
     visit.page(section, &title, &preview.heads, content)
 }
 
-fn is_ours(path: &str) -> bool {
-    path.starts_with('/')
-        && !path.starts_with("//")
-        && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
-}
-
 pub async fn act(visit: Visit, body: Body) -> Answer {
     submit(&visit, &Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?)).await
 }
 
 /// What posts anything is shown first, and done when that page is confirmed.
 pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
+    let form = &super::matching::with_whole_ids(visit, form).await?;
     let (request, action) = (request(form)?, form.get("action").unwrap_or_default());
     let may_post =
         matches!(action, "write-off" | "adjust" | "opening" | "undo" | "reopen" | "approve" | "reopen-month");
@@ -198,8 +162,8 @@ pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
         let causes: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
         let content = html! {
             div.title { h1 { (title) } }
-            (notice("warn", &causes))
-            (notice("plain", &done.warnings))
+            (visit.notice("warn", &causes))
+            (visit.notice("plain", &done.warnings))
             p { @if causes.is_empty() { "It was recorded. " } @else { "The rest were recorded. " } a href=(visit.trail_href(form.get("target").unwrap_or_default())) { "Go back to the trail" } "." }
         };
         return visit.page("Breaks", title, &done.heads, content);
@@ -221,5 +185,5 @@ pub async fn outcome(visit: &Visit, snapshot: &mut Snapshot) -> Result<Markup> {
         actions.show(first, "author")
     );
     let is_done = actions.rows.iter().all(|row| actions.show(row, "state") == "done");
-    Ok(notice(if is_done { "good" } else { "warn" }, &[vec![recorded], notes].concat()))
+    Ok(visit.notice(if is_done { "good" } else { "warn" }, &[vec![recorded], notes].concat()))
 }

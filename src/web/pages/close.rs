@@ -4,13 +4,13 @@ use anyhow::Result;
 use axum::body::Body;
 use maud::{Markup, html};
 
-use super::frame::{layout, notice};
+use super::frame::layout;
 use super::{act, waiting};
 use crate::app::Text;
 use crate::app::checklist::Checklist;
 use crate::app::close::Closing;
 use crate::db::arguments;
-use crate::model::{Month, Refusal, Time, invalid, printable};
+use crate::model::{Month, Refusal, Time, invalid};
 use crate::render::html::Grid;
 use crate::reports::Cell;
 use crate::reports::period::{self, Period};
@@ -38,9 +38,9 @@ fn checks(visit: &Visit, checklist: &Checklist) -> Result<Markup> {
         .then(|| format!("It has {}, so it closes only with a reason.", checklist.objections().join(", ")));
     Ok(html! {
         p { (checklist.reach()) " Read its " a href=(report("reconciliation")) { "reconciliation" } " and its " a href=(report("trial-balance")) { "trial balance" } "." }
-        (notice("bad", objections.as_slice()))
-        (notice("warn", &checklist.warnings()))
-        div.checks { (Grid { limit: MAX_CHECKS, links: &links, ..Grid::new(&table, &layout("", ""), visit.app().zone) }.render()?) }
+        (visit.notice("bad", objections.as_slice()))
+        (visit.notice("warn", &checklist.warnings()))
+        div.checks { (Grid { limit: MAX_CHECKS, links: &links, prose: &|text| visit.prose(text), ..Grid::new(&table, &layout("", ""), visit.app().zone) }.render()?) }
     })
 }
 
@@ -85,7 +85,7 @@ pub async fn page(visit: Visit) -> Answer {
         .map(|month| format!("{month} is closed. Its journal is below."));
     let content = html! {
         div.title { h1 { "Month-end close" } }
-        (notice("good", just_closed.as_slice()))
+        (visit.notice("good", just_closed.as_slice()))
         (outcome)
         p.quiet { "A close fixes a month's figures. Whatever arrives later for it appears once, in the next open month, as a prior-period adjustment." }
         @for (month, count) in &late {
@@ -96,7 +96,7 @@ pub async fn page(visit: Visit) -> Answer {
             h2 { (next.first_day().format("%B %Y")) @if review.is_ok() { " is ready to review" } }
             @match review {
                 Ok(checklist) => { (checks(&visit, checklist)?) }
-                Err(refusal) => { p.empty { "It cannot close: " (printable(&refusal.to_string())) "." } }
+                Err(refusal) => { p.empty { "It cannot close: " (visit.prose(&refusal.to_string())) "." } }
             }
             @if visit.holder.is_operator && (review.is_ok() || last.is_none()) { section.panel {
                 form.row action=(visit.href("/close", &[])) method="post" autocomplete="off" {

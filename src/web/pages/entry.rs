@@ -1,11 +1,11 @@
 //! Manual entries: making an adjustment or an opening balance, and those that stand.
 
 use axum::body::Body;
-use axum::http::{HeaderMap, header};
+use axum::http::HeaderMap;
 use maud::html;
 
 use super::frame::layout;
-use super::{act, waiting};
+use super::{act, mistake, waiting};
 use crate::app::entries::{File, MAX_ATTACHMENT_BYTES};
 use crate::db::arguments;
 use crate::export::file_name;
@@ -14,7 +14,7 @@ use crate::render::html::Grid;
 use crate::reports::Cell;
 use crate::web::problem::Answer;
 use crate::web::reply;
-use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
+use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_with_file};
 
 const LATEST: i64 = 50;
 
@@ -94,28 +94,15 @@ pub async fn page(visit: Visit) -> Answer {
 
 /// The file goes on as two more fields, so that the page which confirms the entry can carry it.
 pub async fn adjust(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
-    let unreadable = |error: multer::Error| invalid!("the form cannot be read: {error}");
-    let kind = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
-    let body =
-        futures_util::stream::iter([Ok::<_, std::convert::Infallible>(read_body(body, MAX_REQUEST_BYTES).await?)]);
-    let (mut parts, mut fields) =
-        (multer::Multipart::new(body, multer::parse_boundary(kind).map_err(unreadable)?), Vec::new());
-    while let Some(part) = parts.next_field().await.map_err(unreadable)? {
-        let (name, file_name) = (part.name().unwrap_or_default().to_owned(), part.file_name().map(str::to_owned));
-        match file_name {
-            Some(file_name) if file_name.is_empty() => {}
-            Some(file_name) => {
-                let File { name, content } = File::new(&file_name, &part.bytes().await.map_err(unreadable)?);
-                if content.is_empty() {
-                    return Err(invalid!("the attachment is empty").into());
-                }
-                fields.extend([("file_name".to_owned(), name), ("file_content".to_owned(), content)]);
-            }
-            None => fields.push((name, part.text().await.map_err(unreadable)?)),
+    let (mut fields, file) = read_with_file(&headers, body, MAX_REQUEST_BYTES).await?;
+    if let Some(file) = file {
+        let File { name, content } = File::new(&file.name, &file.content);
+        if content.is_empty() {
+            return mistake::page(&visit, invalid!("the attachment is empty").into(), "/act", Some(&fields));
         }
+        fields.0.extend([("file_name".to_owned(), name), ("file_content".to_owned(), content)]);
     }
-    fields.retain(|(_, value)| !value.trim().is_empty());
-    act::submit(&visit, &Fields(fields)).await
+    act::submit(&visit, &fields).await.or_else(|problem| mistake::page(&visit, problem, "/act", Some(&fields)))
 }
 
 pub async fn attachment(visit: Visit) -> Answer {

@@ -5,15 +5,15 @@ use std::sync::LazyLock;
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::{Html, IntoResponse};
-use chrono_tz::Tz;
 use maud::{Markup, PreEscaped, html};
 
+use super::words::sentence;
 use crate::log::Head;
 use crate::model::printable;
 use crate::render::html::{Grid, document, heading, source_hash};
 use crate::reports::{Layout, Table};
 use crate::web::problem::Answer;
-use crate::web::visit::{Fields, Visit};
+use crate::web::visit::Visit;
 
 /// Two conveniences: `/` goes to the search box, and one box ticks all the others.
 const SCRIPT: &str = "addEventListener('keydown',e=>{if(e.key=='/'&&!e.target.closest('input,textarea,select')){e.preventDefault();document.getElementById('q').focus()}});\
@@ -21,20 +21,25 @@ const SCRIPT: &str = "addEventListener('keydown',e=>{if(e.key=='/'&&!e.target.cl
 
 pub static SCRIPT_HASH: LazyLock<String> = LazyLock::new(|| source_hash(SCRIPT));
 
-const SECTIONS: [(&str, &str); 13] = [
-    ("Overview", "/"),
-    ("Breaks", "/breaks"),
-    ("Payments", "/list/payments"),
-    ("Payouts", "/list/payouts"),
-    ("Records", "/list/records"),
-    ("Settlements", "/list/settlements"),
-    ("Transfers", "/list/transfers"),
-    ("Credit", "/credit"),
-    ("Statements", "/statements"),
-    ("Journal", "/list/journal"),
-    ("Entries", "/entry"),
-    ("Reports", "/reports"),
-    ("Close", "/close"),
+/// The menu, by what people come to do.
+const MENU: [(&str, &[(&str, &str)]); 5] = [
+    ("", &[("Overview", "/")]),
+    ("Reconcile", &[("Breaks", "/breaks"), ("Statements", "/statements"), ("Records", "/list/records")]),
+    (
+        "Look up",
+        &[
+            ("Payments", "/list/payments"),
+            ("Payouts", "/list/payouts"),
+            ("Settlements", "/list/settlements"),
+            ("Transfers", "/list/transfers"),
+            ("Journal", "/list/journal"),
+        ],
+    ),
+    ("Look ahead", &[("Forecast", "/report/forecast"), ("Credit", "/credit"), ("Disputes", "/report/disputes")]),
+    (
+        "Sign off",
+        &[("Reports", "/reports"), ("Entries", "/entry"), ("Rates", "/list/rates"), ("Close", "/close"), ("Policy", "/policy")],
+    ),
 ];
 
 impl Visit {
@@ -46,7 +51,10 @@ impl Visit {
             div.shell {
                 nav aria-label="Sections" {
                     p.brand { "tieout" }
-                    @for (name, path) in SECTIONS { a href=(self.href(path, &[])) aria-current=[(name == section).then_some("page")] { (name) } }
+                    @for (group, entries) in MENU { div {
+                        @if !group.is_empty() { h2 { (group) } }
+                        @for &(name, path) in entries { a href=(self.href(path, &[])) aria-current=[(name == section).then_some("page")] { (name) } }
+                    } }
                 }
                 div {
                     header.top {
@@ -99,38 +107,32 @@ impl Visit {
     }
 
     pub fn downloads(&self) -> Markup {
-        let href = |format| self.link(&self.path, &self.query.without(&["after", "done"]).with("format", format));
+        let href = |format| self.link(&self.path, &self.query.without(&["page", "count", "after", "done"]).with("format", format));
         html! { div.row { a.button href=(href("csv")) { "Download CSV" } a.button href=(href("xlsx")) { "Download workbook" } } }
-    }
-
-    pub fn pager(&self, next: Option<&str>) -> Markup {
-        let here: Fields = self.query.without(&["after", "done"]);
-        html! {
-            div.row {
-                @if self.query.get("after").is_some() { a.button href=(self.link(&self.path, &here)) { "First page" } }
-                @if let Some(next) = next { a.button rel="next" href=(self.link(&self.path, &here.with("after", next))) { "Next page" } }
-            }
-        }
     }
 
     /// A table whose ids, positions and accounts lead on.
     pub fn grid(&self, table: &Table, layout: &Layout) -> Result<Markup> {
-        Grid { links: &|row, column| self.lead(table, row, column), ..Grid::new(table, layout, self.app().zone) }
-            .render()
+        let (links, prose) = (&|row: &[_], column: &str| self.lead(table, row, column), &|text: &str| self.prose(text));
+        Grid { links, prose, ..Grid::new(table, layout, self.app().zone) }.render()
+    }
+
+    pub fn notice(&self, tone: &str, lines: &[String]) -> Markup {
+        html! { @if !lines.is_empty() { div.notice.(tone) role="status" { @for line in lines { p { (self.prose(line)) } } } } }
+    }
+
+    /// For a page that needs books, before there are any.
+    pub fn nothing_yet(&self, section: &str) -> Answer {
+        let content = html! {
+            div.title { h1 { (section) } }
+            p.empty { "Nothing has come from Circle yet. Once a webhook arrives, a sync runs or a file is imported, the figures show here." }
+        };
+        self.page(section, section, &[], content)
     }
 }
 
 pub fn layout(columns: &'static str, empty: &'static str) -> Layout {
     Layout { columns: columns.split_whitespace().collect(), empty, ..Layout::default() }
-}
-
-/// For the heading of a chart that is drawn from the daily totals.
-pub fn by_utc_day(zone: Tz) -> Markup {
-    html! { @if zone != Tz::UTC { span.quiet { ", by UTC day" } } }
-}
-
-pub fn notice(tone: &str, lines: &[String]) -> Markup {
-    html! { @if !lines.is_empty() { div.notice.(tone) role="status" { @for line in lines { p { (printable(line)) } } } } }
 }
 
 pub fn sign_in(failure: Option<&String>, back: &str) -> String {
@@ -149,15 +151,15 @@ pub fn sign_in(failure: Option<&String>, back: &str) -> String {
     document("Sign in · tieout", body)
 }
 
+/// For a request that has no page to be shown in, such as one whose token is for another client.
 pub fn refusal(status: StatusCode, message: &str) -> String {
     let title = if status == StatusCode::NOT_FOUND { "Not found" } else { "That could not be done" };
-    let mut letters = message.chars();
-    let sentence: String = letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
     let body = html! {
         main.gate {
             h1 { (title) }
-            div.notice.bad role="alert" { (printable(sentence.trim_end_matches('.'))) "." }
-            p { "Your browser's Back button returns to what you typed. Or go to the " a href="/" { "overview" } "." }
+            div.notice.bad role="alert" { (printable(&sentence(message))) }
+            p { "Go back, or to the " a href="/" { "overview" } "." }
+            @if status == StatusCode::FORBIDDEN { form action="/sign-out" method="post" { button { "Sign out" } } }
         }
     };
     document(title, body)

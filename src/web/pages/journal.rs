@@ -7,7 +7,7 @@ use axum::body::Body;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::frame::{layout, notice};
+use super::frame::layout;
 use crate::app::Text;
 use crate::app::actions::Request;
 use crate::export::journals::{self, By, Target};
@@ -53,6 +53,7 @@ pub async fn panels(visit: &Visit, month: Month) -> Result<Markup> {
             (visit.choice("Fractions of a cent", "cents", "Keep", &["round"]))
             button { "Download" }
         }
+        p { "Once it is posted, " a href=(visit.href("/upload/trial-balance", &[("month", &month.to_string())])) { "check the general ledger" } " against the books." }
         details #mapping open[is_open] {
             summary { "Account mapping" }
             p.quiet { (source) }
@@ -160,7 +161,7 @@ pub async fn download(visit: Visit) -> Answer {
             h1 { "Before you post it" }
             div.row { @for number in 1..=count { a.button href=(link(number)) { "Download CSV" @if count > 1 { " " (number) " of " (count) } } } }
         }
-        (notice("warn", &notes))
+        (visit.notice("warn", &notes))
         (visit.grid(&table, &layout("", "There are no lines."))?)
     };
     visit.page("Close", "Before you post it", &[head], content)

@@ -1,6 +1,7 @@
 //! Where things lead: a balance to its postings, a posting to its trail, and a trail to its messages.
 
-use crate::model::Month;
+use super::pager::PAGING;
+use crate::model::{Account, Month};
 use crate::reports::{Cell, Named, Table};
 use crate::web::visit::{Fields, Visit};
 
@@ -29,20 +30,24 @@ impl Visit {
         self.href("/trail", &[("id", id)])
     }
 
-    /// An account's postings: in the month that this page is of, as that was closed, or else up to its date.
+    /// An account's postings, in the period that this page is of and as they were known for it.
     pub fn postings_href(&self, account: &str, currency: &str) -> String {
-        if let Some(month) =
-            self.query.get("month").filter(|_| self.query.get("late").is_none() && !currency.is_empty())
-        {
-            let report = self.path.strip_prefix("/report/").and_then(|name| name.parse::<Named>().ok());
-            let compared = if report.is_some_and(Named::compares_with_circle) { "true" } else { "" };
-            return self.href(
-                "/postings",
-                &[("month", month), ("account", account), ("currency", currency), ("compared", compared)],
-            );
-        }
-        let to = self.query.get("as_of").or(self.query.get("to"));
-        self.href("/list/journal", &[("account", account), ("currency", currency), ("to", to.unwrap_or_default())])
+        let report = self.path.strip_prefix("/report/").and_then(|name| name.parse::<Named>().ok());
+        let given = |name| self.query.get(name).filter(|_| self.query.get("late").is_none()).unwrap_or_default();
+        let flag = |is_set: bool| if is_set { "true" } else { "" };
+        self.href(
+            "/postings",
+            &[
+                ("month", given("month")),
+                ("account", account),
+                ("currency", if currency.is_empty() { "USD" } else { currency }),
+                ("from", given("from")),
+                ("to", if given("as_of").is_empty() { given("to") } else { given("as_of") }),
+                ("known_at", given("known_at")),
+                ("compared", flag(report.is_some_and(Named::compares_with_circle))),
+                ("credit_positive", flag(account == Account::OWED.trim_end_matches(':'))),
+            ],
+        )
     }
 
     pub fn late_href(&self, month: Month) -> String {
@@ -86,7 +91,7 @@ impl Visit {
             ("debit" | "credit", Cell::Text(account)) => Some(self.postings_href(account, currency)),
             ("balance" | "closing" | "books", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
                 let of_wallet =
-                    || text("wallet").map(|wallet| crate::model::Account::Wallet(wallet.into()).to_string());
+                    || text("wallet").map(|wallet| Account::Wallet(wallet.into()).to_string());
                 Some(self.postings_href(&text("account").map(str::to_owned).or_else(of_wallet)?, currency))
             }
             ("items", Cell::Count(_)) if text("match") != Some("unmatched") => {
@@ -95,7 +100,7 @@ impl Visit {
             ("circle", Cell::Amount(_)) => self.lead(table, row, "position"),
             ("count", _) => {
                 let line = table.rows.iter().position(|other| other == row)?.to_string();
-                Some(self.link(&self.path, &self.query.with("items", "true").with("line", &line)) + "#items")
+                Some(self.link(&self.path, &self.query.without(&PAGING).with("items", "true").with("line", &line)) + "#items")
             }
             _ => None,
         }

@@ -4,31 +4,31 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
+use super::pager::PAGING;
 use crate::render::html::heading;
 use crate::reports::Layout;
+use crate::reports::find::whole_ids;
 use crate::reports::list::View;
-use crate::reports::paging::{self, Page};
 use crate::web::api::read::filter;
 use crate::web::problem::{Answer, Problem};
 use crate::web::reply;
 use crate::web::visit::Visit;
 
-const PAGE: usize = 50;
-
 /// Each entry of the menu, with the views that are its tabs.
-const GROUPS: [(&str, &[&str]); 8] = [
+const GROUPS: [(&str, &[&str]); 9] = [
     ("Payments", &["payments", "refunds", "chargebacks", "intents", "instruments"]),
     ("Payouts", &["payouts", "returns"]),
     ("Settlements", &["settlements", "settlement-items", "unsettled"]),
     ("Transfers", &["transfers", "deposits", "conversions", "approvals"]),
     ("Credit", &["credit-lines", "credit-draws", "credit-fees", "credit-repayments"]),
-    ("Statements", &["statements", "statement-lines", "statement-coverage"]),
+    ("Statements", &["statements", "statement-lines", "statement-coverage", "wires"]),
     ("Records", &["records", "unrecorded", "checked-fees"]),
+    ("Rates", &["rates"]),
     ("Journal", &["journal", "events", "actions"]),
 ];
 
 /// So that amounts are never cut off on a laptop. The downloads and the trail have these.
-const LEFT_OUT: [(&str, &str); 7] = [
+const LEFT_OUT: [(&str, &str); 8] = [
     ("payments", "note"),
     ("payouts", "tracking_ref"),
     ("payouts", "method"),
@@ -36,6 +36,7 @@ const LEFT_OUT: [(&str, &str); 7] = [
     ("transfers", "chain"),
     ("transfers", "direction"),
     ("journal", "kind"),
+    ("journal", "effect"),
 ];
 
 fn statuses(view: &str) -> &'static [&'static str] {
@@ -51,6 +52,7 @@ fn statuses(view: &str) -> &'static [&'static str] {
             &["matched", "waiting", "cancelled", "missing", "short", "over", "duplicate", "unwanted", "wrong_currency"]
         }
         "unrecorded" => &["unrecorded", "not_checked"],
+        "wires" => &["matched", "suggested", "unmatched", "not_checked"],
         "checked-fees" => &["off", "as_agreed"],
         "actions" => &["done", "waiting", "rejected", "undone", "lapsed", "void"],
         _ => &[],
@@ -72,27 +74,29 @@ pub fn tabs(visit: &Visit, view: &str) -> (&'static str, Markup) {
 }
 
 pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
-    let (view, filter) =
-        (View::named(&name).ok_or(Problem::new(StatusCode::NOT_FOUND, "there is no such list"))?, filter(&visit)?);
+    let view = View::named(&name).ok_or(Problem::new(StatusCode::NOT_FOUND, "there is no such list"))?;
+    let (mut filter, mut snapshot) = (filter(&visit.query.without(&["page", "count", "done"]))?, visit.snapshot().await?);
+    if let Some(typed) = &filter.settlement {
+        filter.settlement = whole_ids(&mut snapshot, visit.client()?, &[typed]).await?.pop();
+    }
     if let Some(format) = reply::download_format(&visit)? {
+        drop(snapshot);
         return reply::download_view(&visit, view, &filter, format).await;
     }
-    let (mut snapshot, page) =
-        (visit.snapshot().await?, Page { after: visit.query.get("after"), size: PAGE, newest_first: true });
-    let (table, next) = paging::page(&mut snapshot, view, &filter, &page).await?;
-    let has = |columns: &[&str]| table.columns.iter().any(|column| columns.contains(&column.as_str()));
-    let ((section, tabs), title, is_filtered) =
-        (tabs(&visit, view.name), heading(view.name), !visit.query.0.is_empty());
-    // A total of one page would pass for that of the list.
-    let totals = if next.is_none() && page.after.is_none() { view.layout(false).totals } else { &[] };
-    let mut layout = Layout {
-        totals,
-        empty: if is_filtered { "Nothing fits these filters." } else { "There are none yet." },
-        ..view.layout(false)
-    };
+    let window = visit.window()?;
+    let part = view.part(&mut snapshot, visit.client()?, &filter, &window).await?;
+    let has = |columns: &[&str]| part.table.columns.iter().any(|column| columns.contains(&column.as_str()));
+    let ((section, tabs), title) = (tabs(&visit, view.name), heading(view.name));
+    let is_filtered = !visit.query.without(&PAGING).0.is_empty();
+    let empty = if is_filtered { "Nothing fits these filters." } else { "There are none yet." };
+    let mut layout = Layout { empty, ..view.layout(false) };
     layout.columns.retain(|column| !LEFT_OUT.contains(&(view.name, column)));
+    let upload = ["records", "rates"].into_iter().find(|kind| visit.holder.is_operator && section.eq_ignore_ascii_case(kind));
     let content = html! {
-        div.title { h1 { (title) } (visit.downloads()) }
+        div.title {
+            h1 { (title) }
+            div.row { @if let Some(kind) = upload { a.button href=(visit.href(&format!("/upload/{kind}"), &[])) { "Upload " (kind) } } (visit.downloads()) }
+        }
         (tabs)
         form.row action=(visit.path) {
             (visit.client_field())
@@ -103,11 +107,17 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
             @if has(&["currency"]) { (visit.field("Currency", "currency", "text")) }
             @if has(&["settlement"]) { (visit.field("Settlement", "settlement", "text")) }
             @if view.name == "payments" { (visit.choice("Only with", "with", "Anything", &["refunded", "charged_back"])) }
+            input type="hidden" name="sort" value=[visit.query.get("sort")];
             button { "Filter" }
             @if is_filtered { a.button href=(visit.href(&visit.path, &[])) { "Clear" } }
         }
-        (visit.grid(&table, &layout)?)
-        (visit.pager(next.as_deref()))
+        @if let Some(account) = filter.account.as_ref().filter(|_| has(&["debit"])) {
+            p.quiet {
+                "These are in the order of the log. "
+                a href=(visit.postings_href(account, visit.query.get("currency").unwrap_or("USD"))) { "See them by date, with a running balance" } "."
+            }
+        }
+        (visit.list(&window, &part, &layout)?)
     };
     visit.page(section, &title, &snapshot.heads, content)
 }

@@ -9,7 +9,11 @@ pub mod frame;
 mod journal;
 mod links;
 mod lists;
+mod matching;
+mod mistake;
 mod overview;
+mod pager;
+mod policy;
 mod postings;
 mod queue;
 mod reconciliation;
@@ -17,16 +21,19 @@ mod reports;
 mod search;
 mod statements;
 mod trail;
+mod upload;
 mod waiting;
+mod words;
 
 use std::sync::Arc;
 
 use axum::Router;
+use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
 
 use super::Service;
 
-pub fn routes() -> Router<Arc<Service>> {
+pub fn routes(service: Arc<Service>) -> Router<Arc<Service>> {
     Router::new()
         .route("/", get(overview::page))
         .route("/breaks", get(queue::page))
@@ -40,7 +47,7 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/list/{view}", get(lists::page))
         .route("/credit", get(credit::page))
         .route("/reports", get(reports::page).post(reports::make))
-        .route("/reports/{position}/{format}", get(super::api::reports::report_file))
+        .route("/reports/{position}/{format}", get(reports::nightly_file))
         .route("/report/{name}", get(reports::figures))
         .route("/evidence", get(reports::evidence))
         .route("/close", get(close::page).post(close::close))
@@ -49,5 +56,8 @@ pub fn routes() -> Router<Arc<Service>> {
         .route("/statements", get(statements::page).post(statements::upload::upload))
         .route("/statements/file", get(statements::file))
         .route("/statements/retract", post(statements::retract))
+        .route("/upload/{kind}", get(upload::page).post(upload::upload))
+        .route("/policy", get(policy::page))
+        .route_layer(from_fn_with_state(service, mistake::explain))
         .route("/sign-out", post(super::access::sign_out))
 }

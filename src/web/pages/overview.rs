@@ -2,7 +2,7 @@
 
 use maud::html;
 
-use super::frame::{by_utc_day, layout, notice};
+use super::frame::layout;
 use crate::app::Text;
 use crate::app::reading::Queue;
 use crate::db::arguments;
@@ -16,13 +16,7 @@ use crate::web::visit::Visit;
 
 pub async fn page(visit: Visit) -> Answer {
     let (queue, mut snapshot): (Queue, _) = (visit.query.parse()?, visit.snapshot().await?);
-    let Some(head) = snapshot.heads.first().cloned() else {
-        let content = html! {
-            div.title { h1 { "Overview" } }
-            p.empty { "Nothing has come from Circle yet. Once a webhook arrives, a sync runs or a file is imported, the balances show here." }
-        };
-        return visit.page("Overview", "Overview", &[], content);
-    };
+    let Some(head) = snapshot.heads.first().cloned() else { return visit.nothing_yet("Overview") };
     let (zone, as_of) =
         (snapshot.zone, queue.as_of.map(|Text(as_of): Text<Moment>| as_of.end(snapshot.zone)).transpose()?);
     let cut = Cut::at(&mut snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
@@ -31,7 +25,7 @@ pub async fn page(visit: Visit) -> Answer {
     let queued = visit.app().queue(&mut snapshot, &queue).await?;
     let fresh = freshness(&mut snapshot, &head, Time::now(), None).await?;
     let last_day = as_of.unwrap_or_else(Time::now).day_in(zone);
-    let history = reports::history(&mut snapshot, &head, reports::WALLETS, last_day, chrono_tz::Tz::UTC).await?;
+    let history = reports::history(&mut snapshot, &head, reports::WALLETS, last_day, zone).await?;
     let mut accounts = balances::balances(&mut snapshot, as_of, false).await?;
     accounts.rows.sort_by_key(|row| row[2].text().and_then(|code| code.parse().ok()).map(balances::currency_order));
     let unsent = "SELECT date, channel, error FROM reporting.report_sends WHERE client = $1 AND state = 'failing' ORDER BY date DESC LIMIT 3";
@@ -62,28 +56,28 @@ pub async fn page(visit: Visit) -> Answer {
             h1 { "Overview" }
             form.row action="/" { (visit.client_field()) (visit.field("As of the end of", "as_of", "date")) button { "Show" } }
         }
-        (notice("bad", &unsent))
+        (visit.notice("bad", &unsent))
         (verdict(result, &headline, html! {
-            (crate::render::html::causes(&causes, &differences, |cause| cause.id.as_ref().map_or(differences.clone(), |id| visit.trail_href(id))))
+            (crate::render::html::causes(&causes, &differences, |cause| cause.id.as_ref().map_or(differences.clone(), |id| visit.trail_href(id)), &|text| visit.prose(text)))
             @match compared {
                 Some(at) => p { "Compared with Circle's figure of " (tie_out::on_the_wall(at, zone)) ". " a href=(differences) { "Every difference" } },
                 None => p { "Sync with Circle, or " a href=(visit.href("/statements", &[])) { "upload its statement" } ", to compare." },
             }
-            p { (fresh) @if let Some(silent) = silent { " " b { (silent.explanation) } } }
-            @for note in &notes { p { (note) } }
+            p { (fresh) @if let Some(silent) = silent { " " b { (visit.prose(&silent.explanation)) } } }
+            @for note in &notes { p { (visit.prose(note)) } }
         }))
         (crate::render::nightly::cards(&cut.shown(&snapshot, &head.client)?, (queued.breaks.len(), Some(&all_breaks)), &|accounts, currency| {
             Some(visit.postings_href(accounts.trim_end_matches(':'), currency.as_str()))
         }))
         h2 { "Wallets" }
         (visit.grid(&tie_out::table(&head.client, &ties), &layout(tie_out::SHOWN, "No wallet holds anything."))?)
-        h2 { "The last 30 days" (by_utc_day(zone)) }
+        h2 { "The last 30 days" }
         (crate::render::nightly::charts(&history))
         div.columns {
             div {
                 h2 { "Open breaks by age" }
                 (Grid { links: &of_age, ..Grid::new(&ages, &layout("", "No breaks."), zone) }.render()?)
-                @for note in &queued.notes { p.quiet { (note) } }
+                @for note in &queued.notes { p.quiet { (visit.prose(note)) } }
             }
             div { h2 { "Every account" span.quiet { ", debit-positive" } } (visit.grid(&accounts, &layout("", "Every balance is zero."))?) }
         }

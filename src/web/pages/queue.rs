@@ -7,19 +7,17 @@ use strum::VariantNames;
 
 use super::{act, waiting};
 use crate::model::{BreakKind, BreakState, printable};
-use crate::render::html::{badge, heading, prose};
+use crate::render::html::{badge, heading};
 use crate::reports::breaks::{self, Order};
-use crate::reports::paging::Page;
+use crate::reports::window::Count;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::Visit;
 
-const PAGE: usize = 100;
-
 pub async fn page(visit: Visit) -> Answer {
     let waiting = waiting::section(&visit).await?;
     let (queue, mut snapshot) =
-        (visit.query.without(&["sort", "after", "format", "done"]).parse()?, visit.snapshot().await?);
+        (visit.query.without(&["sort", "page", "format", "done"]).parse()?, visit.snapshot().await?);
     let mut queued = visit.app().queue(&mut snapshot, &queue).await?;
     if let Some(format) = reply::download_format(&visit)? {
         return reply::download_table(
@@ -38,8 +36,9 @@ pub async fn page(visit: Visit) -> Answer {
     };
     let (count, client) = (queued.breaks.len(), visit.client()?);
     let causes = breaks::causes(&queued.breaks).iter().filter(|cause| cause.is_none()).count();
-    let next =
-        breaks::page(&mut queued.breaks, order, &Page { after: visit.query.get("after"), size: PAGE, newest_first })?;
+    let (window, totals) = (visit.window()?, breaks::totals(&queued.breaks));
+    breaks::sort(&mut queued.breaks, order, newest_first);
+    queued.breaks = queued.breaks.into_iter().skip(window.skipped).take(window.size).collect();
     let ids: Vec<&str> = queued.breaks.iter().map(|it| it.id.as_str()).collect();
     let said = "SELECT DISTINCT ON (break_id) break_id, author || ' (' || action || '): ' || reason FROM actions
                 WHERE client = $1 AND break_id = ANY ($2) ORDER BY break_id, position DESC";
@@ -60,7 +59,7 @@ pub async fn page(visit: Visit) -> Answer {
                     a href=(visit.trail_href(&it.id)) { @if it.cause.is_some() { "↳ " (kind) } @else { b { (kind) } } } br; span.id.quiet { (it.id) }
                 }
                 td {
-                    span.prose { (prose(&it.explanation)) }
+                    span.prose { (visit.prose(&it.explanation)) }
                     span.prose { a href=(visit.trail_href(&it.id)) { (heading(&it.resource_kind)) " " (printable(&it.resource)) } }
                     @if let Some(cause) = &it.cause { span.prose.quiet { "Follows from " a href=(visit.trail_href(cause)) { "break " (cause) } } }
                     @if let Some(said) = said.get(&it.id) { span.prose.quiet { (printable(said)) } }
@@ -70,6 +69,8 @@ pub async fn page(visit: Visit) -> Answer {
                 td { (badge(it.state.into())) @if let Some(assignee) = &it.assignee { br; span.quiet { (printable(assignee)) } } }
             } } }
         } }
+        @if !totals.is_empty() { p { b { "Total" } span.quiet { ", without signs and with each cause once: " } (Vec::from_iter(totals.iter().map(ToString::to_string)).join(" · ")) } }
+        (visit.pager(&window, Count::Exactly(count), "breaks"))
     };
     let content = html! {
         div.title { h1 { "Breaks " span.quiet { (count) @if causes < count { ", from " (causes) @if causes == 1 { " cause" } @else { " causes" } } } } (visit.downloads()) }
@@ -85,15 +86,14 @@ pub async fn page(visit: Visit) -> Answer {
             (visit.choice("Sort", "sort", "Oldest", &["newest", "largest", "kind"]))
             button { "Filter" }
         }
-        @for note in &queued.notes { p.quiet { (note) } }
-        @if queued.breaks.is_empty() {
+        @for note in &queued.notes { p.quiet { (visit.prose(note)) } }
+        @if count == 0 {
             p.empty { @if visit.query.without(&["done", "sort"]).0.is_empty() { "Nothing needs attention." } @else { "No break fits these filters." } }
         } @else if may_act {
             (act::form(&visit, html! { (list) section.panel { h2 { "With the ticked breaks" } (act::break_fields()) } }))
         } @else {
             (list)
         }
-        (visit.pager(next.as_deref()))
         (waiting)
     };
     visit.page("Breaks", "Breaks", &snapshot.heads, content)

@@ -7,22 +7,20 @@ use serde::Deserialize;
 use strum::VariantNames;
 
 use super::frame::layout;
+use super::pager::PAGING;
 use crate::app::{SILENT, Text};
 use crate::db::arguments;
 use crate::export::evidence::{self, Selection};
 use crate::model::{Kind, Moment, Month, Time, invalid};
-use crate::render::html::{Grid, badge, heading, prose};
+use crate::render::html::{badge, heading};
 use crate::reports::list::{Filter, View};
-use crate::reports::paging::{self, Page};
+use crate::reports::window::{Part, Window};
 use crate::reports::period::{self, Period};
-use crate::reports::{Detail, Layout, Named};
+use crate::reports::{Cell, Detail, Layout, Named};
 use crate::web::api::reports;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, Visit, read_body};
-
-const PAGE: usize = 31;
-const MAX_ITEMS: usize = 500;
 
 fn today(visit: &Visit) -> chrono::NaiveDate {
     Time::now().day_in(visit.app().zone)
@@ -31,8 +29,8 @@ fn today(visit: &Visit) -> chrono::NaiveDate {
 pub async fn page(visit: Visit) -> Answer {
     let (mut snapshot, view) =
         (visit.snapshot().await?, View::named("reports").ok_or(anyhow::anyhow!("there is no list of reports"))?);
-    let page = Page { after: visit.query.get("after"), size: PAGE, newest_first: true };
-    let (reports, next) = paging::page(&mut snapshot, view, &Filter::default(), &page).await?;
+    let window = Window { sort: None, ..visit.window()? };
+    let Part { table: reports, count, .. } = view.part(&mut snapshot, visit.client()?, &Filter::default(), &window).await?;
     let sends =
         "SELECT * FROM reporting.report_sends WHERE client = $1 ORDER BY state = 'sent', date DESC, channel LIMIT 10";
     let sends = snapshot.table(sends, arguments![visit.client()?]).await?;
@@ -41,20 +39,20 @@ pub async fn page(visit: Visit) -> Answer {
         div.title { h1 { "Reports" } }
         @if has_books { (tabs(&visit, "", &Fields::default().with("month", &Month::of(yesterday).to_string()))) }
         @if reports.rows.is_empty() {
-            p.empty { "No nightly report has been made yet. The server makes them when it is started with " code { "--report-at" } "." }
+            p.empty { "No nightly report has been made yet. Whoever runs tieout can set a time for the server to make one each night." }
         } @else {
             div.scroll tabindex="0" { table {
                 thead { tr { th { "Day" } th { "Verdict" } th.n { "Open breaks" } th { "Made" } th { "Files" } } }
                 tbody { @for row in &reports.rows { tr {
                     @let file = |format| visit.href(&format!("/reports/{}/{format}", reports.show(row, "position")), &[]);
-                    td { a href=(file("html")) { (reports.show(row, "date")) } }
+                    td { a href=(file("html")) { (reports.show(row, "date")) } @if *reports.get(row, "replaced_by") != Cell::Null { " " (badge("replaced")) } }
                     td { span.prose { (badge(&reports.show(row, "verdict"))) " " (reports.show(row, "headline")) } }
                     td.n data-label="Open breaks" { (reports.show(row, "breaks")) }
                     td data-label="Made" { (reports.get(row, "recorded_at").for_people(snapshot.zone)) }
                     td { a href=(file("xlsx")) { "Workbook" } " · " a href=(file("zip")) { "CSV" } }
                 } } }
             } }
-            (visit.pager(next.as_deref()))
+            (visit.pager(&window, count, "reports"))
         }
         @if !sends.rows.is_empty() { h2 { "Sending" } (visit.grid(&sends, &layout("", ""))?) }
         @if has_books && visit.holder.is_operator { section.panel {
@@ -90,6 +88,20 @@ fn tabs(visit: &Visit, current: &str, period: &Fields) -> maud::Markup {
     } }
 }
 
+/// A kept report's page gets the way back, and says if a later one has replaced it.
+pub async fn nightly_file(visit: Visit, Path((position, format)): Path<(i64, String)>) -> Answer {
+    let later = sqlx::query_scalar("SELECT replaced_by FROM reporting.reports WHERE client = $1 AND position = $2");
+    let later: Option<Option<i64>> = later.bind(visit.client()?).bind(position).fetch_optional(&visit.app().pool).await?;
+    let above = html! {
+        p.back { a href=(visit.href("/reports", &[])) { "← All reports" } }
+        @if let Some(later) = later.flatten() { div.notice.warn {
+            "This report was replaced, because the day's figures changed after it was made. "
+            a href=(visit.href(&format!("/reports/{later}/html"), &[])) { "Read the latest" } "."
+        } }
+    };
+    reply::report_file(&visit, position, &format, &above.into_string()).await
+}
+
 #[derive(Deserialize)]
 struct Make {
     date: chrono::NaiveDate,
@@ -106,7 +118,11 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     if reply::download_format(&visit)?.is_some() {
         return reports::report(visit, Path(name)).await;
     }
-    let (mut request, items) = reports::figures_request(&visit, &name)?;
+    let (mut request, reports::Shown { items, line, .. }) = reports::figures_request(&visit, &name)?;
+    let menu = Some(heading(&name)).filter(|it| ["Forecast", "Disputes"].contains(&it.as_str())).unwrap_or("Reports".to_owned());
+    if visit.snapshot().await?.heads.is_empty() {
+        return visit.nothing_yet(&menu);
+    }
     let is_paper = request.report == Named::Reconciliation;
     if is_paper {
         request.detail = Detail::Items;
@@ -120,17 +136,15 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         None => None,
     };
     let (mut section, head, about) = visit.app().figures(visit.client()?, request, SILENT).await?;
-    if let Some(line) = visit.query.get("line").and_then(|line| line.parse().ok()) {
-        section.keep_items_of(line);
-    }
+    line.into_iter().for_each(|line| section.keep_items_of(line));
     let (layout, zone) =
         (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.app().zone);
     let content = html! {
-        div.title { div { h1 { (section.title) @if let Some(month) = request.month.filter(|_| is_paper) { ", " (month.first_day().format("%B %Y")) } } p.quiet { (prose(&about)) } } (visit.downloads()) }
+        div.title { div { h1 { (section.title) @if let Some(month) = request.month.filter(|_| is_paper) { ", " (month.first_day().format("%B %Y")) } } p.quiet { (visit.prose(&about)) } } (visit.downloads()) }
         @if let Some((month, count)) = late {
             div.notice.warn { a href=(visit.late_href(month)) { (period::arrivals(count)) } " since the close. These figures are as they were closed." }
         }
-        (tabs(&visit, &name, &visit.query.without(&["items", "line"])))
+        (tabs(&visit, &name, &visit.query.without(&["items", "line"]).without(&PAGING)))
         div.row {
             form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) (visit.field("Values in", "in", "text")) button { "Show" } }
             form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
@@ -139,17 +153,19 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
             (super::reconciliation::paper(&visit, &section)?)
         } @else if request.report == Named::RollForward && !section.summary.rows.is_empty() {
             (crate::render::nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
-        } @else {
+        } @else if items {
             (visit.grid(&section.summary, &layout)?)
+        } @else {
+            (visit.paged(&section.summary, &layout)?)
         }
         @if items && !is_paper {
             h2 #items { "Items" }
-            (Grid { limit: MAX_ITEMS, links: &|row, column| visit.lead(&section.items, row, column), ..Grid::new(&section.items, &layout, zone) }.render()?)
+            (visit.paged(&section.items, &layout)?)
         } @else if !section.summary.rows.is_empty() && !is_paper {
-            div.row { a.button href=(visit.link(&visit.path, &visit.query.with("items", "true"))) { "Show the items" } }
+            div.row { a.button href=(visit.link(&visit.path, &visit.query.without(&PAGING).with("items", "true"))) { "Show the items" } }
         }
     };
-    visit.page("Reports", section.title, &[head], content)
+    visit.page(&menu, section.title, &[head], content)
 }
 
 #[derive(Default, Deserialize)]

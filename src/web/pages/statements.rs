@@ -7,17 +7,15 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
 
-use super::frame::{layout, notice};
+use super::frame::layout;
 use super::lists::tabs;
 use crate::db::arguments;
-use crate::model::invalid;
 use crate::render::html::Grid;
-use crate::reports::{Cell, Snapshot, Table};
+use crate::reports::{Cell, Layout, Snapshot, Table};
 use crate::web::problem::{Answer, Problem};
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 
 const LATEST: i64 = 30;
-const LINES_A_PAGE: i64 = 200;
 /// Each way to narrow a file's lines, which is also the column that counts them.
 const KINDS: [&str; 4] = ["lines", "new", "matched", "unmatched"];
 
@@ -37,7 +35,7 @@ pub async fn page(visit: Visit) -> Answer {
         div.title { h1 { "Statements" } }
         (tabs(&visit, "statements").1)
         @if visit.query.get("done").is_some() {
-            (notice("good", &["The file is out of the books. The log keeps it, and it can be uploaded again.".to_owned()]))
+            (visit.notice("good", &["The file is out of the books. The log keeps it, and it can be uploaded again.".to_owned()]))
         }
         @if visit.holder.is_operator { (upload::form(&visit)) }
         h2 { "The latest files" }
@@ -86,18 +84,13 @@ fn counts(visit: &Visit, file: &Table, position: i64) -> Markup {
 }
 
 pub async fn file(visit: Visit) -> Answer {
-    let number = |name| {
-        visit.query.get(name).map(|text| text.parse::<u32>().map_err(|_| invalid!("`{name}` is a whole number")))
-    };
-    let [position, skipped] = ["position", "after"].map(|name| number(name).transpose().map_err(anyhow::Error::from));
-    let (position, skipped) = (i64::from(position?.unwrap_or(0)), i64::from(skipped?.unwrap_or(0)));
+    let position = visit.query.get("position").and_then(|text| text.parse().ok()).unwrap_or(0);
     let only = visit.query.get("only").filter(|only| KINDS.contains(only)).unwrap_or("lines");
-    let mut snapshot = visit.snapshot().await?;
+    let (mut snapshot, window) = (visit.snapshot().await?, visit.window()?);
     let file = summary(&visit, &mut snapshot, position).await?;
-    let lines = arguments![visit.client()?, position, only, skipped, LINES_A_PAGE + 1];
-    let mut lines = snapshot.table(include_str!("statements/lines.sql"), lines).await?;
-    let next = (lines.rows.len() as i64 > LINES_A_PAGE).then(|| (skipped + LINES_A_PAGE).to_string());
-    lines.rows.truncate(LINES_A_PAGE as usize);
+    let shown = Layout { totals: &["amount"], ..layout("id date currency amount state matched text", "It has no such lines.") };
+    let query = (include_str!("statements/lines.sql"), arguments![visit.client()?, position, only]);
+    let lines = window.of_query(&mut snapshot, query, (Table::new(&shown.columns).columns, "number, ordinal"), shown.totals).await?;
     let events = "SELECT events FROM reporting.batches WHERE client = $1 AND id::text = $2";
     let show = |column| file.show(&file.rows[0], column);
     let events: i64 =
@@ -109,8 +102,7 @@ pub async fn file(visit: Visit) -> Answer {
         }
         (visit.grid(&file, &layout("recorded_at author format account first_day last_day", ""))?)
         (counts(&visit, &file, position))
-        (visit.grid(&lines, &layout("id date currency amount state matched text", "It has no such lines."))?)
-        (visit.pager(next.as_deref()))
+        (visit.list(&window, &lines, &shown)?)
         @if visit.holder.is_operator { section.panel #take-out {
             h2 { "Take it out" }
             p {

@@ -2,17 +2,20 @@
 
 use anyhow::Result;
 use axum::http::StatusCode;
+use axum::response::IntoResponse;
 use maud::{Markup, html};
 
 use super::frame::layout;
-use super::{act, event};
+use super::{act, event, matching, search};
 use crate::db::arguments;
 use crate::model::printable;
-use crate::render::html::{badge, heading, prose};
+use crate::render::html::{badge, heading};
+use crate::reports::candidates::candidates;
+use crate::reports::payment::{Settling, Summary};
 use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
-use crate::web::problem::{Answer, Problem};
+use crate::web::problem::Answer;
 use crate::web::reply;
-use crate::web::visit::Visit;
+use crate::web::visit::{Fields, Visit};
 
 /// A longer story is in the download.
 const MAX_STEPS: usize = 300;
@@ -22,8 +25,17 @@ pub async fn page(visit: Visit) -> Answer {
     let (id, mut snapshot) = (visit.query.get("id").unwrap_or_default().trim(), visit.snapshot().await?);
     let format = reply::download_format(&visit)?;
     let trail = visit.app().trail(&mut snapshot, id, format.map_or(Detail::Summary, |_| Detail::Items)).await?;
+    let id = trail.name.as_str();
     if let Some(format) = format {
-        return reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads);
+        return reply::download_table(&visit, &format!("trail-{}", crate::export::file_name(id)), format, trail.table, &snapshot.heads);
+    }
+    let is_line = "SELECT EXISTS (SELECT FROM only_lines WHERE client = $1 AND id = $2)
+        OR EXISTS (SELECT FROM resources WHERE client = $1 AND kind IN ('draw', 'credit_fee', 'repayment', 'credit_line') AND $2 IN (line_id, CASE kind WHEN 'credit_line' THEN id END))";
+    let has_resource = |row: &Vec<Cell>| trail.table.show(row, "id") == id && trail.table.show(row, "kind") != "credit_line";
+    if !trail.table.rows.iter().any(has_resource)
+        && sqlx::query_scalar_with(is_line, arguments![visit.client()?, id]).fetch_one(&mut *snapshot.tx).await?
+    {
+        return Ok(reply::redirect(&visit.href("/credit", &[("line", id)])));
     }
     let whole = &trail.table;
     let is = |row: &[Cell], column, value| whole.get(row, column).text() == Some(value);
@@ -38,10 +50,7 @@ pub async fn page(visit: Visit) -> Answer {
         .flat_map(|table| &table.rows)
         .find(|row| is(row, "id", id))
         .or(whole.rows.first());
-    let subject = subject.ok_or(Problem::new(
-        StatusCode::NOT_FOUND,
-        "nothing has that id; the search box looks for parts of ids, and more",
-    ))?;
+    let Some(subject) = subject else { return not_found(&visit, snapshot).await };
     let title = heading(&whole.show(subject, "kind"));
 
     let mut settlements = Vec::new();
@@ -54,10 +63,7 @@ pub async fn page(visit: Visit) -> Answer {
     let messages =
         event::messages(&visit, &mut snapshot, trail.events.iter().map(|(_, event)| event), &positions).await?;
     let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
-    let lines = story
-        .rows
-        .iter()
-        .filter(|row| is(row, "kind", "statement_line") && !whole.show(row, "detail").starts_with("on Circle"));
+    let by_hand = by_hand(&visit, &mut snapshot, id, whole).await?;
     let content = html! {
         div.title {
             div {
@@ -67,12 +73,13 @@ pub async fn page(visit: Visit) -> Answer {
             div.row { a.button href=(visit.href("/evidence", &[("id", id)])) { "Download evidence" } (visit.downloads()) }
         }
         (outcome)
+        @if let Some(it) = &trail.summary { (summary(&visit, it, it.id == id)) }
         @for row in &breaks.rows {
             @let state = whole.show(row, "status");
-            @let amount = amount(whole, row);
+            @let amount = whole.get(row, "amount").amount();
             section.panel {
                 h2 { (heading(&whole.show(row, "kind"))) " " (whole.show(row, "amount")) " " (whole.show(row, "currency")) " " (badge(&state)) }
-                p { (prose(&whole.show(row, "detail"))) }
+                p { (visit.prose(&whole.show(row, "detail"))) }
                 @if may_act && state != "cleared" {
                     (act::form(&visit, html! { input type="hidden" name="breaks" value=(whole.show(row, "id"));
                         (act::expect(&whole.show(row, "id"), amount)) (act::break_fields()) }))
@@ -80,14 +87,7 @@ pub async fn page(visit: Visit) -> Answer {
             }
         }
         @for settlement in settlements { (settlement) }
-        @if may_act {
-            @for line in lines.clone().filter(|row| is(row, "status", "suggested")) {
-                (act::suggestion(&visit, &whole.show(line, "id"), &whole.show(line, "original"), &whole.show(line, "detail")))
-            }
-            @for line in lines.filter(|row| is(row, "id", id) || *whole.get(row, "original") == Cell::Null).take(1) {
-                (act::match_form(&visit, &whole.show(line, "id"), "The ids of the payouts, returns, deposits or repayments that this bank line is for"))
-            }
-        }
+        (by_hand)
         @if !family.rows.is_empty() {
             h2 { "Family" }
             (visit.grid(&family, &layout("kind id status currency amount detail", ""))?)
@@ -103,8 +103,65 @@ pub async fn page(visit: Visit) -> Answer {
     visit.page("", &title, &snapshot.heads, content)
 }
 
-fn amount(table: &Table, row: &[Cell]) -> Option<crate::model::Amount> {
-    if let Cell::Amount(amount) = table.get(row, "amount") { Some(*amount) } else { None }
+/// A break that an action has just ended may have no trail left. Any other id is sought as the search box would.
+async fn not_found(visit: &Visit, mut snapshot: Snapshot) -> Answer {
+    if let Some(done) = visit.query.get("done") {
+        return Ok(reply::redirect(&visit.href("/breaks", &[("done", done)])));
+    }
+    let query = Fields::default().with("q", visit.query.get("id").unwrap_or_default());
+    let asked = Visit { path: "/search".to_owned(), query, ..visit.clone() };
+    let found = search::look(&asked, &mut snapshot).await?;
+    Ok((StatusCode::NOT_FOUND, search::results(&asked, &snapshot, &found)?).into_response())
+}
+
+fn summary(visit: &Visit, it: &Summary, is_subject: bool) -> Markup {
+    let link = |id: &str| html! { a href=(visit.trail_href(id)) { (printable(id)) } };
+    let state = match it.settling {
+        Settling::Settled { .. } | Settling::InWallet => Some("settled"),
+        Settling::Unconfirmed { .. } | Settling::Unsettled { .. } => Some("unsettled"),
+        Settling::NothingMoved => None,
+    };
+    html! { section aria-label="Summary" {
+        @if !is_subject { p { "Its payment, " (link(&it.id)) ":" } }
+        dl.cards { @for (name, amount) in [("Paid", it.paid), ("Fees", it.fees), ("Refunded", it.refunded), ("Charged back", it.charged_back), ("Net", it.net)] {
+            div.card { dt { (name) } dd.quiet[amount.is_zero()] { (amount.grouped()) " " small { (it.currency) } } }
+        } }
+        dl.facts {
+            div { dt { "Settlement" } dd {
+                @if let Some(state) = state { (badge(state)) " " }
+                (it.settling.words()) @if let Some(id) = it.settling.settlement() { " " (link(id)) }
+            } }
+            @if let Some(paid_by) = it.card.clone().or(it.method.as_deref().map(heading)) { div { dt { "Paid by" } dd { (printable(&paid_by)) } } }
+            div { dt { "Your order" } dd { @for order in &it.orders { (link(order)) " " } @if it.orders.is_empty() { span.quiet { "None is linked" } } } }
+        }
+    } }
+}
+
+/// Whichever of the trail's bank lines, wires and records a person may join or part. A settlement has its own form.
+async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table) -> Result<Markup> {
+    let of = |column: &'static str, value: &'static str| trail.rows.iter().filter(move |row| trail.get(row, column).text() == Some(value));
+    let breaks = Vec::from_iter(of("type", "break").filter(|row| trail.show(row, "status") != "cleared"));
+    let is_asked = |row: &&&Vec<Cell>| [trail.show(row, "id"), trail.show(row, "original")].contains(&id.to_owned());
+    let on_bank = breaks.iter().filter(|row| trail.show(row, "kind") == "bank_unmatched");
+    let on_bank = on_bank.clone().filter(is_asked).chain(on_bank).map(|row| trail.show(row, "original"));
+    let lines = Vec::from_iter(of("kind", "statement_line").filter(|row| !trail.show(row, "detail").starts_with("on Circle")));
+    let suggested = lines.iter().filter(|row| trail.show(row, "status") == "suggested");
+    let suggested = Vec::from_iter(suggested.flat_map(|row| ["id", "original"].map(|column| trail.show(row, column))));
+    let line = lines.iter().find(|row| trail.show(row, "id") == id).map(|_| id.to_owned());
+    if let Some(subject) = line.clone().into_iter().chain(on_bank).chain(suggested.first().cloned()).next()
+        && let Some(found) = candidates(snapshot, visit.client()?, &subject).await?
+    {
+        return matching::panel(visit, &found, &suggested);
+    }
+    let stale = breaks.iter().find(|row| trail.show(row, "kind") == "stale_match").map(|row| trail.show(row, "original"));
+    let is_in_doubt = |row: &&Vec<Cell>| trail.show(row, "id") == id || trail.show(row, "status") != "matched";
+    let record = of("kind", "record").find(is_in_doubt).map(|row| trail.show(row, "id"));
+    let unrecorded = breaks.iter().find(|row| trail.show(row, "kind") == "unrecorded").map(|row| trail.show(row, "original"));
+    Ok(html! { @if visit.holder.is_operator {
+        @if let Some(line) = line.or(stale) { (matching::form(visit, &line, "The ids of the payouts, returns, deposits or repayments that this bank line is for")) }
+        @else if let Some(record) = record { (matching::form(visit, &record, &format!("Circle's ids for the money of your record {record}"))) }
+        @else if let Some(item) = unrecorded { (matching::record_form(visit, &item)) }
+    } })
 }
 
 fn position(table: &Table, row: &[Cell]) -> Option<i64> {
@@ -175,6 +232,6 @@ async fn settlement(visit: &Visit, snapshot: &mut Snapshot, id: &str) -> Result<
             @if !members.rows.is_empty() { a.button href=(visit.href("/list/settlement-items", &[("settlement", id)])) { "All its members" } }
             @if !is_matched { a.button href=(visit.href("/list/unsettled", &[("from", &day("first_item_at")), ("to", &day("last_item_at"))])) { "Unsettled items of those days" } }
         }
-        @if visit.holder.is_operator { (act::match_form(visit, id, "Ids of its payments, refunds and chargebacks, one a line")) }
+        @if visit.holder.is_operator { (matching::form(visit, id, "Ids of its payments, refunds and chargebacks, one a line")) }
     })
 }

@@ -4,7 +4,6 @@ use anyhow::Result;
 use maud::{Markup, html};
 
 use super::act;
-use super::frame::notice;
 use crate::app::approval::{MAX_WAITING, Waiting};
 use crate::event::{Act, ItemRef};
 use crate::model::{Money, printable};
@@ -32,8 +31,8 @@ fn panel(visit: &Visit, it: &Waiting) -> Result<Markup> {
         (subject(visit, &it.action.act, &position))
         p { b { "Reason: " } (printable(&it.action.reason)) }
         (act::entries(visit, &it.entries)?)
-        (notice("warn", &it.warnings))
-        (notice("plain", &it.notes))
+        (visit.notice("warn", &it.warnings))
+        (visit.notice("plain", &it.notes))
         @if visit.holder.is_operator { (act::form(visit, html! { div.row {
             input type="hidden" name="position" value=(position);
             input type="hidden" name="confirm" value="true";

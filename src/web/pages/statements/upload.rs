@@ -4,7 +4,7 @@
 
 use anyhow::Context;
 use axum::body::Body;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -15,9 +15,9 @@ use crate::model::invalid;
 use crate::reports::{Table, cells};
 use crate::sources::bank::MAX_FILE_BYTES;
 use crate::web::api::statements::Statement;
-use crate::web::pages::frame::{layout, notice};
+use crate::web::pages::frame::layout;
 use crate::web::problem::{Answer, Problem};
-use crate::web::visit::{Fields, Visit, read_body};
+use crate::web::visit::{Fields, Visit, read_with_file};
 
 /// The file in base64, and the other fields.
 const MAX_FORM_BYTES: usize = MAX_FILE_BYTES / 3 * 4 + (64 << 10);
@@ -49,7 +49,7 @@ fn options(visit: &Visit, is_open: bool) -> Markup {
             (visit.choice("Date order", "date_order", "From the file", &["dmy", "mdy", "ymd"]))
             (visit.choice("Decimal mark", "decimal", "From the file", &["point", "comma"]))
             @for (label, name) in [
-                ("Currency", "currency"), ("Bank account", "account"), ("Circle's, of wallet", "wallet"), ("Encoding", "encoding"),
+                ("Currency", "currency"), ("Account", "account"), ("Wallet, if it is Circle's", "wallet"), ("Encoding", "encoding"),
                 ("Separator", "separator"), ("Date column", "date_column"), ("Amount column", "amount_column"),
                 ("Debit column", "debit_column"), ("Credit column", "credit_column"),
             ] { (visit.field(label, name, "text")) }
@@ -59,25 +59,13 @@ fn options(visit: &Visit, is_open: bool) -> Markup {
 
 /// The file, whether chosen or carried over from the preview, and the other fields.
 async fn read_form(headers: &HeaderMap, body: Body) -> Result<(Fields, Vec<u8>), Problem> {
-    let unreadable = |error: multer::Error| invalid!("the upload cannot be read: {error}");
-    let kind = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
-    let body = futures_util::stream::iter([Ok::<_, std::convert::Infallible>(read_body(body, MAX_FORM_BYTES).await?)]);
-    let mut parts = multer::Multipart::new(body, multer::parse_boundary(kind).map_err(unreadable)?);
-    let (mut fields, mut file) = (Fields::default(), None);
-    while let Some(part) = parts.next_field().await.map_err(unreadable)? {
-        match part.name().unwrap_or_default().to_owned().as_str() {
-            "file" => {
-                fields = fields.with("name", part.file_name().unwrap_or("upload"));
-                file = Some(part.bytes().await.map_err(unreadable)?.into());
-            }
-            "previewed" => {
-                let decoded = STANDARD.decode(part.bytes().await.map_err(unreadable)?);
-                file = Some(decoded.map_err(|_| invalid!("the upload was damaged on its way; choose the file again"))?);
-            }
-            name => fields.0.push((name.to_owned(), part.text().await.map_err(unreadable)?)),
-        }
+    let (fields, file) = read_with_file(headers, body, MAX_FORM_BYTES).await?;
+    if let Some(file) = file {
+        return Ok((fields.with("name", &file.name), file.content));
     }
-    Ok((Fields::read(fields.encoded().as_bytes()), file.context(invalid!("choose a file"))?))
+    let carried = STANDARD.decode(fields.get("previewed").context(invalid!("choose a file"))?);
+    let file = carried.map_err(|_| invalid!("the upload was damaged on its way; choose the file again"))?;
+    Ok((fields.without(&["previewed"]), file))
 }
 
 pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
@@ -109,11 +97,11 @@ pub async fn upload(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
     };
     let content = match &outcome {
         Err(refusal) => {
-            html! { (notice("bad", &[format!("{refusal}."), "Nothing was stored.".to_owned()])) section.panel { (again(true)) } }
+            html! { (visit.notice("bad", &[format!("{refusal}."), "Nothing was stored.".to_owned()])) section.panel { (again(true)) } }
         }
         Ok(outcome) => html! {
-            (notice(if outcome.fate == Fate::New { "good" } else { "plain" }, &[headline(outcome)]))
-            (notice("warn", &outcome.warnings))
+            (visit.notice(if outcome.fate == Fate::New { "good" } else { "plain" }, &[headline(outcome)]))
+            (visit.notice("warn", &outcome.warnings))
             @if let Some(position) = outcome.position {
                 (super::counts(&visit, &super::summary(&visit, &mut snapshot, position).await?, position))
             }

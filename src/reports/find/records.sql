@@ -1,0 +1,17 @@
+-- Your own records, by their id, reference or customer, and the items that they are linked to. The parameters are listed in mod.rs.
+WITH named AS (
+    SELECT id, kind FROM records WHERE client = $1 AND is_current
+        AND (id = ANY ($3) OR lower(reference) = lower($2 COLLATE "C") OR lower(customer) = lower($2 COLLATE "C"))
+    UNION SELECT id, kind FROM records WHERE $15 AND client = $1 AND is_current AND concat_ws(' ', id, reference, customer) ILIKE ANY ($4)
+), own AS (
+    SELECT r.*, CASE WHEN id ILIKE ANY ($4) THEN 'id' WHEN customer ILIKE ANY ($4) THEN 'customer' ELSE 'reference' END AS matched,
+        CASE WHEN id ILIKE ANY ($4) THEN id WHEN customer ILIKE ANY ($4) THEN customer ELSE reference END AS value
+    FROM named JOIN reporting.records r USING (id, kind) WHERE client = $1 AND date BETWEEN $13 AND $14
+), best AS (
+    SELECT *, CASE WHEN lower(value) = lower($2 COLLATE "C") THEN -1 ELSE 5 END AS rank FROM own ORDER BY rank, date DESC, id, kind LIMIT $12
+)
+SELECT rank, 'record' AS kind, id, date::timestamptz AS created_at, state AS status, currency, amount, NULL AS original, matched, value FROM best
+UNION ALL
+SELECT rank + 1, r.kind, r.id, r.created_at, r.status COLLATE "C", r.currency, r.amount, r.original_id, 'record ' || matched, value
+FROM best JOIN links l ON l.client = $1 AND l.evidence = best.id AND l.scope = best.kind AND l."check" = 'records' AND l.state = 'matched' AND l.last_position IS NULL
+JOIN resources r ON r.client = $1 AND (r.id, r.kind) = (l.resource, l.resource_kind)

@@ -1,0 +1,135 @@
+//! tieout's sentences name commands and flags. Here they come to name the pages' own links and fields.
+
+use maud::{Markup, html};
+
+use crate::model::printable;
+use crate::render::html::heading;
+use crate::reports::Named;
+use crate::reports::list::View;
+use crate::web::visit::{Fields, Visit};
+
+/// Each field that a person fills in, with its label where that is not just its name.
+const FIELDS: [(&str, &str); 36] = [
+    ("account", ""),
+    ("amount", ""),
+    ("as_of", "As of the end of"),
+    ("assignee", "Assigned to"),
+    ("at", "At the end of"),
+    ("credit", ""),
+    ("currency", ""),
+    ("date", ""),
+    ("date_order", ""),
+    ("debit", ""),
+    ("decimal", "Decimal mark"),
+    ("document", "Document number"),
+    ("encoding", ""),
+    ("from", ""),
+    ("in", "Values in"),
+    ("items", "Ids"),
+    ("kind", ""),
+    ("known_at", "As known at"),
+    ("lines", ""),
+    ("max_age", "Days, at most"),
+    ("min_age", "Days, at least"),
+    ("month", ""),
+    ("page", ""),
+    ("policy", ""),
+    ("q", "Search for"),
+    ("reason", ""),
+    ("sample", "How many"),
+    ("seed", ""),
+    ("separator", ""),
+    ("settlement", ""),
+    ("sort", "Sort by"),
+    ("state", ""),
+    ("status", ""),
+    ("target", "Id to match"),
+    ("to", ""),
+    ("wallet", ""),
+];
+
+/// None for a field that only carries something along.
+pub fn label(field: &str) -> Option<String> {
+    let listed = FIELDS.iter().find(|(name, _)| *name == field).map(|(_, label)| *label);
+    let label = listed.or(field.ends_with("_column").then_some(""))?;
+    Some(if label.is_empty() { heading(field) } else { label.to_owned() })
+}
+
+/// The field that a word such as `--date-order,` is the flag of, and what follows the flag.
+pub fn flagged(word: &str) -> Option<(String, &str)> {
+    let rest = word.strip_prefix("--")?;
+    let (name, after) = rest.split_at(rest.find(|c: char| !c.is_ascii_lowercase() && c != '-').unwrap_or(rest.len()));
+    Some((name.replace('-', "_"), after)).filter(|(name, _)| label(name).is_some())
+}
+
+/// An error's words, with a capital and a full stop.
+pub fn sentence(message: &str) -> String {
+    let mut letters = message.trim_end_matches('.').chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
+}
+
+fn with_labels(text: &str) -> String {
+    let text = text.replace("pass --", "fill in --");
+    let word = |word: &str| match flagged(word) {
+        Some((name, after)) => format!("“{}”{after}", label(&name).unwrap_or_default()),
+        None => word.to_owned(),
+    };
+    Vec::from_iter(text.split(' ').map(word)).join(" ")
+}
+
+impl Visit {
+    /// A command that no page does stays as it is, for whoever runs tieout.
+    pub fn prose(&self, text: &str) -> Markup {
+        let text = printable(text).replace(" run `tieout match", " use `tieout match");
+        let parts: Vec<&str> = if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
+        html! { @for (at, part) in parts.into_iter().enumerate() {
+            @if at % 2 == 0 { (with_labels(part)) }
+            @else if let Some((name, href)) = part.strip_prefix("tieout ").and_then(|command| self.in_place_of(command)) { a href=(href) { (name) } }
+            @else if part.starts_with("tieout ") || part.starts_with('[') { code { (part) } }
+            @else { "“" (label(part).unwrap_or(part.to_owned())) "”" }
+        } }
+    }
+
+    /// The name and the address of what does the same as a command.
+    fn in_place_of(&self, command: &str) -> Option<(String, String)> {
+        let words = shlex::split(command)?;
+        let words = Vec::from_iter(words.iter().map(String::as_str));
+        let link = |name: &str, href: String| Some((name.to_owned(), href));
+        match words[..] {
+            [verb @ ("match" | "unmatch"), ref ids @ ..] => {
+                let known = ids.iter().find(|id| !["LINE", "RECORD", "ID"].contains(id));
+                let trail = known.map_or_else(|| self.href("/breaks", &[]), |id| self.trail_href(id));
+                link(if verb == "match" { "Match by hand" } else { "Unmatch" }, trail + "#match")
+            }
+            ["breaks", "reopen", id] => link("Reopen", self.trail_href(id)),
+            ["breaks", ..] => link("All breaks", self.href("/breaks", &[("all", "true")])),
+            ["approve", ..] => link("Approve", self.href("/breaks", &[]) + "#waiting"),
+            ["reject", ..] => link("Reject", self.href("/breaks", &[]) + "#waiting"),
+            ["adjust", ..] => link("an adjustment", self.href("/entry", &[])),
+            ["opening", ..] => link("an opening balance", self.href("/entry", &[])),
+            ["policy", "set"] => link("the policy", self.href("/policy", &[])),
+            ["retract", ..] => link("Take out", self.href("/statements", &[])),
+            ["records", "import"] => link("Upload records", self.href("/upload/records", &[])),
+            ["rates", "import"] => link("Upload rates", self.href("/upload/rates", &[])),
+            ["export", "mapping", ..] => link("The account mapping", self.href("/close", &[]) + "#mapping"),
+            ["show", "--raw"] => link("Raw message, in its trail", self.here()),
+            ["list", view, ref flags @ ..] if View::named(view).is_some() => {
+                link(&heading(view), self.link(&format!("/list/{view}"), &fields(flags)))
+            }
+            ["report", "changes", ..] => link("Late items", self.late_href(self.query.get("month")?.parse().ok()?)),
+            ["report", name, ref flags @ ..] if name.parse::<Named>().is_ok() => {
+                link(&format!("{} report", heading(name)), self.link(&format!("/report/{name}"), &fields(flags)))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Flags as the parameters of the same names.
+fn fields(flags: &[&str]) -> Fields {
+    let field = |(at, flag): (usize, &&str)| {
+        let value = flags.get(at + 1).filter(|next| !next.starts_with("--")).unwrap_or(&"true");
+        Some((flag.strip_prefix("--")?.replace('-', "_"), (*value).to_owned()))
+    };
+    Fields(flags.iter().enumerate().filter_map(field).collect())
+}
