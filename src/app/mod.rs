@@ -78,7 +78,8 @@ impl App {
         if let Some(replica) = &self.replica {
             replica.vouch(&mut tx, clients).await?;
         }
-        Snapshot::take(tx, clients, self.wallets.clone(), self.zone).await
+        let snapshot = Snapshot::take(tx, clients, self.wallets.clone(), self.zone).await?;
+        Ok(Snapshot { calendar: self.deadlines.calendar.clone(), ..snapshot })
     }
 
     /// The books of just these clients. One with no events yet has no head, and is no error.

@@ -11,7 +11,7 @@ use super::{Cell, Table};
 use crate::db::Tx;
 use crate::event::{Digest, NO_CLIENT};
 use crate::log::{self, Head};
-use crate::model::{Damage, invalid};
+use crate::model::{Calendar, Damage, invalid};
 use crate::reconcile;
 
 pub struct Snapshot {
@@ -20,6 +20,8 @@ pub struct Snapshot {
     pub heads: Vec<Head>,
     pub wallets: Wallets,
     pub zone: Tz,
+    /// The business days by which expected dates are counted.
+    pub calendar: Calendar,
 }
 
 impl Snapshot {
@@ -41,7 +43,7 @@ impl Snapshot {
             };
             heads.push(Head { hash: hash.with_context(damaged)?, client, position });
         }
-        let mut snapshot = Self { tx, heads, wallets: Wallets::new(wallets), zone };
+        let mut snapshot = Self { tx, heads, wallets: Wallets::new(wallets), zone, calendar: Calendar::default() };
         snapshot.find_masters().await?;
         Ok(snapshot)
     }
