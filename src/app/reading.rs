@@ -60,7 +60,8 @@ impl App {
         let hidden = found.iter().filter(is_hidden).count();
         found.retain(|it| queue.admits(it, it.age_days(now)));
         let notes = [
-            (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; `tieout breaks --all` shows them.")),
+            (hidden > 0)
+                .then(|| format!("{hidden} from before the cut-over hidden; `tieout breaks --all` shows them.")),
             (as_of.is_some_and(|as_of| as_of < Time::now())).then(|| {
                 "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
             }),

@@ -176,10 +176,18 @@ async fn load(context: &Context<'_>) -> Result<()> {
             .import(&context.database.pool, name, text.into_bytes(), Source::new(Trust::Imported, author))
             .await??;
     }
-    let actor = Actor { author: author.clone(), reason: "The company's own bank account, its contract and its credit line".to_owned(), request: None };
+    let actor = Actor {
+        author: author.clone(),
+        reason: "The company's own bank account, its contract and its credit line".to_owned(),
+        request: None,
+    };
     context
         .app
-        .act(std::slice::from_ref(client), actor, Request::Policy { policy: company.policy() + own.contract() + CREDIT_LINE })
+        .act(
+            std::slice::from_ref(client),
+            actor,
+            Request::Policy { policy: company.policy() + own.contract() + CREDIT_LINE },
+        )
         .await?;
     let (file, source) = (("orders.csv", own.csv().into_bytes()), Source::new(Trust::Imported, author));
     crate::intake::records::import(&context.database.pool, client, file, &Default::default(), Some(source)).await??;

@@ -83,7 +83,8 @@ impl Postings {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let Self { account, currency, from, to, month, known_at } = self;
         let question = postings::Question { account, currency, month, ends: (from, to), is_credit_positive: false };
-        let (found, mut snapshot) = context.app.postings(&context.sole_client().await?, question, known_at, false).await?;
+        let (found, mut snapshot) =
+            context.app.postings(&context.sole_client().await?, question, known_at, false).await?;
         let mut output = context.output(postings::layout(), crate::reports::Table::new(&postings::COLUMNS))?;
         found.each_row(&mut snapshot, (0, usize::MAX), |row| output.row(row)).await?;
         output.notes.push(found.about());
@@ -235,7 +236,7 @@ impl Find {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
         let (text, limit) = (self.text.as_str(), self.limit as usize);
-        let search = find::Search { text, from: self.from, to: self.to, limit, thorough: true, ..Default::default() };
+        let search = find::Search { text, from: self.from, to: self.to, limit, thorough: Some(true), ..Default::default() };
         let find::Found { table, more, .. } = find::find(&mut snapshot, &search).await?;
         let mut output = context.output(find::layout(), table)?;
         output

@@ -1,4 +1,4 @@
-//! Books an import's events while the rest are still being appended, so that both cores cache.
+//! Books an import's events while the rest are still being appended, so that both cores work.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

@@ -69,7 +69,9 @@ pub fn badge(status: &str) -> Markup {
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" | "short"
         | "over" | "duplicate" | "unwanted" | "wrong_currency" | "unrecorded" | "off" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
-        | "unsettled" | "replaced" | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => ("warn", "!"),
+        | "unsettled" | "replaced" | "suggested" | "not_checked" | "missing" | "waiting" | "action_required" => {
+            ("warn", "!")
+        }
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
@@ -120,7 +122,17 @@ pub struct Grid<'g> {
 
 impl<'g> Grid<'g> {
     pub fn new(table: &'g Table, layout: &'g Layout, zone: Tz) -> Self {
-        Self { table, layout, zone, limit: usize::MAX, links: &|_, _| None, prose: &prose, whole: None, sorting: &|_| None, sorted: None }
+        Self {
+            table,
+            layout,
+            zone,
+            limit: usize::MAX,
+            links: &|_, _| None,
+            prose: &prose,
+            whole: None,
+            sorting: &|_| None,
+            sorted: None,
+        }
     }
 
     pub fn render(&self) -> Result<Markup> {
@@ -161,7 +173,10 @@ impl<'g> Grid<'g> {
     }
 
     fn head(&self, column: &str, is_number: bool) -> Markup {
-        let way = self.sorted.filter(|sort| sort.column == column).map(|sort| if sort.is_descending { "descending" } else { "ascending" });
+        let way = self
+            .sorted
+            .filter(|sort| sort.column == column)
+            .map(|sort| if sort.is_descending { "descending" } else { "ascending" });
         html! { th.n[is_number] scope="col" aria-sort=[way] {
             @if let Some(href) = (self.sorting)(column) { a href=(href) { (heading(column)) } } @else { (heading(column)) }
         } }
@@ -174,7 +189,9 @@ impl<'g> Grid<'g> {
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
             (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
             (Cell::Text(_), "explanation" | "detail" | "headline") => html! { span.prose { ((self.prose)(&text)) } },
-            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary") => html! { span.prose { (text) } },
+            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary") => {
+                html! { span.prose { (text) } }
+            }
             (Cell::Text(_), "debit" | "credit") => html! { span.wraps { (text) } },
             // Two of these often differ only at the end.
             (Cell::Text(_), "file" | "account") => html! { (text) },

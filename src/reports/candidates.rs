@@ -20,7 +20,8 @@ pub struct Candidates {
 
 /// None unless the id is that of a bank line or a wire that is not matched.
 pub async fn candidates(snapshot: &mut Snapshot, client: &str, id: &str) -> Result<Option<Candidates>> {
-    const LINES: &str = "SELECT id, date, currency, amount, account, reference, concat_ws(' · ', text, other_text) AS text FROM lines l
+    const LINES: &str =
+        "SELECT id, date, currency, amount, account, reference, concat_ws(' · ', text, other_text) AS text FROM lines l
         WHERE client = $1 AND NOT from_circle AND NOT EXISTS (
             SELECT FROM links WHERE client = $1 AND evidence = l.id AND state = 'matched' AND last_position IS NULL)";
     const WIRES: &str = "SELECT id, day AS date, currency, amount, kind,

@@ -76,7 +76,8 @@ pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) ->
         let past_due = if is_late { principal.max(Amount::ZERO) + fees.max(Amount::ZERO) } else { Amount::ZERO };
         // Where Circle shows a draw as repaid, that has used up as much of the repayments that name none.
         let any_left = lines.get(&(currency, line.clone())).is_some_and(|line| line.unassigned.is_positive());
-        let sums = [reserved, principal, fees, past_due, principal + fees, if any_left { unassigned } else { Amount::ZERO }];
+        let sums =
+            [reserved, principal, fees, past_due, principal + fees, if any_left { unassigned } else { Amount::ZERO }];
         if sums.iter().any(|sum| !sum.is_zero()) {
             grouping.add((currency, line.clone()), cells![client, line, currency], cells![kind, id, due], sums)?;
         }
@@ -87,18 +88,46 @@ pub async fn credit(snapshot: &mut Snapshot, period: &Period, detail: Detail) ->
     let masters = [snapshot.wallets.master(client), snapshot.wallets.compared_master(client)];
     let masters = BTreeSet::from_iter(masters.map(|wallet| Account::Wallet(wallet.into()).to_string()));
     let mut summary = Table::new(&[
-        "client", "line", "currency", "reserved", "principal", "fees", "past_due", "next_due_at", "limit", "available", "min_balance", "headroom",
-        "owed", "unassigned", "limit_source",
+        "client",
+        "line",
+        "currency",
+        "reserved",
+        "principal",
+        "fees",
+        "past_due",
+        "next_due_at",
+        "limit",
+        "available",
+        "min_balance",
+        "headroom",
+        "owed",
+        "unassigned",
+        "limit_source",
     ]);
     for (key, Line { limit, min_balance, next_due, .. }) in lines {
-        let [reserved, principal, fees, past_due, owed, unassigned] = grouping.groups.get(&key).map_or([Amount::ZERO; 6], |group| group.sums);
+        let [reserved, principal, fees, past_due, owed, unassigned] =
+            grouping.groups.get(&key).map_or([Amount::ZERO; 6], |group| group.sums);
         let ((currency, line), (limit, source)) = (key, limit.unzip());
         let available = limit.map(|limit| limit - reserved - principal);
         // The minimum is kept in the master wallet.
         let held: Amount = masters.iter().filter_map(|name| balances.get(&(name.clone(), currency)).copied()).sum();
         let headroom = min_balance.map(|least| held - least);
         summary.rows.push(cells![
-            client, line, currency, reserved, principal, fees, past_due, next_due, limit, available, min_balance, headroom, owed, unassigned, source
+            client,
+            line,
+            currency,
+            reserved,
+            principal,
+            fees,
+            past_due,
+            next_due,
+            limit,
+            available,
+            min_balance,
+            headroom,
+            owed,
+            unassigned,
+            source
         ]);
     }
     let (name, title, empty) = ("credit", "Credit line", "Nothing is owed or reserved on a credit line.");

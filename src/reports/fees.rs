@@ -54,7 +54,8 @@ pub async fn payout_fees_not_from_wallet(snapshot: &mut Snapshot, period: &Perio
     const QUERY: &str = with_quarters!(
         "SELECT account, currency, -sum(change) FROM legs WHERE kind = 'payout' AND rule LIKE '%fee' GROUP BY 1, 2 HAVING sum(change) <> 0 ORDER BY 1, 2"
     );
-    let paid: Vec<(String, Currency, Amount)> = sqlx::query_as_with(QUERY, period.arguments()?).fetch_all(&mut *snapshot.tx).await?;
+    let paid: Vec<(String, Currency, Amount)> =
+        sqlx::query_as_with(QUERY, period.arguments()?).fetch_all(&mut *snapshot.tx).await?;
     let sentence = |(account, currency, amount): (String, Currency, Amount)| {
         let fees = Money::new(amount, currency);
         match account.parse().ok()? {

@@ -299,11 +299,7 @@ impl View {
         let statuses: Vec<String> = filter.status.iter().map(|status| status.to_lowercase()).collect();
         let (from, to) = (from.unwrap_or(Time::MIN), to.unwrap_or(Time::MAX));
         let day = |time: Time| time.day_in(zone);
-        let sql = format!(
-            "SELECT * FROM reporting.{} WHERE {}",
-            self.relation(),
-            conditions.join(" AND ")
-        );
+        let sql = format!("SELECT * FROM reporting.{} WHERE {}", self.relation(), conditions.join(" AND "));
         Ok((
             sql,
             arguments![

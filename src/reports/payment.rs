@@ -33,11 +33,19 @@ row! {
 #[derive(Serialize)]
 #[serde(tag = "state", rename_all = "snake_case")]
 pub enum Settling {
-    Settled { settlement: String, date: Option<NaiveDate> },
+    Settled {
+        settlement: String,
+        date: Option<NaiveDate>,
+    },
     /// It names a settlement that the log lacks, or an unmatched one has probably paid it.
-    Unconfirmed { settlement: String },
+    Unconfirmed {
+        settlement: String,
+    },
     /// `expected` is by this account's own past settlements, if it has any.
-    Unsettled { expected: Option<NaiveDate>, is_late: bool },
+    Unsettled {
+        expected: Option<NaiveDate>,
+        is_late: bool,
+    },
     /// A wire or crypto payment needs no settlement.
     InWallet,
     NothingMoved,
@@ -72,7 +80,9 @@ pub async fn summaries(snapshot: &mut Snapshot, client: &str, ids: &[&str]) -> R
     let (zone, today) = (snapshot.zone, Time::now().day_in(snapshot.zone));
     let summary = |it: Stored| {
         let settling = match (it.is_settled, it.settlement.or(it.probable)) {
-            (Some(true), Some(settlement)) => Settling::Settled { settlement, date: it.settled_at.map(|at| at.day_in(zone)) },
+            (Some(true), Some(settlement)) => {
+                Settling::Settled { settlement, date: it.settled_at.map(|at| at.day_in(zone)) }
+            }
             (Some(_), Some(settlement)) => Settling::Unconfirmed { settlement },
             (Some(_), None) => {
                 let expected = delay.as_ref().zip(it.booked_at).map(|(delay, booked_at)| delay.expected(booked_at));
@@ -120,7 +130,10 @@ impl Summary {
             Some(format!("Paid {}{less}, net {}", self.paid.grouped(), Money::new(self.net, self.currency))),
             self.card.clone(),
             (!self.orders.is_empty()).then(|| format!("Order {}", self.orders.join(", "))),
-            Some(Vec::from_iter([self.settling.words().as_str()].into_iter().chain(self.settling.settlement())).join(" ")),
+            Some(
+                Vec::from_iter([self.settling.words().as_str()].into_iter().chain(self.settling.settlement()))
+                    .join(" "),
+            ),
         ];
         Vec::from_iter(sentences.into_iter().flatten()).join(". ") + "."
     }

@@ -12,8 +12,19 @@ use crate::db::{arguments, row};
 use crate::log::Head;
 use crate::model::{Amount, Currency, Moment, Month, Time};
 
-pub const COLUMNS: [&str; 11] =
-    ["client", "effective_at", "position", "kind", "id", "rule", "account", "prior_period", "currency", "amount", "running_balance"];
+pub const COLUMNS: [&str; 11] = [
+    "client",
+    "effective_at",
+    "position",
+    "kind",
+    "id",
+    "rule",
+    "account",
+    "prior_period",
+    "currency",
+    "amount",
+    "running_balance",
+];
 /// With no start given, so many days up to the account's latest posting are listed.
 const USUAL_DAYS: Days = Days::new(31);
 
@@ -59,7 +70,9 @@ impl Postings {
              FROM legs WHERE account = ANY ($9::text[]) AND currency = $10 GROUP BY 1 ORDER BY 1"
         );
         let (client, Question { account, currency, month, ends: (from, to), .. }) = (head.client.as_str(), &question);
-        let is_inside = |name: &str| name.strip_prefix(account.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with(':'));
+        let is_inside = |name: &str| {
+            name.strip_prefix(account.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with(':'))
+        };
         let last = to.map_or(Ok(Time::MAX), |to| to.end(snapshot.zone))?.date();
         let used = "SELECT account, max(day) FILTER (WHERE day <= $3) FROM daily_totals WHERE client = $1 AND currency = $2 GROUP BY 1";
         let mut used: Vec<(String, Option<NaiveDate>)> =
@@ -89,7 +102,10 @@ impl Postings {
 
     fn arguments(&self) -> Result<PgArguments> {
         let mut arguments = self.period.arguments()?;
-        arguments.add(&self.accounts).and_then(|()| arguments.add(self.question.currency)).map_err(|error| anyhow!(error))?;
+        arguments
+            .add(&self.accounts)
+            .and_then(|()| arguments.add(self.question.currency))
+            .map_err(|error| anyhow!(error))?;
         Ok(arguments)
     }
 
@@ -119,7 +135,19 @@ impl Postings {
         let (client, Question { account, currency, .. }) = (self.period.client.as_str(), &self.question);
         if skipped == 0 && !self.opening.is_zero() {
             let (at, none) = (self.period.from.end, || Cell::Null);
-            take(cells![client, at, none(), "opening_balance", none(), none(), account.as_str(), false, *currency, self.opening, self.opening])?;
+            take(cells![
+                client,
+                at,
+                none(),
+                "opening_balance",
+                none(),
+                none(),
+                account.as_str(),
+                false,
+                *currency,
+                self.opening,
+                self.opening
+            ])?;
         }
         let (mut balance, mut passed, mut counted, mut starts) = (self.opening, 0, 0, Vec::new());
         for Quarter { start, change, count } in &self.quarters {

@@ -31,7 +31,9 @@ impl FromStr for Sort {
 impl Sort {
     fn place(&self, columns: &[String]) -> Result<usize> {
         let found = columns.iter().position(|name| *name == self.column);
-        found.with_context(|| invalid!("there is no column `{}` to sort by; there are {}", self.column, columns.join(", ")))
+        found.with_context(|| {
+            invalid!("there is no column `{}` to sort by; there are {}", self.column, columns.join(", "))
+        })
     }
 
     /// As a term of `ORDER BY`. Only the query's own name for the column is written.
@@ -95,7 +97,8 @@ impl Window {
     ) -> Result<Part> {
         let first = self.sort.as_ref().map(|sort| sort.term(&columns)).transpose()?;
         let order = Vec::from_iter(first.as_deref().into_iter().chain([order])).join(", ");
-        let (mut table, mut sums) = (Table { columns: columns.clone(), rows: Vec::new() }, Table { columns, rows: Vec::new() });
+        let (mut table, mut sums) =
+            (Table { columns: columns.clone(), rows: Vec::new() }, Table { columns, rows: Vec::new() });
         let page = format!("{sql} ORDER BY {order} OFFSET {} LIMIT {}", self.skipped, self.size);
         snapshot.fill(&mut table, &page, arguments.clone()).await?;
 

@@ -152,7 +152,10 @@ async fn admit(service: &Service, peer: SocketAddr, headers: &HeaderMap, form: &
             return Err(Problem { back: Some(back), ..Problem::new(StatusCode::TOO_MANY_REQUESTS, message) });
         }
         tracing::warn!(address = %peer.ip(), "a sign-in failed");
-        return Err(Problem { back: Some(back), ..Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked.") });
+        return Err(Problem {
+            back: Some(back),
+            ..Problem::new(StatusCode::UNAUTHORIZED, "That token is not known, or was revoked.")
+        });
     };
     let is_secure = service.has_tls || text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
     Ok((session_cookie(session, tokens::SESSION_SECONDS, is_secure), reply::redirect(&back)).into_response())

@@ -95,7 +95,9 @@ fn routers_own(response: &Response) -> Option<Problem> {
 pub async fn finish(request: Request, next: Next) -> Response {
     let (uri, is_read) = (request.uri().clone(), request.method().is_safe());
     let mut response = next.run(request).await;
-    if let Some(Problem { status, message, back }) = response.extensions_mut().remove().or_else(|| routers_own(&response)) {
+    if let Some(Problem { status, message, back }) =
+        response.extensions_mut().remove().or_else(|| routers_own(&response))
+    {
         let allowed = response.headers_mut().remove(header::ALLOW);
         response = if super::access::is_for_programs(uri.path()) {
             (

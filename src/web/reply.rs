@@ -27,7 +27,9 @@ pub fn rows(table: Table, heads: &[Head], extra: Value) -> Answer {
 
 /// Whether it is a path on this server.
 pub fn is_ours(path: &str) -> bool {
-    path.starts_with('/') && !path.starts_with("//") && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+    path.starts_with('/')
+        && !path.starts_with("//")
+        && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
 }
 
 pub fn redirect(to: &str) -> Response {

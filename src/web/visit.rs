@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::Result;
 use axum::body::{Body, Bytes};
 use axum::extract::FromRequestParts;
-use axum::http::{HeaderMap, StatusCode, header};
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode, header};
 use serde::de::DeserializeOwned;
 
 use super::Service;
@@ -137,7 +137,11 @@ pub struct Upload {
 }
 
 /// A form's fields, and its file if one was chosen.
-pub async fn read_with_file(headers: &HeaderMap, body: Body, limit: usize) -> Result<(Fields, Option<Upload>), Problem> {
+pub async fn read_with_file(
+    headers: &HeaderMap,
+    body: Body,
+    limit: usize,
+) -> Result<(Fields, Option<Upload>), Problem> {
     let unreadable = |error: multer::Error| invalid!("the form cannot be read: {error}");
     let kind = headers.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
     let body = futures_util::stream::iter([Ok::<_, std::convert::Infallible>(read_body(body, limit).await?)]);

@@ -30,7 +30,7 @@ impl<'l> Browser<'l> {
             .unwrap();
         std::thread::spawn(move || lines.count());
         let mut browser = Self { ledger, driver, session: format!("http://127.0.0.1:{port}/session") };
-        let quiet = "--headless --disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync --window-size=1300,900";
+        let quiet = "--headless --disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync --window-size=1280,900";
         let arguments: Vec<&str> =
             quiet.split(' ').chain(rustix::process::geteuid().is_root().then_some("--no-sandbox")).collect();
         let options = json!({"binary": chromium, "args": arguments, "prefs": {"download.default_directory": ledger.folder.path()}});
@@ -128,7 +128,25 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
     unsettled("50.99");
     assert_eq!(ledger.pick("list actions", "action author reason"), ["write-off bea Circle cannot find it"]);
 
+    // A figure leads to postings that end at it, with the amounts in sight.
+    browser.click("//div[dt='Unsettled']//a");
+    browser.find("//tbody/tr[last()]/td[last()][.='50.99']");
+    let is_in_sight = "const table = document.querySelector('.scroll'); return table.scrollWidth <= table.clientWidth";
+    assert_eq!(browser.script(is_in_sight), true);
+
+    browser.click("//nav//a[.='Entries']");
+    browser.click("//input[@name='debit']");
+    browser.press(&format!("expenses:fx{TAB}assets:wallet:1000{TAB}1,5"));
+    browser.click("//input[@name='reason']");
+    browser.press(&format!("a rounding{ENTER}"));
+    browser.find("//label[input[@name='amount'][@value='1,5']]/span[@role='alert']");
+    browser.script("document.activeElement.select()");
+    browser.press(&format!("1.50{ENTER}"));
+    browser.find("//p[contains(., 'a rounding')]/following::button[.='Confirm']");
+
     browser.click("//nav//a[.='Payments']");
+    browser.click("//th/a[.='Amount']");
+    browser.find("//th[@aria-sort='descending']");
     browser.click("//a[.='Download workbook']");
     let file = ledger.folder.path().join("payments.xlsx");
     eventually("the workbook is downloaded", || file.metadata().is_ok_and(|file| file.len() > 0));
@@ -146,6 +164,8 @@ fn finance_finds_a_refund_follows_it_writes_off_a_break_and_downloads_a_workbook
     browser.click("//nav//a[.='Reports']");
     browser.click("//button[.='Make it']");
     browser.find("//h1[starts-with(., 'Balance report')]");
+    browser.click("//a[contains(., 'All reports')]");
+    browser.find("//h1[.='Reports']");
     let logged = browser.call("/se/log", json!({"type": "browser"})).to_string();
     assert!(!logged.contains("Content Security Policy") && !logged.contains("Uncaught"), "{logged}");
 }

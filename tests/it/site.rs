@@ -71,6 +71,12 @@ impl<'l> Site<'l> {
         self.send(self.request(Method::POST, path).bearer_auth(token).body(body.to_string()))
     }
 
+    /// As a browser sends one of our forms.
+    pub fn submit(&self, token: &str, path: &str, form: &str) -> Reply {
+        let request = self.request(Method::POST, path).header("cookie", self.cookie(token));
+        self.send(request.header("origin", &self.server.origin).body(form.to_owned()))
+    }
+
     pub fn sign_in(&self, token: &str) -> Reply {
         self.send(self.request(Method::POST, "/sign-in").body(format!("token={token}&back=//elsewhere.invalid")))
     }

@@ -36,8 +36,8 @@ pub struct Search<'s> {
     pub limit: usize,
     /// How many more to count, without giving them.
     pub ahead: usize,
-    /// Read every resource, however many there are.
-    pub thorough: bool,
+    /// Whether to read every resource. Unless given, that is done while they are few.
+    pub thorough: Option<bool>,
 }
 
 pub struct Found {
@@ -82,23 +82,23 @@ pub async fn find(snapshot: &mut Snapshot, search: &Search<'_>) -> Result<Found>
     let (mut hits, mut is_thorough) = (Vec::new(), true);
     let wanted = search.skipped + search.limit + search.ahead + 1;
     for head in snapshot.heads.clone() {
-        let reads_all = search.thorough || head.position <= SMALL_LOG;
+        let reads_all = search.thorough.unwrap_or(head.position <= SMALL_LOG);
         let arguments = arguments![
-            &head.client,       // $1
-            &sought.text,       // $2
-            &sought.spellings,  // $3
-            sought.patterns(),  // $4
-            sought.amount,      // $5
-            sought.currency,    // $6
-            &sought.last4,      // $7
-            &sought.network,    // $8
-            &sought.phone,      // $9
-            from,               // $10
-            to,                 // $11
-            wanted as i64,      // $12
-            from.day_in(zone),  // $13
-            to.day_in(zone),    // $14
-            reads_all           // $15
+            &head.client,      // $1
+            &sought.text,      // $2
+            &sought.spellings, // $3
+            sought.patterns(), // $4
+            sought.amount,     // $5
+            sought.currency,   // $6
+            &sought.last4,     // $7
+            &sought.network,   // $8
+            &sought.phone,     // $9
+            from,              // $10
+            to,                // $11
+            wanted as i64,     // $12
+            from.day_in(zone), // $13
+            to.day_in(zone),   // $14
+            reads_all          // $15
         ];
         for query in [if reads_all { EVERY } else { INDEXED }].into_iter().chain(OTHERS) {
             let found: Vec<Hit> = sqlx::query_as_with(query, arguments.clone()).fetch_all(&mut *snapshot.tx).await?;
@@ -109,7 +109,9 @@ pub async fn find(snapshot: &mut Snapshot, search: &Search<'_>) -> Result<Found>
     hits.sort_by_cached_key(|(_, hit)| (hit.rank, Reverse(hit.created_at), hit.id.clone(), hit.kind.clone()));
     // An item may be found both by itself and by its record.
     let mut seen = BTreeSet::new();
-    hits.retain(|(client, hit)| hit.kind == "record" || seen.insert((client.clone(), hit.kind.clone(), hit.id.clone())));
+    hits.retain(|(client, hit)| {
+        hit.kind == "record" || seen.insert((client.clone(), hit.kind.clone(), hit.id.clone()))
+    });
     let more = hits.len() > search.skipped + search.limit;
     let count = if hits.len() < wanted { Count::Exactly(hits.len()) } else { Count::MoreThan(wanted - 1) };
     let hits = Vec::from_iter(hits.into_iter().skip(search.skipped).take(search.limit));

@@ -46,7 +46,8 @@ fn unwrapped(pasted: &str) -> &str {
     let inner = inner.strip_prefix("mailto:").unwrap_or(inner);
     // Some explorers put the path after a `#`, and some a tab's name after the hash.
     let is_link = inner.contains("://") || inner.contains("/tx/");
-    let is_name = |part: &&str| part.len() >= 26 && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+    let is_name =
+        |part: &&str| part.len() >= 26 && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
     let named = inner.rsplit(['/', '?', '#', '=', '&']).find(is_name).filter(|_| is_link);
     Some(named.unwrap_or(inner)).filter(|it| !it.is_empty()).unwrap_or(text)
 }
@@ -55,14 +56,17 @@ fn unwrapped(pasted: &str) -> &str {
 fn money(text: &str) -> Option<(Amount, Option<Currency>)> {
     let (start, end) = (text.find(|c: char| c.is_ascii_digit())?, text.rfind(|c: char| c.is_ascii_digit())? + 1);
     let around = format!("{} {}", &text[..start], &text[end..]).replace(['-', '−', '+', '(', ')'], " ");
-    let (code, symbols): (String, String) = around.split_whitespace().flat_map(str::chars).partition(char::is_ascii_alphabetic);
+    let (code, symbols): (String, String) =
+        around.split_whitespace().flat_map(str::chars).partition(char::is_ascii_alphabetic);
     let currency = match (code.to_uppercase().as_str(), symbols.as_str()) {
         ("", "") => None,
         ("" | "US", "$") | ("USDC", _) => Some("USD".parse().ok()?),
         ("", "€") | ("EURC", _) => Some("EUR".parse().ok()?),
         ("", "£") => Some("GBP".parse().ok()?),
         // `abc123` is far more likely part of an id than 123 of a currency.
-        (code, "" | "$" | "€" | "£") if code.len() == 3 && (text.contains([' ', '.']) || text == text.to_uppercase()) => {
+        (code, "" | "$" | "€" | "£")
+            if code.len() == 3 && (text.contains([' ', '.']) || text == text.to_uppercase()) =>
+        {
             Some(code.parse().ok()?)
         }
         _ => return None,
@@ -77,12 +81,15 @@ fn money(text: &str) -> Option<(Amount, Option<Currency>)> {
 fn card(text: &str) -> Option<(Option<String>, String)> {
     let (words, digits) = text.split_at_checked(text.len().checked_sub(4)?)?;
     let words = words.to_lowercase().replace("american express", "amex").replace("master card", "mastercard");
-    let is_filler = |word: &&str| word.bytes().all(|byte| byte == b'x') || ["card", "ending", "ends", "in", "with"].contains(word);
+    let is_filler =
+        |word: &&str| word.bytes().all(|byte| byte == b'x') || ["card", "ending", "ends", "in", "with"].contains(word);
     let mut words = words.split([' ', '*', '•', '·', '.', '…', '-', ':', '#']).filter(|word| !is_filler(word));
     let network = match words.next() {
         None => None,
         Some("mc") => Some("mastercard"),
-        Some(name @ ("visa" | "mastercard" | "amex" | "discover" | "maestro" | "jcb" | "diners" | "unionpay")) => Some(name),
+        Some(name @ ("visa" | "mastercard" | "amex" | "discover" | "maestro" | "jcb" | "diners" | "unionpay")) => {
+            Some(name)
+        }
         Some(_) => return None,
     };
     let is_card = words.next().is_none() && digits.bytes().all(|byte| byte.is_ascii_digit());
@@ -95,7 +102,10 @@ mod tests {
 
     #[test]
     fn an_amount_is_read_with_its_currency_on_either_side() {
-        let read = |text| money(text).map(|(amount, currency)| format!("{amount} {}", currency.map_or("any".into(), |it| it.to_string())));
+        let read = |text| {
+            money(text)
+                .map(|(amount, currency)| format!("{amount} {}", currency.map_or("any".into(), |it| it.to_string())))
+        };
         for (text, expected) in [
             ("USD 208.98", "208.98 USD"),
             ("208.98 usd", "208.98 USD"),
@@ -114,7 +124,11 @@ mod tests {
     #[test]
     fn what_surrounds_the_text_is_dropped() {
         let hash = "ab".repeat(32);
-        for pasted in ["https://etherscan.io/tx/0xH#eventlog", "https://tronscan.org/#/transaction/0xH", "solscan.io/tx/0xH?cluster=devnet"] {
+        for pasted in [
+            "https://etherscan.io/tx/0xH#eventlog",
+            "https://tronscan.org/#/transaction/0xH",
+            "solscan.io/tx/0xH?cluster=devnet",
+        ] {
             assert_eq!(unwrapped(&pasted.replace('H', &hash)), format!("0x{hash}"));
         }
         assert_eq!(["<a@b.example>", "Jo <a@b.example>", " mailto:a@b.example;"].map(unwrapped), ["a@b.example"; 3]);

@@ -40,8 +40,14 @@ pub struct Trail {
 
 /// `breaks` are all that there are, with their history. A settlement's `members` are listed, or only counted.
 pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], members: Detail) -> Result<Trail> {
-    let mut trail =
-        Trail { name: name.trim().to_owned(), table: Table::new(&COLUMNS), events: Vec::new(), members: BTreeSet::new(), cut_short: false, summary: None };
+    let mut trail = Trail {
+        name: name.trim().to_owned(),
+        table: Table::new(&COLUMNS),
+        events: Vec::new(),
+        members: BTreeSet::new(),
+        cut_short: false,
+        summary: None,
+    };
     for client in snapshot.clients() {
         let mut story =
             Story { snapshot, client: &client, family: BTreeMap::new(), records: Vec::new(), lines: Vec::new() };
@@ -56,7 +62,8 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
 
         let Story { family, records, lines, .. } = story;
         trail.members.extend(records.iter().map(|line| (client.clone(), line.id.clone())));
-        let mut payments = Vec::from_iter(family.keys().filter(|key| key.kind == Kind::Payment).map(|key| key.id.as_str()));
+        let mut payments =
+            Vec::from_iter(family.keys().filter(|key| key.kind == Kind::Payment).map(|key| key.id.as_str()));
         if payments.len() > 1 {
             payments.retain(|id| *id == name.trim());
         }

@@ -53,10 +53,16 @@ impl Asked {
 
     pub async fn download(&self, visit: &Visit, (format, ending): (Format, &str)) -> Answer {
         let (found, mut snapshot) = self.read(visit).await?;
-        let mut output = Output::to(tempfile::tempfile()?, format, snapshot.zone, Layout::default(), Table::new(&COLUMNS))?;
+        let mut output =
+            Output::to(tempfile::tempfile()?, format, snapshot.zone, Layout::default(), Table::new(&COLUMNS))?;
         found.each_row(&mut snapshot, (0, usize::MAX), |row| output.row(row)).await?;
         output.notes.push(found.about());
-        let name = format!("postings-{}-{}{}.{ending}", file_name(&self.account.replace(':', "-")), self.currency.0, reply::period(visit));
+        let name = format!(
+            "postings-{}-{}{}.{ending}",
+            file_name(&self.account.replace(':', "-")),
+            self.currency.0,
+            reply::period(visit)
+        );
         reply::download_output(&name, output, snapshot).await
     }
 }
@@ -82,6 +88,7 @@ pub async fn list(visit: Visit) -> Answer {
     let limit = limit.unwrap_or(MAX_ROWS);
     require!((1..=MAX_ROWS).contains(&limit), "`limit` is 1 to {MAX_ROWS}");
     let (found, mut snapshot) = asked.read(&visit).await?;
-    let extra = json!({"opening": found.opening, "closing": found.closing, "count": found.count(), "period": found.about()});
+    let extra =
+        json!({"opening": found.opening, "closing": found.closing, "count": found.count(), "period": found.about()});
     reply::rows(found.table(&mut snapshot, (skip, limit)).await?, &snapshot.heads, extra)
 }

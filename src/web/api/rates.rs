@@ -62,7 +62,11 @@ pub async fn gl_tie_out(visit: Visit, body: Body) -> Answer {
     reply::rows(table, &[head], json!({}))
 }
 
-pub async fn compare(visit: &Visit, GlTieOut { month, to, value_in, decimal }: GlTieOut, file: &[u8]) -> Result<(Table, Head)> {
+pub async fn compare(
+    visit: &Visit,
+    GlTieOut { month, to, value_in, decimal }: GlTieOut,
+    file: &[u8],
+) -> Result<(Table, Head)> {
     let theirs = ledger::parse(file, decimal.map(|it| it.0)).map_err(|error| invalid!("{error}"))?;
     let (mut snapshot, head) = visit.app().books(visit.client()?).await?;
     let (policy, _) = crate::reconcile::policy(&mut snapshot.tx, &head.client).await?;

@@ -132,7 +132,9 @@ pub async fn trail(visit: Visit, Path(id): Path<String>) -> Answer {
     }
     match reply::download_format(&visit)? {
         Some(format) => reply::download_table(&visit, "trail", format, trail.table, &snapshot.heads),
-        None => reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short, "summary": trail.summary})),
+        None => {
+            reply::rows(trail.table, &snapshot.heads, json!({"cut_short": trail.cut_short, "summary": trail.summary}))
+        }
     }
 }
 
@@ -142,9 +144,8 @@ pub struct Find {
     #[serde(alias = "q")]
     text: String,
     /// In a large ledger, names and parts of words are sought only in the latest resources, and `thorough` is
-    /// then false in the reply. This reads them all.
-    #[serde(default)]
-    thorough: bool,
+    /// then false in the reply. True reads them all, and false only the latest however few there are.
+    thorough: Option<bool>,
     /// 100 unless given, and at most 5,000. `more` in the reply says whether there are more.
     limit: Option<usize>,
     /// How many results to pass over, for a later page. At most 100,000.
@@ -159,7 +160,8 @@ pub struct Find {
 impl Find {
     pub fn search(&self) -> Result<find::Search<'_>> {
         require!(self.skip <= MAX_SKIPPED, "`skip` is at most {MAX_SKIPPED}; narrow the dates");
-        let (from, to, limit) = (self.from.map(|it| it.0), self.to.map(|it| it.0), self.limit.unwrap_or(100).clamp(1, MAX_PAGE));
+        let (from, to, limit) =
+            (self.from.map(|it| it.0), self.to.map(|it| it.0), self.limit.unwrap_or(100).clamp(1, MAX_PAGE));
         Ok(find::Search { text: &self.text, from, to, skipped: self.skip, limit, ahead: 0, thorough: self.thorough })
     }
 }

@@ -47,7 +47,8 @@ pub struct Shown {
 
 /// A report as the query asks for it.
 pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, Shown), Problem> {
-    let Figures { from, to, month, known_at, items, value_in, line, sort } = visit.query.without(&["format", "page"]).parse()?;
+    let Figures { from, to, month, known_at, items, value_in, line, sort } =
+        visit.query.without(&["format", "page"]).parse()?;
     let report = name.parse().map_err(|_| Problem::new(StatusCode::NOT_FOUND, "there is no such report"))?;
     if month.is_some() && (from.is_some() || to.is_some()) {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "give a month, or the two ends of a period, but not both"));

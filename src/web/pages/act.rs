@@ -83,7 +83,9 @@ fn request(form: &Fields) -> Result<Request> {
         (_, Some(position)) => {
             json!({"position": position.parse::<i64>().map_err(|_| invalid!("`position` is not a number"))?})
         }
-        ("match" | "unmatch", _) => json!({"target": form.get("target").unwrap_or_default(), "items": Value::from_iter(form.all("items"))}),
+        ("match" | "unmatch", _) => {
+            json!({"target": form.get("target").unwrap_or_default(), "items": Value::from_iter(form.all("items"))})
+        }
         ("policy", _) => json!({"policy": form.get("policy").unwrap_or_default().replace("\r\n", "\n")}),
         ("adjust", _) => {
             let given = named(&["debit", "credit", "amount", "currency", "date", "document"]);

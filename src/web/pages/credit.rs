@@ -25,10 +25,13 @@ pub async fn page(visit: Visit) -> Answer {
     let mut snapshot = visit.snapshot().await?;
     let Some(head) = snapshot.heads.first().cloned() else { return visit.nothing_yet("Credit") };
     let (cut, zone) = (Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?, snapshot.zone);
-    let owed = reports::credit(&mut snapshot, &Period::new(&head.client, cut.clone(), cut, zone), Detail::Items).await?;
+    let owed =
+        reports::credit(&mut snapshot, &Period::new(&head.client, cut.clone(), cut, zone), Detail::Items).await?;
     let history = reports::history(&mut snapshot, &head, reports::CREDIT, Time::now().day_in(zone), zone).await?;
     let chosen = visit.query.get("line");
-    let lines = Vec::from_iter(owed.summary.rows.iter().filter(|row| chosen.is_none_or(|id| owed.summary.show(row, "line") == id)));
+    let lines = Vec::from_iter(
+        owed.summary.rows.iter().filter(|row| chosen.is_none_or(|id| owed.summary.show(row, "line") == id)),
+    );
     let download = |format| visit.href("/report/credit", &[("format", format), ("items", "true")]);
     let title = if chosen.is_some() { "Credit line" } else { "Credit" };
     let content = html! {
@@ -54,12 +57,24 @@ fn no_limit(visit: &Visit) -> Markup {
 
 fn line(visit: &Visit, Section { summary, items, .. }: &Section, row: &[Cell]) -> Result<Markup> {
     let (show, zone) = (|column| summary.show(row, column), visit.app().zone);
-    let is_own = |item: &&Vec<Cell>| ["line", "currency"].iter().all(|column| items.get(item, column) == summary.get(row, column));
+    let is_own = |item: &&Vec<Cell>| {
+        ["line", "currency"].iter().all(|column| items.get(item, column) == summary.get(row, column))
+    };
     let draws = Table { columns: items.columns.clone(), rows: items.rows.iter().filter(is_own).cloned().collect() };
     let is_set = |column| summary.get(row, column).amount().is_some_and(|amount| !amount.is_zero());
     let totals = &["reserved", "principal", "fees", "owed", "past_due", "unassigned"];
-    let columns = Layout { totals, ..layout("due_at kind id currency reserved principal fees owed past_due unassigned", "Nothing is owed on it.") };
-    let facts = [("Limit from", "limit_source"), ("Reserved", "reserved"), ("Fees owed", "fees"), ("Next due", "next_due_at"), ("Minimum balance", "min_balance"), ("Above the minimum", "headroom")];
+    let columns = Layout {
+        totals,
+        ..layout("due_at kind id currency reserved principal fees owed past_due unassigned", "Nothing is owed on it.")
+    };
+    let facts = [
+        ("Limit from", "limit_source"),
+        ("Reserved", "reserved"),
+        ("Fees owed", "fees"),
+        ("Next due", "next_due_at"),
+        ("Minimum balance", "min_balance"),
+        ("Above the minimum", "headroom"),
+    ];
     Ok(html! { section {
         h2 { (show("currency")) " line " span.id.quiet { (printable(&show("line"))) } }
         dl.cards { @for (name, column) in CARDS {

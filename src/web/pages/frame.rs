@@ -38,7 +38,13 @@ const MENU: [(&str, &[(&str, &str)]); 5] = [
     ("Look ahead", &[("Forecast", "/report/forecast"), ("Credit", "/credit"), ("Disputes", "/report/disputes")]),
     (
         "Sign off",
-        &[("Reports", "/reports"), ("Entries", "/entry"), ("Rates", "/list/rates"), ("Close", "/close"), ("Policy", "/policy")],
+        &[
+            ("Reports", "/reports"),
+            ("Entries", "/entry"),
+            ("Rates", "/list/rates"),
+            ("Close", "/close"),
+            ("Policy", "/policy"),
+        ],
     ),
 ];
 
@@ -107,7 +113,9 @@ impl Visit {
     }
 
     pub fn downloads(&self) -> Markup {
-        let href = |format| self.link(&self.path, &self.query.without(&["page", "count", "after", "done"]).with("format", format));
+        let href = |format| {
+            self.link(&self.path, &self.query.without(&["page", "count", "after", "done"]).with("format", format))
+        };
         html! { div.row { a.button href=(href("csv")) { "Download CSV" } a.button href=(href("xlsx")) { "Download workbook" } } }
     }
 

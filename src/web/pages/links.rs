@@ -90,8 +90,7 @@ impl Visit {
             }
             ("debit" | "credit", Cell::Text(account)) => Some(self.postings_href(account, currency)),
             ("balance" | "closing" | "books", Cell::Amount(_)) if *table.get(row, "format") == Cell::Null => {
-                let of_wallet =
-                    || text("wallet").map(|wallet| Account::Wallet(wallet.into()).to_string());
+                let of_wallet = || text("wallet").map(|wallet| Account::Wallet(wallet.into()).to_string());
                 Some(self.postings_href(&text("account").map(str::to_owned).or_else(of_wallet)?, currency))
             }
             ("items", Cell::Count(_)) if text("match") != Some("unmatched") => {
@@ -100,7 +99,10 @@ impl Visit {
             ("circle", Cell::Amount(_)) => self.lead(table, row, "position"),
             ("count", _) => {
                 let line = table.rows.iter().position(|other| other == row)?.to_string();
-                Some(self.link(&self.path, &self.query.without(&PAGING).with("items", "true").with("line", &line)) + "#items")
+                Some(
+                    self.link(&self.path, &self.query.without(&PAGING).with("items", "true").with("line", &line))
+                        + "#items",
+                )
             }
             _ => None,
         }

@@ -75,7 +75,8 @@ pub fn tabs(visit: &Visit, view: &str) -> (&'static str, Markup) {
 
 pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
     let view = View::named(&name).ok_or(Problem::new(StatusCode::NOT_FOUND, "there is no such list"))?;
-    let (mut filter, mut snapshot) = (filter(&visit.query.without(&["page", "count", "done"]))?, visit.snapshot().await?);
+    let (mut filter, mut snapshot) =
+        (filter(&visit.query.without(&["page", "count", "done"]))?, visit.snapshot().await?);
     if let Some(typed) = &filter.settlement {
         filter.settlement = whole_ids(&mut snapshot, visit.client()?, &[typed]).await?.pop();
     }
@@ -91,7 +92,8 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
     let empty = if is_filtered { "Nothing fits these filters." } else { "There are none yet." };
     let mut layout = Layout { empty, ..view.layout(false) };
     layout.columns.retain(|column| !LEFT_OUT.contains(&(view.name, column)));
-    let upload = ["records", "rates"].into_iter().find(|kind| visit.holder.is_operator && section.eq_ignore_ascii_case(kind));
+    let upload =
+        ["records", "rates"].into_iter().find(|kind| visit.holder.is_operator && section.eq_ignore_ascii_case(kind));
     let content = html! {
         div.title {
             h1 { (title) }

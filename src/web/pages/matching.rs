@@ -21,7 +21,8 @@ pub async fn with_whole_ids(visit: &Visit, form: &Fields) -> Result<Fields> {
     }
     let targets = Vec::from_iter(form.all("target").map(str::trim));
     require!(targets.len() == 1, "`target` needs one id: tick one, or type it");
-    let items = form.all("items").flat_map(|text| text.split([',', ';', ' ', '\t', '\r', '\n'])).filter(|id| !id.is_empty());
+    let items =
+        form.all("items").flat_map(|text| text.split([',', ';', ' ', '\t', '\r', '\n'])).filter(|id| !id.is_empty());
     let ids = Vec::from_iter(targets.into_iter().chain(items));
     let is_in_doubt = |id: &&str| id.len() <= LONGEST_START || id.contains(char::is_uppercase);
     let doubtful = Vec::from_iter(ids.iter().copied().filter(is_in_doubt));
@@ -60,11 +61,16 @@ pub fn record_form(visit: &Visit, item: &str) -> Markup {
 }
 
 /// A bank line or a wire that is not matched, what it may be, and the form that joins them. `suggested` starts ticked.
-pub fn panel(visit: &Visit, Candidates { subject, is_line, others }: &Candidates, suggested: &[String]) -> Result<Markup> {
+pub fn panel(
+    visit: &Visit,
+    Candidates { subject, is_line, others }: &Candidates,
+    suggested: &[String],
+) -> Result<Markup> {
     let id = subject.rows.first().map(|row| subject.show(row, "id")).unwrap_or_default();
     let (own, other, kind) = if *is_line { ("target", "items", "checkbox") } else { ("items", "target", "radio") };
     let (columns, may_act) = (layout("", ""), visit.holder.is_operator);
-    let cells = Grid { links: &|row, column| visit.lead(others, row, column), ..Grid::new(others, &columns, visit.app().zone) };
+    let cells =
+        Grid { links: &|row, column| visit.lead(others, row, column), ..Grid::new(others, &columns, visit.app().zone) };
     let shown = Vec::from_iter(others.columns.iter().enumerate().filter(|(_, name)| *name != "account"));
     let choices = html! {
         @if others.rows.is_empty() {

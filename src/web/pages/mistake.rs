@@ -16,7 +16,8 @@ use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 /// Laid over every page. A form with a file is read by its own handler.
 pub async fn explain(visit: Visit, request: Request, next: Next) -> Answer {
     let kind = request.headers().get(header::CONTENT_TYPE);
-    let (has_file, is_read) = (kind.is_some_and(|kind| kind.as_bytes().starts_with(b"multipart/")), request.method().is_safe());
+    let (has_file, is_read) =
+        (kind.is_some_and(|kind| kind.as_bytes().starts_with(b"multipart/")), request.method().is_safe());
     let (request, posted) = if is_read || has_file {
         (request, Fields::default())
     } else {
@@ -37,11 +38,16 @@ fn field_at_fault(message: &str, typed: &Fields) -> Option<String> {
     let fields = || typed.0.iter().filter(|(name, _)| label(name).is_some());
     let is_quoted = |text: &str| !text.trim().is_empty() && message.contains(&format!("`{}`", text.trim()));
     let by_flag = || message.split(' ').find_map(flagged).map(|(name, _)| name);
-    let is_named = |name: &str| name.len() > 4 && message.split(|c: char| !c.is_alphanumeric()).any(|word| word == name);
+    let is_named =
+        |name: &str| name.len() > 4 && message.split(|c: char| !c.is_alphanumeric()).any(|word| word == name);
     (fields().find(|(_, value)| is_quoted(value)).map(|(name, _)| name.clone()))
         .or_else(by_flag)
         .or_else(|| fields().find(|(name, _)| is_quoted(name) || is_named(name)).map(|(name, _)| name.clone()))
-        .or_else(|| fields().find(|(name, _)| ["policy", "lines", "items", "q"].contains(&name.as_str())).map(|(name, _)| name.clone()))
+        .or_else(|| {
+            fields()
+                .find(|(name, _)| ["policy", "lines", "items", "q"].contains(&name.as_str()))
+                .map(|(name, _)| name.clone())
+        })
 }
 
 /// `posted` is None for a page that was only asked for. A fault that is not the person's is left as it is.

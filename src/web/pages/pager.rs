@@ -78,7 +78,8 @@ impl Visit {
         let is_several = !matches!(count, Count::Exactly(0 | 1));
         let sorting = |column: &str| {
             let is_text = table.rows.iter().any(|row| matches!(table.get(row, column), Cell::Text(_)));
-            let is_descending = window.sort.as_ref().filter(|sort| sort.column == column).map_or(!is_text, |sort| !sort.is_descending);
+            let is_descending =
+                window.sort.as_ref().filter(|sort| sort.column == column).map_or(!is_text, |sort| !sort.is_descending);
             let sort = format!("{}{column}", if is_descending { "-" } else { "" });
             is_several.then(|| self.link(&self.path, &self.query.without(&["page", "done"]).with("sort", &sort)))
         };

@@ -39,7 +39,11 @@ pub async fn page(visit: Visit) -> Answer {
         Some(Text(month)) => here.with("month", &month.previous().to_string()),
         None => here.without(&["from"]).with("to", &(found.period.first_day() - Days::new(1)).to_string()),
     };
-    let title = format!("{} in {}", printable(&asked.account), asked.month.map_or(asked.currency.0.to_string(), |it| it.0.to_string()));
+    let title = format!(
+        "{} in {}",
+        printable(&asked.account),
+        asked.month.map_or(asked.currency.0.to_string(), |it| it.0.to_string())
+    );
     let content = html! {
         div.title { div { h1 { (title) } p.quiet { (found.about()) } } (visit.downloads()) }
         dl.cards {
@@ -74,7 +78,9 @@ async fn late_items(visit: &Visit) -> Answer {
     let period = Period::month(&mut snapshot, &head, month).await?;
     let columns = Vec::from_iter(["client"].into_iter().chain(COLUMNS.split(' ')).map(str::to_owned));
     let query = format!("SELECT {} {}", columns.join(", "), period::LATE);
-    let part = window.of_query(&mut snapshot, (&query, period.late_arguments(&head)?), (columns, "position, line"), &[]).await?;
+    let part = window
+        .of_query(&mut snapshot, (&query, period.late_arguments(&head)?), (columns, "position, line"), &[])
+        .await?;
     let (title, shown) = (format!("Late items of {month}"), layout(COLUMNS, "None has arrived."));
     let content = html! {
         div.title { div { h1 { (title) } p.quiet { (period.about()) " These are dated in it and came later. Each is a prior-period adjustment in the month that was open when it came." } } }

@@ -14,8 +14,8 @@ use crate::export::evidence::{self, Selection};
 use crate::model::{Kind, Moment, Month, Time, invalid};
 use crate::render::html::{badge, heading};
 use crate::reports::list::{Filter, View};
-use crate::reports::window::{Part, Window};
 use crate::reports::period::{self, Period};
+use crate::reports::window::{Part, Window};
 use crate::reports::{Cell, Detail, Layout, Named};
 use crate::web::api::reports;
 use crate::web::problem::Answer;
@@ -30,7 +30,8 @@ pub async fn page(visit: Visit) -> Answer {
     let (mut snapshot, view) =
         (visit.snapshot().await?, View::named("reports").ok_or(anyhow::anyhow!("there is no list of reports"))?);
     let window = Window { sort: None, ..visit.window()? };
-    let Part { table: reports, count, .. } = view.part(&mut snapshot, visit.client()?, &Filter::default(), &window).await?;
+    let Part { table: reports, count, .. } =
+        view.part(&mut snapshot, visit.client()?, &Filter::default(), &window).await?;
     let sends =
         "SELECT * FROM reporting.report_sends WHERE client = $1 ORDER BY state = 'sent', date DESC, channel LIMIT 10";
     let sends = snapshot.table(sends, arguments![visit.client()?]).await?;
@@ -91,7 +92,8 @@ fn tabs(visit: &Visit, current: &str, period: &Fields) -> maud::Markup {
 /// A kept report's page gets the way back, and says if a later one has replaced it.
 pub async fn nightly_file(visit: Visit, Path((position, format)): Path<(i64, String)>) -> Answer {
     let later = sqlx::query_scalar("SELECT replaced_by FROM reporting.reports WHERE client = $1 AND position = $2");
-    let later: Option<Option<i64>> = later.bind(visit.client()?).bind(position).fetch_optional(&visit.app().pool).await?;
+    let later: Option<Option<i64>> =
+        later.bind(visit.client()?).bind(position).fetch_optional(&visit.app().pool).await?;
     let above = html! {
         p.back { a href=(visit.href("/reports", &[])) { "← All reports" } }
         @if let Some(later) = later.flatten() { div.notice.warn {
@@ -119,7 +121,9 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         return reports::report(visit, Path(name)).await;
     }
     let (mut request, reports::Shown { items, line, .. }) = reports::figures_request(&visit, &name)?;
-    let menu = Some(heading(&name)).filter(|it| ["Forecast", "Disputes"].contains(&it.as_str())).unwrap_or("Reports".to_owned());
+    let menu = Some(heading(&name))
+        .filter(|it| ["Forecast", "Disputes"].contains(&it.as_str()))
+        .unwrap_or("Reports".to_owned());
     if visit.snapshot().await?.heads.is_empty() {
         return visit.nothing_yet(&menu);
     }

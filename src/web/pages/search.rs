@@ -19,7 +19,10 @@ const MAX_SKIPPED: usize = 100_000;
 
 pub async fn look(visit: &Visit, snapshot: &mut Snapshot) -> Result<Found> {
     let (asked, Window { skipped, size, .. }): (Find, _) = (visit.query.without(&["page"]).parse()?, visit.window()?);
-    crate::model::require!(skipped <= MAX_SKIPPED, "only the first {MAX_SKIPPED} results have a `page`; narrow the dates");
+    crate::model::require!(
+        skipped <= MAX_SKIPPED,
+        "only the first {MAX_SKIPPED} results have a `page`; narrow the dates"
+    );
     find::find(snapshot, &Search { skipped, limit: size, ahead: COUNTED, ..asked.search()? }).await
 }
 
@@ -27,13 +30,20 @@ pub async fn page(visit: Visit) -> Answer {
     let (text, mut snapshot) = (Sought::read(visit.query.get("q").unwrap_or_default()).text, visit.snapshot().await?);
     let found = look(&visit, &mut snapshot).await?;
     let table = &found.table;
-    let ids = || table.rows.iter().filter(|row| table.show(row, "kind") != "action").filter_map(|row| table.get(row, "id").text());
+    let ids = || {
+        table
+            .rows
+            .iter()
+            .filter(|row| table.show(row, "kind") != "action")
+            .filter_map(|row| table.get(row, "id").text())
+    };
     // Four digits may be someone's order number, and also a card's or an amount.
     let is_number = text.bytes().all(|byte| byte.is_ascii_digit());
     let only = match table.rows.len() {
         _ if visit.query.0.len() > 1 => None,
         // A break or a message is no resource.
-        0 => (!visit.app().trail(&mut snapshot, &text, Detail::Summary).await?.table.rows.is_empty()).then_some(text.as_str()),
+        0 => (!visit.app().trail(&mut snapshot, &text, Detail::Summary).await?.table.rows.is_empty())
+            .then_some(text.as_str()),
         1 if found.is_thorough => ids().next(),
         _ => ids().find(|id| id.eq_ignore_ascii_case(&text) && !is_number),
     };
@@ -48,7 +58,11 @@ pub fn results(visit: &Visit, snapshot: &Snapshot, found: &Found) -> Answer {
     // One column of words, so that the figures stay in sight.
     for row in &mut table.rows {
         let [matched, value, summary] = ["matched", "value", "summary"].map(|column| found.table.show(row, column));
-        let why = if matched == "id" || matched == "amount" { String::new() } else { format!("Found by {}: {value}. ", matched.replace('_', " ")) };
+        let why = if matched == "id" || matched == "amount" {
+            String::new()
+        } else {
+            format!("Found by {}: {value}. ", matched.replace('_', " "))
+        };
         row.truncate(row.len() - 1);
         row.push((why + &summary).into());
     }

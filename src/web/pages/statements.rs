@@ -88,9 +88,12 @@ pub async fn file(visit: Visit) -> Answer {
     let only = visit.query.get("only").filter(|only| KINDS.contains(only)).unwrap_or("lines");
     let (mut snapshot, window) = (visit.snapshot().await?, visit.window()?);
     let file = summary(&visit, &mut snapshot, position).await?;
-    let shown = Layout { totals: &["amount"], ..layout("id date currency amount state matched text", "It has no such lines.") };
+    let shown =
+        Layout { totals: &["amount"], ..layout("id date currency amount state matched text", "It has no such lines.") };
     let query = (include_str!("statements/lines.sql"), arguments![visit.client()?, position, only]);
-    let lines = window.of_query(&mut snapshot, query, (Table::new(&shown.columns).columns, "number, ordinal"), shown.totals).await?;
+    let lines = window
+        .of_query(&mut snapshot, query, (Table::new(&shown.columns).columns, "number, ordinal"), shown.totals)
+        .await?;
     let events = "SELECT events FROM reporting.batches WHERE client = $1 AND id::text = $2";
     let show = |column| file.show(&file.rows[0], column);
     let events: i64 =

@@ -27,11 +27,18 @@ pub async fn page(visit: Visit) -> Answer {
     let trail = visit.app().trail(&mut snapshot, id, format.map_or(Detail::Summary, |_| Detail::Items)).await?;
     let id = trail.name.as_str();
     if let Some(format) = format {
-        return reply::download_table(&visit, &format!("trail-{}", crate::export::file_name(id)), format, trail.table, &snapshot.heads);
+        return reply::download_table(
+            &visit,
+            &format!("trail-{}", crate::export::file_name(id)),
+            format,
+            trail.table,
+            &snapshot.heads,
+        );
     }
     let is_line = "SELECT EXISTS (SELECT FROM only_lines WHERE client = $1 AND id = $2)
         OR EXISTS (SELECT FROM resources WHERE client = $1 AND kind IN ('draw', 'credit_fee', 'repayment', 'credit_line') AND $2 IN (line_id, CASE kind WHEN 'credit_line' THEN id END))";
-    let has_resource = |row: &Vec<Cell>| trail.table.show(row, "id") == id && trail.table.show(row, "kind") != "credit_line";
+    let has_resource =
+        |row: &Vec<Cell>| trail.table.show(row, "id") == id && trail.table.show(row, "kind") != "credit_line";
     if !trail.table.rows.iter().any(has_resource)
         && sqlx::query_scalar_with(is_line, arguments![visit.client()?, id]).fetch_one(&mut *snapshot.tx).await?
     {
@@ -139,12 +146,15 @@ fn summary(visit: &Visit, it: &Summary, is_subject: bool) -> Markup {
 
 /// Whichever of the trail's bank lines, wires and records a person may join or part. A settlement has its own form.
 async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table) -> Result<Markup> {
-    let of = |column: &'static str, value: &'static str| trail.rows.iter().filter(move |row| trail.get(row, column).text() == Some(value));
+    let of = |column: &'static str, value: &'static str| {
+        trail.rows.iter().filter(move |row| trail.get(row, column).text() == Some(value))
+    };
     let breaks = Vec::from_iter(of("type", "break").filter(|row| trail.show(row, "status") != "cleared"));
     let is_asked = |row: &&&Vec<Cell>| [trail.show(row, "id"), trail.show(row, "original")].contains(&id.to_owned());
     let on_bank = breaks.iter().filter(|row| trail.show(row, "kind") == "bank_unmatched");
     let on_bank = on_bank.clone().filter(is_asked).chain(on_bank).map(|row| trail.show(row, "original"));
-    let lines = Vec::from_iter(of("kind", "statement_line").filter(|row| !trail.show(row, "detail").starts_with("on Circle")));
+    let lines =
+        Vec::from_iter(of("kind", "statement_line").filter(|row| !trail.show(row, "detail").starts_with("on Circle")));
     let suggested = lines.iter().filter(|row| trail.show(row, "status") == "suggested");
     let suggested = Vec::from_iter(suggested.flat_map(|row| ["id", "original"].map(|column| trail.show(row, column))));
     let line = lines.iter().find(|row| trail.show(row, "id") == id).map(|_| id.to_owned());
@@ -153,10 +163,12 @@ async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table
     {
         return matching::panel(visit, &found, &suggested);
     }
-    let stale = breaks.iter().find(|row| trail.show(row, "kind") == "stale_match").map(|row| trail.show(row, "original"));
+    let stale =
+        breaks.iter().find(|row| trail.show(row, "kind") == "stale_match").map(|row| trail.show(row, "original"));
     let is_in_doubt = |row: &&Vec<Cell>| trail.show(row, "id") == id || trail.show(row, "status") != "matched";
     let record = of("kind", "record").find(is_in_doubt).map(|row| trail.show(row, "id"));
-    let unrecorded = breaks.iter().find(|row| trail.show(row, "kind") == "unrecorded").map(|row| trail.show(row, "original"));
+    let unrecorded =
+        breaks.iter().find(|row| trail.show(row, "kind") == "unrecorded").map(|row| trail.show(row, "original"));
     Ok(html! { @if visit.holder.is_operator {
         @if let Some(line) = line.or(stale) { (matching::form(visit, &line, "The ids of the payouts, returns, deposits or repayments that this bank line is for")) }
         @else if let Some(record) = record { (matching::form(visit, &record, &format!("Circle's ids for the money of your record {record}"))) }

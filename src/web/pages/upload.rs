@@ -36,9 +36,13 @@ impl Kind {
     /// Its entry in the menu, its title, and what the file is.
     fn words(self) -> [&'static str; 3] {
         match self {
-            Self::Records => ["Records", "Upload records", "Orders, invoices or instructions, as CSV, a workbook or JSON Lines"],
+            Self::Records => {
+                ["Records", "Upload records", "Orders, invoices or instructions, as CSV, a workbook or JSON Lines"]
+            }
             Self::Rates => ["Rates", "Upload rates", "The ECB's file, or a table of date, from, to and rate"],
-            Self::TrialBalance => ["Close", "Check the general ledger", "Its trial balance, as CSV or a workbook. It is not stored"],
+            Self::TrialBalance => {
+                ["Close", "Check the general ledger", "Its trial balance, as CSV or a workbook. It is not stored"]
+            }
         }
     }
 
@@ -52,8 +56,12 @@ impl Kind {
 
     fn options(self, visit: &Visit) -> Markup {
         let order = visit.choice("Date order", "date_order", "From the file", &["dmy", "mdy", "ymd"]);
-        let columns = "id kind amount currency date circle_id reference customer party due status commission".split(' ');
-        let names = ["currency", "separator", "encoding"].map(str::to_owned).into_iter().chain(columns.map(|it| format!("{it}_column")));
+        let columns =
+            "id kind amount currency date circle_id reference customer party due status commission".split(' ');
+        let names = ["currency", "separator", "encoding"]
+            .map(str::to_owned)
+            .into_iter()
+            .chain(columns.map(|it| format!("{it}_column")));
         html! {
             (visit.choice("Decimal mark", "decimal", "From the file", &["point", "comma"]))
             @match self {
@@ -74,10 +82,16 @@ impl Kind {
             Self::Records => {
                 let imported = records::import(visit, named.parse()?, content).await?;
                 let table = Table { rows: vec![imported.cells], ..Table::new(&COLUMNS) };
-                Outcome { table, refused: imported.refused.iter().map(ToString::to_string).collect(), warnings: imported.warnings }
+                Outcome {
+                    table,
+                    refused: imported.refused.iter().map(ToString::to_string).collect(),
+                    warnings: imported.warnings,
+                }
             }
             Self::Rates => rates::import(visit, named.parse()?, content).await?,
-            Self::TrialBalance => Outcome { table: rates::compare(visit, fields.parse()?, &content).await?.0, ..Outcome::default() },
+            Self::TrialBalance => {
+                Outcome { table: rates::compare(visit, fields.parse()?, &content).await?.0, ..Outcome::default() }
+            }
         })
     }
 
@@ -116,7 +130,8 @@ pub async fn upload(visit: Visit, Path(kind): Path<Kind>, headers: HeaderMap, bo
             kind.page(&visit, html! { (shown) (visit.notice("bad", &refused)) (visit.notice("warn", &warnings)) })
         }
         Err(Problem { status: StatusCode::BAD_REQUEST, message, .. }) => {
-            let cause = visit.notice("bad", &[sentence(&message), "Nothing was stored. Choose the file again.".to_owned()]);
+            let cause =
+                visit.notice("bad", &[sentence(&message), "Nothing was stored. Choose the file again.".to_owned()]);
             Ok((StatusCode::UNPROCESSABLE_ENTITY, kind.page(&visit, cause)?).into_response())
         }
         Err(problem) => Err(problem),

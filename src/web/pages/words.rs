@@ -81,7 +81,8 @@ impl Visit {
     /// A command that no page does stays as it is, for whoever runs tieout.
     pub fn prose(&self, text: &str) -> Markup {
         let text = printable(text).replace(" run `tieout match", " use `tieout match");
-        let parts: Vec<&str> = if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
+        let parts: Vec<&str> =
+            if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
         html! { @for (at, part) in parts.into_iter().enumerate() {
             @if at % 2 == 0 { (with_labels(part)) }
             @else if let Some((name, href)) = part.strip_prefix("tieout ").and_then(|command| self.in_place_of(command)) { a href=(href) { (name) } }

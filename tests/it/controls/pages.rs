@@ -5,12 +5,7 @@ use serde_json::json;
 
 use super::{arrives, deposit, set_policy, with_lost_payment};
 use crate::harness::{CLIENT, Ledger};
-use crate::site::{Reply, Site};
-
-fn post(site: &Site, token: &str, path: &str, form: &str) -> Reply {
-    let request = site.request(Method::POST, path).header("cookie", site.cookie(token));
-    site.send(request.header("origin", &site.server.origin).body(form.to_owned()))
-}
+use crate::site::Site;
 
 /// A page's hidden fields, as its form would send them.
 fn hidden(page: &str) -> String {
@@ -28,14 +23,14 @@ fn a_write_off_is_shown_first_and_refused_if_its_break_changes() {
     let [bea, cal] = ["bea", "cal"].map(|name| ledger.token(&format!("--role operator {name}")));
     assert!(site.get(&bea, "/breaks").text.contains(&format!("name=\"expect.{id}\" value=\"23.97\"")));
     let form = format!("action=write-off&breaks={id}&reason=lost&request=1");
-    let shown = post(&site, &bea, "/act", &form).text;
+    let shown = site.submit(&bea, "/act", &form).text;
     assert!(shown.contains("assets:unsettled:1000") && ledger.rows("list actions").is_empty(), "{shown}");
     arrives(&ledger, "5.00", "0.45");
-    let refused = post(&site, &bea, "/act", &hidden(&shown));
+    let refused = site.submit(&bea, "/act", &hidden(&shown));
     assert!(refused.status == 409 && refused.text.contains("19.42"), "{refused:?}");
     let path = format!("/api/v1/breaks/{id}/write-off");
     assert_eq!(site.post(&bea, &path, json!({"reason": "x", "expect": "23.97"})).status, 409);
-    assert_eq!(post(&site, &bea, "/act", &format!("action=assign&breaks={id}&reason=x")).status, 400);
+    assert_eq!(site.submit(&bea, "/act", &format!("action=assign&breaks={id}&reason=x")).status, 400);
 
     set_policy(&ledger, "require_approval = true");
     let both = [&bea, &cal]
@@ -57,10 +52,10 @@ fn a_close_is_confirmed_and_its_figures_lead_to_the_postings_as_they_were_closed
     let ledger = Ledger::new();
     deposit(&ledger, "d1", "100.00", "2026-02-02T12:00:00Z");
     let (site, bea) = (Site::start(&ledger, &format!("--client {CLIENT}")), ledger.token("--role operator bea"));
-    assert_eq!(post(&site, &bea, "/close", "month=2006-03").status, 400);
-    let shown = post(&site, &bea, "/close", "month=2026-03").text;
+    assert_eq!(site.submit(&bea, "/close", "month=2006-03").status, 400);
+    let shown = site.submit(&bea, "/close", "month=2026-03").text;
     assert!(shown.contains("from February 2026") && ledger.rows("list closes").is_empty(), "{shown}");
-    assert_eq!([1, 2].map(|_| post(&site, &bea, "/close", &hidden(&shown)).status), [303, 409]);
+    assert_eq!([1, 2].map(|_| site.submit(&bea, "/close", &hidden(&shown)).status), [303, 409]);
 
     deposit(&ledger, "late-one", "7.00", "2026-03-10T12:00:00Z");
     let get = |path: &str| Some(site.get(&bea, path)).filter(|reply| reply.status == 200).expect(path).text;
@@ -74,7 +69,7 @@ fn a_close_is_confirmed_and_its_figures_lead_to_the_postings_as_they_were_closed
     assert_eq!(site.get(&bea, "/evidence?sample=5&seed=a&month=2026-03").status, 400);
     assert!(get("/evidence?sample=5&seed=a&month=2026-04").contains("late-one"));
 
-    let shown = post(&site, &bea, "/act", "action=reopen-month&month=2026-03&reason=late").text;
-    assert_eq!(post(&site, &bea, "/act", &hidden(&shown)).status, 303);
+    let shown = site.submit(&bea, "/act", "action=reopen-month&month=2026-03&reason=late").text;
+    assert_eq!(site.submit(&bea, "/act", &hidden(&shown)).status, 303);
     assert_eq!(ledger.pick("list closes", "state"), ["reopened"]);
 }
