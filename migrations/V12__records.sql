@@ -26,6 +26,7 @@ CREATE TABLE tieout.records (
     PRIMARY KEY (id, kind, position, client)
 );
 COMMENT ON TABLE tieout.records IS 'Each row of the company''s records that is not retracted. The latest for a record is current.';
+CREATE INDEX records_by_file ON tieout.records (position);
 CREATE INDEX records_by_date ON tieout.records (kind, client, date) WHERE is_current;
 CREATE INDEX records_by_customer ON tieout.records (lower(customer)) WHERE is_current AND customer IS NOT NULL;
 CREATE INDEX records_by_reference ON tieout.records (lower(reference)) WHERE is_current AND reference IS NOT NULL;
@@ -61,9 +62,10 @@ COMMENT ON TABLE tieout.watchers IS 'The checks that must hear of each resource 
 CREATE TABLE tieout.pending (
     client text COLLATE "C" NOT NULL,
     queue  text COLLATE "C" NOT NULL,
+    mark   bigint NOT NULL,
     id     text COLLATE "C" NOT NULL,
     kind   text COLLATE "C" NOT NULL,
-    PRIMARY KEY (queue, client, id, kind)
+    PRIMARY KEY (mark, queue, client, id, kind)
 );
 COMMENT ON TABLE tieout.pending IS 'The records and resources that those checks have yet to look at.';
 
@@ -144,5 +146,3 @@ COMMENT ON TABLE tieout.fee_items IS 'Each fee that a rule of the contract speak
 CREATE INDEX fee_items_by_id ON tieout.fee_items (id);
 CREATE INDEX fee_items_by_time ON tieout.fee_items (at);
 CREATE INDEX fee_items_off ON tieout.fee_items (client, last_position) WHERE is_off;
-
-CREATE INDEX events_of_records ON tieout.events (client, position) WHERE kind = 'records';

@@ -47,7 +47,7 @@ impl Ledger {
 
     /// Writes out what earlier work left in memory first, so that this work does not pay for it.
     pub fn meter(&self, worker: Worker) -> Result<Meter> {
-        self.runtime.block_on(sqlx::raw_sql("CHECKPOINT").execute(&self.database.pool))?;
+        self.execute("CHECKPOINT")?;
         let lock = std::fs::read_to_string(self.path("postgres/data/postmaster.pid"))?;
         Ok(Meter::start(worker, lock.lines().next().context("the server has no process id")?.parse()?))
     }
@@ -74,9 +74,18 @@ impl Ledger {
         Ok(self.runtime.block_on(sqlx::query_scalar(query).fetch_one(&self.database.pool))?)
     }
 
+    pub fn events(&self) -> Result<usize> {
+        Ok(self.number("SELECT max(position) FROM streams")? as usize)
+    }
+
+    pub fn execute(&self, statement: &str) -> Result<()> {
+        self.runtime.block_on(sqlx::raw_sql(sqlx::AssertSqlSafe(statement)).execute(&self.database.pool))?;
+        Ok(())
+    }
+
     /// Fails unless the log holds just these accounts' notifications, and the wallets and the credit line are as they say.
     pub fn check(&self, companies: &[&Company]) -> Result<()> {
-        let stored = self.number("SELECT count(*) FROM readings WHERE id IS NOT NULL")?;
+        let stored = self.number("SELECT count(*) FROM readings WHERE id IS NOT NULL AND message_id IS NOT NULL")?;
         let sent: usize = companies.iter().map(|company| company.notices.len()).sum();
         ensure!(stored as usize == sent, "the books have read {stored} notifications, not {sent}");
 

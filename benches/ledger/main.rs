@@ -9,24 +9,24 @@ mod families;
 mod ledger;
 mod matching;
 mod pages;
-mod reads;
 mod records;
 mod server;
 mod sizes;
 mod targets;
 mod webhooks;
+mod year;
 
 use anyhow::{Result, ensure};
 
 use baseline::Baseline;
-use sizes::{Parts, Size};
+use sizes::{Later, Size};
 use targets::Targets;
-use webhooks::Deliveries;
+use year::{Account, Year};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const PARTS: [&str; 8] = ["import", "webhooks", "scale", "families", "matching", "faults", "past", "records"];
+const PARTS: [&str; 9] = ["writing", "scale", "cards", "crypto", "families", "matching", "faults", "past", "records"];
 /// The larger ledger holds this many times the events of the smaller.
 const SCALE: u32 = 10;
 
@@ -38,19 +38,22 @@ fn main() -> Result<()> {
     ensure!(events >= 5_000, "EVENTS must be at least 5000");
 
     let mut targets = Targets::default();
-    if runs("import") || runs("webhooks") || runs("scale") {
-        let deliveries = runs("webhooks").then(|| Deliveries::sign(events / 3)).transpose()?;
-        let parts =
-            Parts { imports: runs("import") || runs("scale"), shuffled_rebuild: true, deliveries: deliveries.as_ref() };
+    if ["writing", "scale", "cards", "crypto"].into_iter().any(runs) {
+        let (later, mut years) = (Later::generate(events)?, Vec::new());
         cost::print_heading("Writing");
-        let baseline = Baseline::measure()?;
-        let small = Size::measure(events, parts)?;
+        let (baseline, small) = (Baseline::measure()?, Size::measure(events, &later, runs("writing"))?);
         targets.against_baseline(&small, &baseline);
         if runs("scale") {
-            // It is the slowest of all, so it runs at this size only when `scale` is asked for by name.
-            let parts = Parts { shuffled_rebuild: !named.is_empty(), ..parts };
-            targets.at_scale(&Size::measure(events * SCALE, parts)?, &small);
+            targets.at_scale(&Size::measure(events * SCALE, &later, false)?, &small, "notifications alone");
         }
+        for (part, account) in [("cards", Account::Cards), ("crypto", Account::CryptoAndWires)] {
+            if runs(part) {
+                let year = Year::measure(account, events * SCALE, &later)?;
+                targets.at_scale(&year.size, &small, year.name);
+                years.push(year);
+            }
+        }
+        years.iter().for_each(|year| targets.year(year));
     }
     if runs("families") {
         cost::print_heading("Large families");

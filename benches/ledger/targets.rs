@@ -2,7 +2,8 @@
 
 use crate::baseline::Baseline;
 use crate::cost::Cost;
-use crate::sizes::Size;
+use crate::sizes::{IMPORT, REBUILD, Size, WEBHOOKS};
+use crate::year::Year;
 
 /// How much slower something may be and still count as not growing with the ledger or the family.
 const FLAT: f64 = 1.5;
@@ -28,35 +29,71 @@ impl Targets {
     }
 
     pub fn against_baseline(&mut self, size: &Size, baseline: &Baseline) {
-        let bare = baseline.inserts.rate();
-        if let Some(delivered) = &size.delivered {
-            self.at_least("webhooks, against bare INSERTs", 1.0, delivered.cost.rate() / bare, "×");
-            self.under("webhooks, p99", 50.0, delivered.p99_milliseconds, " ms");
-            self.under("webhooks, until the books have caught up", 2.0, delivered.seconds_behind, " s");
+        for (name, cost) in &size.runs {
+            let least = if name.starts_with(REBUILD) {
+                2.5
+            } else if *name == WEBHOOKS {
+                0.7
+            } else {
+                1.5
+            };
+            self.at_least(&format!("{name}, against bare INSERTs"), least, cost.rate() / baseline.inserts.rate(), "×");
         }
-        for (name, target, cost) in &size.runs {
-            self.at_least(&format!("{name}, against bare INSERTs"), *target, cost.rate() / bare, "×");
-        }
-        self.under("storage, against the raw bodies", 2.0, size.storage, "×");
+        self.limits(size, &format!("at {} events", size.events));
     }
 
-    pub fn at_scale(&mut self, large: &Size, small: &Size) {
-        let (at, against) =
-            (format!("at {} events", large.events), format!("at {} events against {}", large.events, small.events));
-        for (name, large) in costs(large) {
-            let Some((_, small)) = costs(small).find(|(other, _)| *other == name) else { continue };
-            self.at_least(&format!("{name}, {against}"), 0.8, large.rate() / small.rate(), "×");
-        }
-        if let Some(peak) = costs(large).filter_map(|(_, cost)| cost.peak_megabytes).max() {
-            self.under(&format!("peak memory {at}"), 300.0, peak as f64, " MB");
-        }
-        for (large, small) in large.reads.iter().zip(&small.reads) {
-            self.under(&format!("{} {at}", large.name), large.limit, large.milliseconds, " ms");
-            if large.flat {
-                self.under(&format!("{}, {against}", large.name), FLAT, large.milliseconds / small.milliseconds, "×");
+    pub fn at_scale(&mut self, large: &Size, small: &Size, name: &str) {
+        let at = format!("{name}, at {} events", large.events);
+        for what in [IMPORT, WEBHOOKS, REBUILD] {
+            if let Some((large, small)) = large.cost(what).zip(small.cost(what)) {
+                self.at_least(&format!("{what}, {at}, against its rate"), 0.8, large.rate() / small.rate(), "×");
             }
         }
-        self.under(&format!("storage {at}, against the raw bodies"), 2.0, large.storage, "×");
+        self.limits(large, &at);
+    }
+
+    fn limits(&mut self, size: &Size, at: &str) {
+        for (beside, p99) in &size.waits {
+            self.under(&format!("a webhook's p99, {beside}, {at}"), 50.0, *p99, " ms");
+        }
+        if let Some(peak) = size.runs.iter().filter_map(|(_, cost)| cost.peak_megabytes).max() {
+            self.under(&format!("peak memory, {at}"), 300.0, peak as f64, " MB");
+        }
+        if let Some(storage) = size.storage {
+            self.under(&format!("storage, {at}, against the raw bodies"), 2.0, storage, "×");
+        }
+    }
+
+    /// Prints the two looks side by side.
+    pub fn year(&mut self, year: &Year) {
+        let (name, [early, late]) = (year.name, &year.looks[..]) else { return };
+        for (what, early_times, late_times) in
+            [("one more event", &early.one_more, &late.one_more), ("page", &early.pages, &late.pages)]
+        {
+            println!(
+                "\n## A year of {name}\n\n| {what}, ms | at {} events | at {} | times |\n|---|--:|--:|--:|",
+                early.events, late.events
+            );
+            let (mut slowest, mut steepest) = (0.0f64, 0.0f64);
+            for (name, late) in late_times {
+                let Some((_, early)) = early_times.iter().find(|(other, _)| other == name) else { continue };
+                println!("| {name} | {early:.0} | {late:.0} | {:.1} |", late / early);
+                (slowest, steepest) = (slowest.max(*late), steepest.max(late / early));
+            }
+            let is_page = what == "page";
+            self.under(
+                &format!("{name}: the most that any {what} grows"),
+                if is_page { 3.0 } else { FLAT },
+                steepest,
+                "×",
+            );
+            if is_page {
+                self.under(&format!("{name}: the slowest page"), 500.0, slowest, " ms");
+            }
+        }
+        if let Some(peak) = year.server_megabytes {
+            self.under(&format!("{name}: the server's peak memory over the year"), 300.0, peak as f64, " MB");
+        }
     }
 
     pub fn family(&mut self, what: &str, large: &Cost, small: &Cost) {
@@ -69,9 +106,4 @@ impl Targets {
             println!("\n## Targets\n\n| what | target | measured | met |\n|---|---|--:|---|\n{}", self.0.join("\n"));
         }
     }
-}
-
-fn costs(size: &Size) -> impl Iterator<Item = (&str, &Cost)> {
-    let runs = size.runs.iter().map(|(name, _, cost)| (name.as_str(), cost));
-    runs.chain(size.delivered.iter().map(|delivered| ("webhooks", &delivered.cost)))
 }

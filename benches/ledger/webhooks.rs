@@ -8,20 +8,19 @@ use aws_lc_rs::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use base64::Engine;
 use futures_util::future::try_join_all;
 use serde_json::Value;
-use tieout::internals::{Company, Notice, Plan};
+use tieout::internals::{Company, Notice};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::cost::{self, Cost, Worker};
 use crate::ledger::Ledger;
 use crate::server::Server;
-use crate::sizes;
 
 const CONNECTIONS: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(120);
+/// So that the other work is in full swing.
+const HEAD_START: Duration = Duration::from_millis(500);
 
 pub struct Deliveries {
-    /// The next weeks of the account that the ledger holds.
     pub company: Company,
     certificate: (String, String),
     /// Whole HTTP requests, so that the senders take as little of the machine as they can.
@@ -32,14 +31,10 @@ pub struct Delivered {
     /// The time runs to the last answer, and the processor time until the books have caught up.
     pub cost: Cost,
     pub p99_milliseconds: f64,
-    pub seconds_behind: f64,
 }
 
 impl Deliveries {
-    pub fn sign(events: u32) -> Result<Self> {
-        let earlier = Plan::new(1);
-        let mut company = Company::generate(Plan { start: earlier.end().date(), ..sizes::plan(2, events) });
-        company.client = earlier.id("client", 0);
+    pub fn sign(company: Company) -> Result<Self> {
         let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_RSA_SHA256)?;
         let pem = rcgen::CertificateParams::new(["sns.amazonaws.com".to_owned()])?.self_signed(&key)?.pem();
         let key = RsaKeyPair::from_pkcs8(&key.serialize_der())?;
@@ -58,47 +53,72 @@ impl Deliveries {
         Ok(Self { certificate: (name.to_owned(), pem), company, requests })
     }
 
-    pub fn send(&self, ledger: &Ledger) -> Result<Delivered> {
+    fn serve<'l>(&self, ledger: &'l Ledger) -> Result<Server<'l>> {
         std::fs::write(ledger.path(&self.certificate.0), &self.certificate.1)?;
-        let server = Server::start(ledger, &self.company.client)?;
+        Server::start(ledger, &self.company.client)
+    }
 
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let streams = runtime.block_on(try_join_all((0..CONNECTIONS).map(|_| TcpStream::connect(&server.address))))?;
-        let (meter, next) = (ledger.meter(Worker::Process(server.process.id()))?, AtomicUsize::new(0));
-        let waits = runtime.block_on(try_join_all(streams.into_iter().map(|stream| self.sender(stream, &next))))?;
-        let (seconds, answered) = (meter.read(0).seconds, Instant::now());
-        let behind = "SELECT count(*) FROM streams s LEFT JOIN checkpoints c USING (client) WHERE c.reconciled IS DISTINCT FROM s.position";
-        while ledger.number(behind)? > 0 {
-            ensure!(answered.elapsed() < PATIENCE, "the books did not catch up");
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        let seconds_behind = answered.elapsed().as_secs_f64();
-        let cost = Cost {
-            seconds,
-            peak_megabytes: cost::peak_megabytes(server.process.id()),
-            ..meter.read(self.requests.len())
+    pub fn send(&self, ledger: &Ledger) -> Result<Delivered> {
+        let server = self.serve(ledger)?;
+        let meter = ledger.meter(Worker::Process(server.process.id()))?;
+        let p99_milliseconds = send_all(&server.address, &self.requests)?;
+        let seconds = meter.read(0).seconds;
+        server.get("/api/v1/balances")?;
+        let peak_megabytes = cost::peak_megabytes(server.process.id());
+        Ok(Delivered { cost: Cost { seconds, peak_megabytes, ..meter.read(self.requests.len()) }, p99_milliseconds })
+    }
+
+    /// A third of them beside each kind of work, which goes on until they are all answered. Gives each p99.
+    pub fn send_beside_work(&self, ledger: &Ledger, company: &Company) -> Result<Vec<(&'static str, f64)>> {
+        let (server, records) = (self.serve(ledger)?, company.own_records().csv());
+        let date = company.plan.end().date().to_string();
+        let work: [(_, &dyn Fn() -> Result<()>); 3] = [
+            ("beside a report", &|| server.get(&format!("/report/ageing?to={date}"))),
+            ("beside a rebuild", &|| ledger.run(&["rebuild"]).map(drop)),
+            ("beside an upload", &|| server.post("records", &records)),
+        ];
+        let beside = |((name, work), requests): ((_, &dyn Fn() -> Result<()>), _)| {
+            let address = &server.address;
+            std::thread::scope(|scope| {
+                let sending = scope.spawn(move || {
+                    std::thread::sleep(HEAD_START);
+                    send_all(address, requests)
+                });
+                while !sending.is_finished() {
+                    work()?;
+                }
+                server.get("/api/v1/balances")?;
+                Ok((name, sending.join().ok().context("a sender failed")??))
+            })
         };
-        cost.print(&format!("signed webhooks, {CONNECTIONS} connections"));
-        Ok(Delivered { cost, p99_milliseconds: cost::percentile(waits.concat(), 0.99), seconds_behind })
+        work.into_iter().zip(self.requests.chunks(self.requests.len().div_ceil(3))).map(beside).collect()
     }
+}
 
-    /// Sends whichever request is next, until none is left. Gives the milliseconds that each took.
-    async fn sender(&self, mut stream: TcpStream, next: &AtomicUsize) -> Result<Vec<f64>> {
-        stream.set_nodelay(true)?;
-        let (mut waits, mut answer) = (Vec::new(), Vec::with_capacity(1_024));
-        while let Some(request) = self.requests.get(next.fetch_add(1, Ordering::Relaxed)) {
-            let started = Instant::now();
-            stream.write_all(request).await?;
-            answer.clear();
-            // An answer's body is one line, which ends without the carriage return that a header has.
-            while !answer.ends_with(b"\n") || answer.ends_with(b"\r\n") {
-                ensure!(stream.read_buf(&mut answer).await? > 0, "the server hung up");
-            }
-            ensure!(answer.ends_with(b"stored: ok\n"), "the server answered {}", String::from_utf8_lossy(&answer));
-            waits.push(started.elapsed().as_secs_f64() * 1e3);
+/// Gives the p99 in milliseconds.
+fn send_all(address: &str, requests: &[Vec<u8>]) -> Result<f64> {
+    let (runtime, next) = (tokio::runtime::Builder::new_current_thread().enable_all().build()?, AtomicUsize::new(0));
+    let streams = runtime.block_on(try_join_all((0..CONNECTIONS).map(|_| TcpStream::connect(address))))?;
+    let waits = runtime.block_on(try_join_all(streams.into_iter().map(|stream| sender(stream, requests, &next))))?;
+    Ok(cost::percentile(waits.concat(), 0.99))
+}
+
+/// Sends whichever request is next, until none is left. Gives the milliseconds that each took.
+async fn sender(mut stream: TcpStream, requests: &[Vec<u8>], next: &AtomicUsize) -> Result<Vec<f64>> {
+    stream.set_nodelay(true)?;
+    let (mut waits, mut answer) = (Vec::new(), Vec::with_capacity(1_024));
+    while let Some(request) = requests.get(next.fetch_add(1, Ordering::Relaxed)) {
+        let started = Instant::now();
+        stream.write_all(request).await?;
+        answer.clear();
+        // An answer's body is one line, which ends without the carriage return that a header has.
+        while !answer.ends_with(b"\n") || answer.ends_with(b"\r\n") {
+            ensure!(stream.read_buf(&mut answer).await? > 0, "the server hung up");
         }
-        Ok(waits)
+        ensure!(answer.ends_with(b"stored: ok\n"), "the server answered {}", String::from_utf8_lossy(&answer));
+        waits.push(started.elapsed().as_secs_f64() * 1e3);
     }
+    Ok(waits)
 }
 
 fn request(mut envelope: Value, key: &RsaKeyPair) -> Result<Vec<u8>> {

@@ -236,7 +236,8 @@ impl Find {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let mut snapshot = context.snapshot().await?;
         let (text, limit) = (self.text.as_str(), self.limit as usize);
-        let search = find::Search { text, from: self.from, to: self.to, limit, thorough: Some(true), ..Default::default() };
+        let search =
+            find::Search { text, from: self.from, to: self.to, limit, thorough: Some(true), ..Default::default() };
         let find::Found { table, more, .. } = find::find(&mut snapshot, &search).await?;
         let mut output = context.output(find::layout(), table)?;
         output

@@ -33,6 +33,11 @@ pub enum EventKind {
 }
 
 impl EventKind {
+    /// Whether Circle or SNS wrote its body.
+    pub fn is_circles(self) -> bool {
+        matches!(self, Self::Notification | Self::Api | Self::Certificate)
+    }
+
     pub fn damaged_at(self, position: i64) -> Damage {
         Damage(format!("the {self} at position {position} is not as tieout wrote it; run `tieout verify`"))
     }

@@ -87,6 +87,7 @@ impl NewEvent {
 pub struct StoredEvent {
     pub position: i64,
     pub kind: EventKind,
+    pub trust: Trust,
     pub batch: Uuid,
     pub recorded: Time,
     /// Empty for a notification, whose meaning does not depend on it.
@@ -95,6 +96,11 @@ pub struct StoredEvent {
 }
 
 impl StoredEvent {
+    /// Whether it is what Circle sent or answered just then, of which there is no end.
+    pub fn is_live(&self) -> bool {
+        matches!(self.trust, Trust::Signed | Trust::Api) && self.kind.is_circles()
+    }
+
     pub fn arrival(&self, message: &Message) -> Arrival {
         Arrival { sent: message.sent, recorded: self.recorded }
     }

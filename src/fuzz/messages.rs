@@ -25,7 +25,15 @@ fn read(line: &[u8]) -> Option<Message> {
     assert!(body.len() <= line.len() && client.len() <= 255 && !client.contains('\0'));
     let (again, _) = parse(&body).expect("what is stored is still JSON");
     assert!((again.key, &again.body) == (key, &body), "what is stored is a repeat of what came");
-    let stored = StoredEvent { position: 1, kind, batch: Uuid::nil(), recorded: Time::MIN, header: Vec::new(), body };
+    let stored = StoredEvent {
+        position: 1,
+        kind,
+        trust: source.trust,
+        batch: Uuid::nil(),
+        recorded: Time::MIN,
+        header: Vec::new(),
+        body,
+    };
     assert_eq!(format!("{:?}", read_message(&stored)), format!("{message:?}"), "a rebuild reads it the same");
     Some(message)
 }

@@ -83,19 +83,29 @@ impl Import {
             let places: Vec<_> = chunk
                 .events
                 .iter()
-                .map(|event| (event.client.clone(), event.origin.file.clone(), event.origin.line))
+                .map(|event| (event.client.clone(), event.source.trust, event.origin.file.clone(), event.origin.line))
                 .collect();
             let outcomes =
                 appender.append(chunk.events).await.context("the import stopped; run it again to finish it")?;
             let mut stored = Vec::with_capacity(outcomes.len());
-            for ((outcome, (client, file, line)), message) in outcomes.into_iter().zip(places).zip(chunk.messages) {
+            for ((outcome, (client, trust, file, line)), message) in
+                outcomes.into_iter().zip(places).zip(chunk.messages)
+            {
                 match outcome {
                     Appended::At(position, recorded) => {
                         counts.new += 1;
                         let (kind, batch) = (EventKind::Notification, counts.batch);
                         stored.push((
                             client,
-                            StoredEvent { position, kind, batch, recorded, header: Vec::new(), body: Vec::new() },
+                            StoredEvent {
+                                position,
+                                kind,
+                                trust,
+                                batch,
+                                recorded,
+                                header: Vec::new(),
+                                body: Vec::new(),
+                            },
                             message,
                         ));
                     }

@@ -5,6 +5,7 @@ use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
 use super::checked_text;
+use crate::db::arguments;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
 use crate::model::{Id, refuse, require};
@@ -38,25 +39,25 @@ pub async fn find(connection: &mut PgConnection, clients: &[String], names: &[St
     let mut batches = Vec::new();
     for name in names.iter().map(|name| name.trim()) {
         require!(name.len() >= MIN_PREFIX, "`{name}` is too short for a batch id; `tieout list batches` shows them");
-        let found: Vec<(String, Uuid, i64, bool)> = sqlx::query_as(
-            "SELECT client, batch, count(*), bool_and(trust IN ('imported', 'api')) FROM events
-             WHERE starts_with(batch::text, lower($2)) AND (cardinality($1) = 0 OR client = ANY ($1)) GROUP BY 1, 2 ORDER BY 1",
-        )
-        .bind(clients)
-        .bind(name)
-        .fetch_all(&mut *connection)
-        .await?;
-        let Some((_, first, ..)) = found.first() else {
-            refuse!("no batch has the id `{name}`; `tieout list batches` shows them")
+        let digits = name.replace('-', "");
+        let [low, high] = [format!("{digits:0<32}"), format!("{digits:f<32}")].map(|end| Uuid::parse_str(&end).ok());
+        let found = "SELECT client, batch, count(*) FROM events WHERE trust IN ('imported', 'api') AND batch BETWEEN $3 AND $4
+                     AND starts_with(batch::text, lower($2)) AND (cardinality($1) = 0 OR client = ANY ($1)) GROUP BY 1, 2 ORDER BY 1";
+        let found: Vec<(String, Uuid, i64)> =
+            sqlx::query_as_with(found, arguments![clients, name, low, high]).fetch_all(&mut *connection).await?;
+        let Some((_, first, _)) = found.first() else {
+            let other = "SELECT batch FROM events WHERE starts_with(batch::text, lower($2)) AND (cardinality($1) = 0 OR client = ANY ($1)) LIMIT 1";
+            let other = sqlx::query_scalar_with::<_, Uuid, _>(other, arguments![clients, name]);
+            match other.fetch_optional(&mut *connection).await? {
+                Some(id) => refuse!("batch {id} is signed by Circle or is a person's action, and cannot be retracted"),
+                None => refuse!("no batch has the id `{name}`; `tieout list batches` shows them"),
+            }
         };
         require!(
-            found.iter().all(|(_, batch, ..)| batch == first),
+            found.iter().all(|(_, batch, _)| batch == first),
             "several batch ids start with `{name}`; give more of it"
         );
-        for (client, id, events, unsigned) in found {
-            require!(unsigned, "batch {id} is signed by Circle or is a person's action, and cannot be retracted");
-            batches.push(Batch { client, id, events });
-        }
+        batches.extend(found.into_iter().map(|(client, id, events)| Batch { client, id, events }));
     }
     Ok(batches)
 }

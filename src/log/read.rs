@@ -1,12 +1,13 @@
 //! Reading events back.
 
 use anyhow::{Context, Result};
+use futures_util::TryStreamExt;
 use sqlx::postgres::PgRow;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
 use crate::db::probe;
-use crate::event::{Digest, Retraction, StoredEvent};
+use crate::event::{Digest, EventKind, Retraction, StoredEvent};
 use crate::model::refuse;
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
@@ -39,17 +40,25 @@ pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
     }
 }
 
+/// The condition that an event came from Circle as it happened, and not from a file. A header is as tieout wrote it.
+macro_rules! heard {
+    () => {
+        r#"trust IN ('signed', 'api') AND (trust = 'api' OR position('"origin":{"file"'::bytea IN header) = 0)"#
+    };
+}
+pub(crate) use heard;
+
 /// Selects a page of events, given a condition. The sizes are added up apart from the bodies, which
 /// would otherwise all be copied to do it.
 macro_rules! page {
-    ($condition:literal $(, $limit:literal)?) => {
+    ($condition:literal) => {
         concat!(
-            "SELECT position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body
+            "SELECT position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body, trust
              FROM events WHERE client = $1 AND ", $condition, " AND position <= (
                 SELECT max(position) FROM (
                     SELECT position, sum(size) OVER (ORDER BY position ROWS UNBOUNDED PRECEDING) - size AS before FROM (
                         SELECT position, coalesce(length(body), 0) AS size FROM events WHERE client = $1 AND ", $condition,
-                        " ORDER BY position ", $($limit,)? " OFFSET 0) AS sizes
+                        " ORDER BY position OFFSET 0) AS sizes
                 ) AS running WHERE before < $2)
              ORDER BY position"
         )
@@ -62,16 +71,26 @@ pub async fn read_from(connection: &mut PgConnection, client: &str, after: i64, 
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(last).fetch_all(connection).await?)
 }
 
-/// The next page of one batch's events.
-pub async fn read_batch(
+/// The position and kind of each event of an import or a sync, up to a position.
+pub async fn batch(
     connection: &mut PgConnection,
     client: &str,
     batch: Uuid,
-    after: i64,
-    limit: i64,
-) -> Result<Vec<StoredEvent>> {
-    let query = sqlx::query(page!("position > $3 AND batch = $4", "LIMIT $5"));
-    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(batch).bind(limit).fetch_all(connection).await?)
+    last: i64,
+) -> Result<Vec<(i64, EventKind)>> {
+    let query = "SELECT position, kind FROM events WHERE client = $1 AND batch = $2 AND trust IN ('imported', 'api') AND position <= $3 ORDER BY position";
+    let mut rows = sqlx::query(query).bind(client).bind(batch).bind(last).fetch(connection);
+    let mut events = Vec::new();
+    while let Some(row) = rows.try_next().await? {
+        events.push((row.try_get(0)?, row.try_get::<&str, _>(1)?.parse()?));
+    }
+    Ok(events)
+}
+
+/// The first page of the events at these positions.
+pub async fn read_among(connection: &mut PgConnection, client: &str, positions: &[i64]) -> Result<Vec<StoredEvent>> {
+    let query = sqlx::query(page!("position = ANY ($3)"));
+    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
 }
 
 /// All the events at these positions, in order.
@@ -85,7 +104,7 @@ pub async fn read_at(connection: &mut PgConnection, client: &str, positions: &[i
     const AT: &str = concat!(
         "SELECT found.* FROM unnest($2::bigint[]) AS wanted (at), LATERAL ",
         probe!(
-            "position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body",
+            "position, kind, batch, recorded_at, CASE WHEN kind <> 'notification' THEN header END, body, trust",
             "events",
             "position = wanted.at"
         ),
@@ -110,6 +129,7 @@ fn decode(rows: Vec<PgRow>) -> Result<Vec<StoredEvent>> {
             kind: kind.parse().with_context(|| {
                 format!("the event at position {position} is a `{kind}`, which only a newer tieout knows")
             })?,
+            trust: row.try_get::<&str, _>(6)?.parse()?,
             batch: row.try_get(2)?,
             recorded: row.try_get(3)?,
             header: row.try_get::<Option<_>, _>(4)?.unwrap_or_default(),

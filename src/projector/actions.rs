@@ -166,10 +166,17 @@ impl Projection<'_> {
                 }
                 self.hold(&opening, step).await?;
                 self.advance_state(position, Waiting, Done, step).await?;
-                self.mark_dirty(Change::Terms).await?;
+                self.note_cut_over(&opening);
             }
         }
         Ok(())
+    }
+
+    /// What differed before a wallet's cut-over no longer counts against Circle's balance.
+    fn note_cut_over(&mut self, opening: &Opening) {
+        for wallet in opening.accounts.iter().filter_map(Account::wallet) {
+            self.cache.due.add(Change::Balance { wallet: wallet.clone(), currency: opening.balance.currency });
+        }
     }
 
     /// Posts whatever makes an opening balance true.
@@ -207,8 +214,8 @@ impl Projection<'_> {
         .bind(action.to_string())
         .fetch_all(&mut *self.tx)
         .await?;
-        if matches!(self.action_at(action).await?, Act::Opening { .. }) {
-            self.mark_dirty(Change::Terms).await?;
+        if let Some(opening) = opening(action, &self.action_at(action).await?, None)? {
+            self.note_cut_over(&opening);
         }
         let mut corrections = Vec::new();
         for (rule, debit, credit, amount, currency, at) in posted {
@@ -260,20 +267,31 @@ impl Projection<'_> {
             .execute(&mut *self.tx)
             .await?;
         for line in parted.into_iter().chain([line.to_owned()]) {
-            self.mark_dirty(Change::HandLink(line)).await?;
+            self.cache.due.add(Change::HandLink(line));
         }
         Ok(())
     }
 
     async fn set_policy(&mut self, policy: &str, step: Step) -> Result<()> {
+        let (old, _) = reconcile::policy(self.tx, self.client).await?;
         let insert = sqlx::query("INSERT INTO policies (client, position, policy) VALUES ($1, $2, $3)");
         insert.bind(self.client).bind(step.position).bind(policy).execute(&mut *self.tx).await?;
-        let (policy, _) = reconcile::policy(self.tx, self.client).await?;
-        self.take_credit_terms(&policy.credit_lines, step.position).await?;
-        if let Some(wallet) = policy.master_wallet {
-            self.name_master(&wallet, step).await?;
+        let (new, _) = reconcile::policy(self.tx, self.client).await?;
+        self.take_credit_terms(&new.credit_lines, step.position).await?;
+        if let Some(wallet) = &new.master_wallet {
+            self.name_master(wallet, step).await?;
         }
-        self.mark_dirty(Change::Terms).await
+        let is_new_zone = old.timezone != new.timezone;
+        for (has_changed, change) in [
+            (old.bank_accounts != new.bank_accounts, Change::BankAccounts),
+            (is_new_zone || old.records != new.records, Change::RecordRules),
+            (is_new_zone || old.fees != new.fees, Change::FeeRules),
+        ] {
+            if has_changed {
+                self.cache.due.add(change);
+            }
+        }
+        Ok(())
     }
 
     /// The opening balances that stand.

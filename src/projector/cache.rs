@@ -2,9 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::facts::Facts;
 use super::journal::NewTotals;
 use crate::books::{Books, ByHand, Entry, Item, OpenBreak};
 use crate::model::{Currency, Id, Key};
+use crate::reconcile::Changes;
 
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;
@@ -24,6 +26,9 @@ pub struct Cache {
     pub stored: HashMap<Key, Stored>,
     pub stored_tallies: HashMap<Key, Vec<u8>>,
     pub totals: NewTotals,
+    pub facts: Facts,
+    /// What the checks must look at. It outlasts the rest, until they run or the transaction ends.
+    pub due: Changes,
     /// The bytes of all that has been read or observed.
     pub bytes: usize,
 }

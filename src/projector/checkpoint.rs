@@ -3,14 +3,14 @@
 use anyhow::{Result, ensure};
 use sqlx::{AssertSqlSafe, PgConnection};
 
-use super::TABLES;
+use super::{TABLES, erase};
 use crate::books::RULES_VERSION;
 use crate::db::row;
 use crate::model::Damage;
-use crate::reconcile;
+use crate::reconcile::{self, Changes, Run};
 
 row! {
-    #[derive(Clone, Copy)]
+    #[derive(Clone, Copy, PartialEq)]
     pub struct Checkpoint {
         rules: i32,
         position: i64,
@@ -22,15 +22,34 @@ row! {
 impl Checkpoint {
     pub const START: Self = Self { rules: RULES_VERSION, position: 0, reconciled: 0, mark: 0 };
 
+    /// The real one, whatever shadows it. With `lock` it waits for any other projector of this client.
+    pub async fn held(tx: &mut PgConnection, client: &str, lock: bool) -> Result<Option<Self>> {
+        let query =
+            format!("SELECT * FROM tieout.checkpoints WHERE client = $1 {}", if lock { "FOR UPDATE" } else { "" });
+        let held: Option<Self> = sqlx::query_as(AssertSqlSafe(query)).bind(client).fetch_optional(tx).await?;
+        if let Some(Self { rules, .. }) = held {
+            let newer = format!(
+                "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
+            );
+            ensure!(rules <= RULES_VERSION, Damage(newer));
+        }
+        Ok(held)
+    }
+
+    /// Why the books must be made again before they can go on, if they must.
+    pub async fn rebuild_for(&self, tx: &mut PgConnection, client: &str) -> Result<Option<&'static str>> {
+        Ok(match self.rules {
+            RULES_VERSION => erase::needs_rebuild(tx, client, self.position)
+                .await?
+                .then_some("A person was erased from a statement, or from a message that cannot be read"),
+            _ => Some("The accounting rules have changed"),
+        })
+    }
+
     /// Waits for any other projector of this client.
     pub async fn lock(tx: &mut PgConnection, client: &str) -> Result<Self> {
         loop {
-            let held = sqlx::query_as::<_, Self>("SELECT * FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client);
-            if let Some(held @ Self { rules, .. }) = held.fetch_optional(&mut *tx).await? {
-                let newer = format!(
-                    "the books of {client} were made by a newer tieout (rules {rules}; this one has {RULES_VERSION}), so upgrade tieout"
-                );
-                ensure!(rules <= RULES_VERSION, Damage(newer));
+            if let Some(held) = Self::held(tx, client, true).await? {
                 return Ok(held);
             }
             // Without a checkpoint, any rows already there would be projected a second time.
@@ -57,14 +76,13 @@ impl Checkpoint {
     }
 
     /// Brings the checks level with the books, which are all stored.
-    pub async fn check(&mut self, tx: &mut PgConnection, client: &str) -> Result<()> {
-        reconcile::run(tx, client, self.mark).await?;
+    pub async fn check(&mut self, tx: &mut PgConnection, client: &str, due: Changes) -> Result<()> {
+        reconcile::run(&mut Run { tx, client, mark: self.mark }, due).await?;
         self.reconciled = self.position;
         self.save(tx, client).await
     }
 }
 
-/// Rows are deleted rather than tables dropped, so that analysts' own views survive.
 pub async fn clear(tx: &mut PgConnection, client: &str) -> Result<()> {
     for table in TABLES.iter().map(|(table, _)| *table).chain(["queue_stamps"]) {
         sqlx::query(AssertSqlSafe(format!("DELETE FROM {table} WHERE client = $1")))

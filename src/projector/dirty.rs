@@ -34,12 +34,6 @@ pub fn note(changes: &mut Changes, key: &Key, old: &Stored, new: &Stored) {
 }
 
 impl Projection<'_> {
-    pub(super) async fn mark_dirty(&mut self, change: Change) -> Result<()> {
-        let mut changes = Changes::default();
-        changes.add(change);
-        changes.save(self.tx, self.client).await
-    }
-
     /// The lines of Circle's statement whose references are these resources, which the books have only now met.
     pub(super) async fn note_lines_naming(&mut self, ids: Vec<&str>, changes: &mut Changes) -> Result<()> {
         if ids.is_empty() {

@@ -1,13 +1,17 @@
 //! What Circle says that is about no resource: its balances, its credit, and which wallet is the master.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
+use foldhash::HashMap;
 
 use super::fold::Projection;
 use crate::books::Step;
 use crate::db::arguments;
+use crate::event::Message;
 use crate::model::policy::contract::CreditLine;
 use crate::model::{Account, Amount, Currency, MASTER, MICROSECOND, Money, Time};
-use crate::reconcile::{self, Change, Changes};
+use crate::reconcile::{self, Change, Master};
 use crate::sources::circle::api::Fact;
 
 /// What Circle says a wallet held after everything earlier than `before`.
@@ -17,16 +21,27 @@ pub struct Reported {
     pub before: Time,
 }
 
+/// A sync gives balances every few minutes, so what they need is kept in hand, and they are written many at a time.
+#[derive(Default)]
+pub struct Facts {
+    /// Once it is known to be named.
+    master: Option<String>,
+    /// Those that each account has in the tables.
+    currencies: HashMap<Account, Vec<Currency>>,
+    /// Each with its position and its source.
+    unwritten: Vec<(i64, &'static str, Reported)>,
+}
+
 impl Projection<'_> {
-    pub(super) async fn take_fact(&mut self, step: Step, fact: Fact, fetched: Time) -> Result<()> {
+    pub(super) async fn take_fact(&mut self, step: Step, fact: &Fact, fetched: Time) -> Result<()> {
+        let at = fetched.floor(MICROSECOND);
         match fact {
-            Fact::MasterWallet(wallet) => self.name_master(&wallet, step).await,
-            Fact::Balances(wallet, available) => self.take_balances(wallet.as_deref(), available, fetched, step).await,
+            Fact::MasterWallet(wallet) => self.note_master(wallet, step).await,
+            Fact::Balances(wallet, available) => self.take_balances(wallet.as_deref(), available, at, step).await,
             Fact::Credit { line, limit, available } => {
                 let insert =
                     "INSERT INTO reported_credit (client, line, position, at, currency, credit_limit, available)
                               VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
-                let at = fetched.floor(MICROSECOND);
                 let arguments = arguments![
                     self.client,
                     line.as_str(),
@@ -37,7 +52,8 @@ impl Projection<'_> {
                     available.amount
                 ];
                 sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
-                self.mark_dirty(Change::Credit).await
+                self.cache.due.add(Change::Credit);
+                Ok(())
             }
         }
     }
@@ -54,59 +70,102 @@ impl Projection<'_> {
         Ok(())
     }
 
+    async fn master(&mut self) -> Result<Master> {
+        if let Some(named) = &self.cache.facts.master {
+            return Ok(Master::Named(named.clone()));
+        }
+        // Until it is named, it follows from the balances.
+        self.write_balances().await?;
+        let master = reconcile::master(self.tx, self.client, i64::MAX).await?;
+        self.cache.facts.master = master.named().map(str::to_owned);
+        Ok(master)
+    }
+
+    /// The wallet that a message names as the master, unless it is that already.
+    pub(super) async fn new_master<'m>(&mut self, message: &'m Message) -> Result<Option<&'m str>> {
+        for (fact, _) in &message.facts {
+            if let Fact::MasterWallet(wallet) = fact
+                && self.master().await?.named() != Some(wallet)
+            {
+                return Ok(Some(wallet));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn note_master(&mut self, wallet: &str, step: Step) -> Result<()> {
+        let insert = "INSERT INTO master_wallets (client, position, wallet) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        sqlx::query_with(insert, arguments![self.client, step.position, wallet]).execute(&mut *self.tx).await?;
+        Ok(())
+    }
+
+    /// All that came before must be stored.
     pub(super) async fn name_master(&mut self, wallet: &str, step: Step) -> Result<()> {
-        let insert = sqlx::query(
-            "INSERT INTO master_wallets (client, position, wallet) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-        );
-        insert.bind(self.client).bind(step.position).bind(wallet).execute(&mut *self.tx).await?;
+        self.note_master(wallet, step).await?;
         // What was booked under `master` now counts towards that wallet's opening balance.
         for opening in self.openings().await? {
             self.hold(&opening, step).await?;
         }
-        self.mark_dirty(Change::Master).await
+        self.cache.due.add(Change::Master);
+        Ok(())
     }
 
     async fn take_balances(
         &mut self,
         wallet: Option<&str>,
-        mut available: Vec<Money>,
-        fetched: Time,
+        available: &[Money],
+        before: Time,
         step: Step,
     ) -> Result<()> {
-        let master = reconcile::master(self.tx, self.client, i64::MAX).await?;
+        let master = self.master().await?;
         let wallet = wallet.or(master.named()).unwrap_or(MASTER);
         // Circle leaves out a currency of which the wallet has none.
-        let own = Account::Wallet(wallet.into());
-        let accounts: Vec<String> = own.other_name(master.id()).iter().chain([&own]).map(Account::to_string).collect();
-        let ours = sqlx::query_scalar::<_, Currency>(
-            "SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = ANY ($2) ORDER BY 1",
-        );
-        for currency in ours.bind(self.client).bind(accounts).fetch_all(&mut *self.tx).await? {
-            if available.iter().all(|money| money.currency != currency) {
-                available.push(Money::new(Amount::ZERO, currency));
-            }
+        let (own, mut ours) = (Account::Wallet(wallet.into()), BTreeSet::new());
+        for account in own.other_name(master.id()).into_iter().chain([own]) {
+            ours.extend(self.currencies(account).await?);
         }
-        let report = |money| Reported { wallet: wallet.to_owned(), money, before: fetched.floor(MICROSECOND) };
-        self.report_balances(step.position, "api", available.into_iter().map(report).collect()).await
+        ours.retain(|currency| available.iter().all(|money| money.currency != *currency));
+        for money in available.iter().copied().chain(ours.into_iter().map(|it| Money::new(Amount::ZERO, it))) {
+            self.report_balance(step.position, "api", Reported { wallet: wallet.to_owned(), money, before });
+        }
+        Ok(())
     }
 
-    /// `source` is `statement` or `api`. Of two figures for one instant in one event, the first counts.
-    pub(super) async fn report_balances(&mut self, position: i64, source: &str, reports: Vec<Reported>) -> Result<()> {
-        let insert = sqlx::query(
-            "INSERT INTO reported_balances (client, position, source, wallet, currency, before, amount)
-             SELECT $1, $2, $3, * FROM unnest($4::text[], $5::text[], $6::timestamptz[], $7::numeric[]) ON CONFLICT DO NOTHING",
-        );
-        (insert.bind(self.client).bind(position).bind(source))
-            .bind(Vec::from_iter(reports.iter().map(|it| &it.wallet)))
-            .bind(Vec::from_iter(reports.iter().map(|it| it.money.currency)))
-            .bind(Vec::from_iter(reports.iter().map(|it| it.before)))
-            .bind(Vec::from_iter(reports.iter().map(|it| it.money.amount)))
-            .execute(&mut *self.tx)
-            .await?;
-        let mut changes = Changes::default();
-        reports.iter().for_each(|it| {
-            changes.add(Change::Balance { wallet: it.wallet.as_str().into(), currency: it.money.currency })
-        });
-        changes.save(self.tx, self.client).await
+    /// Those in which anything has been posted to an account.
+    async fn currencies(&mut self, account: Account) -> Result<Vec<Currency>> {
+        if !self.cache.facts.currencies.contains_key(&account) {
+            let stored = "SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = $2";
+            let stored = sqlx::query_scalar_with(stored, arguments![self.client, account.to_string()]);
+            self.cache.facts.currencies.insert(account.clone(), stored.fetch_all(&mut *self.tx).await?);
+        }
+        let (stored, fresh) = (self.cache.facts.currencies.get(&account), self.cache.totals.currencies.get(&account));
+        Ok(stored.into_iter().flatten().chain(fresh.into_iter().flatten()).copied().collect())
+    }
+
+    /// `source` is `statement` or `api`. It is written by `write_balances`.
+    pub(super) fn report_balance(&mut self, position: i64, source: &'static str, it: Reported) {
+        self.cache.due.add(Change::Balance { wallet: it.wallet.as_str().into(), currency: it.money.currency });
+        self.cache.facts.unwritten.push((position, source, it));
+    }
+
+    /// Of two figures for one instant in one event, the first counts.
+    pub(super) async fn write_balances(&mut self) -> Result<()> {
+        let all = std::mem::take(&mut self.cache.facts.unwritten);
+        if !all.is_empty() {
+            let insert = sqlx::query(
+                "INSERT INTO reported_balances (client, position, source, wallet, currency, before, amount)
+                 SELECT $1, * FROM unnest($2::bigint[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::numeric[]) ON CONFLICT DO NOTHING",
+            );
+            (insert.bind(self.client))
+                .bind(Vec::from_iter(all.iter().map(|(position, ..)| *position)))
+                .bind(Vec::from_iter(all.iter().map(|(_, source, _)| *source)))
+                .bind(Vec::from_iter(all.iter().map(|(.., it)| &it.wallet)))
+                .bind(Vec::from_iter(all.iter().map(|(.., it)| it.money.currency)))
+                .bind(Vec::from_iter(all.iter().map(|(.., it)| it.before)))
+                .bind(Vec::from_iter(all.iter().map(|(.., it)| it.money.amount)))
+                .execute(&mut *self.tx)
+                .await?;
+        }
+        Ok(())
     }
 }

@@ -2,13 +2,15 @@
 
 use anyhow::Result;
 use sqlx::PgConnection;
+use uuid::Uuid;
 
 use super::cache::Cache;
 use super::load::Wanted;
 use super::pages::Page;
 use crate::books::Step;
-use crate::db::{Rows, row};
-use crate::event::{EventKind, Message, StoredEvent, read_statement};
+use crate::db::{Rows, arguments, row};
+use crate::event::{EventKind, Message, StoredEvent, Trust, read_statement};
+use crate::log;
 use crate::model::{Kind, Time};
 use crate::reconcile::{self, Run};
 use crate::sources::circle::Arrival;
@@ -51,16 +53,18 @@ impl<'p> Projection<'p> {
 
     /// The resources' rows are not written until `store`.
     pub async fn advance(&mut self, page: Page) -> Result<()> {
-        if let Some(((first, _), (last, _))) = page.first().zip(page.last()) {
-            self.count_batches(first.position, last.position).await?;
-        }
+        self.count_batches(&page).await?;
         let (marks, mut messages) = (self.marks(&page).await?, Vec::with_capacity(page.len()));
         for (event, mut message) in page {
             if marks.binary_search(&(event.position - 1)).is_ok() {
-                self.observe(&std::mem::take(&mut messages)).await?;
-                self.store().await?;
-                reconcile::run(self.tx, self.client, *self.mark).await?;
+                self.settle(&mut messages).await?;
+                let due = std::mem::take(&mut self.cache.due);
+                reconcile::run(&mut self.run(), due).await?;
                 *self.mark = event.position - 1;
+            }
+            if let Some(wallet) = self.new_master(&message).await? {
+                self.settle(&mut messages).await?;
+                self.name_master(wallet, step(&event)).await?;
             }
             let statements = match event.kind {
                 EventKind::Statement => read_statement(&event)?
@@ -68,17 +72,9 @@ impl<'p> Projection<'p> {
                     .ok(),
                 _ => None,
             };
-            let facts = std::mem::take(&mut message.facts);
             messages.push((step(&event), event.arrival(&message), message));
-            // The other kinds read the tables, so all that came before must be written first.
-            if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Certificate)
-                || !facts.is_empty()
-            {
-                self.observe(&std::mem::take(&mut messages)).await?;
-                self.store().await?;
-            }
-            for (fact, fetched) in facts {
-                self.take_fact(step(&event), fact, fetched).await?;
+            if !event.kind.is_circles() {
+                self.settle(&mut messages).await?;
             }
             match (event.kind, statements) {
                 (EventKind::Rates, _) => self.take_rates(&event).await?,
@@ -93,27 +89,32 @@ impl<'p> Projection<'p> {
         self.observe(&messages).await
     }
 
-    /// The marks that these events follow, in order. One lies wherever a batch gives way to another,
-    /// unless both are what Circle sent or answered, of which there is no end.
-    async fn marks(&mut self, page: &Page) -> Result<Vec<i64>> {
-        let ends = page.chunk_by(|a, b| a.0.batch == b.0.batch).map(|batch| batch[0].0.position - 1);
-        let marks = sqlx::query_scalar(
-            "SELECT last FROM unnest($2::bigint[]) AS last, LATERAL (
-                SELECT count(DISTINCT batch) AS batches, bool_and(trust IN ('signed', 'api') AND kind IN ('notification', 'api', 'certificate')) AS is_live
-                FROM events WHERE client = $1 AND position BETWEEN last AND last + 1) AS pair
-             WHERE batches = 2 AND NOT is_live ORDER BY last",
-        );
-        Ok(marks.bind(self.client).bind(Vec::from_iter(ends)).fetch_all(&mut *self.tx).await?)
+    /// Writes all that came before, for what reads the tables.
+    async fn settle(&mut self, messages: &mut Vec<(Step, Arrival, Message)>) -> Result<()> {
+        self.observe(&std::mem::take(messages)).await?;
+        self.store().await
     }
 
-    async fn count_batches(&mut self, first: i64, last: i64) -> Result<()> {
-        let count = sqlx::query(
-            "INSERT INTO batch_spans AS held (client, batch, events, first_position, last_position)
-             SELECT client, batch, count(*), min(position), max(position) FROM events
-             WHERE client = $1 AND position BETWEEN $2 AND $3 AND trust IN ('imported', 'api') GROUP BY client, batch
-             ON CONFLICT (client, batch) DO UPDATE SET events = held.events + excluded.events, last_position = excluded.last_position",
-        );
-        count.bind(self.client).bind(first).bind(last).execute(&mut *self.tx).await?;
+    /// The marks that these events follow, in order. One lies wherever a batch gives way to another, unless both are live.
+    async fn marks(&mut self, page: &Page) -> Result<Vec<i64>> {
+        let before = Vec::from_iter(page.first().map(|(first, _)| first.position - 1));
+        let before = log::read_at(self.tx, self.client, &before).await?;
+        let events = || before.iter().chain(page.iter().map(|(event, _)| event));
+        let is_mark = |(last, next): &(&StoredEvent, &StoredEvent)| {
+            last.batch != next.batch && !(last.is_live() && next.is_live())
+        };
+        Ok(events().zip(events().skip(1)).filter(is_mark).map(|(last, _)| last.position).collect())
+    }
+
+    async fn count_batches(&mut self, page: &Page) -> Result<()> {
+        let counted = page.iter().filter(|(event, _)| matches!(event.trust, Trust::Imported | Trust::Api));
+        let (batches, positions): (Vec<Uuid>, Vec<i64>) = counted.map(|(it, _)| (it.batch, it.position)).unzip();
+        if !batches.is_empty() {
+            let count = "INSERT INTO batch_spans AS held (client, batch, events, first_position, last_position)
+                SELECT $1, batch, count(*), min(position), max(position) FROM unnest($2::uuid[], $3::bigint[]) AS e (batch, position) GROUP BY batch
+                ON CONFLICT (client, batch) DO UPDATE SET events = held.events + excluded.events, last_position = excluded.last_position";
+            sqlx::query_with(count, arguments![self.client, batches, positions]).execute(&mut *self.tx).await?;
+        }
         Ok(())
     }
 
@@ -128,10 +129,14 @@ impl<'p> Projection<'p> {
         }
         self.load(wanted).await?;
 
-        let mut readings = Rows::default();
+        let (mut readings, mut journal) = (Rows::default(), Rows::default());
         for (step, arrival, message) in messages {
             self.cache.books.observe(&message.observations, *arrival, *step);
             self.book(*step).await?;
+            self.drain_journal(&mut journal);
+            for (fact, fetched) in &message.facts {
+                self.take_fact(*step, fact, *fetched).await?;
+            }
             let subject = message.observations.first();
             let reading = Reading {
                 position: step.position,
@@ -145,6 +150,8 @@ impl<'p> Projection<'p> {
             readings.add(self.client, &reading);
         }
         readings.write(self.tx).await?;
-        self.append_journal().await
+        // The journal's rows never change, so nothing is gained by holding them back.
+        journal.write(self.tx).await?;
+        self.write_balances().await
     }
 }

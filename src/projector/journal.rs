@@ -1,6 +1,6 @@
 //! Appending to the journal, and keeping its totals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::NaiveDate;
@@ -15,6 +15,8 @@ use crate::model::{Account, Amount, Currency, MINUTE, Time};
 #[derive(Default)]
 pub struct NewTotals {
     pub days: BTreeMap<(Account, Currency, NaiveDate), Amount>,
+    /// Those in which each wallet has moved.
+    pub currencies: HashMap<Account, BTreeSet<Currency>>,
     quarters: HashMap<Alike, Sum>,
 }
 
@@ -47,6 +49,9 @@ impl NewTotals {
             let sum = self.quarters.entry(alike).or_insert(empty);
             (sum.amount, sum.postings, sum.last_position) = (sum.amount + amount, sum.postings + 1, position);
         }
+        for wallet in [&posting.debit, &posting.credit].into_iter().filter(|it| matches!(it, Account::Wallet(_))) {
+            self.currencies.entry(wallet.clone()).or_default().insert(currency);
+        }
         *self.days.entry((posting.debit, currency, day)).or_default() += amount;
         *self.days.entry((posting.credit, currency, day)).or_default() -= amount;
     }
@@ -70,9 +75,8 @@ row! {
 }
 
 impl Projection<'_> {
-    /// The journal's rows never change, so nothing is gained by holding them back.
-    pub(super) async fn append_journal(&mut self) -> Result<()> {
-        let mut rows = Rows::default();
+    /// Takes the books' new postings, as rows and as totals.
+    pub(super) fn drain_journal(&mut self, rows: &mut Rows) {
         for row in self.cache.books.journal.drain(..) {
             let JournalRow { position, cause, posting, is_summed } = &row;
             self.last_line = (*position, if self.last_line.0 == *position { self.last_line.1 + 1 } else { 1 });
@@ -97,10 +101,9 @@ impl Projection<'_> {
             rows.add(self.client, &written);
             self.cache.totals.add(row, kind);
         }
-        rows.write(self.tx).await
     }
 
-    pub(super) async fn store_totals(&mut self, NewTotals { days, quarters }: &NewTotals) -> Result<()> {
+    pub(super) async fn store_totals(&mut self, NewTotals { days, quarters, .. }: &NewTotals) -> Result<()> {
         if !days.is_empty() {
             sqlx::query(
                 "INSERT INTO daily_totals AS held (client, account, currency, day, change) SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])

@@ -15,8 +15,10 @@ mod journal;
 mod load;
 mod pages;
 mod rates;
+mod rebuild;
 mod records;
 mod retract;
+mod shadow;
 mod statements;
 mod store;
 mod transaction;
@@ -28,21 +30,19 @@ use sqlx::{PgConnection, PgPool};
 pub use actions::{objection, write_off_of};
 pub use load::{is_news, read_entry};
 pub use pages::Page;
+pub use rebuild::rebuild;
 pub use transaction::Transaction;
 pub use verify::verify;
 
 use crate::books::RULES_VERSION;
-use crate::db::{migrate, row};
-use crate::log;
-use cache::Cache;
+use crate::db::row;
 use checkpoint::Checkpoint;
-use fold::Projection;
 use pages::Pages;
 
 /// How many events are read, and have their families looked for, at once.
 pub const PAGE: i64 = 5_000;
 
-/// Every table that a rebuild empties and `verify` compares, with the columns that name a row.
+/// Every table that a rebuild makes and `verify` compares, with the columns that name a row.
 const TABLES: &[(&str, &str)] = &[
     ("readings", "position"),
     ("batch_spans", "batch"),
@@ -77,6 +77,7 @@ const TABLES: &[(&str, &str)] = &[
     ("changes", "client"),
     ("breaks", "kind, resource"),
     ("item_hours", "wallet, currency, hour"),
+    ("stated_totals", "settlement"),
     ("matches", "settlement"),
     ("held_items", "kind, id"),
     ("members", "kind, id"),
@@ -156,12 +157,9 @@ async fn advance(
     loop {
         let mut transaction = Transaction::open(pool, client).await?;
         let mut position = transaction.checkpoint.position;
-        if let Some(cause) = transaction.rebuild_for {
-            migrate::refuse_under_older(&mut transaction.tx).await?;
-            eprintln!("{cause}. Rebuilding the books of {client} from the log.");
-            replay(pool, &mut transaction.tx, client, position.max(*head), progress).await?;
+        if transaction.rebuild_for.is_some() {
             transaction.commit().await?;
-            break;
+            return rebuild::if_due(pool, client, progress).await;
         }
         if position < *head {
             // Another projector may have taken the pages that were read ahead.
@@ -183,23 +181,8 @@ async fn advance(
         }
     }
     if is_checked {
-        tell_planner(pool, behind.unchecked, *head).await;
-    }
-    Ok(())
-}
-
-/// Makes each client's projections again, in one transaction, so that readers never see a part.
-pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) -> Result<()> {
-    let heads = log::heads(&mut *pool.acquire().await?, clients).await?;
-    let waiting = heads.iter().map(|head| head.position.unsigned_abs()).sum();
-    for head in heads {
-        let mut tx = pool.begin().await?;
-        Checkpoint::lock(&mut tx, &head.client).await?;
-        // Read again under the lock, so that the books never step back from where another had them.
-        for head in log::heads(&mut tx, &[head.client]).await? {
-            replay(pool, &mut tx, &head.client, head.position, &|done| progress(done, waiting)).await?;
-        }
-        tx.commit().await?;
+        // Failing costs only speed.
+        let _ = tell_planner(&mut *pool.acquire().await?, behind.unchecked, *head).await;
     }
     Ok(())
 }
@@ -211,37 +194,13 @@ pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
 }
 
 /// After a client's books have grown by much. Until autovacuum comes by, the planner would take them to
-/// be nearly empty, and may then spend minutes on a page. A small sample will do, and failing costs only speed.
-async fn tell_planner(pool: &PgPool, new_events: i64, all_events: i64) {
+/// be nearly empty, and may then spend minutes on a page. A small sample will do.
+async fn tell_planner(connection: &mut PgConnection, new_events: i64, all_events: i64) -> Result<()> {
     const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
         ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys,
             records, record_keys, record_states, record_items, fee_items; END $$";
     if new_events >= 1_000.max(all_events / 5) {
-        let _ = sqlx::raw_sql(ANALYZE).execute(pool).await;
+        sqlx::raw_sql(ANALYZE).execute(connection).await?;
     }
-}
-
-/// Projects a stream from its start to `head`, in the caller's transaction.
-async fn replay(
-    pool: &PgPool,
-    tx: &mut PgConnection,
-    client: &str,
-    head: i64,
-    progress: &(dyn Fn(u64) + Sync),
-) -> Result<()> {
-    // Started first, so that it reads while the tables are emptied.
-    let (mut pages, mut cache, mut checkpoint) =
-        (Pages::start(pool, client, 0, head, PAGE), Cache::at(0), Checkpoint::START);
-    checkpoint::clear(tx, client).await?;
-    while pages.after < head {
-        let page = pages.next().await?;
-        progress(page.len() as u64);
-        let mut projection = Projection::new(tx, client, &mut cache, &mut checkpoint.mark);
-        projection.advance(page).await?;
-        if pages.after == head || projection.cache.is_full() {
-            projection.store().await?;
-        }
-    }
-    checkpoint.position = head;
-    checkpoint.check(tx, client).await
+    Ok(())
 }

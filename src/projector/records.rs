@@ -6,7 +6,7 @@ use super::fold::Projection;
 use crate::db::{Rows, arguments};
 use crate::event::{RecordLayout, RecordLink, Records, StoredEvent};
 use crate::reconcile::Change;
-use crate::reconcile::pending::{self, Queue};
+use crate::reconcile::pending::{self, Name, Queue};
 use crate::reconcile::records::{self, Stored};
 
 impl Projection<'_> {
@@ -24,36 +24,34 @@ impl Projection<'_> {
             "UPDATE records SET is_current = false WHERE client = $1 AND id = ANY ((SELECT $3::text[])::text[])
                        AND is_current AND (kind, id) IN (SELECT * FROM unnest($2::text[], $3::text[]))";
         sqlx::query_with(replace, arguments![client, &kinds, &ids]).execute(&mut *self.tx).await?;
-        pending::add(self.tx, client, Queue::Records, &kinds, &ids).await?;
+        pending::add(&mut self.run(), Queue::Records, &kinds, &ids).await?;
         let mut rows = Rows::default();
         all.into_iter().for_each(|record| rows.add(client, &Stored::new(record, event.position)));
         rows.write(self.tx).await?;
 
         if pending::watch(self.tx, client, Queue::Items).await? {
-            pending::add_all(self.tx, client, Queue::Items).await?;
+            pending::add_all(&mut self.run(), Queue::Items).await?;
         } else {
-            records::note_newly_covered(self.tx, client, &before).await?;
+            records::note_newly_covered(&mut self.run(), &before).await?;
         }
-        self.mark_dirty(Change::Pending).await
+        self.cache.due.add(Change::Pending);
+        Ok(())
     }
 
-    /// The row that a retracted one had replaced stands again. The checks then look at every record.
-    pub(super) async fn retract_records(&mut self, retraction: i64) -> Result<()> {
-        let mut deleted = 0;
-        for table in ["record_layouts", "records"] {
-            let delete = format!(
-                "DELETE FROM {table} AS held WHERE client = $1 AND EXISTS (
-                    SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"
-            );
-            let delete = sqlx::query_with(sqlx::AssertSqlSafe(delete), arguments![self.client, retraction]);
-            deleted += delete.execute(&mut *self.tx).await?.rows_affected();
-        }
-        if deleted > 0 {
-            let restore = "UPDATE records AS held SET is_current = true WHERE client = $1 AND NOT is_current AND NOT EXISTS (
-                SELECT FROM records later WHERE later.client = held.client AND (later.id, later.kind) = (held.id, held.kind) AND later.position > held.position)";
-            sqlx::query(restore).bind(self.client).execute(&mut *self.tx).await?;
-        }
-        Ok(())
+    /// Takes out the records that these events held. The row that one had replaced stands again.
+    pub(super) async fn retract_records(&mut self, files: &[i64]) -> Result<()> {
+        let (before, theirs) = (records::spans(self.tx, self.client).await?, arguments![self.client, files]);
+        let delete = "DELETE FROM record_layouts WHERE client = $1 AND position = ANY ($2)";
+        sqlx::query_with(delete, theirs.clone()).execute(&mut *self.tx).await?;
+        let delete = "DELETE FROM records WHERE client = $1 AND position = ANY ($2) RETURNING id, kind";
+        let gone: Vec<Name> = sqlx::query_as_with(delete, theirs).fetch_all(&mut *self.tx).await?;
+        let (kinds, ids) = pending::columns(&gone);
+        let restore = "UPDATE records AS held SET is_current = true WHERE client = $1 AND id = ANY ((SELECT $2::text[])::text[]) AND NOT is_current AND NOT EXISTS (
+            SELECT FROM records later WHERE later.client = held.client AND (later.id, later.kind) = (held.id, held.kind) AND later.position > held.position)";
+        sqlx::query_with(restore, arguments![self.client, &ids]).execute(&mut *self.tx).await?;
+        pending::add(&mut self.run(), Queue::Records, &kinds, &ids).await?;
+        self.cache.due.add(Change::Pending);
+        records::note_newly_covered(&mut self.run(), &before).await
     }
 
     pub(super) async fn link_record(&mut self, link: &RecordLink, position: i64) -> Result<()> {
@@ -63,7 +61,8 @@ impl Projection<'_> {
                       ON CONFLICT (id, kind, item, item_kind, client) DO UPDATE SET is_linked = excluded.is_linked, position = excluded.position";
         let arguments = arguments![self.client, &link.record, link.kind, link.linked, position, kinds, ids];
         sqlx::query_with(decide, arguments).execute(&mut *self.tx).await?;
-        pending::add(self.tx, self.client, Queue::Records, &[link.kind.into()], &[&link.record]).await?;
-        self.mark_dirty(Change::Pending).await
+        pending::add(&mut self.run(), Queue::Records, &[link.kind.into()], &[&link.record]).await?;
+        self.cache.due.add(Change::Pending);
+        Ok(())
     }
 }

@@ -2,55 +2,72 @@
 
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
+use sqlx::AssertSqlSafe;
 
 use super::fold::{Projection, step};
 use super::load::Wanted;
 use crate::books::{Resource, Step};
+use crate::db::arguments;
+use crate::event::EventKind::{self, Api, Notification, Rates, Records, Statement};
 use crate::event::{Retraction, StoredEvent, read_message};
 use crate::log;
-use crate::model::Key;
+use crate::model::{Currency, Key};
 use crate::reconcile::Change;
 
-const PAGE: i64 = 2_000;
+const PAGE: usize = 2_000;
 /// Few enough events to hold in memory even if each is as large as a notification can be.
 const AT_ONCE: usize = 64;
 
 impl Projection<'_> {
     pub(super) async fn retract(&mut self, retraction: &StoredEvent) -> Result<()> {
         let Retraction { batch, .. } = retraction.written()?;
-        sqlx::query(
-            "UPDATE readings SET retracted_by = $3 WHERE client = $1 AND retracted_by IS NULL
-             AND position = ANY (ARRAY(SELECT position FROM events WHERE client = $1 AND batch = $2 AND position < $3))",
-        )
-        .bind(self.client)
-        .bind(batch)
-        .bind(retraction.position)
-        .execute(&mut *self.tx)
-        .await?;
-
-        self.retract_statements(retraction.position).await?;
-        self.retract_records(retraction.position).await?;
-        for table in ["reported_balances", "reported_credit", "master_wallets", "rates"] {
-            let end = format!(
-                "UPDATE {table} AS held SET last_position = $2 - 1 WHERE client = $1 AND EXISTS (
-                    SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2)"
-            );
-            sqlx::query(sqlx::AssertSqlSafe(end))
-                .bind(self.client)
-                .bind(retraction.position)
-                .execute(&mut *self.tx)
-                .await?;
+        let events = log::batch(self.tx, self.client, batch, retraction.position).await?;
+        let of = |kinds: &[EventKind]| Vec::from_iter(events.iter().filter(|it| kinds.contains(&it.1)).map(|it| it.0));
+        let note =
+            "UPDATE readings SET retracted_by = $3 WHERE client = $1 AND position = ANY ($2) AND retracted_by IS NULL";
+        let arguments = arguments![self.client, Vec::from_iter(events.iter().map(|it| it.0)), retraction.position];
+        if sqlx::query_with(note, arguments).execute(&mut *self.tx).await?.rows_affected() == 0 {
+            return Ok(());
         }
-        self.mark_dirty(Change::Terms).await?;
+        if let files @ [_, ..] = &of(&[Statement])[..] {
+            self.retract_statements(files).await?;
+        }
+        if let files @ [_, ..] = &of(&[Records])[..] {
+            self.retract_records(files).await?;
+        }
+        if let sources @ [_, ..] = &of(&[Api, Statement, Rates])[..] {
+            self.retract_figures(sources, retraction.position).await?;
+        }
 
-        let mut after = 0;
-        loop {
-            let mut page = log::read_batch(self.tx, self.client, batch, after, PAGE).await?;
-            page.retain(|event| event.position < retraction.position);
-            let Some(last) = page.last() else { return Ok(()) };
-            after = last.position;
+        let mut rest = &of(&[Notification, Api, Statement])[..];
+        while !rest.is_empty() {
+            let page = log::read_among(self.tx, self.client, &rest[..rest.len().min(PAGE)]).await?;
+            rest = &rest[page.len().max(1)..];
             self.restate(page, step(retraction)).await?;
         }
+        Ok(())
+    }
+
+    /// Ends the balances, credit, names of the master wallet and rates that these events gave.
+    async fn retract_figures(&mut self, sources: &[i64], retraction: i64) -> Result<()> {
+        let end = |table: &str, then: &str| {
+            AssertSqlSafe(format!(
+                "UPDATE {table} SET last_position = $3 - 1 WHERE client = $1 AND position = ANY ($2) {then}"
+            ))
+        };
+        let arguments = arguments![self.client, sources, retraction];
+        for table in ["reported_credit", "master_wallets", "rates"] {
+            sqlx::query_with(end(table, ""), arguments.clone()).execute(&mut *self.tx).await?;
+        }
+        let balances = sqlx::query_as_with::<_, (String, Currency), _>(
+            end("reported_balances", "RETURNING wallet, currency"),
+            arguments,
+        );
+        for (wallet, currency) in balances.fetch_all(&mut *self.tx).await? {
+            self.cache.due.add(Change::Balance { wallet: wallet.into(), currency });
+        }
+        [Change::Credit, Change::Master].into_iter().for_each(|change| self.cache.due.add(change));
+        Ok(())
     }
 
     /// Merges each resource that these events observe again, from all its events as they now stand.

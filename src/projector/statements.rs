@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use chrono::NaiveDate;
+use chrono::{Days, NaiveDate};
 
 use super::facts::Reported;
 use super::fold::Projection;
-use crate::db::{Rows, row};
+use crate::db::{Rows, arguments, row};
 use crate::event::{Digest, Frozen, StatementOptions, StoredEvent, statement_key};
 use crate::model::{Amount, Currency, DAY, MASTER, MAX_ID_BYTES, SECOND, Time, storable};
+use crate::reconcile::Change;
 use crate::reconcile::statements::{self, Placed};
-use crate::reconcile::{Change, Changes};
 use crate::sources::bank::{Options, Statement};
 
 /// A statement of more days than this gives a balance only at its ends.
@@ -45,12 +45,21 @@ row! {
     }
 }
 
+row! {
+    /// Days of one of Circle's wallets, or else of a bank's account.
+    struct Span {
+        wallet: Option<String>,
+        currency: Option<Currency>,
+        first: Option<NaiveDate>,
+        last: Option<NaiveDate>,
+    }
+}
+
 impl Projection<'_> {
     pub(super) async fn take_statements(&mut self, event: &StoredEvent, frozen: &Frozen) -> Result<()> {
         let (position, name) = (event.position, event.header()?.origin.file.unwrap_or_default());
         let placed = statements::place(self.tx, self.client, position, &name, frozen).await?;
-        let (mut files, mut rows, mut reports, mut changes) =
-            (Rows::default(), Rows::default(), Vec::new(), Changes::default());
+        let (mut files, mut rows) = (Rows::default(), Rows::default());
         let options = serde_json::to_string(&Options { account: None, ..StatementOptions::of(event)?.parsing })?;
         files.add(self.client, &FileRow { position, key: statement_key(event.received()), name: &name, options });
         for (statement, Placed { listing, .. }) in frozen.statements.iter().zip(&placed) {
@@ -77,14 +86,16 @@ impl Projection<'_> {
                 utc_offset: statement.utc_offset,
             };
             rows.add(self.client, &row);
-            reports.extend(wallet.iter().flat_map(|wallet| balances(statement, wallet)));
+            for balance in wallet.iter().flat_map(|wallet| balances(statement, wallet)) {
+                self.report_balance(position, "statement", balance);
+            }
 
             // One of Circle's lines may stand on another day than this statement gives it.
             let days = if statement.from_circle { listing.outline.reach() } else { listing.outline.span };
             let currencies: BTreeSet<_> =
                 statement.lines.iter().map(|line| line.money.currency).chain(statement.currency).collect();
             for (currency, (first, last)) in currencies.into_iter().zip(days.into_iter().cycle()) {
-                changes.add(match wallet.clone() {
+                self.cache.due.add(match wallet.clone() {
                     Some(wallet) => Change::CircleLines { wallet, currency, first, last },
                     None => Change::BankLines { first, last },
                 });
@@ -95,23 +106,44 @@ impl Projection<'_> {
         let ids = statements::store(self.tx, self.client, &placed).await?;
         let days = statements::refresh_lines(self.tx, self.client, &ids).await?;
         if let Some((&first, &last)) = days.iter().min().zip(days.iter().max()) {
-            changes.add(Change::BankLines { first, last });
+            self.cache.due.add(Change::BankLines { first, last });
         }
-        self.report_balances(position, "statement", reports).await?;
-        changes.save(self.tx, self.client).await
+        self.write_balances().await
     }
 
-    /// Takes out the statements of the batch that was retracted at this position.
-    pub(super) async fn retract_statements(&mut self, retraction: i64) -> Result<()> {
-        let delete = "DELETE FROM statements AS held WHERE client = $1 AND EXISTS (
-                          SELECT FROM readings WHERE client = $1 AND position = held.position AND retracted_by = $2) RETURNING position";
-        let files: Vec<i64> =
-            sqlx::query_scalar(delete).bind(self.client).bind(retraction).fetch_all(&mut *self.tx).await?;
+    /// Takes out the statements that these events held.
+    pub(super) async fn retract_statements(&mut self, files: &[i64]) -> Result<()> {
+        let delete = "DELETE FROM statements WHERE client = $1 AND position = ANY ($2) RETURNING wallet, currency, first_day AS first, last_day AS last";
+        let mut spans: Vec<Span> =
+            sqlx::query_as_with(delete, arguments![self.client, files]).fetch_all(&mut *self.tx).await?;
         let theirs = "SELECT id FROM statement_entries WHERE client = $1 AND position = ANY ($2)
                       UNION SELECT id FROM statement_replacements WHERE client = $1 AND by_position = ANY ($2)";
         let ids: Vec<String> =
             sqlx::query_scalar(theirs).bind(self.client).bind(files).fetch_all(&mut *self.tx).await?;
-        statements::refresh_lines(self.tx, self.client, &ids).await.map(drop)
+        // A line that another file also has may then stand on another day.
+        spans.append(&mut self.spans_of(&ids).await?);
+        statements::refresh_lines(self.tx, self.client, &ids).await?;
+        spans.append(&mut self.spans_of(&ids).await?);
+        for Span { wallet, currency, first, last } in spans {
+            // A day beside a covered one began as that did.
+            let Some((first, last)) = first.zip(last).map(|(first, last)| (first - Days::new(1), last + Days::new(1)))
+            else {
+                continue;
+            };
+            self.cache.due.add(match wallet.zip(currency) {
+                Some((wallet, currency)) => Change::CircleLines { wallet: wallet.into(), currency, first, last },
+                None => Change::BankLines { first, last },
+            });
+        }
+        self.cache.due.add(Change::StatementGone);
+        Ok(())
+    }
+
+    async fn spans_of(&mut self, lines: &[String]) -> Result<Vec<Span>> {
+        let query =
+            "SELECT CASE WHEN from_circle THEN wallet END AS wallet, currency, min(date) AS first, max(date) AS last
+                     FROM statement_lines WHERE client = $1 AND id = ANY ($2) GROUP BY 1, 2";
+        Ok(sqlx::query_as_with(query, arguments![self.client, lines]).fetch_all(&mut *self.tx).await?)
     }
 }
 

@@ -37,8 +37,10 @@ macro_rules! delete {
 impl Projection<'_> {
     /// Brings the tables level with the books, which are then let go.
     pub(super) async fn store(&mut self) -> Result<()> {
-        self.append_journal().await?;
-        let (cache, mut changes) = (std::mem::take(self.cache), Changes::default());
+        let mut journal = Rows::default();
+        self.drain_journal(&mut journal);
+        journal.write(self.tx).await?;
+        let (mut changes, cache) = (std::mem::take(&mut self.cache.due), std::mem::take(self.cache));
         // In the order of the primary keys, so that each index page is visited once.
         let mut changed: Vec<(&Key, &Entry)> = cache.books.changed().collect();
         changed.sort_unstable_by_key(|(key, _)| (&key.id, key.kind));
@@ -67,7 +69,8 @@ impl Projection<'_> {
                 changes.add(Change::Movements { wallet: wallet.clone(), currency: *currency, day: *day });
             }
         }
-        changes.save(self.tx, self.client).await
+        self.cache.due = changes;
+        Ok(())
     }
 
     async fn store_entries(&mut self, changed: &[(&Key, &Entry)], cache: &Cache, changes: &mut Changes) -> Result<()> {
@@ -109,7 +112,7 @@ impl Projection<'_> {
             let arguments = arguments![self.client, kinds, ids];
             self.run().replace(scope, arguments, &breaks).await?;
         }
-        if pending::note(self.tx, self.client, &Vec::from_iter(changed.iter().map(|(key, _)| *key))).await? {
+        if pending::note(&mut self.run(), &Vec::from_iter(changed.iter().map(|(key, _)| *key))).await? {
             changes.add(Change::Pending);
         }
         self.note_lines_naming(met, changes).await

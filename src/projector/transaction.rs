@@ -3,11 +3,10 @@
 use anyhow::Result;
 use sqlx::PgPool;
 
+use super::Page;
 use super::cache::Cache;
 use super::checkpoint::Checkpoint;
 use super::fold::Projection;
-use super::{Page, erase};
-use crate::books::RULES_VERSION;
 use crate::db::Tx;
 
 /// Other commands wait for the checkpoint's lock, so a transaction ends even if memory is not full.
@@ -17,7 +16,7 @@ const MAX_PAGES: usize = 25;
 const BEGIN: &str = "BEGIN; SET LOCAL synchronous_commit = off";
 
 pub struct Transaction {
-    pub(super) tx: Tx,
+    tx: Tx,
     pub(super) checkpoint: Checkpoint,
     /// Why the books must be made again before they can go on, if they must.
     pub(super) rebuild_for: Option<&'static str>,
@@ -31,12 +30,7 @@ impl Transaction {
     pub async fn open(pool: &PgPool, client: &str) -> Result<Self> {
         let mut tx = pool.begin_with(BEGIN).await?;
         let checkpoint = Checkpoint::lock(&mut tx, client).await?;
-        let rebuild_for = match checkpoint.rules {
-            RULES_VERSION => erase::needs_rebuild(&mut tx, client, checkpoint.position)
-                .await?
-                .then_some("A person was erased from a statement, or from a message that cannot be read"),
-            _ => Some("The accounting rules have changed"),
-        };
+        let rebuild_for = checkpoint.rebuild_for(&mut tx, client).await?;
         Ok(Self {
             tx,
             checkpoint,
@@ -74,6 +68,7 @@ impl Transaction {
     pub async fn commit(mut self) -> Result<()> {
         if self.pages > 0 {
             self.projection().store().await?;
+            self.cache.due.save(&mut self.tx, &self.client).await?;
             self.checkpoint.save(&mut self.tx, &self.client).await?;
         }
         Ok(self.tx.commit().await?)
@@ -82,7 +77,7 @@ impl Transaction {
     /// So that no reader finds the checks behind the books.
     pub(super) async fn check_and_commit(mut self) -> Result<()> {
         self.projection().store().await?;
-        self.checkpoint.check(&mut self.tx, &self.client).await?;
+        self.checkpoint.check(&mut self.tx, &self.client, self.cache.due).await?;
         Ok(self.tx.commit().await?)
     }
 }

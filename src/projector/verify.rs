@@ -1,9 +1,10 @@
 //! Compares the projections with what the log gives when it is projected afresh.
 
 use anyhow::Result;
-use sqlx::{AssertSqlSafe, PgConnection, PgPool};
+use sqlx::{AssertSqlSafe, Connection, PgPool};
 
-use super::{Checkpoint, Progress, TABLES, replay};
+use super::shadow::Shadow;
+use super::{Checkpoint, Progress, TABLES};
 use crate::log::Fault;
 
 /// How many differing rows of one table are named.
@@ -11,20 +12,17 @@ const MAX_NAMED: usize = 10;
 
 /// Replays the stream into temporary tables that shadow the real ones, and changes nothing.
 pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Result<Vec<Fault>> {
-    let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
-    let checkpoint = sqlx::query_as("SELECT position, reconciled FROM checkpoints WHERE client = $1").bind(client);
-    let (position, reconciled): (i64, i64) = checkpoint.fetch_optional(&mut *tx).await?.unwrap_or_default();
-    // Beside a busy server the checks may be a moment behind the books, and then cannot be compared.
-    let compared = TABLES.iter().take_while(|(table, _)| reconciled == position || *table != "changes");
-    if let Err(error) = shadow(pool, &mut tx, client, position, progress).await {
-        if error.is::<sqlx::Error>() {
-            return Err(error);
+    let mut shadow = Shadow::new(pool, client, pool.acquire().await?.detach()).await?;
+    let held = match level_with_books(&mut shadow, progress).await {
+        Ok(held) => held,
+        Err(error) if error.is::<sqlx::Error>() => return Err(error),
+        Err(error) => {
+            let problem = format!("the books cannot be made from the log: {error:#}");
+            return Ok(vec![Fault { position: None, problem }]);
         }
-        return Ok(vec![Fault {
-            position: None,
-            problem: format!("the books cannot be made from the log: {error:#}"),
-        }]);
-    }
+    };
+    // Beside a busy server the checks may be a moment behind the books, and then cannot be compared.
+    let compared = TABLES.iter().take_while(|(table, _)| held.reconciled == held.position || *table != "changes");
 
     let mut faults = Vec::new();
     for (table, name) in compared {
@@ -36,7 +34,7 @@ pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resu
              ORDER BY 2, 1 LIMIT {MAX_NAMED}"
         );
         let rows: Vec<(String, Option<i64>)> =
-            sqlx::query_as(AssertSqlSafe(differing)).bind(client).fetch_all(&mut *tx).await?;
+            sqlx::query_as(AssertSqlSafe(differing)).bind(client).fetch_all(&mut shadow.connection).await?;
         faults.extend(rows.into_iter().map(|(row, position)| Fault {
             position,
             problem: format!(
@@ -44,27 +42,20 @@ pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resu
             ),
         }));
     }
-    tx.rollback().await?;
+    shadow.connection.close().await?;
     Ok(faults)
 }
 
-/// Projects a stream into temporary tables and views, which stand in for the real ones until the transaction ends.
-async fn shadow(
-    pool: &PgPool,
-    tx: &mut PgConnection,
-    client: &str,
-    position: i64,
-    progress: Progress<'_>,
-) -> Result<()> {
-    // Read first: once a table is shadowed, a view's text names the real one in full.
-    let views = "SELECT format('CREATE TEMPORARY VIEW %I AS %s', relname, pg_get_viewdef(oid)) FROM pg_class
-                 WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'v' ORDER BY oid";
-    let views: Vec<String> = sqlx::query_scalar(views).fetch_all(&mut *tx).await?;
-    let tables = TABLES.iter().map(|(table, _)| table).chain(&["checkpoints", "queue_stamps"]);
-    let tables = tables.map(|table| format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING ALL)"));
-    for statement in tables.chain(views) {
-        sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut *tx).await?;
+/// Ends in a transaction that sees the real books at the shadows' position, and gives their checkpoint.
+async fn level_with_books(shadow: &mut Shadow<'_>, progress: Progress<'_>) -> Result<Checkpoint> {
+    let mut held = Checkpoint::START;
+    // Most is done before the transaction, in which no deleted row could be let go.
+    for is_last in [false, true] {
+        if is_last {
+            shadow.execute("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
+        }
+        held = Checkpoint::held(&mut shadow.connection, shadow.client, false).await?.unwrap_or(held);
+        shadow.reach(held.position, &|done| progress(done, held.position.unsigned_abs())).await?;
     }
-    Checkpoint::lock(tx, client).await?;
-    replay(pool, tx, client, position, &|done| progress(done, position.unsigned_abs())).await
+    Ok(held)
 }

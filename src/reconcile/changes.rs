@@ -31,8 +31,14 @@ pub enum Change {
     HandLink(String),
     /// The master wallet was named, perhaps as it was before.
     Master,
-    /// Something rare that may bear on any comparison: the policy, a cut-over, a retraction.
-    Terms,
+    /// A statement was retracted.
+    StatementGone,
+    /// The policy's bank accounts.
+    BankAccounts,
+    /// How the policy has records matched.
+    RecordRules,
+    /// The policy's contract.
+    FeeRules,
     /// What is owed or reserved on a credit line, or Circle's figure for one.
     Credit,
     /// A credit fee, a repayment or a conversion.
@@ -53,8 +59,8 @@ impl Changes {
         self.0.is_empty()
     }
 
-    pub fn has_terms(&self) -> bool {
-        self.0.contains(&Change::Terms)
+    pub fn has(&self, change: &Change) -> bool {
+        self.0.contains(change)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Change> {
@@ -70,9 +76,10 @@ impl Changes {
         Ok(())
     }
 
-    pub(super) async fn take(tx: &mut PgConnection, client: &str) -> Result<Self> {
+    /// These, and those that were saved.
+    pub(super) async fn with_saved(self, tx: &mut PgConnection, client: &str) -> Result<Self> {
         let saved = sqlx::query_scalar::<_, Vec<u8>>("DELETE FROM changes WHERE client = $1 RETURNING changes");
-        let mut all = BTreeSet::new();
+        let mut all = self.0;
         for bytes in saved.bind(client).fetch_all(tx).await? {
             let damaged = || Damage("the list of what the checks must look at is damaged; run `tieout rebuild`".into());
             all.extend(postcard::from_bytes::<Vec<Change>>(&bytes).with_context(damaged)?);

@@ -32,9 +32,10 @@ impl Master {
 pub async fn master(connection: &mut PgConnection, client: &str, position: i64) -> Result<Master> {
     let found = sqlx::query_as(
         "WITH reported AS NOT MATERIALIZED (
-            SELECT wallet FROM reported_balances WHERE client = $1 AND wallet <> $3 AND $2 BETWEEN position AND coalesce(last_position, $2))
+            SELECT wallet FROM reported_balances WHERE client = $1 AND $2 BETWEEN position AND coalesce(last_position, $2))
          SELECT (SELECT wallet FROM master_wallets WHERE client = $1 AND $2 BETWEEN position AND coalesce(last_position, $2) ORDER BY position DESC LIMIT 1),
-                (SELECT min(wallet) FROM reported), (SELECT max(wallet) FROM reported)",
+                coalesce((SELECT min(wallet) FROM reported WHERE wallet < $3), (SELECT min(wallet) FROM reported WHERE wallet > $3)),
+                coalesce((SELECT max(wallet) FROM reported WHERE wallet > $3), (SELECT max(wallet) FROM reported WHERE wallet < $3))",
     );
     let found: (Option<String>, Option<String>, Option<String>) =
         found.bind(client).bind(position).bind(MASTER).fetch_one(connection).await?;

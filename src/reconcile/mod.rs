@@ -37,10 +37,9 @@ pub use master::{Master, master};
 pub use policy::{policy, policy_at};
 
 /// Runs every check on what has changed. The caller holds the client's checkpoint.
-pub async fn run(tx: &mut PgConnection, client: &str, mark: i64) -> Result<()> {
-    let changes = Changes::take(tx, client).await?;
+pub async fn run(run: &mut Run<'_>, changes: Changes) -> Result<()> {
+    let changes = changes.with_saved(run.tx, run.client).await?;
     if !changes.is_empty() {
-        let run = &mut Run { tx, client, mark };
         settlements::run(run, &changes).await?;
         circle::run(run, &changes).await?;
         statements::run(run, &changes).await?;

@@ -120,9 +120,7 @@ pub(super) async fn wallet(snapshot: &mut Snapshot, client: &str, tie: &Tie, pos
 
 /// Each wallet that holds anything at the cut, or that Circle has spoken of.
 pub async fn ties(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Vec<Tie>> {
-    let spoken_of = sqlx::query_as::<_, (String, Currency)>(
-        "SELECT wallet, currency FROM reported_balances WHERE client = $1 UNION SELECT wallet, currency FROM differences WHERE client = $1",
-    );
+    let spoken_of = sqlx::query_as::<_, (String, Currency)>(include_str!("spoken_of.sql"));
     let spoken_of = spoken_of.bind(client).fetch_all(&mut *snapshot.tx).await?;
     let shown = |(wallet, currency): (String, Currency)| {
         (snapshot.wallets.account(client, &Account::Wallet(wallet.into()).to_string()), currency)

@@ -189,11 +189,11 @@ pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
 
 /// When Circle was last heard from, against `end`, which is called `then` or else is now.
 pub async fn freshness(snapshot: &mut Snapshot, head: &Head, end: Time, then: Option<&str>) -> Result<String> {
-    let (heard, posted): (Option<Time>, Option<Time>) = sqlx::query_as(
-        "SELECT (SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND trust IN ('signed', 'api')
-                 AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL) ORDER BY position DESC LIMIT 1),
-                (SELECT max(effective_at) FROM journal WHERE client = $1 AND position <= $2 AND kind <> 'action')",
-    )
+    let (heard, posted): (Option<Time>, Option<Time>) = sqlx::query_as(concat!(
+        "SELECT (SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND ",
+        crate::log::heard!(),
+        " ORDER BY position DESC LIMIT 1), (SELECT max(effective_at) FROM journal WHERE client = $1 AND position <= $2 AND kind <> 'action')",
+    ))
     .bind(&head.client)
     .bind(head.position)
     .fetch_one(&mut *snapshot.tx)

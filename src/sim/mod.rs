@@ -13,6 +13,7 @@ mod records;
 mod statements;
 mod treasury;
 pub mod trial;
+mod year;
 
 use std::collections::BTreeMap;
 
@@ -24,6 +25,7 @@ pub use batches::{Batches, Item, ItemKind};
 pub use delivery::Order;
 pub use families::Family;
 pub use faults::{Found, Planted};
+pub use year::Day;
 
 use crate::model::{Amount, Calendar, DAY, HOUR, SECOND, Time};
 
@@ -37,6 +39,8 @@ pub struct Plan {
     pub days: i64,
     /// Card and ACH payments on an average day.
     pub payments_a_day: u32,
+    /// How many times a day it takes a crypto payment, and makes a payout, a transfer, a deposit or a conversion.
+    pub rounds: i64,
     /// In cents, for a shop that sells one thing.
     pub one_price: Option<i64>,
     pub calendar: Calendar,
@@ -66,6 +70,7 @@ impl Plan {
             start: NaiveDate::from_ymd_opt(2026, 2, 9).unwrap_or_default(),
             days: 40,
             payments_a_day: 20,
+            rounds: 1,
             one_price: None,
             calendar: Calendar::default(),
             cut_off: CutOff::Utc(60 * Rng::with_seed(seed).u32(0..24)),
@@ -133,13 +138,15 @@ pub struct Company {
     pub notices: Vec<Notice>,
     pub wires: Vec<Wire>,
     moves: Vec<Move>,
+    /// Which of its day's rounds is being made.
+    round: i64,
     rng: Rng,
 }
 
 impl Company {
     fn empty(plan: Plan) -> Self {
         let (client, batches, rng) = (plan.id("client", 0), Batches::generate(&plan), Rng::with_seed(!plan.seed));
-        Self { plan, client, batches, notices: Vec::new(), wires: Vec::new(), moves: Vec::new(), rng }
+        Self { plan, client, batches, notices: Vec::new(), wires: Vec::new(), moves: Vec::new(), round: 0, rng }
     }
 
     pub fn generate(plan: Plan) -> Self {
@@ -226,6 +233,11 @@ impl Company {
         if at < self.plan.end() {
             self.wires.push(Wire { at, cents, text, item: item.map(str::to_owned) });
         }
+    }
+
+    /// The id of what the present round makes on a day.
+    fn id_on(&self, kind: &str, day: i64) -> String {
+        self.plan.id(kind, (day + self.round * self.plan.days) as usize)
     }
 
     /// Some time in the working hours of a day of the plan.

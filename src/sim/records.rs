@@ -82,11 +82,10 @@ impl Company {
         let mut rows = Vec::from_iter(self.kept().into_iter().zip(1..).filter_map(row));
         rows.sort_by_key(|row| row.at);
         // A party cannot tell two wires of one amount apart.
-        let wires = Vec::from_iter(rows.iter().filter(|row| !row.party.is_empty()).map(|row| row.amount));
-        for row in rows.iter_mut().filter(|row| !row.party.is_empty()) {
-            if wires.iter().filter(|amount| **amount == row.amount).count() > 1 {
-                row.circle_id = row.items.concat();
-            }
+        let mut wires = BTreeMap::<Amount, usize>::new();
+        rows.iter().filter(|row| !row.party.is_empty()).for_each(|row| *wires.entry(row.amount).or_default() += 1);
+        for row in rows.iter_mut().filter(|row| !row.party.is_empty() && wires[&row.amount] > 1) {
+            row.circle_id = row.items.concat();
         }
         let rules = [
             ("card", "2.9", "0.30"),
@@ -178,13 +177,19 @@ fn rule(on: &str, from: NaiveDate, percent: &str, fixed: &str) -> String {
 
 impl OwnRecords {
     pub fn csv(&self) -> String {
+        self.csv_of(|_| true)
+    }
+
+    pub(super) fn csv_of(&self, is_wanted: impl Fn(Time) -> bool) -> String {
         let line = |(number, row): (usize, &Row)| {
             let Row { id, kind, amount, currency, at, circle_id, party, .. } = row;
             let (status, seller) = (if row.is_cancelled { "cancelled" } else { "" }, 1 + number % SELLERS);
             format!("{id},{kind},{amount},{currency},{},{circle_id},{party},{status},seller-{seller}\n", at.date())
         };
         let header = "id,kind,amount,currency,date,circle_id,party,status,customer\n".to_owned();
-        std::iter::once(header).chain(self.rows.iter().enumerate().map(line)).collect()
+        std::iter::once(header)
+            .chain(self.rows.iter().enumerate().filter(|(_, row)| is_wanted(row.at)).map(line))
+            .collect()
     }
 
     /// The policy's `[[fee]]` rules.

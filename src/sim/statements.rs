@@ -21,7 +21,7 @@ impl Company {
         self.camt(&Vec::from_iter(wallets), 0..self.plan.days, with_ids)
     }
 
-    fn camt(&self, wallets: &[(&str, &str)], days: Range<i64>, with_ids: bool) -> String {
+    pub(super) fn camt(&self, wallets: &[(&str, &str)], days: Range<i64>, with_ids: bool) -> String {
         let signed = |amount: Amount, currency: &str| {
             format!(
                 r#"<Amt Ccy="{currency}">{}</Amt><CdtDbtInd>{}</CdtDbtInd>"#,
@@ -80,8 +80,12 @@ impl Company {
 
     /// The bank account's lines as CSV, wires that have nothing to do with Circle among them.
     pub fn bank_statement(&self) -> String {
+        Self::bank_lines(&self.wires)
+    }
+
+    pub(super) fn bank_lines(wires: &[super::Wire]) -> String {
         let line =
             |wire: &super::Wire| format!("{},{},{},USD\n", wire.at.date(), wire.text, Amount::from_cents(wire.cents));
-        std::iter::once("Date,Description,Amount,Currency\n".to_owned()).chain(self.wires.iter().map(line)).collect()
+        std::iter::once("Date,Description,Amount,Currency\n".to_owned()).chain(wires.iter().map(line)).collect()
     }
 }

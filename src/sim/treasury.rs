@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Company, SECOND_WALLET, WALLET, date, money, usd};
+use super::{Company, Plan, SECOND_WALLET, WALLET, date, money, usd};
 use crate::model::{Amount, DAY, HOUR, MINUTE, Time};
 
 const PAYOUTS: (&str, &str) = ("payouts", "payout");
@@ -11,9 +11,11 @@ const TRANSFERS: (&str, &str) = ("transfers", "transfer");
 pub fn generate(company: &mut Company) {
     set_up(company);
     deposit(company, 0, 5_000_000);
-    for day in 0..company.plan.days {
+    let Plan { days, rounds, .. } = company.plan;
+    for (day, round) in (0..days).flat_map(|day| (0..rounds).map(move |round| (day, round))) {
+        company.round = round;
         crypto_payment(company, day);
-        match day % 7 {
+        match (day + round) % 7 {
             0 | 3 => wire_payout(company, day),
             1 => crypto_payout(company, day),
             2 | 5 => transfer(company, day),
@@ -29,7 +31,7 @@ pub fn generate(company: &mut Company) {
 }
 
 fn dated(company: &Company, kind: &str, day: i64, at: Time, mut resource: Value) -> Value {
-    resource["id"] = company.plan.id(kind, day as usize).into();
+    resource["id"] = company.id_on(kind, day).into();
     (resource["createDate"], resource["updateDate"]) = (date(at), Value::Null);
     resource
 }
@@ -129,8 +131,8 @@ fn crypto_payment(company: &mut Company, day: i64) {
 
 fn wire_payout(company: &mut Company, day: i64) {
     const FEE: i64 = 2_500;
-    let (at, cents) =
-        (company.during(day), company.rng.i64(20..60) * 500 * i64::from(company.plan.payments_a_day.max(1)));
+    let (at, size) = (company.during(day), i64::from(company.plan.payments_a_day.max(1)));
+    let cents = company.rng.i64(20..60) * 500 * size + company.round * 7;
     let reference = format!("CIR{}", (0..7).map(|_| company.rng.digit(36).to_ascii_uppercase()).collect::<String>());
     let payout = json!({
         "sourceWalletId": WALLET, "destination": {"type": "wire", "id": company.plan.id("wire", 0)}, "amount": usd(cents), "trackingRef": reference,
@@ -193,8 +195,8 @@ fn transfer(company: &mut Company, day: i64) {
         json!({"type": "wallet", "id": WALLET}),
         json!({"type": "blockchain", "chain": "ETH", "address": company.hex(40)}),
     );
-    let id = company.plan.id("transfer", day as usize);
-    let way = (day / 7 * 2 + day % 7 / 5) % 5;
+    let id = company.id_on("transfer", day);
+    let way = (day / 7 * 2 + day % 7 / 5 + company.round) % 5;
     let ether = Amount::from_units(i128::from(cents) * 3_141_592_653_589);
     let (source, destination, amount) = match way {
         0 => (chain, ours, money(ether, "ETH")),
@@ -236,7 +238,7 @@ fn conversion(company: &mut Company, day: i64) {
     let (at, cents) = (company.during(day), company.rng.i64(50_000..150_000));
     let euros = Amount::from_cents(cents * 92 / 100);
     let conversion = json!({
-        "id": company.plan.id("conversion", day as usize), "source": {"type": "wallet", "id": WALLET}, "from": usd(cents),
+        "id": company.id_on("conversion", day), "source": {"type": "wallet", "id": WALLET}, "from": usd(cents),
         "to": money(euros, "EUR"), "createDate": date(at),
     });
     company.notify(at, ("conversions", "conversion"), &conversion, json!({"status": "complete"}));

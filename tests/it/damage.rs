@@ -75,7 +75,7 @@ fn one_clients_rebuild_holds_up_no_others_readers() {
     let hold = sqlx::raw_sql("BEGIN; SELECT FROM tieout.checkpoints WHERE client = 'a' FOR UPDATE");
     ledger.runtime.block_on(hold.execute(&mut holder)).unwrap();
     let site = Site::start(&ledger, "--client a --client b");
-    let waiting = "SELECT 1 / count(*) FROM pg_stat_activity WHERE datname = current_database() AND state = 'active' AND query LIKE 'SELECT * FROM checkpoints%'";
+    let waiting = "SELECT 1 / count(*) FROM pg_stat_activity WHERE datname = current_database() AND state = 'active' AND query LIKE 'SELECT * FROM tieout.checkpoints%'";
     eventually("the rebuild has begun", || ledger.sql(waiting).is_ok());
     std::thread::scope(|scope| {
         let readers = [(); 8].map(|()| scope.spawn(|| site.get(&token, "/api/v1/balances?client=a").status));

@@ -20,6 +20,7 @@ mod erasing;
 mod evidence;
 mod faults;
 mod generated;
+mod growth;
 mod harness;
 mod hostile;
 mod import;

@@ -38,7 +38,15 @@ fn read_all(bytes: impl Into<Vec<u8>>) -> (Vec<String>, Vec<String>) {
         match found {
             Ok((NewEvent { kind, body, .. }, message)) => {
                 let (batch, recorded) = (uuid::Uuid::nil(), Default::default());
-                let stored = crate::event::StoredEvent { position: 1, kind, batch, recorded, header: Vec::new(), body };
+                let stored = crate::event::StoredEvent {
+                    position: 1,
+                    kind,
+                    trust: source.trust,
+                    batch,
+                    recorded,
+                    header: Vec::new(),
+                    body,
+                };
                 let observation = crate::event::read_message(&stored).observations.remove(0);
                 assert_eq!(message.observations, std::slice::from_ref(&observation));
                 let description = crate::sources::circle::Value::Text(r#"é, { "x" ] \"#.into());

@@ -29,7 +29,7 @@ pub enum On {
     Credit,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Fee {
     pub on: On,
@@ -43,7 +43,7 @@ pub struct Fee {
     pub fixed: Amount,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CreditLine {
     /// Needed only if there are several.
@@ -64,7 +64,7 @@ fn exact_if_given<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Amount>, 
     exact(from).map(Some)
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Records {
     /// Calendar days, for a record with no `due`.

@@ -32,7 +32,7 @@ pub struct Policy {
 }
 
 /// One of the company's own.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct BankAccount {
     /// As `list statements` names it.

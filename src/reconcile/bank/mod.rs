@@ -29,7 +29,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
             Change::Wire(key) => _ = changed.wires.insert(key.id.to_string()),
             Change::HandLink(line) => _ = changed.lines.insert(line.clone()),
             Change::BankLines { first, last } => spans.push((*first, *last)),
-            Change::Terms => spans = vec![(Time::MIN.date(), Time::MAX.date())],
+            Change::BankAccounts => spans = vec![(Time::MIN.date(), Time::MAX.date())],
             _ => {}
         }
     }

@@ -63,7 +63,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
             _ => {}
         }
     }
-    if is_new_master || changes.has_terms() {
+    if is_new_master {
         let compared = sqlx::query_as::<_, (String, Currency)>(
             "SELECT wallet, currency FROM reported_balances WHERE client = $1
              UNION SELECT wallet, currency FROM statements WHERE client = $1 AND from_circle AND currency IS NOT NULL
@@ -93,7 +93,7 @@ impl Comparison<'_, '_> {
         if due.is_all {
             days.append(&mut self.all_days().await?);
         }
-        if due.is_all || !self.days.is_empty() {
+        if due.is_all || !due.stated.is_empty() || !self.days.is_empty() && !days.is_empty() {
             self.pair(days).await?;
         }
         let is_news = due.is_all || due.has_figure || !due.stated.is_empty();

@@ -38,7 +38,7 @@ pub async fn figures(connection: &mut PgConnection, client: &str, line: &str) ->
 }
 
 pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
-    if !changes.has_terms() && !changes.iter().any(|change| *change == Change::Credit) {
+    if !changes.has(&Change::Credit) {
         return Ok(());
     }
     let lines = sqlx::query_scalar::<_, String>("SELECT id FROM resources WHERE client = $1 AND kind = 'credit_line'");

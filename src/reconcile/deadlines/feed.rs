@@ -33,9 +33,11 @@ async fn unsubscribed(connection: &mut PgConnection, client: &str, now: Time) ->
 /// A ledger that is fed only by files has no feed to fall silent.
 pub async fn silence(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Option<Episode>> {
     let Outlook { client, position, now, .. } = *at;
-    let live = "SELECT recorded_at FROM events WHERE client = $1 AND trust IN ('signed', 'api') AND recorded_at <= $2
-                AND (trust = 'api' OR convert_from(header, 'UTF8')::json #> '{origin,file}' IS NULL)
-                AND position <= $4 ORDER BY position DESC LIMIT $3";
+    let live = concat!(
+        "SELECT recorded_at FROM events WHERE client = $1 AND recorded_at <= $2 AND position <= $4 AND ",
+        crate::log::heard!(),
+        " ORDER BY position DESC LIMIT $3"
+    );
     let heard: Vec<Time> = sqlx::query_scalar(live)
         .bind(client)
         .bind(now)

@@ -84,25 +84,29 @@ impl Charge {
 }
 
 pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
-    if !changes.has_terms() && !changes.iter().any(|it| *it == Change::Pending) {
+    let is_all = changes.has(&Change::FeeRules);
+    if !is_all && !changes.has(&Change::Pending) {
         return Ok(());
     }
     let (client, (policy, _)) = (run.client, policy(run.tx, run.client).await?);
     if policy.fees.is_empty() {
-        if changes.has_terms() {
+        if is_all {
             pending::unwatch(run.tx, client, Queue::Fees).await?;
-            pending::clear(run.tx, client, Queue::Fees).await?;
+            pending::clear(run, Queue::Fees).await?;
             run.replace::<Checked>("true", arguments![client], &[]).await?;
         }
         return Ok(());
     }
-    if changes.has_terms() {
+    if is_all {
         pending::watch(run.tx, client, Queue::Fees).await?;
-        pending::add_all(run.tx, client, Queue::Fees).await?;
+        pending::add_all(run, Queue::Fees).await?;
     }
     let (zone, mut last, mut is_more) = (records::zone(&policy), Name::default(), true);
     while is_more {
-        let names = pending::page(run.tx, client, Queue::Fees, &mut last).await?;
+        let names = pending::page(run, Queue::Fees, &mut last).await?;
+        if names.is_empty() {
+            break;
+        }
         is_more = names.len() == pending::PAGE;
         let (kinds, ids) = pending::columns(&names);
         let arguments = arguments![client, kinds, ids];
@@ -113,7 +117,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
             "id = ANY ((SELECT $3::text[])::text[]) AND (kind, id) IN (SELECT * FROM unnest($2::text[], $3::text[]))";
         run.replace(scope, arguments, &checked).await?;
     }
-    pending::clear(run.tx, client, Queue::Fees).await
+    pending::clear(run, Queue::Fees).await
 }
 
 row! {

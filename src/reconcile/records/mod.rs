@@ -7,7 +7,7 @@ mod reading;
 mod rule;
 mod sides;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::NaiveDate;
@@ -47,13 +47,13 @@ pub(super) fn zone(policy: &Policy) -> Tz {
 }
 
 pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
-    let (client, is_due) = (run.client, changes.has_terms() || changes.iter().any(|it| *it == Change::Pending));
-    if !is_due || !pending::watchers(run.tx, client).await?.contains(&Queue::Items) {
+    let (client, is_all) = (run.client, changes.has(&Change::RecordRules));
+    if !is_all && !changes.has(&Change::Pending) || !pending::watchers(run.tx, client).await?.contains(&Queue::Items) {
         return Ok(());
     }
     let queues = [Queue::Records, Queue::Items];
-    for queue in queues.into_iter().filter(|_| changes.has_terms()) {
-        pending::add_all(run.tx, client, queue).await?;
+    for queue in queues.into_iter().filter(|_| is_all) {
+        pending::add_all(run, queue).await?;
     }
     let (policy, _) = policy(run.tx, client).await?;
     let terms = Terms { zone: zone(&policy), records: policy.records, spans: spans(run.tx, client).await? };
@@ -62,13 +62,13 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
         for queue in queues {
             let (mut last, mut is_more) = (Name::default(), true);
             while is_more {
-                let names = pending::page(run.tx, client, queue, &mut last).await?;
+                let names = pending::page(run, queue, &mut last).await?;
                 is_more = names.len() == pending::PAGE;
                 let near = Neighbourhood::of(run, &terms, queue == Queue::Records, names).await?;
                 if is_indexed { near.reconcile(run).await? } else { near.index(run).await? }
             }
             if is_indexed {
-                pending::clear(run.tx, client, queue).await?;
+                pending::clear(run, queue).await?;
             }
         }
     }
@@ -86,20 +86,21 @@ pub async fn spans(tx: &mut PgConnection, client: &str) -> Result<Spans> {
 }
 
 /// Makes the items due whose days the records have come to cover, or no longer do.
-pub async fn note_newly_covered(tx: &mut PgConnection, client: &str, before: &Spans) -> Result<()> {
-    for (kind, (first, last)) in spans(tx, client).await? {
-        let moved = match before.get(&kind) {
-            Some(&(old_first, old_last)) => {
-                [(first, old_first), (last, old_last)].into_iter().filter(|(new, old)| new != old).collect()
+pub async fn note_newly_covered(run: &mut Run<'_>, before: &Spans) -> Result<()> {
+    let after = spans(run.tx, run.client).await?;
+    for kind in BTreeSet::from_iter(before.keys().chain(after.keys())) {
+        let moved = match (before.get(kind), after.get(kind)) {
+            (Some(old), Some(new)) => {
+                [(old.0, new.0), (old.1, new.1)].into_iter().filter(|(old, new)| old != new).collect()
             }
-            None => vec![(first, last)],
+            (old, new) => Vec::from_iter(old.or(new).copied()),
         };
         for (a, b) in moved {
             // A day either way allows for any zone.
-            let insert = "INSERT INTO pending (client, queue, kind, id) SELECT client, $2, kind, id FROM resources
-                          WHERE client = $1 AND kind = $3 AND created_at >= $4::date - 1 AND created_at < $5::date + 2 ON CONFLICT DO NOTHING";
-            let arguments = arguments![client, Queue::Items, kind, a.min(b), a.max(b)];
-            sqlx::query_with(insert, arguments).execute(&mut *tx).await?;
+            let insert = "INSERT INTO pending (client, queue, mark, kind, id) SELECT client, $2, $3, kind, id FROM resources
+                          WHERE client = $1 AND kind = $4 AND created_at >= $5::date - 1 AND created_at < $6::date + 2 ON CONFLICT DO NOTHING";
+            let arguments = arguments![run.client, Queue::Items, run.mark, kind, a.min(b), a.max(b)];
+            sqlx::query_with(insert, arguments).execute(&mut *run.tx).await?;
         }
     }
     Ok(())

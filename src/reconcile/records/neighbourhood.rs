@@ -164,7 +164,7 @@ impl<'n> Neighbourhood<'n> {
             let arguments = arguments![client, kinds, ids];
             run.replace(&among("kind", "id"), arguments.clone(), &found.shares).await?;
             run.replace(&own("resource_kind", "resource"), arguments, &found.unrecorded).await?;
-            pending::remove(run.tx, client, Queue::Items, columns(self.members[0].keys())).await?;
+            pending::remove(run, Queue::Items, columns(self.members[0].keys())).await?;
         }
         let (kinds, ids) = columns(self.members[1].keys());
         if !ids.is_empty() {

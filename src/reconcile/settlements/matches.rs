@@ -137,6 +137,20 @@ pub async fn update(run: &mut Run<'_>, scope: &Scope, due: &Due, moved: &mut Mov
     record(run, scope, &found).await
 }
 
+/// A chargeback counts once, however many of its entries a settlement holds.
+pub async fn sum_stated(run: &mut Run<'_>, settlements: &[String]) -> Result<()> {
+    for query in [
+        "DELETE FROM stated_totals WHERE client = $1 AND settlement = ANY ($2)",
+        "INSERT INTO stated_totals (client, settlement, wallet, currency, items, credits, debits, payment_fees, chargeback_fees, last_at, position)
+         SELECT client, stated, wallet, currency, count(*) FILTER (WHERE kind <> 'chargeback') + count(DISTINCT id) FILTER (WHERE kind = 'chargeback'),
+                sum(credits), sum(debits), sum(payment_fees), sum(chargeback_fees), max(at), max(position)
+         FROM items WHERE client = $1 AND stated = ANY ($2) GROUP BY client, stated, wallet, currency",
+    ] {
+        sqlx::query_with(query, arguments![run.client, settlements]).execute(&mut *run.tx).await?;
+    }
+    Ok(())
+}
+
 async fn sum_hours(run: &mut Run<'_>, scope: &Scope, due: &Due) -> Result<()> {
     for query in [
         "DELETE FROM item_hours WHERE client = $1 AND wallet = $2 AND currency = $3 AND hour = ANY ($4)",

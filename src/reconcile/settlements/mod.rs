@@ -44,6 +44,7 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
         }
     }
     if !stated.is_empty() {
+        matches::sum_stated(run, &stated).await?;
         let scopes = sqlx::query_as::<_, (String, Currency)>(
             "SELECT DISTINCT wallet, currency FROM matches WHERE client = $1 AND settlement = ANY ($2) AND last_position IS NULL",
         );

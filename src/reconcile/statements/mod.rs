@@ -25,7 +25,7 @@ const DAY: &str = "statement_day";
 pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
     let spans = changes.iter().filter_map(|change| match change {
         Change::BankLines { first, last } | Change::CircleLines { first, last, .. } => Some((*first, *last)),
-        Change::Terms => Some((Time::MIN.date(), Time::MAX.date())),
+        Change::StatementGone => Some((Time::MIN.date(), Time::MAX.date())),
         _ => None,
     });
     let Some(days) = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) else { return Ok(()) };

@@ -27,7 +27,11 @@ fn a_line_has_its_limit_and_all_that_is_owed_on_it() {
     assert_eq!(ledger.pick("list credit-draws --status past_due", "id status"), ["d1 disbursed"]);
     assert_eq!(ledger.pick("report credit --known-at 3", "limit"), ["-"]);
 
-    ledger.ok("adjust --debit liabilities:credit:principal --credit suspense:credit-repayments --amount 40 --reason assigned");
-    ["list credit-lines", "report credit"].iter().for_each(|line| assert_eq!(ledger.pick(line, "owed unassigned"), ["1163.00 0.00"]));
+    ledger.ok(
+        "adjust --debit liabilities:credit:principal --credit suspense:credit-repayments --amount 40 --reason assigned",
+    );
+    ["list credit-lines", "report credit"]
+        .iter()
+        .for_each(|line| assert_eq!(ledger.pick(line, "owed unassigned"), ["1163.00 0.00"]));
     ledger.ok("verify");
 }

@@ -17,11 +17,14 @@ pub enum Fault {
     KillServer,
     KillImport,
     KillRebuild,
+    /// A statement's, records', rates' or a person's entry's command.
+    KillUpload,
     KillPostgres,
     KillPostgresChild,
     CutServerFromDatabase,
     CutImportFromDatabase,
     CutRebuildFromDatabase,
+    CutUploadFromDatabase,
     EndSessions,
     /// A table cannot grow, so a transaction fails.
     FullDisk,
@@ -47,6 +50,10 @@ impl Fault {
         matches!(self, Self::KillRebuild | Self::CutRebuildFromDatabase)
     }
 
+    pub fn is_aimed_at_upload(self) -> bool {
+        matches!(self, Self::KillUpload | Self::CutUploadFromDatabase)
+    }
+
     /// Does the harm amid the deliveries that `send` starts, ends it, and says whether it took effect.
     /// What `send` returns tells whether they are over.
     pub fn strike<F: Fn() -> bool>(
@@ -65,6 +72,8 @@ impl Fault {
             Self::KillServer => site.kill_server(rng.usize(0..2), sender),
             Self::KillImport => return site.import.interrupt(rng, true) == End::Killed,
             Self::KillRebuild => return site.rebuild.interrupt(rng, true) == End::Killed,
+            Self::KillUpload => return site.uploads[0].interrupt(rng, true) == End::Killed,
+            Self::CutUploadFromDatabase => return site.uploads[0].interrupt(rng, false) == End::Failed,
             Self::KillPostgres => site.postgres.kill(),
             Self::KillPostgresChild => site.postgres.kill_child(),
             Self::CutServerFromDatabase => {

@@ -21,6 +21,7 @@ pub struct Job {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
+    /// Perhaps with a warning.
     Done,
     /// It said that it could not run.
     Failed,
@@ -60,7 +61,7 @@ impl Job {
         eventually("a command ends", || child.try_wait().unwrap().is_some());
         let status = child.wait().unwrap();
         match (status.code(), status.signal()) {
-            (Some(0), _) => {
+            (Some(0 | 1), _) => {
                 self.length = self.wire.turns();
                 End::Done
             }

@@ -1,5 +1,5 @@
 //! A seeded simulation: a generated company's notifications reach two servers and an import, beside a
-//! rebuild, in rounds that each suffer one fault. `docs/testing.md` says how to run it for longer.
+//! rebuild, syncs and people's uploads, in rounds that each suffer one fault. `docs/testing.md` says how to run it for longer.
 //!
 //! The seed decides the company, the faults and their delays, but not how processes interleave.
 
@@ -16,7 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 use serde_json::json;
 use strum::IntoEnumIterator;
-use tieout::internals::{Company, DAY, Order, Plan};
+use tieout::internals::{Company, DAY, EventKind, NewEvent, Order, Plan, Trust};
 
 use crate::generated::truth;
 use crate::harness::{pick, skip, text};
@@ -79,6 +79,11 @@ impl Run {
         if !fault.is_aimed_at_import() {
             site.import.start(None);
         }
+        site.uploads.rotate_left(1);
+        if !fault.is_aimed_at_upload() {
+            site.uploads[0].start(None);
+        }
+        site.damage_books();
         if !fault.is_aimed_at_rebuild() {
             site.rebuild.start(None);
         }
@@ -105,6 +110,7 @@ impl Run {
         for (name, job, may_fail) in [
             ("import", &mut self.site.import, may_fail(Fault::is_aimed_at_import)),
             ("rebuild", &mut self.site.rebuild, may_fail(Fault::is_aimed_at_rebuild)),
+            ("upload", &mut self.site.uploads[0], may_fail(Fault::is_aimed_at_upload)),
         ] {
             let end = job.wait();
             assert!(end == End::Done || may_fail, "the {name} failed unharmed: {}", job.last_words());
@@ -143,7 +149,11 @@ impl Run {
         self.site.write_archive(&self.to_import);
         self.site.import.start(None);
         self.site.rebuild.start(None);
-        self.end_jobs(None);
+        for _ in 0..self.site.uploads.len() {
+            self.site.uploads.rotate_left(1);
+            self.site.uploads[0].start(None);
+            self.end_jobs(None);
+        }
         eventually("every delivery is acknowledged", || {
             self.sender.send(&std::mem::take(&mut self.to_deliver), self.rng.u64(..), false);
             self.take_outcomes();
@@ -167,6 +177,8 @@ fn simulate(seed: u64, passes: usize, total: &mut Tally) {
     rng.shuffle(&mut faults);
 
     let (delivered, archived) = messages(&company, &mut rng);
+    let records = company.own_records();
+    let (days, mut synced) = (Vec::from_iter(company.day_by_day(&records, Trust::Signed)), 0);
     let (tally, to_deliver, to_import, acknowledged, called_new) = Default::default();
     let mut run = Run { site, sender, rng, tally, to_deliver, to_import, acknowledged, called_new };
     // One share is kept for after the last fault.
@@ -177,6 +189,12 @@ fn simulate(seed: u64, passes: usize, total: &mut Tally) {
         };
         run.to_deliver.extend(share(&delivered));
         run.to_import.extend(share(&archived));
+        let so_far = &days[..(days.len() * (round + 1)).div_ceil(faults.len() + 1)];
+        run.site.write_uploads(&company, so_far);
+        let replies = so_far[synced..].iter().flat_map(|day| &day.live).filter(|event| event.kind == EventKind::Api);
+        let replies = Vec::from_iter(replies.map(|event| NewEvent { environment: None, ..event.clone() }));
+        eventually("a sync's replies are stored", || run.site.postgres.append(replies.clone()));
+        synced = so_far.len();
         match fault {
             Some(fault) => run.round(fault),
             None => run.finish(),
@@ -187,6 +205,12 @@ fn simulate(seed: u64, passes: usize, total: &mut Tally) {
     let sent: BTreeSet<_> = sent.chain(archived.iter().map(|it| stored_as("imported", it))).collect();
     assert!(run.check() == sent, "the log does not hold just what was sent");
     assert_eq!(run.site.json("verify")["ok"], true);
+    let count = |view: &str| run.site.json(&format!("sql 'SELECT 1 FROM {view}'"))["rows"].as_array().unwrap().len();
+    let rows = |file: String| file.lines().count() - 1;
+    assert_eq!((count("records"), count("rates")), (rows(records.csv()), days.len()), "each is stored once");
+    assert_eq!(count("statement_lines WHERE NOT from_circle"), rows(company.bank_statement()));
+    let about_evidence = "breaks WHERE state <> $$cleared$$ AND kind ~ $$circle|balance|record|statement|fee_$$";
+    assert_eq!(count(about_evidence), 0, "{}", run.site.json("breaks"));
     for days_before in [0, 7, 14, 21] {
         let end = company.plan.end().plus(-days_before * DAY);
         assert_eq!(tracked(&run.site, &end.plus(-1).date().to_string()), truth(&company, end), "before {end}");

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use rustix::process::{Pid, Signal, kill_process};
-use tieout::internals::{Database, Location};
+use tieout::internals::{Appender, Database, Location, NewEvent};
 use tokio::runtime::Runtime;
 
 use super::disk::Disk;
@@ -33,6 +33,12 @@ impl Postgres {
     pub fn rows(&self, statement: &'static str) -> Option<usize> {
         let rows = sqlx::raw_sql(statement).fetch_all(&self.database.as_ref()?.pool);
         self.runtime.block_on(rows).ok().map(|rows| rows.len())
+    }
+
+    /// Says whether they are stored.
+    pub fn append(&self, events: Vec<NewEvent>) -> bool {
+        let append = async |pool| Appender::start(pool).append(events).await.is_ok();
+        self.database.as_ref().is_some_and(|database| self.runtime.block_on(append(database.pool.clone())))
     }
 
     /// How many lines of its log hold all of these words.
