@@ -95,6 +95,7 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
             ("{format}", "html"),
             ("{name}", "ageing"),
             ("{view}", "payments"),
+            ("{kind}", "records"),
             ("{action}", "note"),
         ];
         format!("{}?{query}", parts.into_iter().fold(path.to_owned(), |path, (name, value)| path.replace(name, value)))

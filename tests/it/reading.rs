@@ -95,7 +95,7 @@ fn every_view_lists_and_every_column_is_explained() {
         );
     }
     ledger.refuses("list events --wallet 1", "--wallet does not apply");
-    ledger.refuses("list payments --from 2026-03-02 --to 2026-03-01", "--from is later than --to");
+    ledger.refuses("list payments --from 2026-03-02 --to 2026-03-01", "--to is earlier than --from");
 }
 
 #[test]

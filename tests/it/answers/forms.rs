@@ -56,7 +56,7 @@ fn no_step_is_a_dead_end() {
         "/act",
         &format!("action=reopen&breaks={stale}&reason=found&confirm=true&back=/trail%3Fid%3D{stale}"),
     );
-    desk.shows(undone.header("location"), &["Reopen recorded"]);
+    desk.shows(undone.header("location"), &["Undo recorded"]);
 
     let second = make();
     desk.shows(&first, &["All reports", "This report was replaced"]);

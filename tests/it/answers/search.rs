@@ -120,7 +120,8 @@ fn a_break_on_a_wire_or_a_line_leads_to_its_match() {
     let trail = |it: &Value| format!("/trail?id={}", it["id"].as_str().unwrap());
     desk.shows(&trail(line), &[text, "0a1b2c3d-payout 2026-03-03 USD 500.00 Payout 15.00 other"]);
     desk.shows(&trail(wire), &[text, "-15.00"]);
-    assert!(!desk.read(&trail(wire)).contains("Rent") && !desk.read("/breaks").contains("tieout "));
+    assert!(!desk.read(&trail(wire)).contains("Rent"));
+    assert!(!desk.html("/breaks").contains("<code>tieout "));
 
     let form =
         format!("action=match&target={}&items=&items=0A1B2C3D&reason=charge", line["resource"].as_str().unwrap());
