@@ -28,19 +28,19 @@ impl App {
         } else {
             None
         };
-        let (mut section, mut remarks) = if request.report == Named::Reconciliation {
+        let (mut section, mut about) = if request.report == Named::Reconciliation {
             let signed = reconciliation::signed(&mut snapshot, &period).await?;
-            (signed.section(client, request.detail), signed.notes())
+            (signed.section(client, request.detail), [vec![period.about()], signed.notes()].concat())
         } else {
-            (request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?, Vec::new())
+            request.report.run(&mut snapshot, &period, request.detail, &self.deadlines).await?
         };
         if matches!(request.report, Named::Fees | Named::RollForward) {
-            remarks.extend(reports::payout_fees_not_from_wallet(&mut snapshot, &period).await?);
+            about.extend(reports::payout_fees_not_from_wallet(&mut snapshot, &period).await?);
         }
         if let Some(into) = request.value_in {
             reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section)
                 .await?;
-            remarks.push(format!("Values are in {into}."));
+            about.push(format!("Values are in {into}."));
         }
         let late = period.late_items(&mut snapshot, &head).await?;
         let late = (late > 0).then(|| {
@@ -51,7 +51,8 @@ impl App {
                 period.to.end
             )
         });
-        let about: Vec<String> = [Some(period.about()), late, assumed].into_iter().flatten().chain(remarks).collect();
+        // These qualify the period, which the first sentence gives.
+        about.splice(1..1, late.into_iter().chain(assumed));
         Ok((section, head, about.join(" ")))
     }
 

@@ -1,6 +1,7 @@
 //! What people ask of the ledger. The command line, the pages and the API all call this.
 
 pub mod actions;
+pub mod alerts;
 pub mod approval;
 mod booking;
 pub mod break_actions;

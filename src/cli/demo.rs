@@ -98,6 +98,8 @@ impl Demo {
             "report differences",
             "balances --in EUR",
             "report customers",
+            "report forecast",
+            "report disputes",
             "find customer7@example.com",
             "show ID",
             "verify",
@@ -189,7 +191,10 @@ async fn load(context: &Context<'_>) -> Result<()> {
             Request::Policy { policy: company.policy() + own.contract() + CREDIT_LINE },
         )
         .await?;
-    let (file, source) = (("orders.csv", own.csv().into_bytes()), Source::new(Trust::Imported, author));
+    // One instruction is still open, for the forecast.
+    let orders =
+        own.csv() + &format!("PO-NEXT,payout,48250.00,USD,{},,,,seller-1\n", Time::now().date() + Days::new(4));
+    let (file, source) = (("orders.csv", orders.into_bytes()), Source::new(Trust::Imported, author));
     crate::intake::records::import(&context.database.pool, client, file, &Default::default(), Some(source)).await??;
     let days = (plan().start - Days::new(7)).iter_days().take(usize::from(DAYS) + 9).zip(0..);
     let rates: String = days

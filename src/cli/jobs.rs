@@ -8,6 +8,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
 use super::Context;
+use crate::app::alerts::Alerts;
 use crate::app::schedule::Schedule;
 use crate::app::{self, App, SILENT};
 use crate::intake::sync::{Circle, Failure};
@@ -28,6 +29,10 @@ pub const MAX_BOOKING: usize = 4;
 /// How often the clock and the waiting sends are looked at.
 const REPORT_PAUSE: Duration = Duration::from_secs(2);
 const REPORT_RETRY: Duration = Duration::from_secs(60);
+/// How often the books are looked at for alerts, and each channel's waiting messages.
+const ALERT_PAUSE: Duration = Duration::from_secs(1);
+/// Two for a look, and one for each channel.
+pub const ALERT_CONNECTIONS: u32 = 5;
 const DATABASE_RETRY: Duration = Duration::from_secs(3);
 
 pub async fn report(service: &Service, schedule: &Schedule) {
@@ -58,6 +63,43 @@ pub async fn report(service: &Service, schedule: &Schedule) {
             }
         }
         sleep(pause).await;
+    }
+}
+
+/// Each channel has a loop of its own, so that one that hangs holds up no other.
+pub async fn alert(service: &Service, alerts: Option<&Alerts>, pool: sqlx::PgPool) {
+    let Some(alerts) = alerts else { return std::future::pending().await };
+    let app = &App { pool, ..service.app.clone() };
+    let watch = for_each_client(service, "the books cannot be looked at for alerts; trying on", async |client| {
+        let count = alerts.watch(app, client).await?;
+        if count > 0 {
+            tracing::info!(client, count, "found conditions that are old, and sent no alert of them");
+        }
+        Ok(())
+    });
+    let send = |channel| {
+        for_each_client(service, "the waiting alerts cannot be read; trying on", async move |client| {
+            for reason in alerts.send_due(&app.pool, client, channel).await? {
+                tracing::error!(client, %channel, reason, "an alert was not sent; trying on");
+            }
+            Ok(())
+        })
+    };
+    tokio::join!(watch, futures_util::future::join_all(alerts.channels.names().into_iter().map(send)));
+}
+
+/// For ever. A client's failure is logged when it begins.
+async fn for_each_client(service: &Service, failure: &str, work: impl AsyncFn(&str) -> anyhow::Result<()>) {
+    let mut failing = vec![false; service.clients.len()];
+    loop {
+        for (client, was_failing) in service.clients.iter().zip(&mut failing) {
+            let error = work(client).await.err();
+            if let Some(error) = error.as_ref().filter(|_| !*was_failing) {
+                tracing::error!(client, reason = format!("{error:#}"), "{failure}");
+            }
+            *was_failing = error.is_some();
+        }
+        sleep(ALERT_PAUSE).await;
     }
 }
 

@@ -1,6 +1,7 @@
 //! The command line: parse, call, render. Data goes to stdout, and messages to stderr.
 
 mod actions;
+mod alerts;
 mod backup;
 mod break_actions;
 mod breaks;
@@ -108,8 +109,11 @@ enum Command {
     Retract(import::Retract),
     /// Remove a person's email, phone, name and address from the log. The books do not move
     Erase(erase::Erase),
-    /// Receive Circle's webhooks, serve the pages and the API, and sync and report on a schedule
-    Serve(serve::Serve),
+    /// Receive Circle's webhooks, serve the pages and the API, sync and report on a schedule, and send alerts
+    Serve(Box<serve::Serve>),
+    /// The alerts that `serve` sends
+    #[command(subcommand)]
+    Alerts(Box<alerts::Command>),
     /// Read Circle's API into the log: the history, and whatever webhooks were lost
     Sync(circle::Sync),
     /// Check the database, the key, the subscription and the mail server, and say what to do; changes nothing
@@ -207,6 +211,7 @@ async fn execute(Cli { command, given }: Cli) -> Result<ExitCode> {
                 return Ok(Status::Done);
             }
             Command::Subscriptions(subscriptions) => return subscriptions.run(&settings).await,
+            Command::Alerts(alerts) => return alerts.run(&settings).await,
             Command::Doctor(doctor) => return doctor.run(&settings).await,
             Command::Serve(_) => serve::check(&settings)?,
             Command::Import(import) => import.check_paths()?,
@@ -282,7 +287,9 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Backup(backup) => backup.run(context).await,
         Command::Restore(restore) => restore.run(context).await,
         // These need no database, and have already run.
-        Command::Completions { .. } | Command::Doctor(_) | Command::Subscriptions(_) => Ok(Status::Done),
+        Command::Completions { .. } | Command::Alerts(_) | Command::Doctor(_) | Command::Subscriptions(_) => {
+            Ok(Status::Done)
+        }
     }
 }
 

@@ -36,11 +36,18 @@ pub struct Readers {
 
 impl Readers {
     pub fn channels(&self, file: &Self) -> Result<Channels> {
-        let [smtp, from, chat] =
-            [(&self.smtp_url, &file.smtp_url), (&self.mail_from, &file.mail_from), (&self.chat_url, &file.chat_url)]
-                .map(|(given, filed)| given.as_deref().or(filed.as_deref()).filter(|value| !value.is_empty()));
+        let ([smtp, from], chat) = (self.mail_server(file), chosen(&self.chat_url, &file.chat_url));
         Channels::new(smtp, from, if self.mail_to.is_empty() { &file.mail_to } else { &self.mail_to }, chat)
     }
+
+    /// Its URL and the sender, which alerts use too.
+    pub fn mail_server<'r>(&'r self, file: &'r Self) -> [Option<&'r str>; 2] {
+        [chosen(&self.smtp_url, &file.smtp_url), chosen(&self.mail_from, &file.mail_from)]
+    }
+}
+
+fn chosen<'r>(given: &'r Option<String>, filed: &'r Option<String>) -> Option<&'r str> {
+    given.as_deref().or(filed.as_deref()).filter(|value| !value.is_empty())
 }
 
 #[derive(clap::Args)]

@@ -10,7 +10,8 @@ use serde::Deserialize;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
-use super::jobs::{keep_database_up, project, rates, report, sync};
+use super::alerts::Wanted;
+use super::jobs::{alert, keep_database_up, project, rates, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
@@ -57,6 +58,9 @@ pub struct Serve {
     #[arg(long, value_name = "ADDR", value_parser = loopback, hide_short_help = true)]
     #[serde(skip)]
     sns_stand_in: Option<SocketAddr>,
+    #[command(flatten)]
+    #[serde(skip)]
+    alerts: Wanted,
 }
 
 fn loopback(text: &str) -> Result<SocketAddr, &'static str> {
@@ -79,6 +83,12 @@ pub fn check(settings: &Settings) -> Result<()> {
 }
 
 impl Serve {
+    /// Where the pages are, if these are all the settings.
+    pub fn origin(&self) -> String {
+        let scheme = if self.tls_cert.is_some() { "https" } else { "http" };
+        format!("{scheme}://{}", self.listen.as_deref().unwrap_or(USUAL_ADDRESS))
+    }
+
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         let (settings, file) = (context.settings, context.settings.serve.clone());
         let _ = tracing_subscriber::fmt()
@@ -130,10 +140,18 @@ impl Serve {
             listeners.push(web::listen(listener, tls.clone(), routes, stop.clone()));
         }
         let (pages, url) = (origins.first(), origins.last().map(|origin| format!("{origin}/webhooks/circle")));
-        tracing::info!(url, pages, environment = %settings.environment(), sync = circle.is_some(), "listening");
+        let alerts =
+            self.alerts.resolve(settings, &self.readers, pages.context("there is no address to listen on")?)?;
+        if let Some(alerts) = &alerts {
+            for client in &service.clients {
+                alerts.begin(&context.database.pool, client).await?;
+            }
+        }
+        tracing::info!(url, pages, environment = %settings.environment(), sync = circle.is_some(), alerts = alerts.is_some(), "listening");
 
         let booking_pool =
             db::pool(&context.database.options, 2 * super::jobs::MAX_BOOKING as u32 + 1, Duration::from_secs(30));
+        let alert_pool = db::pool(&context.database.options, super::jobs::ALERT_CONNECTIONS, Duration::from_secs(30));
         // A listener is a task of its own, so that booking a large page never delays a delivery.
         tokio::select! {
             served = futures_util::future::try_join_all(listeners.into_iter().map(tokio::spawn)) => drop(served?),
@@ -141,6 +159,7 @@ impl Serve {
             () = project(&service, booking_pool) => {}
             () = rates(&service) => {}
             () = report(&service, &schedule) => {}
+            () = alert(&service, alerts.as_ref(), alert_pool) => {}
             () = sync(context, &service, circle, Duration::from_secs(60 * u64::from(minutes))) => {}
         }
         let _ = timeout(

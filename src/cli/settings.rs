@@ -7,6 +7,7 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use super::alerts::Wanted;
 use super::nightly::Readers;
 use super::serve::Serve;
 use crate::app::App;
@@ -127,6 +128,8 @@ pub struct Given {
     serve: Serve,
     #[arg(skip)]
     report: Readers,
+    #[arg(skip)]
+    alerts: Wanted,
 }
 
 /// TOML has dates of its own, and people quote them too.
@@ -157,9 +160,10 @@ pub struct Settings {
     pub topics: Vec<String>,
     pub circle_url: String,
     subscriptions: Vec<String>,
-    /// What the file says of `serve`, and of the nightly report's readers.
+    /// What the file says of `serve`, of the nightly report's readers, and of alerts.
     pub serve: Serve,
     pub report: Readers,
+    pub alerts: Wanted,
 }
 
 fn environment(sandbox: bool) -> Environment {
@@ -207,7 +211,7 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-fn either<T>(first: Vec<T>, second: Vec<T>) -> Vec<T> {
+pub fn either<T>(first: Vec<T>, second: Vec<T>) -> Vec<T> {
     if first.is_empty() { second } else { first }
 }
 
@@ -281,6 +285,7 @@ impl Given {
             subscriptions: either(self.subscription, file.subscription),
             serve: file.serve,
             report: file.report,
+            alerts: file.alerts,
             location,
             data_dir,
             clients: either(self.client, file.client),

@@ -41,7 +41,9 @@ pub enum BreakState {
 }
 
 impl BreakState {
+    pub const NEEDING_ATTENTION: [Self; 2] = [Self::Open, Self::AwaitingApproval];
+
     pub fn needs_attention(self) -> bool {
-        matches!(self, Self::Open | Self::AwaitingApproval)
+        Self::NEEDING_ATTENTION.contains(&self)
     }
 }

@@ -7,6 +7,7 @@ use sqlx::{PgConnection, PgPool};
 
 use super::cut_over::CutOvers;
 use super::{Check, Deadlines, Episode, Run, bank, causes, deadlines};
+use crate::books::RULES_VERSION;
 use crate::db::{arguments, row};
 use crate::event::BreakRef;
 use crate::model::{Account, ActionState, Amount, BreakKind, BreakState, Currency, DAY, Finding, MINUTE, Money, Time};
@@ -247,6 +248,34 @@ pub async fn publish(pool: &PgPool, at: &Outlook<'_>) -> Result<()> {
     let note = "INSERT INTO queue_stamps (client, stamp) VALUES ($1, $2) ON CONFLICT (client) DO UPDATE SET stamp = excluded.stamp";
     sqlx::query(note).bind(at.client).bind(stamp).execute(&mut *tx).await?;
     Ok(tx.commit().await?)
+}
+
+/// What the views' copy of the queue is of.
+pub struct Stamp {
+    /// It changes whenever the copy may have.
+    pub text: String,
+    pub position: i64,
+    /// That of the books, which may have gone on since.
+    pub books: i64,
+}
+
+impl Stamp {
+    /// `None` while there is no copy of the books as today's rules make them.
+    pub async fn read(connection: &mut PgConnection, client: &str) -> Result<Option<Self>> {
+        let query = "SELECT stamp, split_part(stamp, ' ', 1)::bigint, position FROM queue_stamps JOIN checkpoints USING (client)
+                     WHERE client = $1 AND rules = $2";
+        let found = sqlx::query_as_with(query, arguments![client, RULES_VERSION]).fetch_optional(connection).await?;
+        Ok(found.map(|(text, position, books)| Self { text, position, books }))
+    }
+}
+
+/// The breaks of that copy that need attention, without their explanations. Of their checks it keeps only whether the clock raised them.
+pub async fn as_published(connection: &mut PgConnection, client: &str) -> Result<Vec<Episode>> {
+    let query = "SELECT id, kind, resource_kind, resource, wallet, amount, currency, since, cause, coalesce(opened, 0) AS opened,
+                     CASE WHEN opened IS NULL THEN $2 ELSE $3 END AS \"check\", '' AS explanation, NULL AS about, NULL::bigint AS cleared
+                 FROM queue WHERE client = $1 AND state = ANY ($4)";
+    let arguments = arguments![client, Check::Deadlines, Check::Books, &BreakState::NEEDING_ATTENTION[..]];
+    Ok(sqlx::query_as_with(query, arguments).fetch_all(connection).await?)
 }
 
 fn published(it: &Break) -> Published<'_> {

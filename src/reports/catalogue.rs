@@ -36,6 +36,10 @@ pub enum Named {
     Customers,
     /// What is owed to customers against what is held, at the period's end
     Coverage,
+    /// Each wallet's expected balance for the 14 days after the period's end, or from now
+    Forecast,
+    /// Chargeback and refund rates by month, by count and by value
+    Disputes,
 }
 
 #[derive(Clone, Copy)]
@@ -55,14 +59,17 @@ impl Named {
         matches!(self, Self::RollForward | Self::Differences | Self::Reconciliation)
     }
 
+    /// Gives the figures, and the sentences that say what they cover.
     pub async fn run(
         self,
         snapshot: &mut Snapshot,
         period: &Period,
         detail: Detail,
         deadlines: &Deadlines,
-    ) -> Result<Section> {
-        match self {
+    ) -> Result<(Section, Vec<String>)> {
+        let section = match self {
+            Self::Forecast => return super::forecast::forecast(snapshot, period, detail, deadlines).await,
+            Self::Disputes => return super::disputes::disputes(snapshot, period, detail).await,
             Self::RollForward => {
                 let ties = tie_out::ties(snapshot, &period.client, &period.to).await?;
                 roll_forward(snapshot, period, &ties, detail).await
@@ -76,6 +83,7 @@ impl Named {
             Self::Ageing => ageing(snapshot, period, detail).await,
             Self::Credit => credit(snapshot, period, detail).await,
             Self::TrialBalance => trial_balance(snapshot, period, detail).await,
-        }
+        };
+        Ok((section?, vec![period.about()]))
     }
 }

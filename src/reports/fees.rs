@@ -144,7 +144,7 @@ async fn against_contract(snapshot: &mut Snapshot, period: &Period, detail: Deta
 }
 
 /// To three decimals, rounded half up.
-fn percent(part: Amount, whole: Amount) -> Option<Amount> {
+pub(super) fn percent(part: Amount, whole: Amount) -> Option<Amount> {
     let thousandths = part.units().checked_mul(100_000)?.checked_add(whole.units() / 2)?.checked_div(whole.units())?;
     Some(Amount::from_units(thousandths.checked_mul(Amount::from_cents(1).units() / 10)?))
 }

@@ -58,12 +58,7 @@ pub struct SettlementDelay {
 impl SettlementDelay {
     /// `None` until a settlement has been matched to its members.
     pub async fn read(snapshot: &mut Snapshot, client: &str) -> Result<Option<Self>> {
-        Self::up_to(snapshot, client, Time::MAX).await
-    }
-
-    /// From the settlements made by `end`.
-    pub(super) async fn up_to(snapshot: &mut Snapshot, client: &str, end: Time) -> Result<Option<Self>> {
-        let arguments = arguments![client, snapshot.head(client)?.position, end, SETTLEMENTS, SAMPLE];
+        let arguments = arguments![client, snapshot.head(client)?.position, SETTLEMENTS, SAMPLE];
         let query = sqlx::query_as_with(include_str!("settlement_delay.sql"), arguments);
         let paid = query.fetch_all(&mut *snapshot.tx).await?;
         Ok(Self::learn(paid, snapshot.calendar.clone(), snapshot.zone))

@@ -1,8 +1,8 @@
 -- When the members of the latest matched settlements were booked: inferred ones by the hour, and a sample of stated ones.
--- A chargeback settles by rules of its own. $1 client, $2 position, $3 the last instant, $4 how many settlements, $5 the sample.
+-- A chargeback settles by rules of its own. $1 client, $2 position, $3 how many settlements, $4 the sample.
 SELECT s.settlement, s.settled_at, booked.at AS booked_at, booked.items
-FROM (SELECT id FROM resources WHERE client = $1 AND kind = 'settlement' AND created_at <= $3 AND first_position <= $2
-      ORDER BY created_at DESC LIMIT $4) AS latest,
+FROM (SELECT id FROM resources WHERE client = $1 AND kind = 'settlement' AND first_position <= $2
+      ORDER BY created_at DESC LIMIT $3) AS latest,
 LATERAL (SELECT settlement, settled_at, wallet, currency, first_at, last_at FROM matches
          WHERE client = $1 AND settlement = latest.id AND match <> 'unmatched' AND $2 BETWEEN first_position AND coalesce(last_position, $2)
          OFFSET 0) AS s,
@@ -11,7 +11,7 @@ LATERAL (
     WHERE h.client = $1 AND h.wallet = s.wallet AND h.currency = s.currency AND h.hour > s.first_at - interval '1 hour' AND h.hour <= s.last_at
     UNION ALL
     SELECT min(at), count(*) FROM (
-        SELECT at FROM items WHERE client = $1 AND stated = s.settlement AND kind <> 'chargeback' AND position <= $2 LIMIT $5) AS sample
+        SELECT at FROM items WHERE client = $1 AND stated = s.settlement AND kind <> 'chargeback' AND position <= $2 LIMIT $4) AS sample
     GROUP BY date_bin('1 hour', at, 'epoch')
 ) AS booked
 WHERE booked.at <= s.settled_at

@@ -61,7 +61,7 @@ impl Metrics {
 
 /// The counters are this server's own. The gauges are read from the database, so all servers agree on them.
 pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
-    let [lag, stopped, silence, open, unsent]: [Family<Labels, Gauge>; 5] = Default::default();
+    let [lag, stopped, silence, open, unsent, untold]: [Family<Labels, Gauge>; 6] = Default::default();
     let streams: Vec<(String, i64, Option<i64>)> = sqlx::query_as(
         "SELECT client, s.position - coalesce(c.position, 0), (
             SELECT extract(epoch FROM now() - recorded_at)::bigint FROM events e WHERE e.client = s.client AND trust = 'signed'
@@ -87,6 +87,10 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
             sqlx::query_scalar("SELECT count(*) FROM reporting.report_sends WHERE client = $1 AND state = 'failing'");
         let failing = failing.bind(client).fetch_one(&mut *snapshot.tx).await?;
         unsent.get_or_create(&vec![("client", client.clone())]).set(failing);
+        let failing =
+            sqlx::query_scalar("SELECT count(*) FROM reporting.alert_sends WHERE client = $1 AND state = 'failing'");
+        let failing = failing.bind(client).fetch_one(&mut *snapshot.tx).await?;
+        untold.get_or_create(&vec![("client", client.clone())]).set(failing);
         for kind in BreakKind::VARIANTS {
             let count = all.iter().filter(|it| <&str>::from(it.kind) == *kind).count();
             open.get_or_create(&vec![("client", client.clone()), ("kind", (*kind).to_owned())]).set(count as i64);
@@ -106,6 +110,7 @@ pub async fn scrape(Visit { service, clients, .. }: Visit) -> Answer {
     registry.register("last_delivery_age_seconds", "Time since the last signed delivery", silence);
     registry.register("open_breaks", "Breaks that need attention", open);
     registry.register("failing_report_sends", "Nightly reports that could not be sent yet", unsent);
+    registry.register("failing_alert_sends", "Messages of alerts that could not be sent yet", untold);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry)?;
     Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())

@@ -2,6 +2,7 @@
 
 mod access;
 mod actions;
+mod alerts;
 mod answers;
 mod api;
 mod backup;
@@ -25,6 +26,7 @@ mod harness;
 mod hostile;
 mod import;
 mod log;
+mod looking_ahead;
 mod manual;
 mod reading;
 mod real_input;

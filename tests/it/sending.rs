@@ -16,14 +16,14 @@ use crate::sns_mock::{Server, eventually, host};
 
 /// What a mail server and a chat service have taken. While it is down, they refuse.
 #[derive(Default)]
-struct Readers {
-    is_down: AtomicBool,
-    mails: Mutex<Vec<String>>,
-    posts: Mutex<Vec<Value>>,
+pub struct Readers {
+    pub is_down: AtomicBool,
+    pub mails: Mutex<Vec<String>>,
+    pub posts: Mutex<Vec<Value>>,
 }
 
 /// Starts both on loopback, and gives the settings that name them.
-fn start(ledger: &Ledger) -> Arc<Readers> {
+pub fn start(ledger: &Ledger) -> Arc<Readers> {
     let (readers, smtp) = (Arc::new(Readers::default()), TcpListener::bind("127.0.0.1:0").unwrap());
     let (mail, chat, port) = (readers.clone(), readers.clone(), smtp.local_addr().unwrap().port());
     std::thread::spawn(move || {

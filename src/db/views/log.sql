@@ -39,10 +39,14 @@ SELECT client, position, (body ->> 'date')::date AS date, body ->> 'zone' AS tim
     nullif(max(position) OVER (PARTITION BY client, body ->> 'date', body ->> 'zone'), position) AS replaced_by
 FROM (SELECT client, position, recorded_at, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'report') AS reports;
 
-CREATE OR REPLACE VIEW reporting.report_sends AS
+CREATE OR REPLACE VIEW tieout.send_states AS
 SELECT client, date, channel, CASE WHEN sent_at IS NOT NULL THEN 'sent' WHEN attempts > 0 THEN 'failing' ELSE 'waiting' END AS state,
-    attempts, sent_at, CASE WHEN sent_at IS NULL THEN next_at END AS next_at, error
-FROM tieout.report_sends;
+    attempts, sent_at, CASE WHEN sent_at IS NULL THEN next_at END AS next_at, error, message,
+    message = '00000000-0000-0000-0000-000000000000' AS is_report
+FROM tieout.sends;
+
+CREATE OR REPLACE VIEW reporting.report_sends AS
+SELECT client, date, channel, state, attempts, sent_at, next_at, error FROM tieout.send_states WHERE is_report;
 
 CREATE OR REPLACE VIEW reporting.closes AS
 SELECT client, position, body ->> 'month' AS month, body ->> 'zone' AS timezone, (body ->> 'end')::timestamptz AS cut_off, recorded_at,

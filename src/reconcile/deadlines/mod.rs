@@ -29,8 +29,13 @@ impl Default for Deadlines {
 
 impl Deadlines {
     /// Whatever waits for a settlement, and is dated before this, is late.
-    pub(super) fn settled_before(&self, now: Time) -> Time {
+    pub fn settled_before(&self, now: Time) -> Time {
         self.late_before(now, self.settle_days)
+    }
+
+    /// Whatever is still pending, and is dated before this, is stuck.
+    pub fn completed_before(&self, now: Time) -> Time {
+        self.late_before(now, self.stuck_days)
     }
 
     fn late_before(&self, now: Time, days: usize) -> Time {
@@ -73,7 +78,7 @@ async fn stuck(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Vec<Ep
     let query = "SELECT kind, id, status, wallet, amount, currency, waiting_since AS since FROM resource_versions
                  WHERE client = $1 AND first_position <= $2 AND (last_position IS NULL OR last_position >= $2) AND waiting_since < $3";
     let days = at.deadlines.stuck_days;
-    let found = sqlx::query_as_with(query, arguments![at.client, at.position, at.deadlines.late_before(at.now, days)]);
+    let found = sqlx::query_as_with(query, arguments![at.client, at.position, at.deadlines.completed_before(at.now)]);
     let stuck = |it: Late| {
         let explanation = format!(
             "This {} is still {} after more than {days} business days. Its last notification was probably lost: sync, or look it up at Circle.",

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use foldhash::HashMap;
 
 use super::{Leg, RATE_DECIMALS, Valuer};
-use crate::model::{Account, Amount, Currency, Money};
+use crate::model::{Account, Amount, Currency, Money, Month};
 use crate::reports::period::{Balances, Period};
 use crate::reports::roll_forward::{self, PRIOR};
 use crate::reports::{Cell, Detail, Named, Section, Snapshot, Table, cells};
@@ -86,6 +86,8 @@ pub async fn add_values(
         Named::Customers => job.at_closing_rate(&["closing"], &[]),
         Named::Coverage => job.at_closing_rate(&["owed"], &[]),
         Named::Reconciliation => job.at_closing_rate(&["books"], &["account"]),
+        Named::Forecast => job.at_closing_rate(&["expected"], &["wallet", "date"]),
+        Named::Disputes => job.disputes(),
     }
 }
 
@@ -238,6 +240,17 @@ impl Job<'_> {
         for (table, id) in [(summary, "id"), (items, "settlement")] {
             let day = |table: &Table, row: &[Cell]| days.get(&table.show(row, id)).copied();
             at_rates(self.valuer, table, &["net"], &[id], day, period.to.position)?;
+        }
+        Ok(())
+    }
+
+    /// What was refunded and charged back in a month is valued at that month's closing rate.
+    fn disputes(&mut self) -> Result<()> {
+        let (closing, position) = (self.valuer.closing_day(&self.period.to), self.period.to.position);
+        let day =
+            |table: &Table, row: &[Cell]| Some(table.show(row, "month").parse::<Month>().ok()?.last_day().min(closing));
+        for table in [&mut self.section.summary, &mut self.section.items] {
+            at_rates(self.valuer, table, &["refunded", "charged_back"], &["month"], day, position)?;
         }
         Ok(())
     }

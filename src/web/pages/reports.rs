@@ -153,6 +153,7 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
             form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) (visit.field("Values in", "in", "text")) button { "Show" } }
             form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
         }
+        (crate::render::chart::of_report(request.report, &section.summary))
         @if is_paper {
             (super::reconciliation::paper(&visit, &section)?)
         } @else if request.report == Named::RollForward && !section.summary.rows.is_empty() {

@@ -1,0 +1,7 @@
+-- Alerts, and their way to their readers.
+
+CREATE OR REPLACE VIEW reporting.alerts AS
+SELECT client, id, raised_at, kind, subject, wallet, currency, amount, text, message FROM tieout.alerts;
+
+CREATE OR REPLACE VIEW reporting.alert_sends AS
+SELECT client, message, date, channel, state, attempts, sent_at, next_at, error FROM tieout.send_states WHERE NOT is_report;

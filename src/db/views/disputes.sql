@@ -1,0 +1,41 @@
+-- Refunds and chargebacks against sales.
+
+-- The postings of refunds, of chargebacks, and of the sales that were not by card. All sales together come from the journal's
+-- totals. One that takes another back, for a failure or a correction, counts as minus one.
+CREATE OR REPLACE VIEW tieout.dispute_postings AS
+SELECT client, position, effective_at, part, kind, id, currency, sign AS count, sign * amount AS amount FROM (
+    SELECT j.*, 'refund' AS part FROM tieout.journal j WHERE rule = 'refund'
+    UNION ALL
+    -- It counts when it is first taken, and not again after a reversal.
+    SELECT j.*, 'chargeback' FROM tieout.journal j WHERE rule = 'chargeback_taken' AND (
+        SELECT NOT coalesce(bool_or(i.at = j.effective_at) AND min(i.at) < j.effective_at, false) FROM tieout.items i
+        WHERE (i.client, i.id, i.kind) = (j.client, j.id, j.kind) AND i.debits > 0)
+    UNION ALL
+    SELECT j.*, 'other_sale' FROM tieout.journal j JOIN tieout.resources r USING (client, id, kind)
+    WHERE rule = 'sale' AND r.kind = 'payment'
+        AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL)
+) AS parts, LATERAL (SELECT CASE WHEN credit = 'income:payments' OR debit IN ('income:refunds', 'income:chargebacks') THEN 1 ELSE -1 END) AS side (sign);
+
+CREATE OR REPLACE VIEW reporting.disputes AS
+SELECT client, month, currency,
+    CASE WHEN card_payments > 0 THEN round(100.0 * chargebacks / card_payments, 3) END AS chargeback_rate,
+    CASE WHEN card_sales > 0 THEN round(100.0 * charged_back / card_sales, 3) END AS chargeback_value_rate,
+    CASE WHEN payments > 0 THEN round(100.0 * refunds / payments, 3) END AS refund_rate,
+    CASE WHEN sales > 0 THEN round(100.0 * refunded / sales, 3) END AS refund_value_rate,
+    chargebacks, charged_back, card_payments, card_sales, refunds, refunded, payments, sales
+FROM (
+    SELECT client, to_char(at AT TIME ZONE 'UTC', 'YYYY-MM') AS month, currency,
+        sum(count * (part = 'chargeback')::int)::bigint AS chargebacks, sum(amount * (part = 'chargeback')::int) AS charged_back,
+        sum(count * ((part = 'sale')::int - (part = 'other_sale')::int))::bigint AS card_payments,
+        sum(amount * ((part = 'sale')::int - (part = 'other_sale')::int)) AS card_sales,
+        sum(count * (part = 'refund')::int)::bigint AS refunds, sum(amount * (part = 'refund')::int) AS refunded,
+        sum(count * (part = 'sale')::int)::bigint AS payments, sum(amount * (part = 'sale')::int) AS sales
+    FROM (
+        SELECT client, effective_at AS at, part, currency, count, amount FROM tieout.dispute_postings
+        UNION ALL
+        SELECT client, quarter, rule, currency, postings, amount FROM tieout.quarter_totals WHERE rule = 'sale'
+        UNION ALL
+        SELECT client, effective_at, rule, currency, sign, sign * amount
+        FROM tieout.journal, LATERAL (SELECT CASE credit WHEN 'income:payments' THEN 1 ELSE -1 END) AS side (sign) WHERE NOT summed AND rule = 'sale'
+    ) AS parts GROUP BY 1, 2, 3
+) AS months WHERE (payments, sales, refunds, refunded, chargebacks, charged_back) <> (0, 0, 0, 0, 0, 0);

@@ -1,0 +1,109 @@
+//! Each wallet's expected balance at the end of each of the next days, from what is already under way.
+
+mod flows;
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use chrono::{Days, NaiveDate};
+
+use super::balances::currency_order;
+use super::period::Period;
+use super::tie_out::{assume_master, on_the_wall};
+use super::{Detail, Section, Snapshot, Table, cells};
+use crate::model::{Account, Amount, Currency, MICROSECOND, Money};
+use crate::reconcile::Deadlines;
+use flows::{Flow, Flows, SOURCES};
+
+const DAYS: usize = 14;
+/// The wallets that fall short and are named in a sentence. The rows show them all.
+const MAX_NAMED: usize = 5;
+
+/// What a wallet holds in one currency, and what is expected to change that.
+#[derive(Default)]
+struct Outlook {
+    held: Amount,
+    min_balance: Option<Amount>,
+    flows: BTreeMap<NaiveDate, Vec<Flow>>,
+}
+
+/// From the period's end, or from now if that is sooner. Gives sentences on what it assumed and what it left out.
+pub async fn forecast(
+    snapshot: &mut Snapshot,
+    period: &Period,
+    detail: Detail,
+    deadlines: &Deadlines,
+) -> Result<(Section, Vec<String>)> {
+    let (client, start) = (period.client.as_str(), period.clock().plus(MICROSECOND));
+    let assumed = assume_master(snapshot, client).await?;
+    let (first, mut wallets) = (period.day(start), BTreeMap::<_, Outlook>::new());
+    let last = first + Days::new(DAYS as u64 - 1);
+    let mut held = Vec::new();
+    for ((account, currency), balance) in period.to.shown(snapshot, client)? {
+        if let Ok(Account::Wallet(id)) = account.parse() {
+            wallets.entry((currency_order(currency), id.to_string())).or_default().held = balance;
+            held.push((balance, currency, id.to_string()));
+        }
+    }
+    held.sort();
+    let largest = held.into_iter().map(|(_, currency, wallet)| (currency, wallet)).collect();
+    let mut flows = Flows::find(snapshot, period, deadlines, first..=last, largest).await?;
+
+    // A line's minimum is kept in the master wallet, and one balance meets that of every line.
+    let minimums = "SELECT currency, max(min_balance) FROM reporting.credit_lines WHERE client = $1 AND min_balance IS NOT NULL GROUP BY 1";
+    let minimums: Vec<(Currency, Amount)> = sqlx::query_as(minimums).bind(client).fetch_all(&mut *snapshot.tx).await?;
+    for (currency, least) in minimums {
+        wallets.entry((currency_order(currency), flows.main_wallet(currency))).or_default().min_balance = Some(least);
+    }
+    let notes = flows.notes();
+    for flow in flows.counted {
+        let outlook = wallets.entry((currency_order(flow.money.currency), flow.wallet.clone())).or_default();
+        outlook.flows.entry(flow.date).or_default().push(flow);
+    }
+
+    let labels = ["client", "wallet", "currency", "date"];
+    let results = ["expected", "headroom", "state", "count"];
+    let mut summary = Table::new(&[&labels[..], &results, &SOURCES, &["opening", "min_balance"]].concat());
+    let mut items = Table::new(&[&labels[..], &["source", "kind", "id", "basis", "amount"]].concat());
+    let (mut wallets, mut shortfalls) = (Vec::from_iter(wallets), Vec::new());
+    // Those that nothing moves come last.
+    wallets.sort_by_key(|(_, it)| it.flows.is_empty() && it.min_balance.is_none());
+    for (((_, currency), wallet), Outlook { held, min_balance, mut flows }) in wallets {
+        let (mut expected, mut has_fallen) = (held, false);
+        for date in first.iter_days().take(DAYS) {
+            let (opening, flows) = (expected, flows.remove(&date).unwrap_or_default());
+            let (labels, mut sums) = (cells![client, wallet.as_str(), currency, date], [Amount::ZERO; SOURCES.len()]);
+            for Flow { source, kind, id, basis, money, .. } in &flows {
+                for sum in [&mut sums[*source as usize], &mut expected] {
+                    *sum = sum.checked_add(money.amount).context("a total is too large to show")?;
+                }
+                if detail == Detail::Items {
+                    let item = cells![SOURCES[*source as usize], kind.as_str(), id.as_str(), *basis, money.amount];
+                    items.rows.push([labels.clone(), item].concat());
+                }
+            }
+            let headroom = expected - min_balance.unwrap_or_default();
+            if headroom.is_negative() && !std::mem::replace(&mut has_fallen, true) {
+                let floor = min_balance.map_or("zero", |_| "the line's minimum balance");
+                shortfalls
+                    .push(format!("Wallet {wallet} is {} under {floor} on {date}.", Money::new(-headroom, currency)));
+            }
+            let state = if headroom.is_negative() { Some("short") } else { min_balance.and(Some("covered")) };
+            let results = cells![expected, min_balance.and(Some(headroom)), state, flows.len() as i64];
+            summary.rows.push([labels, results, sums.map(Into::into).into(), cells![opening, min_balance]].concat());
+        }
+    }
+
+    let more = shortfalls.len().checked_sub(MAX_NAMED).filter(|more| *more > 0);
+    let about = format!(
+        "From {} to the end of {last}. It counts only what is under way, and no future sale.",
+        on_the_wall(start, period.zone)
+    );
+    let notes = std::iter::once(about)
+        .chain(shortfalls.into_iter().take(MAX_NAMED))
+        .chain(more.map(|more| format!("So are {more} more.")))
+        .chain(notes)
+        .chain(assumed);
+    let (name, title, empty) = ("forecast", "Forecast", "No wallet holds or expects anything.");
+    Ok((Section { name, title, empty, summary, items, totals: &[] }, notes.collect()))
+}
