@@ -85,7 +85,8 @@ pub fn policy(style: &str) -> String {
 
 /// The router refuses some requests itself, and not in our form.
 fn routers_own(response: &Response) -> Option<Problem> {
-    let is_page = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
+    let is_page =
+        response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
     match response.status() {
         _ if is_page => None,
         status @ StatusCode::METHOD_NOT_ALLOWED => Some(Problem::new(status, "this path does not take that method")),

@@ -110,6 +110,9 @@ fn real_statements_go_through_the_log_whole() {
     // Some samples were cut or made anonymous, so that their balances truly do not follow.
     for it in ledger.rows("breaks") {
         let is_of_lines = it["resource"].as_str().unwrap().ends_with("/lines");
-        assert!(it["kind"] == "statement_gap" && !(is_of_lines && add_up.iter().any(|file| it["client"] == **file)), "{it}");
+        assert!(
+            it["kind"] == "statement_gap" && !(is_of_lines && add_up.iter().any(|file| it["client"] == **file)),
+            "{it}"
+        );
     }
 }
