@@ -68,6 +68,18 @@ services:
       TIEOUT_MAIL_FROM:
       TIEOUT_SMTP_URL:
       TIEOUT_CHAT_URL:
+      TIEOUT_ALERT_MAIL_TO:
+      TIEOUT_ALERT_CHAT_URL:
+      TIEOUT_ALERT_WEBHOOK_URL:
+      TIEOUT_ALERT_WEBHOOK_SECRET:
+      TIEOUT_ALERT_PAGES_URL:
+      TIEOUT_ALERT_BREAK_OVER:
+      TIEOUT_ALERT_PAYOUT_OVER:
+      TIEOUT_ALERT_NEW_DESTINATION:
+      TIEOUT_ALERT_FLOOR:
+      TIEOUT_ALERT_CREDIT_DAYS:
+      TIEOUT_ALERT_CHARGEBACK_RATE:
+      TIEOUT_ALERT_GATHER_SECONDS:
     volumes:
       # The working folder, so that a relative TIEOUT_REPORT_DIR outlives the container.
       - files:/home/tieout
