@@ -17,3 +17,25 @@ CREATE TABLE tieout.stated_totals (
 COMMENT ON TABLE tieout.stated_totals IS 'The items that Circle or a person has said to be in each settlement, summed.';
 
 CREATE INDEX events_by_batch ON tieout.events (batch) WHERE trust IN ('imported', 'api');
+
+CREATE TABLE tieout.customer_lines (
+    client   text COLLATE "C" NOT NULL,
+    id       text COLLATE "C" NOT NULL,
+    kind     text COLLATE "C" NOT NULL,
+    customer text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL,
+    at       timestamptz NOT NULL,
+    amount   numeric NOT NULL
+);
+COMMENT ON TABLE tieout.customer_lines IS 'What each resource adds to what customers are owed. Kept while the policy has customers_money.';
+CREATE INDEX customer_lines_by_id ON tieout.customer_lines (id);
+CREATE INDEX customer_lines_by_time ON tieout.customer_lines (client, currency, at);
+
+CREATE TABLE tieout.customer_balances (
+    client   text COLLATE "C" NOT NULL,
+    customer text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL,
+    balance  numeric NOT NULL,
+    PRIMARY KEY (customer, currency, client)
+);
+COMMENT ON TABLE tieout.customer_balances IS 'The sum of each customer''s lines, where that is not zero.';

@@ -62,7 +62,8 @@ impl Year {
         let (records, appender) =
             (company.own_records(), ledger.runtime.block_on(async { Appender::start(ledger.database.pool.clone()) }));
         let mut player = Player { server: Server::start(&ledger, &company.client)?, appender, times: BTreeMap::new() };
-        let (policy, mut looks) = (company.policy() + records.contract(), Vec::new());
+        let (policy, mut looks) =
+            (format!("customers_money = true\n{}{}", company.policy(), records.contract()), Vec::new());
         for (day, number) in company.day_by_day(&records, Trust::Signed).zip(1..) {
             let date = day.date;
             player.play(day, (number == 1).then_some(&policy))?;

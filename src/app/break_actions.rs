@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::actions::Scope;
 use super::{Text, Typed, approval};
-use crate::books::{loss_account, write_off};
+use crate::books::{loss_account, read_entry, write_off};
 use crate::event::{Act, ManualEntry};
 use crate::model::{Account, BreakKind, BreakState, Currency, Id, Key, Kind, Moment, Money, Refusal};
 use crate::model::{invalid, refuse, require};
-use crate::projector::{read_entry, write_off_of};
+use crate::projector::write_off_of;
 use crate::reconcile::Episode;
 use crate::reconcile::queue::Break;
 

@@ -14,6 +14,7 @@ mod payments;
 mod payouts;
 mod resource;
 mod rules;
+mod stored;
 mod tally;
 mod transfers;
 mod write_off;
@@ -23,6 +24,7 @@ pub use family::sole;
 pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
 pub use resource::{Resource, rank as status_rank};
+pub use stored::{read_entry, read_state};
 pub use tally::Tally;
 pub use write_off::{loss_account, write_off};
 

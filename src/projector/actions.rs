@@ -286,6 +286,7 @@ impl Projection<'_> {
             (old.bank_accounts != new.bank_accounts, Change::BankAccounts),
             (is_new_zone || old.records != new.records, Change::RecordRules),
             (is_new_zone || old.fees != new.fees, Change::FeeRules),
+            (old.customers_money != new.customers_money, Change::Pending),
         ] {
             if has_changed {
                 self.cache.due.add(change);

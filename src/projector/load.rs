@@ -1,14 +1,14 @@
 //! Reading families from the tables into the books.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use futures_util::TryStreamExt;
 use sqlx::Row;
 
 use super::cache::{Cache, Stored};
 use super::fold::Projection;
-use crate::books::{Entry, Step, Tally};
+use crate::books::{Step, Tally, read_entry, read_state};
 use crate::db::probe;
-use crate::model::{Damage, Id, Key, Kind, Time};
+use crate::model::{Id, Key, Kind, Time};
 use crate::sources::circle::{Arrival, Field, Observation};
 
 /// What is still to be looked for.
@@ -162,13 +162,4 @@ pub async fn is_news(connection: &mut sqlx::PgConnection, client: &str, observat
         }
     }
     Ok(false)
-}
-
-pub fn read_entry(key: &Key, state: &[u8]) -> Result<Entry> {
-    read_state(key, state)
-}
-
-fn read_state<T: serde::de::DeserializeOwned>(key: &Key, state: &[u8]) -> Result<T> {
-    postcard::from_bytes(state)
-        .with_context(|| Damage(format!("the stored state of {key} is damaged; run `tieout rebuild`")))
 }

@@ -28,7 +28,7 @@ use anyhow::{Context, Result};
 use sqlx::{PgConnection, PgPool};
 
 pub use actions::{objection, write_off_of};
-pub use load::{is_news, read_entry};
+pub use load::is_news;
 pub use pages::Page;
 pub use rebuild::rebuild;
 pub use transaction::Transaction;
@@ -91,6 +91,8 @@ const TABLES: &[(&str, &str)] = &[
     ("record_states", "kind, id"),
     ("record_items", "kind, id"),
     ("fee_items", "kind, id"),
+    ("customer_lines", "kind, id"),
+    ("customer_balances", "customer, currency"),
 ];
 
 /// Told how many more events have been projected, and how many were waiting in all.
@@ -198,7 +200,7 @@ pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
 async fn tell_planner(connection: &mut PgConnection, new_events: i64, all_events: i64) -> Result<()> {
     const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
         ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys,
-            records, record_keys, record_states, record_items, fee_items; END $$";
+            records, record_keys, record_states, record_items, fee_items, customer_lines, customer_balances; END $$";
     if new_events >= 1_000.max(all_events / 5) {
         sqlx::raw_sql(ANALYZE).execute(connection).await?;
     }

@@ -43,7 +43,7 @@ pub enum Change {
     Credit,
     /// A credit fee, a repayment or a conversion.
     Twin(Key),
-    /// Something is in `pending`.
+    /// Something is in `pending`, or the policy has another check watch it.
     Pending,
 }
 

@@ -48,6 +48,7 @@ pub async fn run(run: &mut Run<'_>, changes: Changes) -> Result<()> {
         twins::run(run, &changes).await?;
         records::run(run, &changes).await?;
         fees::run(run, &changes).await?;
+        coverage::run(run, &changes).await?;
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! What the checks of records and of fees have yet to look at. It can be a million rows, so it is a table and not a `Change`.
+//! What the checks of records, fees and customers' money have yet to look at. It can be a million rows, so it is a table and not a `Change`.
 //!
 //! A row is filed under the mark that it follows, so that no run steps over those that earlier ones have deleted.
 
@@ -21,6 +21,8 @@ pub enum Queue {
     Items,
     /// Resources, for the check of fees.
     Fees,
+    /// Resources, for what is owed to customers.
+    Customers,
 }
 
 stored_as_text!(Queue);
@@ -50,9 +52,10 @@ pub async fn watch(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<
     Ok(insert.bind(client).bind(queue).execute(tx).await?.rows_affected() > 0)
 }
 
-pub(super) async fn unwatch(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<()> {
-    sqlx::query("DELETE FROM watchers WHERE client = $1 AND queue = $2").bind(client).bind(queue).execute(tx).await?;
-    Ok(())
+/// Says whether it was watching.
+pub(super) async fn unwatch(tx: &mut PgConnection, client: &str, queue: Queue) -> Result<bool> {
+    let delete = sqlx::query("DELETE FROM watchers WHERE client = $1 AND queue = $2");
+    Ok(delete.bind(client).bind(queue).execute(tx).await?.rows_affected() > 0)
 }
 
 pub async fn watchers(tx: &mut PgConnection, client: &str) -> Result<Vec<Queue>> {

@@ -7,7 +7,10 @@ use super::period::{Cut, Period};
 use super::{Detail, Section, Snapshot, Table, cells};
 use crate::db::arguments;
 use crate::model::{Amount, Currency, Money};
-use crate::reconcile::{self, coverage::cover};
+use crate::reconcile::{
+    self,
+    coverage::{balances, cover, cover_of},
+};
 
 pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     let (client, books) = (period.client.as_str(), books(snapshot, &period.client, period.to.end, period.to.position));
@@ -23,7 +26,8 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
         "debts",
     ]);
     let mut items = Table::new(&["client", "currency", "customer", "owed", "debts"]);
-    for (currency, it) in cover(&mut snapshot.tx, &books).await? {
+    let balances = balances(&mut snapshot.tx, &books).await?;
+    for (currency, it) in cover_of(&mut snapshot.tx, &books, &balances).await? {
         let surplus = it.surplus();
         summary.rows.push(cells![
             client,
@@ -36,11 +40,13 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
             surplus - it.unsettled,
             it.debts
         ]);
-        for own in it.customers.into_iter().filter(|_| detail == Detail::Items) {
+        for own in
+            balances.iter().filter(|it| detail == Detail::Items && it.currency == currency && !it.balance.is_zero())
+        {
             items.rows.push(cells![
                 client,
                 currency,
-                own.customer,
+                own.customer.as_str(),
                 own.balance.max(Amount::ZERO),
                 (-own.balance).max(Amount::ZERO)
             ]);

@@ -14,10 +14,10 @@ use sqlx::Row;
 pub use sample::Selection;
 
 use super::file_name;
+use crate::books::read_entry;
 use crate::event::{GENESIS, Header};
 use crate::log::{self, Head};
 use crate::model::{Key, Kind, require};
-use crate::projector;
 use crate::reconcile::Deadlines;
 use crate::render::csv;
 use crate::reports::{Cell, Detail, Snapshot, Table, cells, trail};
@@ -124,7 +124,7 @@ async fn settlement_events(
     let state = sqlx::query_scalar("SELECT state FROM resources WHERE client = $1 AND id = $2 AND kind = 'settlement'");
     let state: Option<Vec<u8>> = state.bind(client).bind(id).fetch_optional(&mut *snapshot.tx).await?;
     let key = Key { kind: Kind::Settlement, id: id.into() };
-    state.map_or(Ok(Vec::new()), |state| Ok(projector::read_entry(&key, &state)?.events))
+    state.map_or(Ok(Vec::new()), |state| Ok(read_entry(&key, &state)?.events))
 }
 
 /// A folder for each event. One that was erased brings its erasure along.

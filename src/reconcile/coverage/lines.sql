@@ -1,14 +1,14 @@
--- Each change to the wallets and the unsettled money up to the instant $2, as known at the position $3, with whose it is.
+-- Each change that `postings` make to the wallets and the unsettled money up to the instant $2, as known at the position $3, with whose it is.
 -- $4 are the accounts of wallets that are other people's. The lines add up to the books.
-WITH legs AS (
+legs AS (
     SELECT j.position, j.line, j.effective_at AS at, j.kind, j.id, j.currency, sum(side.change) AS change,
         CASE WHEN j.rule IN ('sale', 'deposit', 'transfer_complete') THEN 'received'
              WHEN j.rule IN ('refund', 'reversal') THEN 'refunds'
              WHEN j.rule IN ('chargeback_taken', 'chargeback_returned') THEN 'chargebacks'
              WHEN j.rule IN ('payout_sent', 'return', 'transfer_sent') THEN 'payouts'
              WHEN j.rule LIKE '%\_fee' THEN 'fees' ELSE 'other' END AS category
-    FROM journal j, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
-    WHERE j.client = $1 AND j.effective_at <= $2 AND j.position <= $3
+    FROM postings j, LATERAL (VALUES (debit, amount), (credit, -amount)) AS side (account, change)
+    WHERE j.effective_at <= $2 AND j.position <= $3
         AND (starts_with(account, $5) OR starts_with(account, $6)) AND account <> ALL ($4)
     GROUP BY j.position, j.line, j.effective_at, j.kind, j.id, j.currency, j.rule HAVING sum(side.change) <> 0
 ), shares AS NOT MATERIALIZED (

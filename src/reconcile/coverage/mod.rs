@@ -1,10 +1,14 @@
 //! What is owed to customers, against what is held.
 
+mod kept;
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use sqlx::postgres::PgArguments;
 use sqlx::{AssertSqlSafe, PgConnection};
+
+pub(super) use kept::run;
 
 use super::queue::Outlook;
 use super::{Check, Episode};
@@ -24,9 +28,14 @@ pub struct Books<'b> {
 impl Books<'_> {
     /// A query on `lines`, and its first six parameters.
     pub fn on_lines(&self, query: &str) -> Result<(AssertSqlSafe<String>, PgArguments)> {
+        self.on_lines_of("SELECT * FROM journal WHERE client = $1", query)
+    }
+
+    fn on_lines_of(&self, postings: &str, query: &str) -> Result<(AssertSqlSafe<String>, PgArguments)> {
         let arguments =
             arguments![self.client, self.end, self.position, &self.external, Account::WALLETS, Account::UNSETTLED];
-        Ok((AssertSqlSafe(format!("{}{query}", include_str!("lines.sql"))), arguments))
+        let lines = include_str!("lines.sql");
+        Ok((AssertSqlSafe(format!("WITH postings AS ({postings}),\n{lines}{query}")), arguments))
     }
 }
 
@@ -35,13 +44,15 @@ row! {
         customer: String,
         currency: Currency,
         balance: Amount,
-        at: Time,
+        /// The time of the latest line.
+        at: Option<Time>,
     }
 }
 
 #[derive(Default)]
 pub struct Cover {
-    pub customers: Vec<Balance>,
+    /// When a customer's balance last changed.
+    pub changed: Option<Time>,
     /// One customer's debt offsets no other's balance.
     pub owed: Amount,
     pub debts: Amount,
@@ -69,18 +80,38 @@ impl Cover {
     }
 }
 
-pub async fn cover(connection: &mut PgConnection, books: &Books<'_>) -> Result<BTreeMap<Currency, Cover>> {
+/// Each customer's, from the whole journal.
+pub async fn balances(connection: &mut PgConnection, books: &Books<'_>) -> Result<Vec<Balance>> {
     let (query, arguments) = books.on_lines(
-        "SELECT customer, currency, sum(amount) AS balance, max(at) AS at FROM lines WHERE customer IS NOT NULL
-         GROUP BY 1, 2 HAVING sum(amount) <> 0 ORDER BY 1",
+        "SELECT customer, currency, sum(amount) AS balance, max(at) AS at FROM lines WHERE customer IS NOT NULL GROUP BY 1, 2 ORDER BY 1",
     )?;
+    Ok(sqlx::query_as_with(query, arguments).fetch_all(connection).await?)
+}
+
+pub async fn cover_of(
+    connection: &mut PgConnection,
+    books: &Books<'_>,
+    balances: &[Balance],
+) -> Result<BTreeMap<Currency, Cover>> {
     let mut all = holdings(connection, books).await?;
-    for it in sqlx::query_as_with::<_, Balance, _>(query, arguments).fetch_all(&mut *connection).await? {
+    for it in balances.iter().filter(|it| !it.balance.is_zero()) {
         let cover = all.entry(it.currency).or_default();
         *if it.balance.is_positive() { &mut cover.owed } else { &mut cover.debts } += it.balance.abs();
-        cover.customers.push(it);
+    }
+    for it in balances {
+        all.entry(it.currency).and_modify(|cover| cover.changed = cover.changed.max(it.at));
     }
     Ok(all)
+}
+
+/// The balances are kept for the books as they stand. Those of a past state, or without some wallets, are worked out.
+pub async fn cover(connection: &mut PgConnection, books: &Books<'_>) -> Result<BTreeMap<Currency, Cover>> {
+    let balances = if kept::speak_for(connection, books).await? {
+        kept::sums(connection, books).await?
+    } else {
+        balances(connection, books).await?
+    };
+    cover_of(connection, books, &balances).await
 }
 
 /// With nothing owed.
@@ -101,7 +132,7 @@ pub async fn holdings(connection: &mut PgConnection, books: &Books<'_>) -> Resul
 pub async fn shortfalls(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Vec<Episode>> {
     let books = Books { client: at.client, end: at.now, position: at.position, external: Vec::new() };
     let episode = |(currency, cover): (Currency, Cover)| {
-        let since = cover.customers.iter().map(|it| it.at).max().filter(|_| cover.owed.is_positive())?;
+        let since = cover.changed.filter(|_| cover.owed.is_positive())?;
         let money = Some(Money::new(-cover.surplus(), currency)).filter(|it| it.amount.is_positive())?;
         let explanation =
             format!("{} Fund the wallet. `tieout report customers` shows who is owed what.", cover.sentence(currency));

@@ -39,6 +39,7 @@ struct Terms {
     records: contract::Records,
     zone: Tz,
     spans: Spans,
+    customers_money: bool,
 }
 
 /// The zone whose days the records and the contract speak of.
@@ -56,7 +57,8 @@ pub async fn run(run: &mut Run<'_>, changes: &Changes) -> Result<()> {
         pending::add_all(run, queue).await?;
     }
     let (policy, _) = policy(run.tx, client).await?;
-    let terms = Terms { zone: zone(&policy), records: policy.records, spans: spans(run.tx, client).await? };
+    let (zone, spans) = (zone(&policy), spans(run.tx, client).await?);
+    let terms = Terms { zone, spans, records: policy.records, customers_money: policy.customers_money };
     // Every key is written first, or a page would take for open what a later page's items have paid.
     for is_indexed in [false, true] {
         for queue in queues {

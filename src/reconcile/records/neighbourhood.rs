@@ -161,6 +161,9 @@ impl<'n> Neighbourhood<'n> {
         let own = |kind, id| format!("\"check\" = 'records' AND {}", among(kind, id));
         let (kinds, ids) = columns(self.members[0].keys());
         if !ids.is_empty() {
+            if self.terms.customers_money {
+                pending::add(run, Queue::Customers, &kinds, &ids).await?;
+            }
             let arguments = arguments![client, kinds, ids];
             run.replace(&among("kind", "id"), arguments.clone(), &found.shares).await?;
             run.replace(&own("resource_kind", "resource"), arguments, &found.unrecorded).await?;

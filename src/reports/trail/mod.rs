@@ -13,11 +13,10 @@ use sqlx::Row;
 pub use line::{narrow, sections};
 
 use super::{Detail, Snapshot, Table, payment};
-use crate::books::{Entry, status_rank};
+use crate::books::{Entry, read_entry, status_rank};
 use crate::event::{StoredEvent, read_message};
 use crate::log;
 use crate::model::{Key, Kind, Time};
-use crate::projector::read_entry;
 use crate::reconcile::queue::Break;
 use crate::sources::circle::{Field, Observation, Status, Value};
 use line::{COLUMNS, Line, about, posting};

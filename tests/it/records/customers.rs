@@ -33,3 +33,32 @@ fn customers_add_up_to_the_books_and_one_s_debt_covers_no_other() {
     assert_eq!(ledger.pick("breaks", "kind amount"), ["shortfall 32.00"]);
     assert!(ledger.run("report nightly --date 2026-04-03").stdout.contains("shortfall"));
 }
+
+#[test]
+fn the_shortfall_follows_each_change_as_the_report_from_the_whole_journal_does() {
+    let ledger = Ledger::with(&[sale("p1", "100.00", "03-02", "A-1"), payout("o1", "70.00", "03-03", "bank-1")]);
+    let is_short = |then: &str, amount: &str| {
+        assert_eq!(ledger.pick(&format!("breaks --kind shortfall --as-of 2026-{then}"), "amount"), [amount]);
+        assert_eq!(ledger.pick(&format!("report coverage --to 2026-{then}"), "surplus"), [format!("-{amount}")]);
+        ledger.ok("verify");
+    };
+    ledger.adopt("customers_money = true");
+    ledger.add_records("A-1,payment,100,USD,2026-03-02,,,ann");
+    is_short("06-01", "71.00");
+
+    let mut refund = sale("r1", "20.00", "04-02", "");
+    (refund["payment"]["type"], refund["payment"]["fees"]) = ("refund".into(), usd("0.00"));
+    refund["payment"]["originalPayment"] = json!({"id": "p1", "type": "payment"});
+    ledger.import(&[refund]);
+    is_short("06-01", "71.00");
+
+    // The payment turns out to be another customer's, and its refund goes with it.
+    ledger.add_records("A-1,payment,100,USD,2026-03-02,,,bob\nP-1,payout,70,USD,2026-03-03,o1,,bob");
+    is_short("06-01", "1.00");
+    is_short("03-31", "1.00");
+
+    ledger.adopt("customers_money = false");
+    ledger.add_records("P-1,payout,70,USD,2026-03-03,o1,,ann");
+    ledger.adopt("customers_money = true");
+    is_short("06-01", "71.00");
+}
