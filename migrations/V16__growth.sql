@@ -39,3 +39,15 @@ CREATE TABLE tieout.customer_balances (
     PRIMARY KEY (customer, currency, client)
 );
 COMMENT ON TABLE tieout.customer_balances IS 'The sum of each customer''s lines, where that is not zero.';
+
+CREATE TABLE tieout.in_flight (
+    client   text COLLATE "C" NOT NULL,
+    id       text COLLATE "C" NOT NULL,
+    kind     text COLLATE "C" NOT NULL,
+    account  text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL,
+    amount   numeric NOT NULL,
+    PRIMARY KEY (id, kind, account, currency, client)
+);
+COMMENT ON TABLE tieout.in_flight IS 'The sum of each resource''s or action''s postings to an in-flight account, where that is not zero.';
+CREATE INDEX journal_of_senders ON tieout.journal (id) WHERE kind IN ('payout', 'transfer', 'action');

@@ -86,6 +86,13 @@ impl Account {
     /// The first parts of account names, in the order of a balance sheet.
     pub const ROOTS: [&str; 7] = ["assets", "liabilities", "equity", "income", "expenses", "external", "suspense"];
 
+    pub fn is_in_flight(&self) -> bool {
+        match self {
+            Self::Custom(name) => name.starts_with(Self::IN_FLIGHT),
+            fixed => matches!(fixed, Self::PayoutsInFlight | Self::TransfersInFlight),
+        }
+    }
+
     /// The wallet that it belongs to.
     pub fn wallet(&self) -> Option<&Id> {
         match self {

@@ -8,8 +8,8 @@ use foldhash::HashMap;
 
 use super::fold::Projection;
 use crate::books::{Cause, JournalRow};
-use crate::db::{Rows, row};
-use crate::model::{Account, Amount, Currency, MINUTE, Time};
+use crate::db::{Rows, arguments, row};
+use crate::model::{Account, Amount, Currency, Id, MINUTE, Time};
 
 /// What the journal's new rows add to its totals.
 #[derive(Default)]
@@ -18,6 +18,8 @@ pub struct NewTotals {
     /// Those in which each wallet has moved.
     pub currencies: HashMap<Account, BTreeSet<Currency>>,
     quarters: HashMap<Alike, Sum>,
+    /// By the kind and id of what posted it. None is zero.
+    in_flight: BTreeMap<(&'static str, Id, Account, Currency), Amount>,
 }
 
 /// What the summed postings of one total have in common.
@@ -39,8 +41,15 @@ struct Sum {
 }
 
 impl NewTotals {
-    fn add(&mut self, JournalRow { position, posting, is_summed, .. }: JournalRow, kind: &'static str) {
+    fn add(&mut self, JournalRow { position, posting, is_summed, .. }: JournalRow, kind: &'static str, id: &Id) {
         let (amount, currency, day) = (posting.money.amount, posting.money.currency, posting.at.date());
+        for (account, change) in [(&posting.debit, amount), (&posting.credit, -amount)] {
+            if account.is_in_flight() {
+                let key = (kind, id.clone(), account.clone(), currency);
+                let sum = self.in_flight.remove(&key).unwrap_or_default() + change;
+                self.in_flight.extend((!sum.is_zero()).then_some((key, sum)));
+            }
+        }
         if is_summed {
             let (quarter, rule) = (posting.at.floor(15 * MINUTE), posting.rule.into());
             let alike =
@@ -99,11 +108,25 @@ impl Projection<'_> {
                 summed: *is_summed,
             };
             rows.add(self.client, &written);
-            self.cache.totals.add(row, kind);
+            self.cache.totals.add(row, kind, &id);
         }
     }
 
-    pub(super) async fn store_totals(&mut self, NewTotals { days, quarters, .. }: &NewTotals) -> Result<()> {
+    pub(super) async fn store_totals(&mut self, NewTotals { days, quarters, in_flight, .. }: &NewTotals) -> Result<()> {
+        if !in_flight.is_empty() {
+            let add = "INSERT INTO in_flight AS held (client, kind, id, account, currency, amount)
+                       SELECT $1, * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::numeric[])
+                       ON CONFLICT (id, kind, account, currency, client) DO UPDATE SET amount = held.amount + excluded.amount";
+            let (kinds, ids): (Vec<_>, Vec<_>) = in_flight.keys().map(|(kind, id, ..)| (*kind, id.as_str())).unzip();
+            let (accounts, currencies): (Vec<_>, Vec<_>) =
+                in_flight.keys().map(|(.., account, currency)| (account.to_string(), *currency)).unzip();
+            let arguments =
+                arguments![self.client, kinds, &ids, accounts, currencies, Vec::from_iter(in_flight.values().copied())];
+            sqlx::query_with(add, arguments).execute(&mut *self.tx).await?;
+            let arrived =
+                "DELETE FROM in_flight WHERE client = $1 AND id = ANY ((SELECT $2::text[])::text[]) AND amount = 0";
+            sqlx::query_with(arrived, arguments![self.client, ids]).execute(&mut *self.tx).await?;
+        }
         if !days.is_empty() {
             sqlx::query(
                 "INSERT INTO daily_totals AS held (client, account, currency, day, change) SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])

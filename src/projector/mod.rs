@@ -52,6 +52,7 @@ const TABLES: &[(&str, &str)] = &[
     ("journal", "position, line"),
     ("daily_totals", "account, currency, day"),
     ("quarter_totals", "quarter, kind, rule"),
+    ("in_flight", "kind, id"),
     ("items", "kind, id"),
     ("irregular_instants", "at"),
     ("actions", "position"),
