@@ -150,8 +150,12 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         }
         (tabs(&visit, &name, &visit.query.without(&["items", "line"]).without(&PAGING)))
         div.row {
-            form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) (visit.field("Values in", "in", "text")) button { "Show" } }
-            form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
+            @if request.report == Named::Forecast {
+                form.row action=(visit.path) { (visit.client_field()) (visit.field("For the days after", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
+            } @else {
+                form.row action=(visit.path) { (visit.client_field()) (visit.field("A month, as closed", "month", "month")) (visit.field("Values in", "in", "text")) button { "Show" } }
+                form.row action=(visit.path) { (visit.client_field()) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
+            }
         }
         (crate::render::chart::of_report(request.report, &section.summary))
         @if is_paper {
