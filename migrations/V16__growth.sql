@@ -51,3 +51,6 @@ CREATE TABLE tieout.in_flight (
 );
 COMMENT ON TABLE tieout.in_flight IS 'The sum of each resource''s or action''s postings to an in-flight account, where that is not zero.';
 CREATE INDEX journal_of_senders ON tieout.journal (id) WHERE kind IN ('payout', 'transfer', 'action');
+
+CREATE INDEX batch_spans_in_order ON tieout.batch_spans (client, first_position);
+CREATE INDEX journal_of_settlements ON tieout.journal (client, effective_at) WHERE rule = 'settlement';

@@ -98,12 +98,18 @@ CREATE INDEX items_by_settlement ON tieout.items (client, stated) WHERE stated I
 CREATE INDEX chargebacks_by_settlement ON tieout.items (client, stated) WHERE kind = 'chargeback';
 
 CREATE TABLE tieout.irregular_instants (
-    client text COLLATE "C" NOT NULL,
-    at     timestamptz NOT NULL,
-    PRIMARY KEY (client, at)
+    client   text COLLATE "C" NOT NULL,
+    id       text COLLATE "C" NOT NULL,
+    kind     text COLLATE "C" NOT NULL,
+    at       timestamptz NOT NULL,
+    ended_at timestamptz NOT NULL,
+    position bigint NOT NULL,
+    PRIMARY KEY (id, kind, at, client)
 );
 COMMENT ON TABLE tieout.irregular_instants IS
-    'The instants at which the postings to an unsettled account are, or ever were, anything but items that never changed.';
+    'The instants at which a resource''s postings to an unsettled account are, or ever were, anything but items that never changed. From `ended_at` on, as known from `position` on, it has nothing unsettled.';
+CREATE INDEX irregular_instants_by_end ON tieout.irregular_instants (ended_at);
+CREATE INDEX irregular_instants_by_position ON tieout.irregular_instants (position);
 
 CREATE TABLE tieout.changes (
     client  text COLLATE "C" NOT NULL,

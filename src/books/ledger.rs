@@ -1,15 +1,16 @@
 //! The fold: one event at a time, what it changes in its families and appends to the journal.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use foldhash::HashSet;
 use uuid::Uuid;
 
 use super::entry::Outcome;
 use super::family::Families;
+use super::irregular::Irregulars;
 use super::rules::work_out;
 use super::{ByHand, Entry, Item, OpenBreak, Resource, Tally};
-use crate::model::{Account, Amount, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use crate::model::{Account, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
 use crate::sources::circle::{Arrival, Field, Observation};
 
 /// The event being folded.
@@ -55,8 +56,7 @@ pub struct Books {
     pub journal: Vec<JournalRow>,
     /// Breaks that have ended since then, each with the position that ended it.
     pub cleared: Vec<(Key, OpenBreak, i64)>,
-    /// The instants, since then, at which an unsettled account's postings were anything but items that never changed.
-    pub irregular: BTreeSet<Time>,
+    pub irregular: Irregulars,
     changed: HashSet<Key>,
     /// What the present event has edited.
     edits: Vec<Edit>,
@@ -257,7 +257,7 @@ impl Books {
             return;
         }
 
-        self.irregular.extend(irregular_instants(entry, &outcome));
+        self.irregular.note(key, entry, &outcome, step.position);
         let row = |posting: Posting| JournalRow {
             position: step.position,
             cause: Cause::Resource(key.clone()),
@@ -320,24 +320,4 @@ impl Books {
             }));
         }
     }
-}
-
-/// None for an ordinary payment, whose one item says all that it did to the unsettled account. Ageing
-/// need not read the postings of such a payment once it is settled.
-fn irregular_instants(old: &Entry, new: &Outcome) -> Vec<Time> {
-    let parts = |items: &[Item]| items.iter().map(|item| (item.at, item.currency, item.totals)).collect::<Vec<_>>();
-    let has_changed =
-        !old.items.is_empty() && (parts(&old.items), &old.figures.wallet) != (parts(&new.items), &new.figures.wallet);
-    let account = Account::Unsettled(new.figures.wallet.clone());
-    let mut rest: BTreeMap<_, Amount> = BTreeMap::new();
-    for posting in &new.postings {
-        if let Some(change) = posting.change_to(&account) {
-            *rest.entry((posting.at, change.currency)).or_default() += change.amount;
-        }
-    }
-    for item in &new.items {
-        *rest.entry((item.at, item.currency)).or_default() -= item.totals.net();
-    }
-    rest.retain(|_, amount| has_changed || !amount.is_zero());
-    rest.into_keys().map(|(at, _)| at).chain(old.items.iter().filter(|_| has_changed).map(|item| item.at)).collect()
 }

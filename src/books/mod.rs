@@ -7,6 +7,7 @@ mod chargebacks;
 mod credit;
 mod entry;
 mod family;
+mod irregular;
 #[cfg(test)]
 mod layout;
 mod ledger;
@@ -21,6 +22,7 @@ mod write_off;
 
 pub use entry::{ByHand, Entry, Item, OpenBreak, Remark, Totals};
 pub use family::sole;
+pub use irregular::Irregulars;
 pub use ledger::{Books, Cause, JournalRow, Opening, Step};
 pub use payments::SETTLEMENT_TOTALS;
 pub use resource::{Resource, rank as status_rank};

@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use crate::db::probe;
 use crate::event::{Digest, EventKind, Retraction, StoredEvent};
-use crate::model::refuse;
+use crate::model::{Time, refuse};
 
 /// A page of events stops at this many bytes of bodies, so that large ones cannot fill memory.
 const MAX_PAGE_BYTES: i64 = 16 << 20;
@@ -38,6 +38,19 @@ pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
         Some(unknown) => refuse!("the log has no events of the client `{unknown}`"),
         None => Ok(()),
     }
+}
+
+/// The last position up to `head` that had been recorded by then, or 0. Times never fall along a stream, so it is found by halving.
+pub async fn position_at(connection: &mut PgConnection, client: &str, head: i64, then: Time) -> Result<i64> {
+    let (mut known, mut later, mut tried) = (0, head.saturating_add(1), head);
+    while tried > known {
+        let query = "SELECT EXISTS (SELECT FROM events WHERE client = $1 AND position = $2 AND recorded_at <= $3)";
+        let is_known =
+            sqlx::query_scalar(query).bind(client).bind(tried).bind(then).fetch_one(&mut *connection).await?;
+        *if is_known { &mut known } else { &mut later } = tried;
+        tried = known + (later - known) / 2;
+    }
+    Ok(known)
 }
 
 /// The condition that an event came from Circle as it happened, and not from a file. A header is as tieout wrote it.

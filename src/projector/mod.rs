@@ -54,7 +54,7 @@ const TABLES: &[(&str, &str)] = &[
     ("quarter_totals", "quarter, kind, rule"),
     ("in_flight", "kind, id"),
     ("items", "kind, id"),
-    ("irregular_instants", "at"),
+    ("irregular_instants", "kind, id, at"),
     ("actions", "position"),
     ("hand_links", "line"),
     ("policies", "position"),
@@ -200,7 +200,7 @@ pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
 /// be nearly empty, and may then spend minutes on a page. A small sample will do.
 async fn tell_planner(connection: &mut PgConnection, new_events: i64, all_events: i64) -> Result<()> {
     const ANALYZE: &str = "DO $$ BEGIN SET LOCAL default_statistics_target = 10;
-        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, links, wires, bank_keys,
+        ANALYZE (SKIP_LOCKED) resources, items, matches, members, journal, quarter_totals, irregular_instants, links, wires, bank_keys,
             records, record_keys, record_states, record_items, fee_items, customer_lines, customer_balances; END $$";
     if new_events >= 1_000.max(all_events / 5) {
         sqlx::raw_sql(ANALYZE).execute(connection).await?;

@@ -17,7 +17,8 @@ const FOR_READERS: &str = "readings_by_message journal_of_credit resources_by_re
     resources_waiting resources_uncaptured payments_apart refunds_by_time instruments_by_time members_by_id members_by_settlement
     members_probable members_unsettled members_charged_back records_by_customer records_by_reference record_states_by_date
     record_states_missing fee_items_by_time fee_items_off wires_not_matched resources_by_destination draws_owed payments_not_by_card
-    customer_lines_by_time journal_of_senders";
+    customer_lines_by_time journal_of_senders batch_spans_in_order
+    journal_of_settlements irregular_instants_by_end irregular_instants_by_position";
 
 pub struct Shadow<'s> {
     pool: &'s PgPool,

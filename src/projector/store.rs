@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::cache::{Cache, Stored};
 use super::fold::Projection;
 use super::{columns, dirty};
-use crate::books::Entry;
+use crate::books::{Entry, Irregulars};
 use crate::db::{Rows, Values, arguments, row};
 use crate::model::{Account, Key, Kind, Time};
 use crate::reconcile::{Change, Changes, Episode, pending};
@@ -54,11 +54,7 @@ impl Projection<'_> {
             cleared.add_with(self.client, &episode, &version);
         }
         cleared.write(self.tx).await?;
-        if !cache.books.irregular.is_empty() {
-            let insert = "INSERT INTO irregular_instants (client, at) SELECT $1, unnest($2::timestamptz[]) ON CONFLICT DO NOTHING";
-            let instants: Vec<Time> = cache.books.irregular.iter().copied().collect();
-            sqlx::query(insert).bind(self.client).bind(instants).execute(&mut *self.tx).await?;
-        }
+        self.store_irregulars(&cache.books.irregular).await?;
         self.store_tallies(&cache).await?;
         self.store_totals(&cache.totals).await?;
         for (account, currency, day) in cache.totals.days.keys() {
@@ -123,6 +119,30 @@ impl Projection<'_> {
         if *self.mark > 0 && !keys.is_empty() {
             let (kinds, ids) = kinds_and_ids(keys);
             sqlx::query_with(include_str!("keep_past.sql"), arguments![self.client, kinds, ids, *self.mark])
+                .execute(&mut *self.tx)
+                .await?;
+        }
+        Ok(())
+    }
+
+    async fn store_irregulars(&mut self, Irregulars { instants, ends }: &Irregulars) -> Result<()> {
+        if !ends.is_empty() {
+            let (kinds, ids) = kinds_and_ids(&Vec::from_iter(ends.keys()));
+            let (times, positions): (Vec<Time>, Vec<i64>) = ends.values().copied().unzip();
+            let update = "UPDATE irregular_instants AS held SET ended_at = new.ended_at, position = new.position
+                FROM unnest((SELECT $2::text[]), (SELECT $3::text[]), (SELECT $4::timestamptz[]), (SELECT $5::bigint[])) AS new (kind, id, ended_at, position)
+                WHERE held.client = $1 AND held.id = new.id AND held.kind = new.kind";
+            sqlx::query_with(update, arguments![self.client, kinds, ids, times, positions])
+                .execute(&mut *self.tx)
+                .await?;
+        }
+        if !instants.is_empty() {
+            let (keys, instants): (Vec<&Key>, Vec<Time>) = instants.iter().map(|(key, at)| (key, *at)).unzip();
+            let (times, positions): (Vec<Time>, Vec<i64>) = keys.iter().map(|key| ends[*key]).unzip();
+            let (kinds, ids) = kinds_and_ids(&keys);
+            let insert = "INSERT INTO irregular_instants (client, kind, id, at, ended_at, position)
+                SELECT $1, * FROM unnest($2::text[], $3::text[], $4::timestamptz[], $5::timestamptz[], $6::bigint[]) ON CONFLICT DO NOTHING";
+            sqlx::query_with(insert, arguments![self.client, kinds, ids, instants, times, positions])
                 .execute(&mut *self.tx)
                 .await?;
         }

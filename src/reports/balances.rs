@@ -28,8 +28,10 @@ pub async fn rewind(snapshot: &mut Snapshot, known_at: KnownAt) -> Result<()> {
                 (position, Time::MAX)
             }
         };
-        let last = "SELECT position, hash FROM events WHERE client = $1 AND position <= $2 AND recorded_at <= $3 ORDER BY position DESC LIMIT 1";
-        let last = sqlx::query_as(last).bind(&head.client).bind(position).bind(recorded);
+        let position =
+            crate::log::position_at(&mut snapshot.tx, &head.client, position.min(head.position), recorded).await?;
+        let last = sqlx::query_as("SELECT position, hash FROM events WHERE client = $1 AND position = $2");
+        let last = last.bind(&head.client).bind(position);
         (head.position, head.hash) = last.fetch_optional(&mut *snapshot.tx).await?.unwrap_or((0, GENESIS));
     }
     snapshot.find_masters().await

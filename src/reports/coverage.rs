@@ -26,8 +26,13 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
         "debts",
     ]);
     let mut items = Table::new(&["client", "currency", "customer", "owed", "debts"]);
-    let balances = balances(&mut snapshot.tx, &books).await?;
-    for (currency, it) in cover_of(&mut snapshot.tx, &books, &balances).await? {
+    let (covers, balances) = if detail == Detail::Items {
+        let balances = balances(&mut snapshot.tx, &books).await?;
+        (cover_of(&mut snapshot.tx, &books, &balances).await?, balances)
+    } else {
+        (cover(&mut snapshot.tx, &books).await?, Vec::new())
+    };
+    for (currency, it) in covers {
         let surplus = it.surplus();
         summary.rows.push(cells![
             client,
@@ -40,9 +45,7 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
             surplus - it.unsettled,
             it.debts
         ]);
-        for own in
-            balances.iter().filter(|it| detail == Detail::Items && it.currency == currency && !it.balance.is_zero())
-        {
+        for own in balances.iter().filter(|it| it.currency == currency && !it.balance.is_zero()) {
             items.rows.push(cells![
                 client,
                 currency,

@@ -31,8 +31,7 @@ pub async fn differences(
     deadlines: &Deadlines,
 ) -> Result<Section> {
     let (client, position) = (period.client.as_str(), period.to.position);
-    let all = breaks::at(snapshot, client, position, deadlines, Time::now()).await?;
-    let by_id: HashMap<&str, &Break> = all.iter().map(|it| (it.id.as_str(), it)).collect();
+    let mut standing = None;
     // A line has only a date, which is Circle's.
     let start = period.from.end.plus(MICROSECOND).min(Time::start_of(period.first_day()).unwrap_or_default());
     let mut table = Table::new(&[
@@ -59,6 +58,11 @@ pub async fn differences(
             let explanation = "What the period opened with, and still differs by. An earlier start lists it, or `tieout opening` states it.".to_owned();
             parts.insert(0, Part { side: Side::Opening, day, amount: opening, explanation });
         }
+        if standing.is_none() && !(own.is_empty() && parts.is_empty()) {
+            standing = Some(breaks::at(snapshot, client, position, deadlines, Time::now()).await?);
+        }
+        let all = standing.as_deref().unwrap_or_default();
+        let by_id: HashMap<&str, &Break> = all.iter().map(|it| (it.id.as_str(), it)).collect();
         let row = |day,
                    side: Side,
                    (resource, line): (Option<&str>, Option<&str>),
@@ -97,7 +101,7 @@ pub async fn differences(
         });
         for Part { side, day, amount, explanation } in parts {
             let named = if side == Side::Unexplained {
-                accounting_for(wallet.money(amount), on_balance, &all)
+                accounting_for(wallet.money(amount), on_balance, all)
             } else {
                 String::new()
             };

@@ -41,7 +41,7 @@ const ITEMS: &str = concat!(
 
 /// Those of an earlier period that were first booked after it had closed.
 const LATE: &str = "
-    SELECT id FROM journal WHERE client = $1 AND NOT summed AND rule = 'settlement' AND effective_at <= $2 GROUP BY id HAVING min(position) > $3";
+    SELECT id FROM journal WHERE client = $1 AND rule = 'settlement' AND effective_at <= $2 GROUP BY id HAVING min(position) > $3";
 
 pub async fn settlements(snapshot: &mut Snapshot, period: &Period, detail: Detail) -> Result<Section> {
     let (client, from, to) = (&period.client, period.from.end, period.to.end);

@@ -1,6 +1,6 @@
 -- What each resource has put into an unsettled account, less what a settlement has paid out for it. An
 -- unmatched settlement takes its probable members with it, and is left with its difference.
--- $1 client, $2 end, $3 position, $4 how the accounts' names start.
+-- $1 client, $2 end, $3 position, $4 how the accounts' names start. What never ends has the latest time as its end.
 WITH settlements AS MATERIALIZED (
     -- A whole one paid for exactly its members, so the two cancel and neither need be read.
     SELECT settlement, wallet, currency, settled_at, net, first_position <= $3 AND settled_at <= $2 AS is_paid,
@@ -16,19 +16,22 @@ WITH settlements AS MATERIALIZED (
         SELECT at FROM members WHERE client = $1 AND settlement = s.settlement AND first_position <= $3 AND (at <= $2 OR s.is_paid) OFFSET 0) AS m
     WHERE NOT is_whole
     UNION
-    SELECT at FROM irregular_instants WHERE client = $1
+    SELECT at FROM irregular_instants WHERE client = $1 AND (ended_at >= $2 OR position > $3) AND at <= $2
     UNION
     SELECT effective_at FROM journal WHERE client = $1 AND kind = 'action'
+), met AS MATERIALIZED (
+    SELECT m.* FROM instants, LATERAL (
+        SELECT * FROM members WHERE client = $1 AND members.at = instants.at AND $3 BETWEEN first_position AND coalesce(last_position, $3) OFFSET 0) AS m
 ), parts AS (
     SELECT account, currency, kind, id, at, change
     FROM instants, LATERAL (SELECT * FROM journal WHERE client = $1 AND effective_at = at AND at <= $2 AND position <= $3 OFFSET 0) AS j,
          LATERAL (VALUES (debit, amount), (credit, -amount)) AS leg (account, change)
-    WHERE starts_with(account, $4)
+    -- One that has ended may share an instant with one that has not.
+    WHERE starts_with(account, $4) AND NOT EXISTS (
+        SELECT FROM irregular_instants i WHERE i.client = $1 AND (i.id, i.kind) = (j.id, j.kind) AND ended_at < $2 AND i.position <= $3 OFFSET 0)
     UNION ALL
     SELECT $4 || m.wallet, m.currency, leg.kind, leg.id, leg.at, leg.change
-    FROM instants, LATERAL (
-        SELECT * FROM members WHERE client = $1 AND members.at = instants.at AND $3 BETWEEN first_position AND coalesce(last_position, $3) OFFSET 0) AS m
-    JOIN paid ON paid.settlement = coalesce(m.settlement, m.probable),
+    FROM met m JOIN paid ON paid.settlement = coalesce(m.settlement, m.probable),
     LATERAL (VALUES (m.kind, m.id, NULL, -m.net, true), ('settlement', paid.settlement, settled_at, m.net, NOT is_whole)) AS leg (kind, id, at, change, counts)
     WHERE counts
     UNION ALL

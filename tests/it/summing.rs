@@ -84,9 +84,10 @@ fn summaries_from_the_totals_are_those_from_every_posting() {
             answers
         };
         let summed = answers();
-        // With no totals every posting is read, and with no regular settlement so is every member.
+        // With no totals every posting is read, with no regular settlement so is every member, and with no end every exception.
         ledger.tamper(
-            "UPDATE journal SET summed = false; DELETE FROM quarter_totals; UPDATE matches SET is_regular = false",
+            "UPDATE journal SET summed = false; DELETE FROM quarter_totals; UPDATE matches SET is_regular = false;
+             UPDATE irregular_instants SET ended_at = 'infinity'",
         );
         for (at, (summed, read)) in summed.iter().zip(answers()).enumerate() {
             assert!(summed.lines().count() > 1, "{:?} is empty", questions.get(at));
@@ -137,4 +138,21 @@ fn the_planner_hears_of_a_large_import_at_once() {
     let analysed =
         "sql \"SELECT last_analyze IS NOT NULL AS known FROM pg_stat_user_tables WHERE relname = 'resources'\"";
     eventually("it is analysed", || ledger.pick(analysed, "known") == ["true"]);
+}
+
+#[test]
+fn a_payment_that_settled_by_itself_is_aged_until_then_whatever_shares_its_instant() {
+    let by_wire = |id: &str, status: &str, updated: &str| {
+        let mut it = payment(id, "10.00", "2026-03-02T12:00:00Z");
+        (it["payment"]["status"], it["payment"]["updateDate"]) = (json!(status), json!(updated));
+        it["payment"]["source"] = json!({"type": "wire", "id": "their-bank"});
+        it
+    };
+    let ledger = Ledger::with(&["p1", "p2"].map(|id| by_wire(id, "confirmed", "2026-03-02T12:00:00Z")));
+    ledger.import(&[by_wire("p1", "paid", "2026-03-04T12:00:00Z")]);
+    let aged = |when: &str| ledger.pick(&format!("report ageing --items {when}"), "id");
+    assert_eq!(aged("--to 2026-03-03"), ["p1", "p2"]);
+    assert_eq!(aged("--to 2026-03-05"), ["p2"]);
+    assert_eq!(aged("--to 2026-03-05 --known-at 2"), ["p1", "p2"]);
+    assert_eq!(aged(""), ["p2"]);
 }

@@ -17,14 +17,18 @@ SELECT client, position, e.recorded_at, e.kind, e.trust, r.message_id, r.sent_at
 FROM tieout.events e JOIN tieout.readings r USING (client, position);
 
 CREATE OR REPLACE VIEW reporting.batches AS
-SELECT b.client, b.batch AS id, e.recorded_at, e.kind, e.trust, b.events, b.first_position, b.last_position, e.author, e.file, e.retracted_by
-FROM tieout.batch_spans b JOIN reporting.events e ON (e.client, e.position) = (b.client, b.first_position);
+SELECT b.client, b.batch AS id, e.recorded_at, e.kind, e.trust, b.events, b.first_position, b.last_position,
+    convert_from(e.header, 'UTF8')::json ->> 'author' AS author, convert_from(e.header, 'UTF8')::json #>> '{origin,file}' AS file, r.retracted_by
+-- Each has its event. Outer joins are left out of a query that only counts.
+FROM tieout.batch_spans b LEFT JOIN tieout.events e ON (e.client, e.position) = (b.client, b.first_position)
+    LEFT JOIN tieout.readings r ON (r.client, r.position) = (b.client, b.first_position);
 
 CREATE OR REPLACE VIEW reporting.actions AS
-SELECT a.client, a.position, e.recorded_at, a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
+SELECT a.client, a.position, (SELECT recorded_at FROM tieout.events e WHERE (e.client, e.position) = (a.client, a.position)) AS recorded_at,
+    a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
     a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position,
     a.target AS target_position, a.debited AS debit, a.credited AS credit, a.document, a.attachment
-FROM tieout.actions a JOIN tieout.events e USING (client, position)
+FROM tieout.actions a
 UNION ALL
 -- One that waited is already here, as the action that asked for it. The first release's list, without its own, stays as it was.
 SELECT client, position, recorded_at, 'retract', 'done', convert_from(header, 'UTF8')::json ->> 'author',

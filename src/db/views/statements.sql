@@ -29,9 +29,13 @@ SELECT l.client, l.id, l.account, l.from_circle, l.date, l.value_date, l.currenc
 FROM tieout.lines l;
 
 CREATE OR REPLACE VIEW reporting.statement_files AS
-SELECT f.client, f.position, f.name AS file, e.recorded_at, convert_from(e.header, 'UTF8')::json ->> 'author' AS author, e.batch,
+SELECT f.client, f.position, f.name AS file,
+       -- A join could be planned as a walk through the whole log.
+       (SELECT recorded_at FROM tieout.events e WHERE (e.client, e.position) = (f.client, f.position)) AS recorded_at,
+       (SELECT convert_from(header, 'UTF8')::json ->> 'author' FROM tieout.events e WHERE (e.client, e.position) = (f.client, f.position)) AS author,
+       (SELECT batch FROM tieout.events e WHERE (e.client, e.position) = (f.client, f.position)) AS batch,
        s.format, s.account, s.first_day, s.last_day, l.lines, l.new, l.matched, l.unmatched
-FROM tieout.statement_files f JOIN tieout.readings r USING (client, position) JOIN tieout.events e USING (client, position),
+FROM tieout.statement_files f JOIN tieout.readings r USING (client, position),
 LATERAL (
     SELECT string_agg(DISTINCT format, ' ') AS format, left(string_agg(DISTINCT nullif(account, ''), ', '), 200) AS account,
            min(first_day) AS first_day, max(last_day) AS last_day

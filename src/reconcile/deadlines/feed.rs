@@ -34,17 +34,13 @@ async fn unsubscribed(connection: &mut PgConnection, client: &str, now: Time) ->
 pub async fn silence(connection: &mut PgConnection, at: &Outlook<'_>) -> Result<Option<Episode>> {
     let Outlook { client, position, now, .. } = *at;
     let live = concat!(
-        "SELECT recorded_at FROM events WHERE client = $1 AND recorded_at <= $2 AND position <= $4 AND ",
+        "SELECT recorded_at FROM events WHERE client = $1 AND position <= $2 AND ",
         crate::log::heard!(),
         " ORDER BY position DESC LIMIT $3"
     );
-    let heard: Vec<Time> = sqlx::query_scalar(live)
-        .bind(client)
-        .bind(now)
-        .bind(USUAL_SAMPLE)
-        .bind(position)
-        .fetch_all(&mut *connection)
-        .await?;
+    let position = crate::log::position_at(connection, client, position, now).await?;
+    let heard = sqlx::query_scalar(live).bind(client).bind(position).bind(USUAL_SAMPLE);
+    let heard: Vec<Time> = heard.fetch_all(&mut *connection).await?;
     let (Some(last), Some(first), false) = (heard.first(), heard.last(), client == NO_CLIENT) else {
         return Ok(None);
     };

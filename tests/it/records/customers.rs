@@ -35,7 +35,7 @@ fn customers_add_up_to_the_books_and_one_s_debt_covers_no_other() {
 }
 
 #[test]
-fn the_shortfall_follows_each_change_as_the_report_from_the_whole_journal_does() {
+fn the_shortfall_follows_each_change_to_a_payment_a_refund_or_a_record() {
     let ledger = Ledger::with(&[sale("p1", "100.00", "03-02", "A-1"), payout("o1", "70.00", "03-03", "bank-1")]);
     let is_short = |then: &str, amount: &str| {
         assert_eq!(ledger.pick(&format!("breaks --kind shortfall --as-of 2026-{then}"), "amount"), [amount]);

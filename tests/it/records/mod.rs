@@ -8,7 +8,7 @@ mod matching;
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
-use tieout::internals::{Company, Order, Plan};
+use tieout::internals::{Amount, Company, Order, Plan};
 
 use crate::harness::{CLIENT, Ledger, amount, text, usd};
 
@@ -58,7 +58,7 @@ fn every_planted_fault_is_found_with_no_wrong_link_and_no_other_break() {
         let (own, ledger) = (company.faulty_records(), Ledger::new());
         assert!(own.expected.len() >= 8 + usize::from(one_price.is_some()), "{:?}", own.expected);
         ledger.write("own.csv", own.csv());
-        ledger.write("policy.toml", own.contract());
+        ledger.write("policy.toml", format!("customers_money = true\n{}", own.contract()));
         let late = company.notices.split_off(company.notices.len() / 2);
         ledger.import_company(&company, Order::Shuffled(seed));
         ledger.ok("records import own.csv");
@@ -66,7 +66,8 @@ fn every_planted_fault_is_found_with_no_wrong_link_and_no_other_break() {
         company.notices = late;
         ledger.import_company(&company, Order::Shuffled(seed));
 
-        let breaks = ledger.rows(&format!("breaks --as-of {}", company.plan.end()));
+        let mut breaks = ledger.rows(&format!("breaks --as-of {}", company.plan.end()));
+        breaks.retain(|it| it["kind"] != "shortfall");
         let (mut found, mut expected) =
             (Vec::from_iter(breaks.iter().map(|it| (text(&it["kind"]), amount(&it["amount"])))), own.expected.clone());
         found.sort();
@@ -77,6 +78,14 @@ fn every_planted_fault_is_found_with_no_wrong_link_and_no_other_break() {
             BTreeSet::from_iter(links.map(|it| (text(&it["evidence"]).to_owned(), text(&it["resource"]).to_owned())));
         assert_eq!(links, own.true_links(), "seed {seed}");
         ledger.ok("report customers");
+        // The summary comes from the kept balances, and the items from the whole journal.
+        for end in [company.plan.end().date(), company.plan.start + chrono::Days::new(20)] {
+            let [kept, whole] = ["", " --items"].map(|items| {
+                let rows = ledger.rows(&format!("report coverage --to {end}{items}"));
+                ["owed", "debts"].map(|column| rows.iter().map(|row| amount(&row[column])).sum::<Amount>())
+            });
+            assert!(kept == whole && kept[0].is_positive(), "seed {seed}: {kept:?} {whole:?}");
+        }
         ledger.ok("verify");
     }
 }
