@@ -166,7 +166,7 @@ impl<'g> Grid<'g> {
                     @if more > 0 { tr { td.quiet colspan=(shown.len()) { (more) " more rows are in the workbook and the CSV files. They count in any totals." } } }
                 }
                 @if !totals.is_empty() {
-                    tfoot { @for row in &totals { tr { @for &(at, number) in &shown { td.n[number] data-label=[number.then(|| heading(&table.columns[at]))] { (row[at].for_people(self.zone)) } } } } }
+                    tfoot { @for row in &totals { tr { @for &(at, number) in &shown { td.n[number] data-label=[number.then(|| heading(&table.columns[at]))] { (figure(&row[at], self.zone)) } } } } }
                 }
             } }
         })
@@ -199,13 +199,22 @@ impl<'g> Grid<'g> {
                 html! { span.id title=(text) { (text) } }
             }
             (Cell::Amount(amount), _) if amount.is_zero() => html! { span.quiet { (text) } },
-            (Cell::Amount(amount), _) if amount.scale() > 6 => {
-                let (head, tail) = text.split_at(text.len() + 4 - amount.scale() as usize);
-                html! { (head) span.tail { (tail) } }
-            }
+            (Cell::Amount(_), _) => figure(&row[at], self.zone),
             (Cell::Time(_), _) => html! { (text.get(..16).unwrap_or(&text)) },
             _ => html! { (text) },
         };
         html! { @if let Some(href) = (self.links)(row, column) { a href=(href) { (content) } } @else { (content) } }
+    }
+}
+
+/// A coin's many decimals are all there, but in small type past the fourth.
+fn figure(cell: &Cell, zone: Tz) -> Markup {
+    let text = cell.for_people(zone);
+    match cell {
+        Cell::Amount(amount) if amount.scale() > 6 => {
+            let (head, tail) = text.split_at(text.len() + 4 - amount.scale() as usize);
+            html! { (head) span.tail { (tail) } }
+        }
+        _ => html! { (text) },
     }
 }

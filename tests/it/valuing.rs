@@ -281,4 +281,7 @@ fn the_mapping_is_kept_in_the_policy_and_the_general_ledger_is_tied_to() {
         (ran.code, rows.join("; ").as_str()),
         (1, "100 1275.00 0.00 ties; Clearing -1340.00 40.00 differs; FX 65.00 -65.00 missing")
     );
+    ledger.write("accounts.toml", "[accounts]\nassets = 'Cash at Circle'\nexternal = 'Other'\nincome = 'Other'\n");
+    ledger.write("tb.csv", "Account,Balance\nCash\u{a0}at  circle,1275.00\nOther,-1275.00\n");
+    ledger.ok("report gl-tie-out tb.csv --month 2026-03 --mapping accounts.toml");
 }

@@ -37,7 +37,7 @@ pub async fn gl_tie_out(
         let is_it = |given: &String| {
             let code =
                 given.strip_suffix(')').and_then(|it| it.rsplit_once(" (")).into_iter().chain(given.split_once(" - "));
-            code.flat_map(|(a, b)| [a, b]).chain([given.as_str()]).any(|it| it.to_lowercase() == name.to_lowercase())
+            code.flat_map(|(a, b)| [a, b]).chain([given.as_str()]).any(|it| words(it).eq(words(&name)))
         };
         let ledger = theirs.iter().filter(|it| it.names.iter().any(is_it)).map(|it| it.amount).reduce(|a, b| a + b);
         let state = match ledger {
@@ -58,4 +58,9 @@ pub async fn gl_tie_out(
     }
     let (name, title, empty) = ("gl-tie-out", "Against the general ledger", "No mapped account has a balance.");
     Ok(Section { name, title, empty, summary, ..Section::default() })
+}
+
+/// A report copied from a page has no-break spaces between them.
+fn words(name: &str) -> impl Iterator<Item = String> {
+    name.split_whitespace().map(str::to_lowercase)
 }
