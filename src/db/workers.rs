@@ -18,9 +18,10 @@ pub(super) async fn tune(connection: &mut PgConnection) -> Result<()> {
     // Shards are also made without their columns' hints to the planner.
     let failed = sqlx::query_scalar(
         "SELECT result FROM run_command_on_workers($1) WHERE NOT success
-         UNION ALL SELECT result FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, LATERAL run_command_on_shards(
-            c.oid, format('ALTER TABLE %%s ALTER %I SET (%s)', attname, array_to_string(attoptions, ', ')))
-         WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r' AND attoptions IS NOT NULL AND NOT success",
+         UNION ALL SELECT result FROM pg_class c JOIN pg_attribute ON attrelid = c.oid,
+            LATERAL (SELECT hint FROM unnest(attoptions) hint WHERE starts_with(hint, 'n_distinct')) hints,
+            LATERAL run_command_on_shards(c.oid, format('ALTER TABLE %%s ALTER %I SET (%s)', attname, hint))
+         WHERE relnamespace = 'tieout'::regnamespace AND relkind = 'r' AND NOT success",
     );
     let failed: Vec<String> = failed.bind(here).fetch_all(&mut *connection).await?;
     if let Some(why) = failed.first() {
