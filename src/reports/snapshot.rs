@@ -50,7 +50,7 @@ impl Snapshot {
 
     /// Refuses a client that is not in the log. Until something has come, any may be the right one.
     pub async fn check_named(&mut self, clients: &[String]) -> Result<()> {
-        let has_come = sqlx::query_scalar("SELECT EXISTS (SELECT FROM streams WHERE client <> $1)").bind(NO_CLIENT);
+        let has_come = sqlx::query_scalar("SELECT EXISTS (SELECT 1 FROM streams WHERE client <> $1)").bind(NO_CLIENT);
         if self.heads.len() < clients.len() && has_come.fetch_one(&mut *self.tx).await? {
             log::check_named(clients, &self.heads)?;
         }

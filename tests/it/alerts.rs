@@ -102,8 +102,8 @@ impl Watched {
 
     /// Waits until the servers have looked at the whole log, and sent all that they found.
     fn rest(&self) {
-        let busy = "SELECT FROM tieout.alert_cursors c JOIN tieout.streams s USING (client) WHERE c.position < s.position OR rules IS NULL \
-                    UNION ALL SELECT FROM reporting.alerts WHERE message IS NULL UNION ALL SELECT FROM reporting.alert_sends WHERE state <> 'sent'";
+        let busy = "SELECT 1 FROM tieout.alert_cursors c JOIN tieout.streams s USING (client) WHERE c.position < s.position OR rules IS NULL \
+                    UNION ALL SELECT 1 FROM reporting.alerts WHERE message IS NULL UNION ALL SELECT 1 FROM reporting.alert_sends WHERE state <> 'sent'";
         self.wait("the alerts are at rest", &format!("NOT EXISTS ({busy})"));
     }
 
@@ -206,7 +206,7 @@ fn each_kind_is_told_once_by_two_servers_and_leads_to_its_page() {
     let cancelled = crate::sns_mock::confirmation("UnsubscribeConfirmation", crate::sns_mock::TOPIC);
     assert!(deliver(&ledger.runtime, &other, cancelled).starts_with("200"));
     ledger.sql("DELETE FROM queue_stamps").unwrap();
-    it.wait("the feed is silent", "EXISTS (SELECT FROM reporting.alerts WHERE kind = 'feed_silent')");
+    it.wait("the feed is silent", "EXISTS (SELECT 1 FROM reporting.alerts WHERE kind = 'feed_silent')");
     let more = it.told();
     assert_eq!(
         pick(&more, "kind amount"),
@@ -292,14 +292,14 @@ fn a_burst_is_one_digest_without_what_mended_itself_and_is_tried_until_it_is_tak
     let (server, now) = (it.serve(""), ago(0));
     it.readers.is_down.store(true, SeqCst);
     it.deliver(&server, &[orphan("early", "5.00", &now)]);
-    it.wait("the break waits", "EXISTS (SELECT FROM reporting.alerts)");
+    it.wait("the break waits", "EXISTS (SELECT 1 FROM reporting.alerts)");
     it.deliver(&server, &[payment("of-early", "5.00", &now)]);
     it.deliver(
         &server,
         &Vec::from_iter((1..=30).map(|n| payout(&format!("<!o{n}>"), &format!("{n}.00"), &format!("bank-{n}"), &now))),
     );
     it.wait("all wait", "(SELECT count(*) = 30 AND bool_and(kind = 'new_destination') FROM reporting.alerts)");
-    it.ledger.sql("UPDATE alerts SET raised_at = raised_at - interval '1 minute'").unwrap();
+    it.ledger.sql("UPDATE alerts SET raised_at = now() - interval '1 minute'").unwrap();
     it.wait("each channel has failed", "(SELECT count(*) = 3 FROM reporting.alert_sends WHERE state = 'failing')");
     assert!(it.ledger.rows("list report-sends").is_empty());
     drop(server);

@@ -3,7 +3,7 @@
 -- The postings of refunds, of chargebacks, and of the sales that were not by card. All sales together come from the journal's
 -- totals. One that takes another back, for a failure or a correction, counts as minus one.
 CREATE OR REPLACE VIEW tieout.dispute_postings AS
-SELECT client, position, effective_at, part, kind, id, currency, sign AS count, sign * amount AS amount FROM (
+WITH parts AS (
     SELECT j.*, 'refund' AS part FROM tieout.journal j WHERE rule = 'refund'
     UNION ALL
     -- It counts when it is first taken, and not again after a reversal.
@@ -14,7 +14,10 @@ SELECT client, position, effective_at, part, kind, id, currency, sign AS count, 
     SELECT j.*, 'other_sale' FROM tieout.journal j JOIN tieout.resources r USING (client, id, kind)
     WHERE rule = 'sale' AND r.kind = 'payment'
         AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL)
-) AS parts, LATERAL (SELECT CASE WHEN credit = 'income:payments' OR debit IN ('income:refunds', 'income:chargebacks') THEN 1 ELSE -1 END) AS side (sign);
+)
+SELECT client, position, effective_at, part, kind, id, currency, sign AS count, sign * amount AS amount FROM (
+    SELECT *, CASE WHEN credit = 'income:payments' OR debit IN ('income:refunds', 'income:chargebacks') THEN 1 ELSE -1 END AS sign FROM parts
+) AS signed;
 
 CREATE OR REPLACE VIEW reporting.disputes AS
 SELECT client, month, currency,
@@ -36,6 +39,6 @@ FROM (
         SELECT client, quarter, rule, currency, postings, amount FROM tieout.quarter_totals WHERE rule = 'sale'
         UNION ALL
         SELECT client, effective_at, rule, currency, sign, sign * amount
-        FROM tieout.journal, LATERAL (SELECT CASE credit WHEN 'income:payments' THEN 1 ELSE -1 END) AS side (sign) WHERE NOT summed AND rule = 'sale'
+        FROM (SELECT *, CASE credit WHEN 'income:payments' THEN 1 ELSE -1 END AS sign FROM tieout.journal) AS signed WHERE NOT summed AND rule = 'sale'
     ) AS parts GROUP BY 1, 2, 3
 ) AS months WHERE (payments, sales, refunds, refunded, chargebacks, charged_back) <> (0, 0, 0, 0, 0, 0);

@@ -64,7 +64,7 @@ fn an_erasure_reaches_a_name_in_every_kind_of_file() {
     assert_eq!(ledger.pick("erase 'Example Hosting' --reason asked", "bodies left"), ["3 0"]);
     assert_eq!(ledger.pick("list statement-lines", "text").iter().filter(|text| text.contains("[erased]")).count(), 3);
     assert_eq!(ledger.pick("list statement-lines", "id date amount"), before);
-    let left = "SELECT 1 / (1 - count(*)::int) FROM (SELECT FROM tieout.events WHERE encode(body, 'escape') ~* 'example|xl/work' LIMIT 1) AS named";
+    let left = "SELECT 1 / (1 - count(*)::int) FROM (SELECT 1 FROM tieout.events WHERE encode(body, 'escape') ~* 'example|xl/work' LIMIT 1) AS named";
     ledger.sql(left).unwrap();
     assert_eq!(ledger.pick("statement import b.csv", "outcome"), ["repeated"]);
     ledger.ok("verify");
