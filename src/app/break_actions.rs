@@ -139,6 +139,10 @@ impl Scope<'_> {
 
     /// The account that a break's money stands in, and the loss, if its kind tells.
     async fn own_account(&mut self, it: &Break, money: Money) -> Result<Option<(Account, Money)>> {
+        // The node holds this much more than the books explain.
+        if it.kind == BreakKind::ChainBalance {
+            return Ok(Some((Account::Chain(it.resource.as_str().into()), -money)));
+        }
         if it.is_from(&crate::reconcile::checks::bank::CHECK) {
             let in_transit = "SELECT account FROM journal, LATERAL (VALUES (debit), (credit)) AS side (account)
                               WHERE client = $1 AND id = $2 AND rule IN ('own_wire', 'bank_line') AND starts_with(account, $3)

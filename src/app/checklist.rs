@@ -11,7 +11,7 @@ use crate::model::{Amount, BreakState, Currency, DAY, Moment, Month, Refusal, Ti
 use crate::reconcile::queue::Break;
 use crate::reports::period::{self, Period};
 use crate::reports::reconciliation::{self, Finding, Paper};
-use crate::reports::{Cell, Layout, Snapshot, Table, breaks, cells, nightly, tie_out};
+use crate::reports::{Layout, Snapshot, Table, breaks, cells, nightly, tie_out};
 
 /// A settlement pays for up to ten days before it, so a break that soon after a month may be about it.
 const REACH: i64 = 10 * DAY;
@@ -168,12 +168,10 @@ impl Checklist {
         let mut table = Table::new(&["check", "subject", "result", "currency", "amount", "detail"]);
         let none =
             |check: &str, detail: &str| cells![check, None::<&str>, "none", None::<&str>, None::<Amount>, detail];
-        for it in self
-            .paper
-            .accounts
-            .iter()
-            .filter(|it| it.is_wallet() || it.outside.is_some() || it.result == Finding::Differs)
-        {
+        for it in self.paper.accounts.iter().filter(|it| {
+            let is_own_wallet = it.account.starts_with(crate::model::Account::CHAIN);
+            it.is_wallet() || is_own_wallet || it.outside.is_some() || it.result == Finding::Differs
+        }) {
             let check = if it.is_wallet() { "wallet" } else { "account" };
             table.rows.push(cells![
                 check,
@@ -219,14 +217,7 @@ impl Checklist {
 
     /// The table's rows, for an answer whose own rows are something else.
     pub fn json(&self) -> serde_json::Value {
-        let table = self.table();
-        let value = |cell: &Cell| match cell {
-            Cell::Amount(amount) => amount.to_string().into(),
-            other => serde_json::Value::from(other.text()),
-        };
-        let object =
-            |row: &Vec<Cell>| serde_json::Value::from_iter(table.columns.iter().cloned().zip(row.iter().map(value)));
-        table.rows.iter().map(object).collect()
+        self.table().objects().into()
     }
 
     /// Its key has the position, so that a month which was reopened can close again.

@@ -5,6 +5,7 @@ use anyhow::{Context, Result, bail};
 use super::actions::{AllRefused, Scope};
 use crate::db::{arguments, row};
 use crate::event::{Act, ItemRef};
+use crate::model::chain;
 use crate::model::{Amount, Currency, MASTER, Money, invalid, refuse, require};
 use crate::reconcile::{self, checks::bank};
 
@@ -34,6 +35,17 @@ row! {
     }
 }
 
+row! {
+    struct OnChain {
+        client: String,
+        id: String,
+        currency: Currency,
+        amount: Amount,
+        matched: Option<String>,
+        suggested: Option<String>,
+    }
+}
+
 impl Scope<'_> {
     pub(super) async fn place(&mut self, name: &str, ids: &[String], matched: bool) -> Result<Vec<(String, Act)>> {
         require!(ids.len() <= MAX_IDS, "at most {MAX_IDS} ids can be placed at once");
@@ -43,6 +55,11 @@ impl Scope<'_> {
              UNION SELECT client, NULL, NULL, NULL FROM breaks WHERE client = ANY ($1) AND resource = $2 AND kind = 'stale_match' AND last_position IS NULL",
         );
         let found: Vec<Target> = found.bind(self.clients).bind(name).fetch_all(&mut *self.snapshot.tx).await?;
+        if found.is_empty()
+            && let Some(act) = self.link_transfer(name, ids, matched).await?
+        {
+            return Ok(vec![act]);
+        }
         if found.is_empty()
             && let Some((client, link)) =
                 crate::intake::record_links::link(&mut self.snapshot.tx, self.clients, name, ids, matched).await?
@@ -59,6 +76,60 @@ impl Scope<'_> {
             None => Act::MatchLine { line: name.to_owned(), item: None, more: Vec::new(), difference: None },
         };
         Ok(vec![(target.client, act)])
+    }
+
+    /// Links a transfer on a chain to its recovery, or takes that back. The transfer is named by its id, or by its hash.
+    async fn link_transfer(&mut self, name: &str, ids: &[String], matched: bool) -> Result<Option<(String, Act)>> {
+        let Some(hash) = chain::hash(chain::hash_in(name).unwrap_or(name)) else { return Ok(None) };
+        let tx = &mut *self.snapshot.tx;
+        let found = "SELECT client, id, currency, amount, matched, suggested FROM reporting.chain_transfers
+                     WHERE client = ANY ($1) AND transaction_hash = $2 AND (id = $3 OR NOT $4)";
+        let arguments = arguments![self.clients, hash.as_str(), name, chain::hash_in(name).is_some()];
+        let mut found: Vec<OnChain> = sqlx::query_as_with(found, arguments).fetch_all(&mut *tx).await?;
+        if found.len() > 1 {
+            found.retain(|it| it.matched.is_none() == matched);
+            require!(
+                found.len() == 1,
+                "that transaction has several transfers; give one's id, as `tieout show {hash}` has it"
+            );
+        }
+        let Some(OnChain { client, id: line, currency, amount, matched: confirmed, suggested }) = found.pop() else {
+            return Ok(None);
+        };
+        if !matched {
+            let is_by_hand = sqlx::query_scalar(
+                "SELECT EXISTS (SELECT FROM hand_links WHERE client = $1 AND line = $2 AND id IS NOT NULL)",
+            );
+            require!(
+                is_by_hand.bind(&client).bind(&line).fetch_one(tx).await?,
+                "nobody has matched the transfer {line} by hand"
+            );
+            return Ok(Some((client, Act::MatchLine { line, item: None, more: Vec::new(), difference: None })));
+        }
+        require!(ids.len() <= 1, "a transfer is the money of one item");
+        require!(confirmed.is_none(), "the transfer {line} already confirms {}", confirmed.unwrap_or_default());
+        let id = ids.first().cloned().or(suggested);
+        let id = id.with_context(|| {
+            invalid!("nothing is suggested for the transfer {line}; give Circle's id for its recovery")
+        })?;
+        let item = "SELECT kind, coalesce(chain_amount, amount), coalesce(chain_currency, currency),
+                        EXISTS (SELECT FROM links WHERE client = $1 AND resource = $2 AND \"check\" = 'chain' AND state = 'matched'
+                                AND last_position IS NULL)
+                    FROM resources WHERE client = $1 AND id = $2 AND booked > 0
+                        AND (kind = 'payment' AND chain_amount IS NOT NULL OR kind = 'transfer' AND to_wallet IS NOT NULL)";
+        let item: Option<(String, Amount, Currency, bool)> =
+            sqlx::query_as_with(item, arguments![&client, &id]).fetch_optional(tx).await?;
+        let Some((kind, credited, of, is_confirmed)) = item else {
+            refuse!("`{id}` is not a crypto payment or a transfer that Circle credited")
+        };
+        let (credited, moved) = (Money::new(credited, of), Money::new(amount, currency));
+        require!(!is_confirmed, "{id} is already confirmed by another transfer");
+        require!(
+            credited == moved,
+            "{id} is for {credited}, and the transfer is of {moved}; accept its break instead, with the reason"
+        );
+        let item = Some(ItemRef { kind, id: id.into() });
+        Ok(Some((client, Act::MatchLine { line, item, more: Vec::new(), difference: None })))
     }
 
     /// With no ids, it confirms what is suggested for the line.

@@ -29,6 +29,7 @@ pub mod send;
 mod statements;
 mod text;
 pub mod tokens;
+mod wallet_files;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -55,6 +56,8 @@ pub struct App {
     pub turns: Arc<std::sync::Mutex<BTreeMap<String, Arc<tokio::sync::Mutex<()>>>>>,
     /// Whether its threads also answer webhooks.
     pub is_serving: bool,
+    /// Whether chains' codes stand for their test networks.
+    pub is_sandbox: bool,
     /// Set if the database is one.
     pub replica: Option<Arc<replica::Replica>>,
 }

@@ -58,6 +58,14 @@ row! {
 impl App {
     pub(super) async fn import_statement(&self, upload: Upload<'_>, progress: Progress<'_>) -> Result<Outcome> {
         let Upload { client, name, file, layout, source } = upload;
+        let headings = crate::sources::table::Row::of(
+            1,
+            crate::sources::table::headings(&file[..file.len().min(4 << 10)], layout),
+        );
+        if crate::sources::chain::explorer::is_export(&headings) {
+            let cause = "it is a block explorer's export, and no bank's statement; add it with `tieout chain import`";
+            return Err(crate::sources::table::TableError::File(cause.to_owned()).into());
+        }
         let import = StatementImport { client, options: layout.clone() };
         let clients = [client.to_owned()];
         let is_preview = source.is_none();

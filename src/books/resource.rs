@@ -110,7 +110,12 @@ pub fn rank(kind: Kind, status: &Status) -> Option<i64> {
         Kind::Recipient => &[&[Pending], &[Inactive], &[Active], &[Denied]],
         Kind::Entity => &[&[Pending], &[Accepted], &[Rejected]],
         // No rule reads the status of these.
-        Kind::Settlement | Kind::CreditFee | Kind::CreditLine | Kind::Approval | Kind::Message => return Some(1),
+        Kind::Settlement
+        | Kind::CreditFee
+        | Kind::CreditLine
+        | Kind::Approval
+        | Kind::Message
+        | Kind::ChainTransfer => return Some(1),
     };
     ladder.iter().zip(1..).find(|(rung, _)| rung.contains(status)).map(|(_, rank)| rank)
 }

@@ -66,7 +66,7 @@ pub fn work_out(families: &Families, key: &Key) -> Outcome {
         Kind::Repayment => credit::repayment(it, &mut out),
         Kind::Message => unreadable(it, &mut out),
         Kind::Card | Kind::WireAccount | Kind::AchAccount | Kind::Recipient | Kind::Entity => {}
-        Kind::CreditLine | Kind::Approval => {}
+        Kind::CreditLine | Kind::Approval | Kind::ChainTransfer => {}
     }
     check_statuses(it, &mut out);
     check_agreement(it, &mut out);

@@ -14,11 +14,13 @@ use crate::app::files::Upload;
 use crate::db::{Database, Location};
 use crate::event::{NO_CLIENT, Source, Trust};
 use crate::intake::actions::Actor;
+use crate::intake::chain::Endpoint;
 use crate::log;
 use crate::model::{FileKind, FileLayout, Time};
 use crate::render::Format;
 use crate::reports::period::Cut;
 use crate::reports::verdict;
+use crate::sim::EvmNode;
 use crate::sim::{Company, CutOff, Order, Plan};
 use crate::{app::tokens, web};
 
@@ -96,6 +98,7 @@ impl Demo {
         eprintln!("\nTo look around the demo's ledger:\n  {flag}");
         for command in [
             "list settlements",
+            "list on-chain",
             "report differences",
             "balances --in EUR",
             "report customers",
@@ -120,7 +123,7 @@ async fn print_verdict(context: &Context<'_>) -> Result<()> {
     let (mut snapshot, head) = context.app.snapshot_at(&plan().id("client", 0), None, SILENT).await?;
     let cut = Cut::at(&mut snapshot, &head.client, Time::MAX, head.position).await?;
     let standing = verdict::standing(&mut snapshot, &head.client, &cut).await?;
-    println!("{}.", verdict::verdict(&standing.ties).1);
+    println!("{}.", verdict::verdict(&standing.ties, &standing.own_wallets).1);
     standing.causes.iter().for_each(|cause| println!("  - {}", cause.explanation));
     println!("{}\n", standing.notes.join("\n"));
     Ok(())
@@ -154,11 +157,15 @@ async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
 
 async fn load(context: &Context<'_>) -> Result<()> {
     let mut company = Company::generate(plan());
-    let (mut problems, own) = (company.plant_problems(), company.faulty_records());
+    let mut problems = company.plant_problems();
+    let own = company.faulty_records();
+    let chain = company.on_chain(true, true);
     problems.extend([
         "orders that were never paid, paid twice, short, over, though cancelled, and in the wrong currency",
         "a payment with no order, and a payout that nobody ordered",
         "wire fees above the contract's",
+        "crypto payments, a refund and a payout that the chain contradicts, and money that Circle never credited",
+        "a transfer to an address that only looks like the company's own wallet",
     ]);
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("demo.jsonl");
@@ -180,7 +187,7 @@ async fn load(context: &Context<'_>) -> Result<()> {
     add(FileKind::Statements, "circle.xml", company.circle_statements(true), &of_main).await?;
     let actor = Actor {
         author: author.clone(),
-        reason: "The company's own bank account, its contract and its credit line".to_owned(),
+        reason: "The company's own bank account, its wallet, its contract and its credit line".to_owned(),
         request: None,
     };
     context
@@ -190,10 +197,11 @@ async fn load(context: &Context<'_>) -> Result<()> {
             actor,
             Request::Policy {
                 policy: format!(
-                    "master_wallet = \"{}\"\ncustomers_money = true\n{}{}{CREDIT_LINE}",
+                    "master_wallet = \"{}\"\ncustomers_money = true\n{}{}{CREDIT_LINE}{}",
                     crate::sim::WALLET,
                     company.policy(),
-                    own.contract()
+                    own.contract(),
+                    chain.policy
                 ),
                 version: None,
             },
@@ -209,9 +217,28 @@ async fn load(context: &Context<'_>) -> Result<()> {
         .collect();
     let rates = format!("date,from,to,rate\n{rates}");
     add(FileKind::Rates, "made-up-rates.csv", rates, &FileLayout::default()).await?;
+    read_chain(context, client, chain.node).await?;
     eprintln!(
-        "Imported its bank's statement, Circle's, its own orders and payout instructions, and made-up exchange rates."
+        "Imported its bank's statement, Circle's, its own orders and payout instructions, made-up exchange rates and a made-up chain."
     );
     eprintln!("Planted for tieout to find:\n  - {}\n", problems.join("\n  - "));
     Ok(())
+}
+
+/// The made-up node answers on loopback for as long as the sync takes.
+async fn read_chain(context: &Context<'_>, client: &str, node: EvmNode) -> Result<()> {
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let nodes =
+        [("ETH".into(), Endpoint::new("the demo's node", &format!("http://{}", listener.local_addr()?))?)].into();
+    let node = std::sync::Arc::new(node);
+    let answer =
+        move |body: String| async move { node.answer(&serde_json::from_str(&body).unwrap_or_default()).to_string() };
+    let server =
+        tokio::spawn(web::listen(listener, None, axum::Router::new().fallback(answer), std::future::pending()));
+    let synced = context.chain_sync(client).run(&nodes).await;
+    server.abort();
+    match synced?.into_iter().flatten().find_map(|it| it.failure) {
+        Some(failure) => anyhow::bail!("the demo's chain could not be read: {failure}"),
+        None => Ok(()),
+    }
 }

@@ -18,8 +18,12 @@ pub struct Doctor {
 
 impl Doctor {
     pub async fn run(&self, settings: &Settings) -> Result<Status> {
-        let mut checks = doctor::database::check(&settings.location, &settings.clients, settings.environment()).await;
+        let nodes = settings.nodes()?;
+        let mut policies = Vec::new();
+        let mut checks =
+            doctor::database::check(&settings.location, &settings.clients, settings.environment(), &mut policies).await;
         checks.append(&mut doctor::circle::check(Circle::from_environment(&settings.circle_url)).await);
+        checks.append(&mut doctor::nodes::check(&nodes, &policies, settings.sandbox).await);
         checks.push(doctor::mail::check(self.readers.channels(&settings.report)).await);
 
         let problems = checks.iter().filter(|check| check.outcome == Outcome::Problem).count();

@@ -32,7 +32,7 @@ macro_rules! kinds {
         }
     )+};
 }
-kinds!(Statements, Records, Rates, TrialBalance);
+kinds!(Statements, Records, Rates, TrialBalance, Wallets);
 
 /// `--layout`, `--save-layout`, and a flag for each choice that the kind of file has.
 pub struct ReadingFlags<K>(pub Box<Reading>, PhantomData<K>);

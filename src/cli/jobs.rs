@@ -12,6 +12,7 @@ use crate::app::alerts::Alerts;
 use crate::app::inbox::Inbox;
 use crate::app::schedule::Schedule;
 use crate::app::{self, App, SILENT};
+use crate::intake::chain::{ChainSync, Nodes};
 use crate::intake::sync::{Circle, Outcome, Synced};
 use crate::model::Time;
 use crate::projector;
@@ -38,6 +39,8 @@ const INBOX_PAUSE: Duration = Duration::from_secs(1);
 const INBOX_RETRY: Duration = Duration::from_secs(15);
 /// Two for the turns of the inbox and of an import, one for the import, and two to book it.
 const INBOX_CONNECTIONS: u32 = 5;
+/// One for the sync, and two to book what it reads.
+const CHAIN_CONNECTIONS: u32 = 3;
 const DATABASE_RETRY: Duration = Duration::from_secs(3);
 
 pub async fn report(service: &Service, schedule: &Schedule) {
@@ -230,6 +233,41 @@ pub async fn sync(context: &Context<'_>, service: &Service, circle: Option<Circl
             }
         };
         service.metrics.sync(outcome);
+        sleep(every).await;
+    }
+}
+
+/// On a thread of its own, since it books what it reads.
+pub async fn sync_chains(context: &Context<'_>, service: &Service, nodes: Nodes, every: Duration) {
+    if nodes.is_empty() {
+        return std::future::pending().await;
+    }
+    let pool = crate::db::pool(&context.database.options, CHAIN_CONNECTIONS, Duration::from_secs(30));
+    let environment = context.settings.environment();
+    loop {
+        for client in &service.clients {
+            let (pool, nodes, of) = (pool.clone(), nodes.clone(), client.clone());
+            let run = app::apart(async move {
+                let progress = indicatif::ProgressBar::hidden();
+                ChainSync { pool: &pool, client: &of, author: "serve", environment, full: false, progress }
+                    .run(&nodes)
+                    .await
+            });
+            match run.await.unwrap_or_else(|error| Err(error.into())) {
+                Ok(all) => all.iter().flatten().for_each(|it| match &it.failure {
+                    Some(reason) => {
+                        tracing::error!(client, chain = it.chain.as_str(), reason, "the chain's sync failed")
+                    }
+                    None => tracing::info!(
+                        client,
+                        chain = it.chain.as_str(),
+                        transfers = it.transfers,
+                        "the chain is synced"
+                    ),
+                }),
+                Err(error) => tracing::error!(client, reason = format!("{error:#}"), "the chains' sync failed"),
+            }
+        }
         sleep(every).await;
     }
 }

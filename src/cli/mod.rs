@@ -5,6 +5,7 @@ mod alerts;
 mod backup;
 mod break_actions;
 mod breaks;
+mod chain;
 mod circle;
 mod context;
 mod demo;
@@ -84,6 +85,9 @@ enum Command {
     /// Bank statements, and Circle's own
     #[command(subcommand)]
     Statement(statement::Statement),
+    /// Hold Circle's word against the chain, and read your own wallets
+    #[command(subcommand)]
+    Chain(chain::Chain),
     /// Exchange rates, for values in another currency
     #[command(subcommand)]
     Rates(rates::Rates),
@@ -122,7 +126,7 @@ enum Command {
     Alerts(Box<alerts::Command>),
     /// Read Circle's API into the log: the history, and whatever webhooks were lost
     Sync(circle::Sync),
-    /// Check the database, the key, the subscription and the mail server, and say what to do; changes nothing
+    /// Check the database, the key, the subscription, the nodes and the mail server, and say what to do; changes nothing
     Doctor(doctor::Doctor),
     /// Circle's webhook subscriptions
     #[command(subcommand)]
@@ -282,6 +286,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Sql(sql) => sql.run(context).await,
         Command::Breaks(breaks) => breaks.run(context).await,
         Command::Statement(statement) => statement.run(context).await,
+        Command::Chain(chain) => chain.run(context).await,
         Command::Records(records) => records.run(context).await,
         Command::Match(items) => items.run(context, true).await,
         Command::Unmatch(items) => items.run(context, false).await,

@@ -47,13 +47,16 @@ pub struct Serve {
     /// Minutes between syncs when CIRCLE_API_KEY is set, or 0 for none [default: 15]
     #[arg(long, env = "TIEOUT_SYNC_MINUTES", value_name = "N")]
     sync_minutes: Option<u16>,
+    /// Minutes between syncs of the chains that have a node, or 0 for none [default: 15]
+    #[arg(long, env = "TIEOUT_CHAIN_MINUTES", value_name = "N")]
+    chain_minutes: Option<u16>,
     /// Make the nightly report for the day before at this time in the policy's zone, such as 06:00
     #[arg(long, env = "TIEOUT_REPORT_AT", value_name = "HH:MM")]
     report_at: Option<String>,
     /// Save each nightly report's files in this folder, as well as in the database
     #[arg(long, env = "TIEOUT_REPORT_DIR", value_name = "DIR")]
     report_dir: Option<PathBuf>,
-    /// Take the files that are dropped in DIR/statements, DIR/records and DIR/rates. A folder inside one names their layout
+    /// Take the files that are dropped in DIR/statements, DIR/records, DIR/rates and DIR/wallets. A folder inside one names their layout
     #[arg(long, env = "TIEOUT_INBOX", value_name = "DIR")]
     inbox: Option<PathBuf>,
     /// How long a file in the inbox must have stayed the same to count as complete [default: 10]
@@ -117,6 +120,8 @@ impl Serve {
             "an API key is one client's; with several, give --sync-minutes 0 and run `tieout sync` for each"
         );
 
+        let chain_minutes = self.chain_minutes.or(file.chain_minutes).unwrap_or(15);
+        let nodes = if chain_minutes == 0 { Default::default() } else { settings.nodes()? };
         let (channels, folder) = (self.readers.channels(&settings.report)?, self.report_dir.or(file.report_dir));
         let at = self.report_at.or(file.report_at).map(|text| {
             text.parse::<chrono::NaiveTime>()
@@ -173,6 +178,7 @@ impl Serve {
             () = keep_database_up(context) => {}
             () = project(&service, booking_pool) => {}
             () = rates(&service) => {}
+            () = super::jobs::sync_chains(context, &service, nodes, Duration::from_secs(60 * u64::from(chain_minutes))) => {}
             () = inbox(context, &service, inboxes) => {}
             () = report(&service, &schedule) => {}
             () = alert(&service, alerts.as_ref(), alert_pool) => {}

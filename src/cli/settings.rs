@@ -82,9 +82,13 @@ pub struct Given {
     report: Readers,
     #[arg(skip)]
     alerts: Wanted,
+    #[arg(skip)]
+    rpc: Option<toml::Value>,
 }
 
 pub struct Settings {
+    /// What the file says of the nodes.
+    rpc: Option<toml::Value>,
     pub location: Location,
     /// Where the private database is or would be.
     pub data_dir: Option<PathBuf>,
@@ -112,7 +116,18 @@ fn environment(sandbox: bool) -> Environment {
 
 impl Settings {
     pub fn app(&self, pool: sqlx::PgPool) -> App {
-        App { pool, asked_zone: self.zone, turns: Default::default(), is_serving: false, replica: None }
+        App {
+            pool,
+            asked_zone: self.zone,
+            turns: Default::default(),
+            is_serving: false,
+            is_sandbox: self.sandbox,
+            replica: None,
+        }
+    }
+
+    pub fn nodes(&self) -> Result<crate::intake::chain::Nodes> {
+        super::chain::nodes(self.rpc.as_ref())
     }
 
     pub fn environment(&self) -> Environment {
@@ -210,6 +225,7 @@ impl Given {
             serve: file.serve,
             report: file.report,
             alerts: file.alerts,
+            rpc: file.rpc,
             location,
             data_dir,
             clients: either(self.client, file.client),

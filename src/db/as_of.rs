@@ -3,7 +3,7 @@
 use sqlx::AssertSqlSafe;
 
 /// A row of these stands from its own event's `position`. One of any other has a `first_position`.
-const OF_ONE_EVENT: [&str; 3] = ["credit_terms", "master_wallets", "reported_balances"];
+const OF_ONE_EVENT: [&str; 4] = ["chain_balances", "credit_terms", "master_wallets", "reported_balances"];
 
 /// Expands each `{table AS OF $n}` in a query to the client's (`$1`) rows of that table that stood at the position `$n`.
 /// As with any subquery, an alias must follow it.

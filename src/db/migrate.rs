@@ -15,7 +15,7 @@ refinery::embed_migrations!("migrations");
 const LOCK: i64 = 0x7469_656f_7574;
 
 /// Every view as it is now. They hold no data, so they are simply defined again after any migration.
-const VIEWS: [&str; 11] = [
+const VIEWS: [&str; 12] = [
     include_str!("views/payments.sql"),
     include_str!("views/treasury.sql"),
     include_str!("views/credit.sql"),
@@ -26,6 +26,7 @@ const VIEWS: [&str; 11] = [
     include_str!("views/records.sql"),
     include_str!("views/disputes.sql"),
     include_str!("views/alerts.sql"),
+    include_str!("views/chain.sql"),
     include_str!("views/comments.sql"),
 ];
 

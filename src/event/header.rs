@@ -31,6 +31,7 @@ pub enum EventKind {
     Close,
     Records,
     Repeats,
+    Chain,
 }
 
 impl EventKind {

@@ -3,6 +3,7 @@
 //! `docs/log-format.md` specifies the format. Every later release must open it.
 
 mod action;
+mod chain;
 mod erasure;
 mod first_release;
 mod header;
@@ -18,6 +19,7 @@ use anyhow::{Context, Result};
 use uuid::Uuid;
 
 pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
+pub use chain::{ChainReading, NodeReply};
 pub use erasure::{Erasure, Replaced};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
 pub use message::{Message, api_reply, delivery, notification, read_message};
@@ -99,9 +101,9 @@ pub struct StoredEvent {
 }
 
 impl StoredEvent {
-    /// Whether it is what Circle sent or answered just then, of which there is no end.
+    /// Whether it is what Circle or a node sent or answered just then, of which there is no end.
     pub fn is_live(&self) -> bool {
-        matches!(self.trust, Trust::Signed | Trust::Api) && self.kind.is_circles()
+        matches!(self.trust, Trust::Signed | Trust::Api) && (self.kind.is_circles() || self.kind == EventKind::Chain)
     }
 
     pub fn arrival(&self, message: &Message) -> Arrival {

@@ -13,7 +13,7 @@ pub async fn write(snapshot: &mut Snapshot, (from, to): (Time, Time), out: &mut 
     const EVENTS: &str = "
         SELECT CASE WHEN e.kind = 'notification' THEN body END FROM events e JOIN readings r USING (client, position)
         WHERE client = $1 AND position <= $2 AND recorded_at BETWEEN $3 AND $4 AND retracted_by IS NULL
-        AND e.kind IN ('notification', 'api', 'statement', 'action') AND coalesce(topic, '') NOT LIKE '%ubscri%Confirmation' ORDER BY position";
+        AND e.kind IN ('notification', 'api', 'statement', 'action', 'chain') AND coalesce(topic, '') NOT LIKE '%ubscri%Confirmation' ORDER BY position";
     let (mut written, mut others) = (0, 0);
     for head in &snapshot.heads {
         let events =

@@ -36,6 +36,17 @@ const STATEMENTS: &str = "SELECT position, name FROM statement_files f WHERE cli
                               WHERE client = $1 AND position = f.position AND o.last_day >= $2 AND o.first_day <= $3)
                           ORDER BY position";
 
+/// The events that hold what was read of the month from a chain, with the nodes' replies.
+const READINGS: &str = "
+    WITH items AS (SELECT hash, address FROM chain_states WHERE client = $1 AND created_at > $2 AND created_at <= $3)
+    SELECT position FROM chain_transfers WHERE client = $1 AND is_current AND at > $2 AND at <= $3
+    UNION SELECT position FROM chain_transfers WHERE client = $1 AND is_current AND hash IN (SELECT hash FROM items)
+    UNION SELECT position FROM chain_transactions WHERE client = $1 AND hash IN (SELECT hash FROM items)
+    UNION SELECT position FROM chain_searches WHERE client = $1 AND until > $2 AND since <= $3
+    UNION SELECT position FROM chain_balances
+    WHERE client = $1 AND last_position IS NULL AND before > $2 AND before - interval '1 microsecond' <= $3
+    ORDER BY 1";
+
 /// The snapshot is of this one client. Gives each file's name and hash.
 pub async fn write(snapshot: &mut Snapshot, head: &Head, month: Month, out: impl Write + Seek) -> Result<Table> {
     let period = Period::month(snapshot, head, month).await?;
@@ -70,6 +81,18 @@ pub async fn write(snapshot: &mut Snapshot, head: &Head, month: Month, out: impl
         }
     }
 
+    let on_chain = "SELECT * FROM reporting.on_chain WHERE client = $1 AND created_at > $2 AND created_at <= $3 ORDER BY created_at, id";
+    let of_month = arguments![client, period.from.end, period.to.end];
+    let on_chain = snapshot.table(on_chain, of_month.clone()).await?;
+    if !on_chain.rows.is_empty() {
+        archive.add("on-chain.csv", csv(&on_chain, *zone)?)?;
+    }
+    let readings: Vec<i64> = sqlx::query_scalar_with(READINGS, of_month).fetch_all(&mut *snapshot.tx).await?;
+    for position in readings {
+        for event in log::read_at(&mut snapshot.tx, client, &[position]).await? {
+            archive.add(&format!("chain/{position}.json"), event.received())?;
+        }
+    }
     let mut files = Table::new(&["file", "sha256"]);
     files.rows.extend(archive.hashes.iter().map(|(name, hash)| cells![name.as_str(), hash.as_str()]));
     archive.add("index.html", index(&period, month, head, &notes, &archive.hashes))?;

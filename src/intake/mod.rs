@@ -3,6 +3,7 @@
 pub mod actions;
 mod archive;
 mod booking;
+pub mod chain;
 pub mod duplicates;
 pub mod erase;
 pub mod id_list;

@@ -53,7 +53,11 @@ pub async fn link(
     let known = "SELECT DISTINCT ON (id) id, kind FROM resources WHERE client = $1 AND id = ANY ($2) AND kind = ANY ($3) AND listed
                  AND (kind <> 'transfer' OR $4 OR CASE WHEN $5 THEN to_wallet ELSE from_wallet END IS NOT NULL) ORDER BY id, array_position($3, kind)";
     let arguments = arguments![&client, ids, kinds, kind == RecordKind::Transfer, is_in];
-    let known: Vec<(String, String)> = sqlx::query_as_with(known, arguments).fetch_all(tx).await?;
+    let mut known: Vec<(String, String)> = sqlx::query_as_with(known, arguments).fetch_all(&mut *tx).await?;
+    let of_wallets = "SELECT DISTINCT id, kind FROM record_items
+                      WHERE client = $1 AND id = ANY ($2) AND kind = 'chain_transfer' AND last_position IS NULL";
+    known.append(&mut sqlx::query_as_with(of_wallets, arguments![&client, ids]).fetch_all(tx).await?);
+    known.sort();
     for id in ids {
         let Ok(at) = known.binary_search_by(|(known, _)| known.cmp(id)) else {
             refuse!("`{id}` is not in the log as money that a {kind} record can be for")

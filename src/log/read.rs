@@ -56,7 +56,7 @@ pub async fn position_at(connection: &mut PgConnection, client: &str, head: i64,
 /// The condition that an event came from Circle as it happened, and not from a file. A header is as tieout wrote it.
 macro_rules! heard {
     () => {
-        r#"trust IN ('signed', 'api') AND (trust = 'api' OR position('"origin":{"file"'::bytea IN header) = 0)"#
+        r#"trust IN ('signed', 'api') AND kind <> 'chain' AND (trust = 'api' OR position('"origin":{"file"'::bytea IN header) = 0)"#
     };
 }
 pub(crate) use heard;

@@ -53,6 +53,9 @@ pub enum Account {
     /// This and the next are of one of the company's own bank accounts, by its name.
     InTransit(SmolStr),
     Bank(SmolStr),
+    /// One of the company's own wallets outside Circle, by its name.
+    Chain(SmolStr),
+    ExternalChain,
 }
 
 const NAMES: &[(Account, &str)] = &[
@@ -83,6 +86,7 @@ const NAMES: &[(Account, &str)] = &[
     (Account::ExternalConversions, "external:conversions"),
     (Account::ExternalCreditExpress, "external:credit-express"),
     (Account::ExternalRepayments, "external:credit-repayments"),
+    (Account::ExternalChain, "external:chain"),
     (Account::RepaymentSuspense, "suspense:credit-repayments"),
     (Account::Commission, "income:commission"),
     (Account::Unallocated, "liabilities:unallocated"),
@@ -96,6 +100,7 @@ impl Account {
     pub const IN_FLIGHT: &str = "assets:in-flight:";
     pub const IN_TRANSIT: &str = "assets:in-transit:";
     pub const BANKS: &str = "external:bank:";
+    pub const CHAIN: &str = "assets:chain:";
     /// The control account, and how an action names one customer's part of it.
     pub const CUSTOMERS: &str = "liabilities:customers";
     pub const CUSTOMER: &str = "liabilities:customers/";
@@ -161,6 +166,7 @@ impl fmt::Display for Account {
             Self::Customer(customer) => write!(f, "{}{}", Self::CUSTOMER, customer.key()),
             Self::InTransit(bank) => write!(f, "{}{bank}", Self::IN_TRANSIT),
             Self::Bank(bank) => write!(f, "{}{bank}", Self::BANKS),
+            Self::Chain(wallet) => write!(f, "{}{wallet}", Self::CHAIN),
             Self::Custom(name) => f.write_str(name),
             fixed => f.write_str(NAMES.iter().find(|(account, _)| account == fixed).ok_or(fmt::Error)?.1),
         }
@@ -199,7 +205,8 @@ impl FromStr for Account {
         if Self::ROOTS.contains(&root) && rest.split(':').all(word) && name.len() <= MAX_ID_BYTES && !lacks_wallet {
             let in_transit = name.strip_prefix(Self::IN_TRANSIT).map(|bank| Self::InTransit(bank.into()));
             let bank = name.strip_prefix(Self::BANKS).map(|bank| Self::Bank(bank.into()));
-            Ok(in_transit.or(bank).unwrap_or_else(|| Self::Custom(name.into())))
+            let chain = name.strip_prefix(Self::CHAIN).map(|wallet| Self::Chain(wallet.into()));
+            Ok(in_transit.or(bank).or(chain).unwrap_or_else(|| Self::Custom(name.into())))
         } else {
             Err(AccountError)
         }

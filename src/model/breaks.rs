@@ -55,6 +55,10 @@ pub enum BreakKind {
     Shortfall,
     Overdrawn,
     SourceLate,
+    ChainMismatch,
+    ChainUncredited,
+    ChainBalance,
+    LookAlike,
 }
 
 /// A break as the rules see it now, without its history.

@@ -29,6 +29,8 @@ pub enum FileKind {
     Records,
     Rates,
     TrialBalance,
+    /// A block explorer's export of an own wallet's token transfers.
+    Wallets,
 }
 
 /// One thing that a person can tell a reader.
@@ -78,12 +80,13 @@ macro_rules! choices {
 
 choices! {
     date_order: DateOrder, "dmy|mdy|ymd", [Statements, Records, Rates], "How dates such as 03/04/2026 are written";
-    decimal: DecimalMark, "point|comma", [Statements, Records, Rates, TrialBalance], "The decimal mark in numbers such as 1.234";
+    decimal: DecimalMark, "point|comma", [Statements, Records, Rates, TrialBalance, Wallets], "The decimal mark in numbers such as 1.234";
     currency: Currency, "CURRENCY", [Statements, Records], "The currency, if the file does not name it";
     account: String, "NAME", [Statements], "A name for the bank account, if the file gives none";
     separator: Separator, "CHAR", [Statements, Records, Rates, TrialBalance], "A CSV's separator, or `tab`";
-    encoding: String, "NAME", [Statements, Records, Rates, TrialBalance], "The file's encoding, such as windows-1250";
+    encoding: String, "NAME", [Statements, Records, Rates, TrialBalance, Wallets], "The file's encoding, such as windows-1250";
     wallet: String, "ID", [Statements], "The file is Circle's own statement of this wallet, not a bank's";
+    own_wallet: String, "NAME", [Wallets], "Which of your own wallets it is of, if it could be two";
     sheet: String, "NAME", [Records, Rates, TrialBalance], "The one sheet of a workbook to read";
     kind: RecordKind, "payment|refund|payout|transfer|deposit", [Records], "What the rows are, if no column says";
     amounts_in: Unit, "whole|cents|minor|thousands", [Statements, Records, TrialBalance], "What an amount of 1 stands for; `minor` is each currency's smallest unit";

@@ -48,6 +48,8 @@ pub enum Kind {
     Entity,
     /// A message that could not be read. It is kept like a resource so that it can carry a break.
     Message,
+    /// A movement of one of the company's own wallets. It is no resource, but it is posted and linked to records as one is.
+    ChainTransfer,
 }
 
 impl Kind {

@@ -3,6 +3,7 @@
 mod account;
 mod breaks;
 mod calendar;
+pub mod chain;
 mod customer;
 mod error;
 pub mod file_layout;

@@ -33,6 +33,7 @@ pub enum NextStep {
     ReportCustomers,
     /// Posts this line of Circle's statement.
     Book(Id),
+    SyncChain,
 }
 
 /// What stands in a command for an id that the person supplies.
@@ -45,6 +46,7 @@ impl fmt::Display for NextStep {
         f.write_str("tieout ")?;
         match self {
             Self::Sync => write!(f, "sync"),
+            Self::SyncChain => write!(f, "chain sync --full"),
             Self::Match { target, item } => write!(f, "match {} {}", or_unknown(target), or_unknown(item)),
             Self::Unmatch { target, is_partial: true } => write!(f, "unmatch {} {UNKNOWN}", word(target)),
             Self::Unmatch { target, is_partial: false } => write!(f, "unmatch {}", word(target)),
@@ -74,6 +76,7 @@ impl FromStr for NextStep {
         let given = |id: &str| (id != UNKNOWN).then(|| id.into());
         Ok(match Vec::from_iter(words.iter().skip(1).map(String::as_str))[..] {
             ["sync"] => Self::Sync,
+            ["chain", ..] => Self::SyncChain,
             ["match", target, item] => Self::Match { target: given(target), item: given(item) },
             ["unmatch", target, ref item @ ..] => Self::Unmatch { target: target.into(), is_partial: !item.is_empty() },
             ["breaks", "accept", id] => Self::Accept(id.into()),

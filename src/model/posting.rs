@@ -49,6 +49,8 @@ pub enum Rule {
     Commission,
     OwnWire,
     BankLine,
+    OwnWallet,
+    WalletOpening,
 }
 
 impl Rule {

@@ -136,6 +136,7 @@ impl<'p> Projection<'p> {
             match (event.kind, statements) {
                 (EventKind::Report, _) => self.take_report(&event).await?,
                 (EventKind::Rates, _) => self.take_rates(&event).await?,
+                (EventKind::Chain, _) => self.take_chain(&event).await?,
                 (EventKind::Retraction, _) => self.retract(&event).await?,
                 (EventKind::Erasure, _) => self.erase(&event).await?,
                 (EventKind::Action, _) => self.act(&event).await?,

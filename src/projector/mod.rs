@@ -6,6 +6,7 @@
 mod actions;
 mod allocate;
 mod cache;
+mod chain;
 mod checkpoint;
 
 mod draws;
@@ -81,6 +82,10 @@ const TABLES: &[(&str, &str)] = &[
     ("record_decisions", "kind, id, item"),
     ("customers", "customer"),
     ("customer_totals", "customer, currency"),
+    ("chain_transfers", "id, position"),
+    ("chain_transactions", "hash, position"),
+    ("chain_searches", "address, position"),
+    ("chain_balances", "address, position"),
     ("check_items", "key, part"),
     ("breaks", "kind, resource"),
     ("matches", "settlement"),
@@ -91,6 +96,8 @@ const TABLES: &[(&str, &str)] = &[
     ("record_states", "kind, id"),
     ("record_items", "kind, id"),
     ("fee_items", "kind, id"),
+    ("chain_states", "kind, id"),
+    ("deposit_addresses", "address"),
 ];
 
 /// Told how many more events have been projected, and how many were waiting in all.

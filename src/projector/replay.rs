@@ -11,6 +11,7 @@ use crate::model::Account;
 use crate::model::{Key, Money, Posting};
 use crate::reconcile::Runner;
 use crate::reconcile::facts::*;
+use crate::reconcile::facts::{ChainBalance, ChainSearch, ChainTransaction, ChainTransfer};
 
 pub const CUT_OVERS: &str =
     "SELECT subject AS account, currency, effective_at AS at FROM actions WHERE client = $1 AND action = 'opening'";
@@ -31,13 +32,17 @@ impl Projection<'_> {
     pub(super) async fn replay(&mut self) -> Result<()> {
         let all = |table: &str| format!("SELECT * FROM {table} WHERE client = $1");
         let standing = |table: &str| format!("{} AND last_position IS NULL", all(table));
-        let sources: [(FactKind, String, Tell); 12] = [
+        let sources: [(FactKind, String, Tell); 16] = [
             (FactKind::Document, format!("{DOCUMENTS} AND state IN ('done', 'undone')"), tell::<Document>),
             (FactKind::CutOver, format!("{CUT_OVERS} AND state = 'done'"), tell::<CutOver>),
             (FactKind::Statement, STATEMENTS.to_owned(), tell::<Statement>),
             (FactKind::Rate, standing("rates"), tell::<StoredRate>),
             (FactKind::Balance, standing("reported_balances"), tell::<ReportedBalance>),
             (FactKind::Credit, standing("reported_credit"), tell::<ReportedCredit>),
+            (FactKind::Transaction, all("chain_transactions"), tell::<ChainTransaction>),
+            (FactKind::Search, all("chain_searches"), tell::<ChainSearch>),
+            (FactKind::ChainBalance, standing("chain_balances"), tell::<ChainBalance>),
+            (FactKind::Transfer, format!("{} AND is_current", all("chain_transfers")), tell::<ChainTransfer>),
             (FactKind::HandLink, all("hand_links"), tell::<HandLink>),
             (FactKind::Decision, all("record_decisions"), tell::<Decision>),
             (FactKind::Resource, "SELECT kind, id, state FROM resources WHERE client = $1".to_owned(), tell_resource),

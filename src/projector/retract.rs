@@ -44,6 +44,9 @@ impl Projection<'_> {
         if let files @ [_, ..] = &of(&[Rates])[..] {
             self.retract_rates(files, &kept_rows, retraction.position).await?;
         }
+        if let readings @ [_, ..] = &of(&[EventKind::Chain])[..] {
+            self.retract_chain(readings, retraction.position).await?;
+        }
         if let sources @ [_, ..] = &of(&[Api, Statement])[..] {
             self.retract_figures(sources, retraction.position).await?;
         }

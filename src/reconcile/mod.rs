@@ -18,6 +18,6 @@ pub mod wallet;
 pub use findings::Episode;
 pub use master::{Master, master};
 pub use policy::{PolicyVersion, policy, policy_at};
-pub use runner::{FINDINGS, Runner, consult};
+pub use runner::{FINDINGS, Runner, consult, digest};
 
 pub use terms::allocation_start;

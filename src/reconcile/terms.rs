@@ -16,6 +16,8 @@ pub struct Terms {
     pub has_records: bool,
     pub has_wallet_figures: bool,
     pub has_credit_figures: bool,
+    /// Something has been read from a chain, even if it has been retracted since.
+    pub has_chain: bool,
     /// A policy has asked for allocation, now or earlier. What was allocated then may have to be taken back.
     pub has_allocation: bool,
     /// The latest cut-over at which a customer's balance is stated, in each currency.
@@ -28,9 +30,11 @@ impl Terms {
             "SELECT EXISTS (SELECT FROM records WHERE client = $1),
                 EXISTS (SELECT FROM reported_balances WHERE client = $1 AND last_position IS NULL)
                     OR EXISTS (SELECT FROM statements WHERE client = $1 AND from_circle),
-                EXISTS (SELECT FROM reported_credit WHERE client = $1 AND last_position IS NULL)",
+                EXISTS (SELECT FROM reported_credit WHERE client = $1 AND last_position IS NULL),
+                 EXISTS (SELECT FROM events e WHERE client = $1 AND kind = 'chain'
+                         AND position <= (SELECT max(position) FROM readings WHERE client = $1))",
         );
-        let (has_records, has_wallet_figures, has_credit_figures) =
+        let (has_records, has_wallet_figures, has_credit_figures, has_chain) =
             evidence.bind(client).fetch_one(&mut *connection).await?;
         let policy = super::policy(connection, client).await?;
         let has_allocation = policy.allocates() || has_allocated(connection, client).await?;
@@ -50,13 +54,15 @@ impl Terms {
             has_records,
             has_wallet_figures,
             has_credit_figures,
+            has_chain,
         })
     }
 
     /// Allocation, and the checks that hand it their links, all start again together. So each has the terms of all.
     pub fn of_allocation(&self) -> Option<String> {
-        let Policy { customers_money, bank_accounts, calendar, records, timezone, external_wallets, .. } = &self.policy;
-        let of_policy = (customers_money, bank_accounts, calendar, records, timezone, external_wallets);
+        let Policy { customers_money, bank_accounts, calendar, records, timezone, external_wallets, wallets, .. } =
+            &self.policy;
+        let of_policy = (customers_money, bank_accounts, calendar, records, timezone, external_wallets, wallets);
         self.has_allocation.then(|| format!("{of_policy:?} {} {:?}", self.has_records, self.customers_cut_overs))
     }
 

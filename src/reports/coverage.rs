@@ -62,12 +62,12 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
     let (covers, mut balances) = covers(snapshot, client, &period.to).await?;
     balances.retain(|_| detail == Detail::Items);
     let names = Names::read(snapshot, client, balances.iter().map(|(customer, _)| customer.key())).await?;
-    let columns = "client currency owed held borrowed unsettled surplus settled_surplus debts unallocated suspense in_flight at_banks in_transit";
+    let columns = "client currency owed held borrowed unsettled surplus settled_surplus debts unallocated suspense in_flight at_banks in_transit on_chain";
     let mut summary = Table::new(&Vec::from_iter(columns.split(' ')));
     let mut items = Table::new(&["client", "currency", "customer", "owed", "debts"]);
     for (currency, it) in covers {
         let totals = [it.all_owed(), it.held, it.borrowed, it.unsettled, it.surplus(), it.surplus() - it.unsettled];
-        let parts = [it.debts, it.unallocated, it.suspense, it.in_flight, it.at_banks, it.in_transit];
+        let parts = [it.debts, it.unallocated, it.suspense, it.in_flight, it.at_banks, it.in_transit, it.on_chain];
         summary.rows.push(
             cells![client, currency].into_iter().chain(totals.into_iter().chain(parts).map(Cell::from)).collect(),
         );

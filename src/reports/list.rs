@@ -68,6 +68,10 @@ pub const VIEWS: &[View] = &[
     by("date", "date, position, line, id", dated("statement-lines", "id date account currency amount matched_kind matched basis suggested text", &["amount"])),
     View { time: None, order: "evidence, resource, resource_kind, currency", ..dated("links", "check evidence resource basis state currency difference", &["difference"]) },
     by("date", "date, id, kind", dated("wires", "id date kind wallet bank_account currency amount state", &["amount"])),
+    by("created_at", "created_at, id, kind", dated("on-chain", "id created_at kind chain currency amount state transaction_hash", &["amount"])),
+    by("moved_by", "moved_by, id", dated("chain-transfers", "id moved_at chain sender recipient bridged currency amount matched", &["amount"])),
+    by("before", "before, position, address, currency", dated("chain-balances", "before chain address block currency amount position", &[])),
+    by("ended_at", "chain", dated("chain-syncs", "chain ended_at final_block final_at failures reason", &[])),
     by("date", "date, id, kind", dated("records", "id date kind customer currency amount moved difference basis state", &["amount", "moved", "difference"])),
     by("created_at", "created_at, id, kind", dated("unrecorded", "id created_at kind currency moved state", &["moved"])),
     by("booked_at", "booked_at, id, kind", dated("checked-fees", "id booked_at charged_on currency volume expected charged variance state", &["expected", "charged", "variance"])),
@@ -162,7 +166,9 @@ impl View {
                     format!("coalesce(nullif({given}, '')::timestamptz, {absent})"),
                 ),
                 "id" if self.name == "credit-lines" => ("coalesce(id, '')".to_owned(), given),
-                "created_at" | "since" | "booked_at" => (column.to_owned(), format!("{given}::timestamptz")),
+                "created_at" | "since" | "booked_at" | "moved_by" | "before" => {
+                    (column.to_owned(), format!("{given}::timestamptz"))
+                }
                 "date" => (column.to_owned(), format!("{given}::date")),
                 "opened_position" => {
                     (format!("coalesce({column}, 0)"), format!("coalesce(nullif({given}, '')::bigint, 0)"))

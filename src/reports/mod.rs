@@ -7,6 +7,7 @@ pub mod balances;
 pub mod breaks;
 pub mod candidates;
 mod catalogue;
+pub mod chain;
 mod changes;
 mod coverage;
 pub mod credit;

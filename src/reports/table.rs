@@ -54,6 +54,20 @@ impl Table {
         table
     }
 
+    /// Its rows as JSON objects, for an answer whose own rows are something else. Amounts stay text.
+    pub fn objects(&self) -> Vec<serde_json::Value> {
+        let value = |cell: &Cell| match cell {
+            Cell::Null => serde_json::Value::Null,
+            Cell::Text(text) => text.as_str().into(),
+            Cell::Amount(amount) => amount.to_string().into(),
+            Cell::Count(count) => (*count).into(),
+            Cell::Flag(flag) => (*flag).into(),
+            Cell::Time(time) => time.to_string().into(),
+            Cell::Date(date) => date.to_string().into(),
+        };
+        self.rows.iter().map(|row| self.columns.iter().cloned().zip(row.iter().map(value)).collect()).collect()
+    }
+
     pub fn is_number(&self, column: usize) -> bool {
         self.rows.iter().any(|row| matches!(row[column], Cell::Amount(_) | Cell::Count(_)))
     }

@@ -19,6 +19,11 @@ pub async fn troubles(connection: &mut PgConnection, client: &str) -> Result<Vec
         troubles
             .push(format!("The last {syncs} failed, so the books may lack what a webhook did not bring: {reason}."));
     }
+    let chains = "SELECT chain, reason FROM chain_syncs
+                  WHERE client = $1 AND failures > 0 AND ended_at > now() - interval '2 days' ORDER BY chain";
+    let chains: Vec<(String, String)> = sqlx::query_as(chains).bind(client).fetch_all(&mut *connection).await?;
+    troubles
+        .extend(chains.iter().map(|(chain, reason)| format!("The last sync of the chain {chain} failed: {reason}.")));
     let sends: Vec<(bool, NaiveDate, String, String)> =
         sqlx::query_as(SENDS).bind(client).fetch_all(connection).await?;
     for (is_report, date, channel, error) in sends {

@@ -8,6 +8,7 @@ use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
 use super::balances::currency_order;
+use super::chain::{self, WalletTie};
 use super::period::Cut;
 use super::tie_out::{self, Outcome, Tie, on_the_wall};
 use super::{Snapshot, breaks};
@@ -51,6 +52,7 @@ pub struct Share {
 
 pub struct Standing {
     pub ties: Vec<Tie>,
+    pub own_wallets: Vec<WalletTie>,
     pub causes: Vec<Cause>,
     /// Sentences on what was checked, and on what was assumed.
     pub notes: Vec<String>,
@@ -74,11 +76,13 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Resul
         Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
         None => None,
     };
+    let own_wallets = chain::ties(snapshot, client, cut).await?;
+    let on_chain = chain::confirmed(snapshot, client, cut).await?.sentence();
     let mut notes: Vec<_> =
-        [total, checked, wires(snapshot, client, cut).await?, assumed].into_iter().flatten().collect();
+        [total, checked, wires(snapshot, client, cut).await?, on_chain, assumed].into_iter().flatten().collect();
     notes.extend(tie_out::sentences_between(&ties, snapshot.zone_of(client)));
     notes.extend(super::coverage::notes(snapshot, client, cut).await?);
-    Ok(Standing { ties, causes, notes })
+    Ok(Standing { ties, own_wallets, causes, notes })
 }
 
 /// Each break's cause once, and then what has no break.
@@ -146,8 +150,34 @@ async fn wires(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Optio
         .then(|| format!("Wires against your bank: {matched} matched, {open} open, {not_checked} not checked.")))
 }
 
-/// The verdict, and a sentence that says it. Differences in two wallets never cancel.
-pub fn verdict(ties: &[Tie]) -> (Verdict, String) {
+/// The verdict on Circle's wallets and the company's own, and a sentence that says it.
+pub fn verdict(ties: &[Tie], own_wallets: &[WalletTie]) -> (Verdict, String) {
+    let (verdict, headline) = against_circle(ties);
+    let names = |outcome: Outcome| {
+        let wallets = own_wallets.iter().filter(|tie| tie.outcome() == outcome).map(|tie| tie.wallet.as_str());
+        Vec::from_iter(std::collections::BTreeSet::from_iter(wallets)).join(" and ")
+    };
+    let differences = own_wallets.iter().filter_map(|tie| {
+        let amiss = Some(tie.node.as_ref()?.amiss()).filter(|amiss| !amiss.is_zero())?;
+        let way = if amiss.is_positive() { "more" } else { "less" };
+        Some(format!("the chain has {} {way} in your wallet {}", Money::new(amiss.abs(), tie.currency), tie.wallet))
+    });
+    let differences = Vec::from_iter(differences).join(", and ");
+    let (unknown, earlier) = (names(Outcome::NotCompared), names(Outcome::TiedEarlier));
+    let at_best_partly = if verdict == Verdict::Ties { Verdict::PartlyCompared } else { verdict };
+    match verdict {
+        Verdict::Differs if !differences.is_empty() => (verdict, format!("{headline}, and {differences}")),
+        _ if !differences.is_empty() => (Verdict::Differs, format!("Does not tie: {differences}")),
+        _ if own_wallets.is_empty() || verdict == Verdict::Differs => (verdict, headline),
+        _ if !unknown.is_empty() => (at_best_partly, format!("{headline}; {unknown} not compared with the chain")),
+        _ if !earlier.is_empty() => (at_best_partly, format!("{headline}; {earlier} tied to the chain earlier")),
+        Verdict::Ties => (verdict, format!("{headline} and to the chain")),
+        _ => (verdict, format!("{headline}; your own wallets tie to the chain")),
+    }
+}
+
+/// Differences in two wallets never cancel.
+fn against_circle(ties: &[Tie]) -> (Verdict, String) {
     let with = |outcome| ties.iter().filter(move |tie| tie.outcome() == outcome);
     let differs = |tie: &Tie| {
         let (difference, unmatched, wallet) = (tie.difference(), tie.unmatched().count(), &tie.wallet);

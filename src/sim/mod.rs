@@ -5,6 +5,7 @@
 
 mod batches;
 mod cards;
+mod chain;
 mod credit;
 mod delivery;
 mod families;
@@ -23,6 +24,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 pub use batches::{Batches, Item, ItemKind};
+pub use chain::EvmNode;
 pub use delivery::Order;
 pub use families::Family;
 pub use faults::{Found, Planted};

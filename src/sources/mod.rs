@@ -1,6 +1,7 @@
 //! Outside bytes to typed facts. Nothing here reads a clock, a file or the database.
 
 pub mod bank;
+pub mod chain;
 pub mod circle;
 pub mod json;
 pub mod ledger;

@@ -421,3 +421,33 @@ fn the_test_tries_each_channel_and_bad_settings_are_named() {
     it.ledger.refuses("alerts test", "nobody to tell");
     it.ledger.refuses(&format!("serve --client {CLIENT} --listen 127.0.0.1:0 --alert-floor '1 USD'"), "nobody to tell");
 }
+
+#[test]
+fn a_server_reads_the_chain_by_itself_and_tells_of_a_look_alike_and_of_a_node_that_keeps_failing() {
+    use crate::chain;
+
+    let it = Watched::new("gather_seconds = 0\nnew_destination = false");
+    let (familiar, planted) = (chain::address(7), chain::address(7).replacen("000000000000", "00000000dead", 1));
+    let sent = |id, at, to: &str| chain::transfer_out(id, at, "50.00", ("ETH", to), &chain::hash(1));
+    it.ledger.import(&[sent("usual", chain::at("02 12:00"), &familiar)]);
+    let mut node = chain::ethereum();
+    node.send(&chain::hash(1), chain::at("02 12:00"), chain::USDC, (&chain::address(9), &familiar), 50 * chain::ONE);
+    let node = chain::serve(&it.ledger, node);
+    let server = Server::start(it.ledger.command(&format!("serve --client {CLIENT}")).env("TIEOUT_RPC_ETH", &node.url));
+    it.wait("the server has synced", "EXISTS (SELECT FROM reporting.chain_syncs)");
+    assert_eq!(chain::states(&it.ledger), ["usual confirmed"]);
+
+    it.deliver(&server, &[sent("misled", Time::now(), &planted)]);
+    assert_eq!(it.kinds(), ["look_alike 50.00"]);
+    node.trouble(|_| Some((StatusCode::UNAUTHORIZED, json!(chain::KEY))));
+    for _ in 0..3 {
+        assert_eq!(chain::try_sync(&it.ledger, &[("ETH", &node.url)]).code, 1);
+    }
+    it.wait("the failures are told", "EXISTS (SELECT FROM reporting.alerts WHERE kind = 'sync_failing')");
+    let told = it.told();
+    assert!(
+        told.len() == 1 && text(&told[0]["text"]).starts_with("The last 3 syncs of the chain ETH failed"),
+        "{told:?}"
+    );
+    assert!(!told[0].to_string().contains(chain::KEY));
+}

@@ -9,6 +9,7 @@ mod api;
 mod backup;
 mod browser;
 mod cases;
+mod chain;
 mod checks;
 mod circle_mock;
 mod closing;

@@ -9,6 +9,7 @@ use crate::model::{Amount, Currency, Money};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Display, EnumString)]
 #[strum(serialize_all = "snake_case")]
 pub enum AlertKind {
+    LookAlike,
     NoInstruction,
     WalletDiffers,
     FeedSilent,
@@ -28,6 +29,7 @@ stored_as_text!(AlertKind);
 impl AlertKind {
     pub fn title(self) -> &'static str {
         match self {
+            Self::LookAlike => "Money went to a look-alike address",
             Self::NoInstruction => "Money left with no instruction",
             Self::WalletDiffers => "A wallet has stopped tying",
             Self::FeedSilent => "The feed is silent",
@@ -47,6 +49,7 @@ impl AlertKind {
     /// Where all of its kind can be seen.
     pub fn page(self) -> &'static str {
         match self {
+            Self::LookAlike => "/breaks?kind=look_alike",
             Self::NoInstruction => "/breaks?kind=unrecorded",
             Self::WalletDiffers => "/report/differences",
             Self::FeedSilent | Self::Test => "/",

@@ -72,6 +72,10 @@ impl Look<'_> {
                 (AlertKind::SourceLate, format!("Nothing new has come from {source} since {last}."))
             }
             (_, None) => return None,
+            (BreakKind::LookAlike, Some(money)) => (
+                AlertKind::LookAlike,
+                format!("{money} went to an address that only looks like a familiar one, first on {}.", date(it.since)),
+            ),
             (BreakKind::PastDue, Some(money)) => (
                 AlertKind::CreditDue,
                 format!("{money} of principal on draw {} was due on {}.", it.resource, date(it.since)),

@@ -21,9 +21,18 @@ impl Store<'_> {
             );
             Alert::new(AlertKind::SyncFailing, String::new(), None, text)
         });
+        let chains = "SELECT chain, failures, reason FROM chain_syncs
+                      WHERE client = $1 AND failures >= $2 AND ended_at > now() - interval '2 days'";
+        let chains: Vec<(String, i32, String)> =
+            sqlx::query_as(chains).bind(self.client).bind(FAILURES_TO_TELL).fetch_all(&mut *self.tx).await?;
+        let of_chains = chains.into_iter().map(|(chain, failures, reason)| {
+            let text = format!("The last {failures} syncs of the chain {chain} failed: {reason}. Until one succeeds, it is not checked.");
+            Alert { page: "/list/chain-syncs".to_owned(), ..Alert::new(AlertKind::SyncFailing, chain, None, text) }
+        });
+        let alerts = Vec::from_iter(alert.into_iter().chain(of_chains));
         let known = self.known(|kind| kind == AlertKind::SyncFailing).await?;
-        let standing = alert.iter().map(Alert::name).collect();
-        let news = alert.into_iter().filter(|alert| !known.all.contains(&alert.name())).collect();
+        let standing = alerts.iter().map(Alert::name).collect();
+        let news = alerts.into_iter().filter(|alert| !known.all.contains(&alert.name())).collect();
         self.note(&known, &Outcome { standing, news, old: 0 }).await
     }
 }

@@ -65,7 +65,7 @@ impl<'w> Window<'w> {
         const LOADED: &str = concat!(
             "WITH since AS NOT MATERIALIZED (SELECT * FROM events WHERE client = $1 AND position > $2 AND position <= $3)
              SELECT EXISTS (SELECT FROM since e WHERE kind = 'retraction' OR kind = 'notification' AND NOT ", is_live!(), "),
-                    EXISTS (SELECT FROM since WHERE kind IN ('api', 'statement', 'records', 'action')),
+                    EXISTS (SELECT FROM since WHERE kind IN ('api', 'statement', 'records', 'action', 'chain')),
                     (SELECT count(*) FROM (SELECT FROM (
                         SELECT effective_at FROM journal WHERE client = $1 AND position > $2 AND position <= $3 OFFSET 0) AS posted
                      WHERE effective_at < $5 LIMIT $6) AS old) = $6"

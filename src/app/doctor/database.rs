@@ -6,14 +6,20 @@ use sqlx::PgConnection;
 use super::{Check, assumptions};
 use crate::db::{self, Database, Location, migrate};
 use crate::event::NO_CLIENT;
+use crate::model::Policy;
 use crate::model::Time;
 use crate::projector::{self, Behind};
 use crate::sources::circle::sns::Environment;
 
 const NAME: &str = "database";
 
-/// With no `clients`, all are looked at.
-pub async fn check(location: &Location, clients: &[String], environment: Environment) -> Vec<Check> {
+/// With no `clients`, all are looked at. Their policies are added to `policies`.
+pub async fn check(
+    location: &Location,
+    clients: &[String],
+    environment: Environment,
+    policies: &mut Vec<Policy>,
+) -> Vec<Check> {
     if matches!(location, Location::Folder(folder) if !folder.join("postgres").exists()) {
         return vec![Check::note(
             NAME,
@@ -27,7 +33,7 @@ pub async fn check(location: &Location, clients: &[String], environment: Environ
         Err(error) => return vec![failed(error, "Check DATABASE_URL, and see “The database” in docs/going-live.md.")],
     };
     let mut checks = Vec::new();
-    if let Err(error) = look_into(&database, clients, environment, &mut checks).await {
+    if let Err(error) = look_into(&database, clients, environment, &mut checks, policies).await {
         checks.push(failed(error, "Check that this user owns the schemas `tieout` and `reporting`."));
     }
     database.close().await;
@@ -39,6 +45,7 @@ async fn look_into(
     clients: &[String],
     environment: Environment,
     checks: &mut Vec<Check>,
+    policies: &mut Vec<Policy>,
 ) -> Result<()> {
     let mut tx = db::begin_reading(&database.pool).await?;
     let server = sqlx::query_as(
@@ -70,6 +77,9 @@ async fn look_into(
     });
     if applied == Some(latest) {
         db::workers::check(&mut tx).await?;
+        for head in crate::log::heads(&mut tx, clients).await? {
+            policies.push(crate::reconcile::policy(&mut tx, &head.client).await?);
+        }
         let behind = projector::behind(&database.pool, clients).await?;
         checks.append(&mut ledger(&mut tx, clients, environment, &behind).await?);
     } else if applied.is_none() {

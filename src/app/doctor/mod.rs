@@ -7,6 +7,7 @@ mod assumptions;
 pub mod circle;
 pub mod database;
 pub mod mail;
+pub mod nodes;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]

@@ -24,7 +24,8 @@ row! {
 impl StoredFile {
     /// The latest that have not been taken out, or only the one of a batch.
     pub async fn list(snapshot: &mut Snapshot, client: &str, kind: FileKind, batch: Option<Uuid>) -> Result<Vec<Self>> {
-        let arguments = arguments![client, kind.to_string(), batch, LATEST];
+        let of_events = if kind == FileKind::Wallets { "chain".to_owned() } else { kind.to_string() };
+        let arguments = arguments![client, of_events, batch, LATEST];
         Ok(sqlx::query_as_with(include_str!("files.sql"), arguments).fetch_all(&mut *snapshot.tx).await?)
     }
 
@@ -45,6 +46,7 @@ impl StoredFile {
     ) -> Result<Part> {
         let (view, is_a_break, order) = match kind {
             FileKind::Rates => ("rates", "false", "date, from_currency, to_currency"),
+            FileKind::Wallets => ("chain_transfers", "false", "moved_at, id"),
             _ => ("records", "state NOT IN ('matched', 'waiting', 'cancelled')", "date, id, kind"),
         };
         let query = format!(

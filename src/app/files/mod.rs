@@ -51,6 +51,7 @@ pub fn max_bytes(kind: FileKind) -> usize {
         FileKind::Records => records::MAX_FILE_BYTES,
         FileKind::Rates => rates::MAX_FILE_BYTES,
         FileKind::TrialBalance => ledger::MAX_FILE_BYTES,
+        FileKind::Wallets => crate::sources::chain::explorer::MAX_FILE_BYTES,
     }
 }
 
@@ -66,6 +67,7 @@ impl App {
             FileKind::Statements => Box::pin(self.import_statement(upload, progress)).await,
             FileKind::Records => Box::pin(self.import_records(upload)).await,
             FileKind::Rates => Box::pin(self.import_rates(upload)).await,
+            FileKind::Wallets => Box::pin(self.import_wallet_file(upload)).await,
             FileKind::TrialBalance => {
                 Err(invalid!("a trial balance is compared with the books, and not stored").into())
             }
@@ -79,6 +81,7 @@ pub fn empty_table(kind: FileKind) -> Table {
     Table::new(match kind {
         FileKind::Statements => &super::statements::COLUMNS,
         FileKind::Records => &super::records::COLUMNS,
+        FileKind::Wallets => &super::wallet_files::COLUMNS,
         FileKind::Rates | FileKind::TrialBalance => &super::rates::COLUMNS,
     })
 }

@@ -144,6 +144,27 @@ impl Preview {
         }
     }
 
+    /// Money that came into the wallet at this address is positive.
+    pub fn of_transfers(read: &crate::sources::chain::explorer::Parsed, address: &crate::model::Id) -> Self {
+        let signed = |it: &crate::sources::chain::Transfer| it.change_to(address, it.money.currency);
+        let first = read.transfers.iter().take(SHOWN);
+        let first =
+            first.map(|(line, it)| cells![*line as i64, it.at, it.hash.as_str(), it.money.currency, signed(it)]);
+        let mut sums = BTreeMap::<_, (i64, Amount)>::new();
+        for (_, it) in &read.transfers {
+            let (count, net) = sums.entry(it.money.currency).or_default();
+            *count += 1;
+            *net += signed(it);
+        }
+        let totals = sums.into_iter().map(|(currency, (count, net))| cells![currency, count, net]);
+        Self {
+            columns: read.columns.clone(),
+            first_rows: table(&["line", "time", "transaction_hash", "currency", "amount"], first),
+            totals: table(&["currency", "transfers", "net"], totals),
+            changes: Table::default(),
+        }
+    }
+
     pub fn of_trial_balance(read: &TrialBalance) -> Self {
         let first = read.balances.iter().take(SHOWN).map(|it| cells![it.line as i64, it.written.as_str(), it.amount]);
         let sum = |is_wanted: fn(Amount) -> bool| {

@@ -15,7 +15,7 @@ use walkdir::WalkDir;
 
 use crate::model::{FileKind, Time};
 
-pub const KINDS: [FileKind; 3] = [FileKind::Rates, FileKind::Records, FileKind::Statements];
+pub const KINDS: [FileKind; 4] = [FileKind::Rates, FileKind::Records, FileKind::Statements, FileKind::Wallets];
 pub const DONE: &str = "done";
 pub const REFUSED: &str = "refused";
 const TAKING: &str = ".tieout/taking";

@@ -61,6 +61,8 @@ pub async fn write(
                 .rows
                 .iter()
                 .chain(&bank_lines.rows)
+                .chain(&only("kind", "chain_transfer").rows)
+                .chain(&only("kind", "chain_transaction").rows)
                 .filter_map(|row| if let Cell::Count(at) = table.get(row, "position") { Some(*at) } else { None }),
         );
         for row in &only("type", "match").rows {

@@ -79,7 +79,7 @@ impl Default for Records {
     }
 }
 
-fn day<'de, D: Deserializer<'de>>(from: D) -> Result<Option<NaiveDate>, D::Error> {
+pub(super) fn day<'de, D: Deserializer<'de>>(from: D) -> Result<Option<NaiveDate>, D::Error> {
     let day = super::day_of(&toml::Value::deserialize(from)?);
     day.map(Some).ok_or_else(|| D::Error::custom("`from` is a day, such as 2026-01-01"))
 }

@@ -4,6 +4,7 @@ pub mod approval;
 pub mod arrivals;
 pub mod contract;
 mod deadlines;
+pub mod wallets;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -36,6 +37,10 @@ pub struct Policy {
     pub master_wallet: Option<String>,
     #[serde(rename = "bank_account")]
     pub bank_accounts: Vec<BankAccount>,
+    #[serde(rename = "wallet")]
+    pub wallets: Vec<wallets::OwnWallet>,
+    #[serde(rename = "chain")]
+    pub chains: Vec<super::chain::Chain>,
     /// The base currency of the general ledger.
     pub reporting_currency: Option<super::Currency>,
     #[serde(deserialize_with = "super::mapping::Mapping::in_policy")]
@@ -111,6 +116,7 @@ impl Policy {
         }
         deadlines::check(&policy)?;
         contract::check(&policy)?;
+        wallets::check(&policy)?;
         policy.layouts.keys().try_for_each(|name| super::FileLayout::check_name(name))?;
         Ok(policy)
     }
@@ -141,7 +147,7 @@ impl Policy {
     }
 
     pub fn allocates(&self) -> bool {
-        self.customers_money || !self.bank_accounts.is_empty()
+        self.customers_money || !self.bank_accounts.is_empty() || !self.wallets.is_empty()
     }
 
     pub fn is_external(&self, wallet: &str) -> bool {

@@ -6,12 +6,14 @@
 pub mod allocation;
 pub mod bank;
 pub mod books;
+pub mod chain;
 pub mod circle;
 pub mod coverage;
 pub mod credit;
 pub mod deadlines;
 pub mod duplicates;
 pub mod fees;
+pub mod look_alikes;
 pub mod records;
 pub mod settlements;
 pub mod statements;
@@ -44,6 +46,8 @@ pub(super) const CHECKS: &[&Check] = &[
     &bank::CHECK,
     &credit::CHECK,
     &duplicates::CHECK,
+    &chain::CHECK,
+    &look_alikes::CHECK,
     &records::CHECK,
     &fees::CHECK,
     &allocation::CHECK,
@@ -52,7 +56,7 @@ pub(super) const CHECKS: &[&Check] = &[
 
 /// The journal is never rewritten, so when allocation runs must follow from the log alone. It runs at the end of each append,
 /// after the checks that hand it their links, and never in between. Coverage then sees its postings.
-pub(super) const BEFORE_POSTING: [&Check; 3] = [&records::CHECK, &bank::CHECK, &allocation::CHECK];
+pub(super) const BEFORE_POSTING: [&Check; 4] = [&chain::CHECK, &records::CHECK, &bank::CHECK, &allocation::CHECK];
 pub(super) const AT_ENDS_ONLY: [&Check; 2] = [&allocation::CHECK, &coverage::CHECK];
 
 impl Check {

@@ -1,10 +1,12 @@
 //! What the checks are told. A fact that changes is told twice: as it was, which goes, and as it is, which comes.
 
+mod chain;
 mod resource;
 
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
+pub use self::chain::{ChainBalance, ChainSearch, ChainTransaction, ChainTransfer, OwnTransfer, WalletEntry};
 pub use self::resource::ResourceRow;
 use crate::books::{Entry, JournalRow, OpenBreak};
 use crate::db::{row, stored_as_text};
@@ -31,6 +33,12 @@ pub enum Fact<'f> {
     Record(&'f StoredRecord),
     Decision(&'f Decision),
     Document(&'f Document),
+    Transfer(&'f ChainTransfer),
+    Transaction(&'f ChainTransaction),
+    Search(&'f ChainSearch),
+    ChainBalance(&'f ChainBalance),
+    /// This one comes from the check of the chain, and not from the projector.
+    WalletEntry(&'f WalletEntry),
 }
 
 /// A row that is a fact by itself.
@@ -51,7 +59,8 @@ macro_rules! as_facts {
 as_facts!(
     CutOver => CutOver, Statement => Statement, ListedLine => Listed, Conflict => Conflict, StatementLine => Line,
     HandLink => HandLink, ReportedBalance => Balance, ReportedCredit => Credit, StoredRate => Rate, StoredRecord => Record,
-    Decision => Decision, Document => Document
+    Decision => Decision, Document => Document, ChainTransfer => Transfer, ChainTransaction => Transaction, ChainSearch => Search,
+    ChainBalance => ChainBalance
 );
 
 #[derive(Clone, Copy, PartialEq)]

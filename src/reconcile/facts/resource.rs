@@ -65,6 +65,8 @@ row! {
         network_fees: Amount,
         reversed: Amount,
         address: Option<&'r str>,
+        chain_amount: Option<Amount>,
+        chain_currency: Option<Currency>,
         state: Vec<u8>,
     }
 }
@@ -76,6 +78,11 @@ impl<'r> ResourceRow<'r> {
 
     pub fn money(&self) -> Option<Money> {
         Some(Money::new(self.amount?, self.currency?))
+    }
+
+    /// The address at which Circle takes money in for it.
+    pub fn deposit_address(&self) -> Option<&'r str> {
+        if matches!(self.kind, Kind::Payment | Kind::Intent) { self.destination } else { self.address }
     }
 
     pub fn has_status(&self, statuses: &[&str]) -> bool {
@@ -111,6 +118,7 @@ impl<'r> ResourceRow<'r> {
         let wallet_end = |end, field| {
             (key.kind == Kind::Transfer && resource.says(end, &["wallet"])).then(|| text(field).unwrap_or(MASTER))
         };
+        let on_chain = sent_over_chain(key.kind, entry).filter(|_| listed);
         Self {
             id: &key.id,
             kind: key.kind,
@@ -180,7 +188,26 @@ impl<'r> ResourceRow<'r> {
                 .sum(),
             reversed: figures.reversed,
             address: text(Field::DepositAddress),
+            chain_amount: on_chain.map(|money| money.amount),
+            chain_currency: on_chain.map(|money| money.currency),
             state: Vec::new(),
         }
     }
+}
+
+/// What Circle says went over a chain, or is going to. A payout delivers its `toAmount`.
+fn sent_over_chain(kind: Kind, entry: &Entry) -> Option<Money> {
+    const CHAINS: &[&str] = &["blockchain", "verified_blockchain", "address_book"];
+    let resource = &entry.resource;
+    let is_on_chain = match kind {
+        Kind::Payment | Kind::Refund => {
+            let fields = [Field::Intent, Field::Chain, Field::TransactionHash];
+            fields.into_iter().any(|field| resource.has(field)) || resource.says(Field::SourceType, CHAINS)
+        }
+        Kind::Transfer => resource.says(Field::SourceType, CHAINS) || resource.says(Field::DestinationType, CHAINS),
+        Kind::Payout => resource.says(Field::DestinationType, CHAINS),
+        _ => false,
+    };
+    let delivered = resource.money(Field::ToAmount).filter(|_| kind == Kind::Payout);
+    delivered.or(resource.money(Field::Amount)).filter(|_| is_on_chain && resource.failure().is_none())
 }

@@ -84,7 +84,16 @@ impl CutOvers {
         // What is still owed, and a difference that the opening balance did not mend, are never only about the past.
         if matches!(
             it.kind,
-            BalanceMismatch | PastDue | FeedSilent | SourceLate | StaleWriteOff | StaleMatch | Shortfall | Overdrawn
+            BalanceMismatch
+                | PastDue
+                | FeedSilent
+                | SourceLate
+                | StaleWriteOff
+                | StaleMatch
+                | Shortfall
+                | Overdrawn
+                | ChainBalance
+                | ChainUncredited
         ) || it.is_from(&checks::statements::CHECK)
         {
             return false;

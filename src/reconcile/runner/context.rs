@@ -17,6 +17,7 @@ use crate::model::Finding;
 use crate::model::{Amount, Posting, Time};
 use crate::reconcile::Episode;
 use crate::reconcile::facts::Change;
+use crate::reconcile::facts::Fact;
 use crate::reconcile::terms::Terms;
 
 /// The most that one check's shelves, and all the findings, take in memory before they are written.
@@ -59,8 +60,8 @@ pub struct Context<'c, 's> {
     pub(super) index: &'c mut Index,
     pub(super) history: &'c mut History,
     pub(super) storage: &'c mut Storage<'s>,
-    /// The checks that come before allocation have its shelves too.
-    pub(super) allocation: Option<&'c mut Index>,
+    /// One check's findings are facts for those that come after it.
+    pub(super) later: &'c mut [super::Running],
     pub(super) posted: &'c mut Posted,
 }
 
@@ -97,10 +98,19 @@ impl Context<'_, '_> {
         self.posted.postings.push((cause, posting));
     }
 
+    /// Tells the later checks of a finding. The caller must start again whenever one of them does.
+    pub fn tell(&mut self, change: Change, fact: Fact<'_>) {
+        for running in super::listening(self.later, fact.into()) {
+            let mut filing = Filing { terms: self.terms, index: &mut running.index, change, is_replay: false };
+            (running.check.file)(fact, &mut filing);
+        }
+    }
+
     /// Makes these all the items of some of allocation's shelves.
     pub fn hand_to_allocation<S: Shelf>(&mut self, all: BTreeMap<S, Vec<S::Item>>) -> Result<()> {
-        let index =
-            self.allocation.as_deref_mut().context("only a check that comes before allocation can hand it anything")?;
+        let allocation =
+            self.later.iter_mut().find(|it| it.check.name == crate::reconcile::checks::allocation::CHECK.name);
+        let index = &mut allocation.context("only a check that comes before allocation can hand it anything")?.index;
         index.rack().fetch(all.keys().map(|shelf| (shelf.clone(), 0..=0)), self.storage)?;
         for (shelf, items) in all {
             index.rack().set(shelf, 0, items, self.storage)?;
@@ -129,6 +139,17 @@ impl Context<'_, '_> {
     /// This and the next are for what the check has worked out, and keeps so as not to work it out again.
     pub fn set<S: Shelf>(&mut self, shelf: S, part: i64, items: impl IntoIterator<Item = S::Item>) -> Result<bool> {
         self.index.rack().set(shelf, part, items.into_iter().collect(), self.storage)
+    }
+
+    /// Like `set` for the first part, and gives the items that went and those that came.
+    pub fn replace<S: Shelf>(&mut self, shelf: S, items: Vec<S::Item>) -> Result<Vec<(Change, S::Item)>> {
+        let old = self.get(&shelf, 0)?;
+        let old = std::collections::BTreeSet::from_iter(old.distinct());
+        let new = std::collections::BTreeSet::from_iter(&items);
+        let gone = old.difference(&new).map(|item| (Change::Goes, (*item).clone()));
+        let changes = Vec::from_iter(gone.chain(new.difference(&old).map(|item| (Change::Comes, (*item).clone()))));
+        self.set(shelf, 0, items)?;
+        Ok(changes)
     }
 
     pub fn edit<S: Shelf>(&mut self, shelf: S, part: i64, item: S::Item, change: Change) {
@@ -169,7 +190,7 @@ impl Context<'_, '_> {
         if self.history.bytes > MAX_HISTORY_BYTES {
             self.history.evict(self.storage)?;
         }
-        let indexes = std::iter::once(&mut *self.index).chain(self.allocation.as_deref_mut());
+        let indexes = std::iter::once(&mut *self.index).chain(self.later.iter_mut().map(|it| &mut it.index));
         for index in indexes.filter(|index| index.bytes() > MAX_INDEX_BYTES) {
             let mut unsaved = Unsaved::default();
             index.evict(&mut unsaved, self.storage)?;

@@ -19,7 +19,7 @@ pub use self::index::{ALL, Shelf, digest};
 use self::index::{Index, Unsaved};
 pub use self::storage::FINDINGS;
 use self::storage::{Sieve, Storage};
-use super::checks::{AT_ENDS_ONLY, BEFORE_POSTING, allocation, coverage};
+use super::checks::{AT_ENDS_ONLY, BEFORE_POSTING, coverage};
 use super::checks::{CHECKS, Check};
 use super::facts::AsFact;
 use super::facts::{Change, Fact, FactKind};
@@ -107,6 +107,11 @@ impl Runner {
         self.are_terms_in_doubt = true;
     }
 
+    /// For an event that holds a reading of a chain. The first turns that check on.
+    pub fn note_chain(&mut self) {
+        self.are_terms_in_doubt |= !self.terms.has_chain;
+    }
+
     /// Starts each check again whose terms have changed. Says whether any now needs all the facts, until `end_replay`.
     pub async fn review_terms(&mut self, connection: &mut PgConnection) -> Result<bool> {
         if !std::mem::take(&mut self.are_terms_in_doubt) {
@@ -177,10 +182,9 @@ impl Runner {
             let Some((Running { index, .. }, later)) = self.checks[check.number()..].split_first_mut() else {
                 continue;
             };
-            let allocation =
-                later.iter_mut().find(|it| it.check.name == allocation::CHECK.name).map(|it| &mut it.index);
+
             let is_due = index.backlog() > backlog;
-            let mut context = Context { client, terms, check: check.name, index, history, storage, allocation, posted };
+            let mut context = Context { client, terms, check: check.name, index, history, storage, later, posted };
             context.rest()?;
             if is_due {
                 (check.judge)(&mut context)?;
@@ -234,7 +238,7 @@ pub async fn consult<T>(
         index,
         history,
         storage,
-        allocation: None,
+        later: &mut [],
         posted: &mut Posted::default(),
     })
 }

@@ -12,8 +12,19 @@ use crate::db::{Rows, arguments, probe, row};
 pub const CHECK_BITS: i64 = 31;
 
 /// The tables that the checks' findings go to.
-pub const FINDINGS: [&str; 9] =
-    ["breaks", "differences", "fee_items", "links", "matches", "members", "record_items", "record_states", "wires"];
+pub const FINDINGS: [&str; 11] = [
+    "breaks",
+    "chain_states",
+    "deposit_addresses",
+    "differences",
+    "fee_items",
+    "links",
+    "matches",
+    "members",
+    "record_items",
+    "record_states",
+    "wires",
+];
 
 row! {
     pub struct StoredPart in "check_items" {

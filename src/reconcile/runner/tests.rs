@@ -19,7 +19,8 @@ pub struct Bench {
 
 impl Bench {
     pub fn new(policy: &str) -> Self {
-        let terms = Terms { policy: Policy::parse(policy).unwrap(), has_records: true, ..Terms::default() };
+        let policy = Policy::parse(policy).unwrap();
+        let terms = Terms { has_allocation: !policy.wallets.is_empty(), policy, has_records: true, ..Terms::default() };
         let mut runner = Runner::new("c", terms, 0);
         runner.sieve.checks = u32::MAX;
         Self { runner, books: Books::default(), position: 0 }
@@ -39,6 +40,10 @@ impl Bench {
             let new = self.books.entry(&key).unwrap();
             self.runner.tell(Change::Comes, Fact::Resource(&ResourceRow::of(&key, new), new));
         }
+    }
+
+    pub fn tell(&mut self, change: Change, fact: Fact<'_>) {
+        self.runner.tell(change, fact);
     }
 
     pub fn records(&mut self, change: Change, csv: &str) {

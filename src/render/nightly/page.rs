@@ -23,7 +23,7 @@ pub fn cards(
     let linked = |href: Option<String>, text: String| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
     html! {
         dl.cards {
-            @for (name, prefix) in PLACES {
+            @for (name, prefix) in PLACES.into_iter().filter(|(_, prefix)| *prefix != Account::CHAIN || !sums(balances, prefix).is_empty()) {
                 div.card {
                     dt { (name) }
                     @let sums = sums(balances, prefix);

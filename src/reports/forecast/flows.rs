@@ -226,6 +226,12 @@ impl<'f> Flows<'f> {
                 self.pending(Pending { wallet: wallet.to_owned(), ..it });
             }
         }
+        let to_own_wallets = as_of(
+            "SELECT kind, id, created_at AS since, $4 || wallet AS wallet, currency, wallet_change AS amount
+             FROM {chain_states AS OF $2} s WHERE wallet IS NOT NULL AND created_at <= $3 AND coalesce(booked_at > $3, true)",
+        );
+        let query = sqlx::query_as_with(to_own_wallets, arguments![client, to.position, to.end, super::OWN_WALLET]);
+        query.fetch_all(&mut *snapshot.tx).await?.into_iter().for_each(|it| self.pending(it));
         Ok(())
     }
 

@@ -15,6 +15,8 @@ use crate::model::{Account, Amount, Currency, MICROSECOND, Money};
 use flows::{Flow, Flows, SOURCES};
 
 const DAYS: usize = 14;
+/// Before its name, this tells one of the company's own wallets from one at Circle.
+const OWN_WALLET: &str = "chain:";
 /// The wallets that fall short and are named in a sentence. The rows show them all.
 const MAX_NAMED: usize = 5;
 
@@ -34,9 +36,12 @@ pub async fn forecast(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
     let last = first + Days::new(DAYS as u64 - 1);
 
     for ((account, currency), balance) in period.to.shown(snapshot, client)? {
-        if let Ok(Account::Wallet(id)) = account.parse() {
-            wallets.entry((currency_order(currency), id.to_string())).or_default().held = balance;
-        }
+        let wallet = match account.parse() {
+            Ok(Account::Wallet(id)) => id.to_string(),
+            Ok(Account::Chain(name)) => format!("{OWN_WALLET}{name}"),
+            _ => continue,
+        };
+        wallets.entry((currency_order(currency), wallet)).or_default().held = balance;
     }
     let flows = Flows::find(snapshot, period, first..=last).await?;
 

@@ -64,10 +64,10 @@ fn digest(books: &Signed, headline: &str, sections: &[Section]) -> Result<Digest
 pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Result<Nightly> {
     let (client, zone, day) = (head.client.as_str(), snapshot.zone, Some(Moment::Day(date)));
     let period = Period::between(snapshot, &head, day, day).await?;
-    let Standing { ties, causes, notes } = verdict::standing(snapshot, client, &period.to).await?;
+    let Standing { ties, own_wallets, causes, notes } = verdict::standing(snapshot, client, &period.to).await?;
     let (clock, balances) = (period.clock(), period.to.shown(snapshot, client)?);
     let is_whole_day = clock == period.to.end;
-    let (verdict, headline) = verdict::verdict(&ties);
+    let (verdict, headline) = verdict::verdict(&ties, &own_wallets);
     let open = super::breaks::needing_attention(snapshot, clock).await?;
     let books = signed(&head, &period.to, zone, open.iter().map(crate::reconcile::queue::Break::reference).collect());
     let credit = reports::credit(snapshot, &period, Detail::Items).await?;
@@ -131,6 +131,10 @@ pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Re
     .collect();
     let so_far = Period::between(snapshot, &head, None, day).await?;
     sections.insert(0, reports::differences(snapshot, &so_far, Detail::Summary).await?);
+    if !own_wallets.is_empty() {
+        let summary = reports::chain::table(client, &own_wallets).without("account");
+        sections.insert(1, Section { name: "own-wallets", title: "Your own wallets", summary, ..Section::default() });
+    }
     sections.extend(tie_out::hours_between(client, &ties));
     sections.extend([breaks, changes]);
     let history = reports::history(snapshot, &head, reports::WALLETS, date, zone).await?;
@@ -183,8 +187,9 @@ async fn last_report(
 }
 
 /// Where money can be, each with how its accounts start.
-pub const PLACES: [(&str, &str); 4] = [
+pub const PLACES: [(&str, &str); 5] = [
     ("In wallets", Account::WALLETS),
+    ("In own wallets", Account::CHAIN),
     ("Unsettled", Account::UNSETTLED),
     ("In flight", Account::IN_FLIGHT),
     ("Owed", Account::OWED),

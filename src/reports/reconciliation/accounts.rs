@@ -13,12 +13,12 @@ use crate::reconcile::checks::{self, circle::Side};
 use crate::reconcile::{consult, facts::ReportedCredit};
 use crate::reports::breaks::age_band;
 use crate::reports::period::Period;
-use crate::reports::tie_out::{self, Outcome, on_the_wall};
+use crate::reports::tie_out::{self, on_the_wall};
 use crate::reports::{self, Cell, Detail, Snapshot};
 
 /// An account's oldest items are listed. Past these, the rest are summed by age, so that a close stays small.
 const MAX_ITEMS: usize = 200;
-const NO_FIGURE: &str = "No outside figure";
+pub(super) const NO_FIGURE: &str = "No outside figure";
 
 pub(super) fn item(period: &Period, date: NaiveDate, what: &str, id: Option<&str>, amount: Option<Amount>) -> Item {
     let age = age_band((period.day(period.clock()) - date).num_days().max(0)).1.to_owned();
@@ -39,8 +39,8 @@ fn by_age(mut items: Vec<Item>) -> Vec<Item> {
 }
 
 /// What lies between the instant of an outside figure and the period's end.
-fn between(period: &Period, at: Time, amount: Amount) -> Option<Item> {
-    let what = "Booked between Circle's figure and the period's end, and not compared";
+pub(super) fn between(period: &Period, at: Time, amount: Amount) -> Option<Item> {
+    let what = "Booked between the outside figure and the period's end, and not compared";
     (!amount.is_zero()).then(|| item(period, period.day(at.min(period.clock())), what, None, Some(amount)))
 }
 
@@ -89,12 +89,7 @@ pub async fn wallets(snapshot: &mut Snapshot, period: &Period) -> Result<Vec<Rec
             source,
             items: by_age(items),
             unexplained: figure.map(|it| it.difference() - explained),
-            result: match tie.outcome() {
-                Outcome::Ties => Finding::Ties,
-                Outcome::TiedEarlier => Finding::TiedEarlier,
-                Outcome::NotCompared => Finding::NotCompared,
-                Outcome::Differs => Finding::Differs,
-            },
+            result: tie.outcome().into(),
         });
     }
     Ok(all)

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod gaps;
+mod own_wallets;
 mod paper;
 mod transit;
 
@@ -16,6 +17,7 @@ use crate::model::Time;
 /// As the books and the statements give it now.
 pub async fn paper(snapshot: &mut Snapshot, period: &Period) -> Result<Paper> {
     let mut accounts = accounts::wallets(snapshot, period).await?;
+    accounts.append(&mut own_wallets::accounts(snapshot, period).await?);
     accounts.append(&mut accounts::on_the_way(snapshot, period).await?);
     accounts.append(&mut transit::accounts(snapshot, period).await?);
     accounts.append(&mut accounts::credit(snapshot, period).await?);

@@ -4,6 +4,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Account, Amount, Currency, Money};
+use crate::reports::tie_out::Outcome;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Paper {
@@ -22,6 +23,17 @@ pub enum Finding {
     #[strum(serialize = "not compared")]
     NotCompared,
     Differs,
+}
+
+impl From<Outcome> for Finding {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Ties => Self::Ties,
+            Outcome::TiedEarlier => Self::TiedEarlier,
+            Outcome::NotCompared => Self::NotCompared,
+            Outcome::Differs => Self::Differs,
+        }
+    }
 }
 
 impl Finding {
@@ -99,6 +111,7 @@ impl Reconciled {
         let money = |amount| Money::new(amount, self.currency);
         let outside = match self.outside {
             Some(outside) => format!("{} has {}", self.source, money(outside)),
+            None if self.account.starts_with(Account::CHAIN) => "No node gave a balance".to_owned(),
             None => "Circle gave no figure".to_owned(),
         };
         let rest = self.unexplained.filter(|it| !it.is_zero()).map(|it| format!(" {} is unexplained.", money(it)));
@@ -115,6 +128,10 @@ impl Paper {
                 Finding::NotCompared if it.is_wallet() || it.account == Account::CreditPrincipal.to_string() => {
                     Some(format!("{} ({held}) was not compared with Circle, which gave no figure for it.", it.account))
                 }
+                Finding::NotCompared if it.account.starts_with(Account::CHAIN) => Some(format!(
+                    "{} ({held}) was not compared with the chain, since no node gave its balance.",
+                    it.account
+                )),
                 Finding::TiedEarlier => Some(format!(
                     "{} ({held}) was not compared at the period's end, only with {}.",
                     it.account, it.source

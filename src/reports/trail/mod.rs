@@ -1,5 +1,6 @@
 //! The audit trail of anything with an id: its family, and what happened to them in time order.
 
+mod chain;
 mod line;
 mod matches;
 mod people;
@@ -50,7 +51,11 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
     for client in snapshot.clients() {
         let mut story =
             Story { snapshot, client: &client, family: BTreeMap::new(), records: Vec::new(), lines: Vec::new() };
-        let mut lone_events = story.gather(name.trim()).await?;
+        let hash = story.hash_named(name.trim()).await?;
+        let of_record = story.items_of_record(name.trim()).await?;
+        let linked = [story.items_in(hash.as_deref()).await?, of_record.clone()].concat();
+        let mut lone_events = story.gather(name.trim(), linked).await?;
+        story.chain(hash.as_deref(), &of_record).await?;
         lone_events.extend(story.records(name.trim()).await?);
         let events = story.events(lone_events).await?;
         story.postings().await?;
@@ -72,6 +77,10 @@ pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], member
         trail.members.extend(
             lines.iter().filter(|line| line.kind == "statement_line").map(|line| (client.clone(), line.id.clone())),
         );
+        for line in lines.iter().filter(|line| line.kind == "chain_transfer") {
+            let names = [line.id.as_str()].into_iter().chain(crate::model::chain::hash_in(&line.id));
+            trail.members.extend(names.map(|name| (client.clone(), name.to_owned())));
+        }
         let mut members: Vec<_> = family.into_values().map(|(_, line)| line).collect();
         members.sort_by_key(|line| (line.original.is_some(), line.time));
         trail.table.rows.extend(records.into_iter().chain(members).chain(lines).map(|line| line.cells(&client)));
@@ -102,7 +111,7 @@ macro_rules! members {
 
 impl Story<'_> {
     /// Finds the family. Gives the positions of events that the name found but that observe nothing.
-    async fn gather(&mut self, name: &str) -> Result<Vec<i64>> {
+    async fn gather(&mut self, name: &str, linked: Vec<String>) -> Result<Vec<i64>> {
         const NAMED: &str = members!(
             "id = ANY ($2) OR original_id = ANY ($2) OR intent_id = ANY ($2) OR tracking_ref = ANY ($2) OR external_ref = ANY ($2)
              OR customer_ref = ANY ($2) OR lower(transaction_hash) = lower($2[1])"
@@ -111,7 +120,7 @@ impl Story<'_> {
         let prefixed =
             [Kind::CreditFee, Kind::Repayment].map(|kind| crate::sources::circle::canonical_id(kind, name).to_string());
         let mut fresh = self.add(NAMED, [name.to_owned()].into_iter().chain(prefixed).collect(), |_| true).await?;
-        let linked = self.items_of_record(name).await?;
+
         if !linked.is_empty() {
             fresh.extend(self.add(members!("id = ANY ($2)"), linked, |_| true).await?);
         }
@@ -282,7 +291,7 @@ impl Story<'_> {
     async fn postings(&mut self) -> Result<()> {
         let positions: Vec<i64> = self.family.values().flat_map(|(entry, _)| entry.posted_at.clone()).collect();
         let rows = sqlx::query(
-            "SELECT * FROM journal WHERE client = $1 AND position = ANY ($2) AND kind <> 'action' ORDER BY position, line",
+            "SELECT * FROM journal WHERE client = $1 AND position = ANY ($2) AND kind NOT IN ('action', 'statement_line') ORDER BY position, line",
         );
         for row in rows.bind(self.client).bind(positions).fetch_all(&mut *self.snapshot.tx).await? {
             let key = Key { kind: row.try_get::<&str, _>("kind")?.parse()?, id: row.try_get::<&str, _>("id")?.into() };

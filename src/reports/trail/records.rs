@@ -32,7 +32,8 @@ impl Story<'_> {
 
     /// Adds the record that was named, and those of the family. Gives the positions of their events.
     pub(super) async fn records(&mut self, name: &str) -> Result<Vec<i64>> {
-        let family = Vec::from_iter(self.family.keys().map(|key| key.id.as_str()));
+        let on_chain = self.lines.iter().filter(|line| line.kind == "chain_transfer").map(|line| line.id.as_str());
+        let family = Vec::from_iter(self.family.keys().map(|key| key.id.as_str()).chain(on_chain));
         let named = "SELECT evidence FROM links WHERE client = $1 AND resource = ANY ($2) AND \"check\" = 'records' AND last_position IS NULL
                      UNION SELECT resource FROM breaks WHERE client = $1 AND id = $3 AND resource_kind LIKE '%\\_record' UNION SELECT $3";
         let ids: Vec<String> = sqlx::query_scalar_with(named, arguments![self.client, family, name])

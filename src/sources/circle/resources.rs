@@ -48,7 +48,7 @@ pub fn read(r: &mut Reader<'_, '_>) -> Done {
             r.money_or_amount(Field::Amount, &["limit"])?;
             r.money_or_amount(Field::MinBalance, &["minBalance"])
         }
-        Kind::Message => Ok(()),
+        Kind::Message | Kind::ChainTransfer => Ok(()),
     }
 }
 

@@ -121,7 +121,7 @@ pub async fn add(visit: Visit, kind: FileKind, body: Body) -> Answer {
             extra["refused"] = refused.iter().map(described).collect();
         }
         FileKind::Rates => extra["refused"] = refused.iter().map(ToString::to_string).collect(),
-        FileKind::TrialBalance => {}
+        FileKind::TrialBalance | FileKind::Wallets => {}
     }
     extra["notes"] = warnings.into_iter().chain(repeat).chain(saved).collect();
     if let Some(preview) = preview {

@@ -140,6 +140,11 @@ fn table() -> Vec<Route> {
         ),
         Route::post("erasures", "Erase a person's details; safe to repeat", schema::<write::Erase>(), write::erase),
         Route::of_a_file("statements", "Add a bank's or Circle's statement; safe to repeat", FileKind::Statements),
+        Route::of_a_file(
+            "wallet-files",
+            "Add a block explorer's export of an own wallet; safe to repeat",
+            FileKind::Wallets,
+        ),
         Route::of_a_file("rates", "Add the ECB's rates, or your own; safe to repeat", FileKind::Rates),
         Route::of_a_file(
             "gl-tie-out",

@@ -77,20 +77,26 @@ pub async fn tie_out(visit: Visit) -> Answer {
 
     let (mut table, mut all, mut all_causes, mut all_notes) =
         (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
+    let mut all_own = Vec::new();
+    let mut own_rows = Vec::new();
     for head in snapshot.heads.clone() {
         let cut = Cut::as_of(&mut snapshot, &head, as_of.map(|it| it.0)).await?;
-        let Standing { ties, causes, notes } = verdict::standing(&mut snapshot, &head.client, &cut).await?;
+        let Standing { ties, own_wallets, causes, notes } =
+            verdict::standing(&mut snapshot, &head.client, &cut).await?;
         table.append(tie_out::table(&head.client, &ties));
         all.extend(ties);
+        let own_table = crate::reports::chain::table(&head.client, &own_wallets);
+        own_rows.extend(own_table.objects());
+        all_own.extend(own_wallets);
         all_causes.extend(causes);
         all_notes.extend(notes);
     }
-    let ((result, headline), checked) = (verdict::verdict(&all), verdict::shares(&all));
+    let ((result, headline), checked) = (verdict::verdict(&all, &all_own), verdict::shares(&all));
     let between = all.iter().flat_map(|tie| {
         let items = tie.circle.iter().flat_map(|figure| &figure.between);
         items.map(|it| json!({"wallet": tie.wallet, "currency": tie.currency, "kind": it.kind, "id": it.id, "effective_at": it.at, "amount": it.amount}))
     });
-    let extra = json!({"between": Vec::from_iter(between), "verdict": <&str>::from(result), "headline": headline, "notes": all_notes, "causes": all_causes, "checked": checked});
+    let extra = json!({"between": Vec::from_iter(between), "verdict": <&str>::from(result), "headline": headline, "notes": all_notes, "causes": all_causes, "checked": checked, "own_wallets": own_rows});
     reply::rows(table, &snapshot.heads, extra)
 }
 

@@ -24,7 +24,15 @@ pub static SCRIPT_HASH: LazyLock<String> = LazyLock::new(|| source_hash(SCRIPT))
 /// The menu, by what people come to do.
 const MENU: [(&str, &[(&str, &str)]); 5] = [
     ("", &[("Overview", "/")]),
-    ("Reconcile", &[("Breaks", "/breaks"), ("Statements", "/statements"), ("Records", "/list/records")]),
+    (
+        "Reconcile",
+        &[
+            ("Breaks", "/breaks"),
+            ("Statements", "/statements"),
+            ("Records", "/list/records"),
+            ("Chain", "/list/on-chain"),
+        ],
+    ),
     (
         "Look up",
         &[

@@ -15,7 +15,8 @@ use crate::web::reply;
 use crate::web::visit::Visit;
 
 /// Each entry of the menu, with the views that are its tabs.
-const GROUPS: [(&str, &[&str]); 9] = [
+const GROUPS: [(&str, &[&str]); 10] = [
+    ("Chain", &["on-chain", "chain-transfers", "chain-balances", "chain-syncs"]),
     ("Payments", &["payments", "refunds", "chargebacks", "intents", "instruments"]),
     ("Payouts", &["payouts", "returns", "redemption-fees"]),
     ("Settlements", &["settlements", "settlement-items", "unsettled"]),
@@ -51,6 +52,7 @@ fn statuses(view: &str) -> &'static [&'static str] {
         "records" => {
             &["matched", "waiting", "cancelled", "missing", "short", "over", "duplicate", "unwanted", "wrong_currency"]
         }
+        "on-chain" => &["confirmed", "pending", "mismatch", "not_checked"],
         "unrecorded" => &["unrecorded", "not_checked"],
         "wires" => &["matched", "suggested", "unmatched", "not_checked"],
         "checked-fees" => &["off", "as_agreed"],
@@ -92,12 +94,12 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
     let empty = if is_filtered { "Nothing fits these filters." } else { "There are none yet." };
     let mut layout = Layout { empty, ..view.layout(false) };
     layout.columns.retain(|column| !LEFT_OUT.contains(&(view.name, column)));
-    let upload =
-        ["records", "rates"].into_iter().find(|kind| visit.holder.is_operator && section.eq_ignore_ascii_case(kind));
+    let upload = [("Records", "records"), ("Rates", "rates"), ("Chain", "wallets")].into_iter();
+    let upload = upload.filter(|(of, _)| visit.holder.is_operator && *of == section).map(|(_, kind)| kind).next();
     let content = html! {
         div.title {
             h1 { (title) }
-            div.row { @if let Some(kind) = upload { a.button href=(visit.href(&format!("/upload/{kind}"), &[])) { "Upload " (kind) } } (visit.downloads()) }
+            div.row { @if let Some(kind) = upload { a.button href=(visit.href(&format!("/upload/{kind}"), &[])) { "Upload " (if kind == "wallets" { "a wallet's transfers" } else { kind }) } } (visit.downloads()) }
         }
         (tabs)
         form.row action=(visit.path) {

@@ -19,8 +19,8 @@ pub async fn page(visit: Visit) -> Answer {
     let (zone, as_of) =
         (snapshot.zone, queue.as_of.map(|Text(as_of): Text<Moment>| as_of.end(snapshot.zone)).transpose()?);
     let cut = Cut::at(&mut snapshot, &head.client, as_of.unwrap_or(Time::MAX), head.position).await?;
-    let Standing { ties, causes, notes } = standing(&mut snapshot, &head.client, &cut).await?;
-    let (result, headline) = reports::verdict::verdict(&ties);
+    let Standing { ties, own_wallets, causes, notes } = standing(&mut snapshot, &head.client, &cut).await?;
+    let (result, headline) = reports::verdict::verdict(&ties, &own_wallets);
     let queued = visit.app().queue(&mut snapshot, &queue).await?;
     let fresh = freshness(&mut snapshot, &head, Time::now(), None).await?;
     let last_day = as_of.unwrap_or_else(Time::now).day_in(zone);
@@ -65,6 +65,10 @@ pub async fn page(visit: Visit) -> Answer {
         }))
         h2 { "Wallets" }
         (visit.grid(&tie_out::table(&head.client, &ties), &layout(tie_out::SHOWN, "No wallet holds anything."))?)
+        @if !own_wallets.is_empty() {
+            h2 { "Your own wallets" }
+            (visit.grid(&reports::chain::table(&head.client, &own_wallets), &layout(reports::chain::SHOWN, ""))?)
+        }
         h2 { "The last 30 days" }
         (crate::render::nightly::charts(&history))
         div.columns {

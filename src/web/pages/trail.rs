@@ -162,6 +162,14 @@ async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table
     {
         return matching::panel(visit, &found, &suggested);
     }
+    let transfers = Vec::from_iter(of("kind", "chain_transfer").filter(|row| trail.show(row, "type") == "match"));
+    let is_uncredited = breaks.iter().any(|row| trail.show(row, "kind") == "chain_uncredited");
+    let is_by_hand =
+        of("type", "action").any(|row| transfers.iter().any(|it| trail.show(it, "id") == trail.show(row, "id")));
+    if let Some(transfer) = transfers.first().filter(|_| visit.holder.is_operator && (is_uncredited || is_by_hand)) {
+        let label = "Circle's id for the recovery of this transfer. Leave it empty to take the one that is suggested";
+        return Ok(matching::form(visit, &trail.show(transfer, "id"), label));
+    }
     let stale =
         breaks.iter().find(|row| trail.show(row, "kind") == "stale_match").map(|row| trail.show(row, "original"));
     let is_in_doubt = |row: &&Vec<Cell>| trail.show(row, "id") == id || trail.show(row, "status") != "matched";
@@ -195,6 +203,10 @@ fn step(visit: &Visit, table: &Table, row: &[Cell], message: Option<&event::Show
             div {
                 @match (kind_of_row.as_str(), table.get(row, "original").text()) {
                     ("posting", _) => { "Posted: " (detail) span.prose.quiet { "debit " (account("debit").unwrap_or_default()) ", credit " (account("credit").unwrap_or_default()) } }
+                    ("match", Some(explorer)) if kind == "chain_transfer" => {
+                        b { "Transfer" } " " (detail.replace(&format!(" ({explorer})"), "")) " "
+                        a href=(explorer) rel="noreferrer" { "See it on the explorer" }
+                    }
                     ("match", Some(settlement)) if kind != "statement_line" => {
                         (heading(&kind)) " in " a href=(visit.trail_href(settlement)) { "settlement " (printable(settlement)) } " " (badge(&table.show(row, "status")))
                     }

@@ -89,6 +89,7 @@ impl Visit {
             |id: Option<&Id>| id.map_or_else(|| self.href("/breaks", &[]), |id| self.trail_href(id)) + "#match";
         let (name, href) = match next {
             NextStep::Sync => ("See the syncs", self.href("/list/syncs", &[])),
+            NextStep::SyncChain => ("See the syncs", self.href("/list/chain-syncs", &[])),
             NextStep::Match { target, item } => ("Match by hand", matching(target.as_ref().or(item.as_ref()))),
             NextStep::Unmatch { target, .. } => ("Unmatch", matching(Some(target))),
             NextStep::Accept(id) => ("Accept", self.trail_href(id)),

@@ -1,10 +1,11 @@
-//! Whose money each movement was: a customer's, the company's own bank account's, or nobody's that is known.
+//! Whose money each movement was: a customer's, the company's own bank account's or wallet's, or nobody's that is known.
 //!
 //! The books post a movement against an outer account, such as `income:payments`. This moves it on from there. When a link
 //! changes, it posts the difference on the movement's own date.
 
 mod movement;
 mod rule;
+mod wallets;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,13 +16,14 @@ use self::movement::Movement;
 use super::Check;
 use crate::books::Cause;
 use crate::model::{Account, Amount, Currency, Customer, Effect, Id, Key, Kind, Money, Posting, Rule, Time};
+use crate::reconcile::facts::WalletEntry;
 use crate::reconcile::facts::{Fact, FactKind};
 use crate::reconcile::runner::{Context, Filing, Shelf, shelves};
 use crate::reconcile::terms::Terms;
 
 pub const CHECK: Check = Check {
     name: "allocation",
-    reads: &[FactKind::Resource, FactKind::Posting],
+    reads: &[FactKind::Resource, FactKind::Posting, FactKind::WalletEntry],
     terms: Terms::of_allocation,
     file,
     judge,
@@ -64,6 +66,7 @@ shelves! {
     Followers(Subject) of Subject;
     Shares(Subject) of Share;
     Banked(Subject) of AtBank;
+    InWallets(Subject) of WalletEntry;
     /// What stands in the journal.
     Posted(Subject) of (Cause, Posting);
 }
@@ -106,6 +109,7 @@ fn file(fact: Fact<'_>, filing: &mut Filing<'_>) {
             }
             filing.add(Movements(subject), 0, movement);
         }
+        Fact::WalletEntry(entry) => filing.add(InWallets(Subject::of(&wallets::key(entry).id)), 0, entry.clone()),
         // It knows what it has posted, unless it has started again.
         Fact::Posting(row) if filing.is_replay && row.posting.rule.is_allocation() => {
             filing.add(Posted(Subject::of(&row.cause.columns().1)), 0, (row.cause.clone(), row.posting.clone()));
@@ -118,6 +122,7 @@ fn judge(cx: &mut Context<'_, '_>) -> Result<()> {
     let mut due = Vec::from_iter(cx.changed()?.into_iter().map(|(Movements(subject), _)| subject));
     due.extend(cx.changed()?.into_iter().map(|(Shares(subject), _)| subject));
     due.extend(cx.changed()?.into_iter().map(|(Banked(subject), _)| subject));
+    due.extend(cx.changed()?.into_iter().map(|(InWallets(subject), _)| subject));
     due.extend(cx.changed()?.into_iter().map(|(Posted(subject), _)| subject));
     let mut next = 0;
     let mut seen = BTreeSet::new();
@@ -129,6 +134,7 @@ fn judge(cx: &mut Context<'_, '_>) -> Result<()> {
         cx.expect(subjects.iter().map(|it| (Followers(*it), 0..=0)))?;
         cx.expect(subjects.iter().map(|it| (Shares(*it), 0..=0)))?;
         cx.expect(subjects.iter().map(|it| (Banked(*it), 0..=0)))?;
+        cx.expect(subjects.iter().map(|it| (InWallets(*it), 0..=0)))?;
         cx.expect(subjects.iter().map(|it| (Posted(*it), 0..=0)))?;
         for subject in subjects {
             due.extend(cx.get(&Followers(subject), 0)?.distinct());
@@ -152,6 +158,11 @@ fn allocate(cx: &mut Context<'_, '_>, subject: Subject) -> Result<()> {
         let posting =
             Posting::new(Rule::BankLine, Account::Bank(bank.clone()), Account::InTransit(bank.clone()), *money, *at);
         wanted.extend(posting.map(|it| (Cause::Line(id.clone()), it)));
+    }
+    for entry in cx.get(&InWallets(subject), 0)?.distinct() {
+        let key = wallets::key(entry);
+        let postings = wallets::postings(entry, shares_of(cx, &key)?, cx.terms)?;
+        wanted.extend(postings.into_iter().map(|it| (Cause::Resource(key.clone()), it)));
     }
     let wanted = netted(wanted.iter());
     let posted = netted(cx.get(&Posted(subject), 0)?.iter());
@@ -179,11 +190,20 @@ fn netted<'p>(postings: impl Iterator<Item = &'p (Cause, Posting)>) -> BTreeSet<
     net.collect()
 }
 
+fn shares_of(cx: &mut Context<'_, '_>, key: &Key) -> Result<Vec<Share>> {
+    let mut shares = cx.items(&Shares(Subject::of(&key.id)), 0..=0)?;
+    shares.retain(|it| it.item == *key);
+    Ok(shares)
+}
+
 /// A refund, a chargeback or a return goes where its original went, unless its own record names a customer.
 fn links_of(cx: &mut Context<'_, '_>, movement: &Movement) -> Result<rule::Links> {
     let subject = Subject::of(&movement.key.id);
-    let mut shares = cx.items(&Shares(subject), 0..=0)?;
-    shares.retain(|it| it.item == movement.key);
+    let shares = shares_of(cx, &movement.key)?;
+    let wallet = cx.get(&InWallets(subject), 0)?.distinct().find_map(|it| match it {
+        WalletEntry::Item { key, wallet, money } if *key == movement.key => Some((wallet.clone(), *money)),
+        _ => None,
+    });
     let cleared = cx.get(&Banked(subject), 0)?.distinct().find_map(|it| match it {
         AtBank::Cleared { wire, bank, at } if *wire == movement.key => Some((bank.clone(), *at)),
         _ => None,
@@ -193,6 +213,7 @@ fn links_of(cx: &mut Context<'_, '_>, movement: &Movement) -> Result<rule::Links
         bank: cleared.as_ref().map(|(bank, _)| bank.clone()).or(declared.map(|it| it.name())),
         cleared: cleared.map(|(_, at)| at),
         came_in: movement.is_in,
+        wallet,
         shares,
     };
     let Some(key) = movement.original.as_ref().filter(|_| links.shares.iter().all(|it| it.customer.is_none())) else {

@@ -4,6 +4,7 @@ use anyhow::{Context as _, Result};
 
 use super::Share;
 use super::movement::{Leg, Movement};
+use crate::model::Money;
 use crate::model::{Account, Amount, Id, Posting, Rule, Time};
 use crate::reconcile::terms::Terms;
 use crate::valuation::pro_rata;
@@ -18,6 +19,8 @@ pub struct Links {
     pub cleared: Option<Time>,
     /// Whether it, or else its original, was money that came in.
     pub came_in: bool,
+    /// If its other end is an own wallet: that wallet, unless it was not yet on the books, and what it gained.
+    pub wallet: Option<(Option<Id>, Money)>,
 }
 
 pub fn allocate(movement: &Movement, links: &Links, terms: &Terms) -> Result<Vec<Posting>> {
@@ -42,6 +45,15 @@ pub fn allocate(movement: &Movement, links: &Links, terms: &Terms) -> Result<Vec
             if let Some((bank, at)) = links.bank.clone().zip(links.cleared).filter(|_| !leg.is_kept_by_bank) {
                 post(Rule::OwnWire, &Account::Bank(bank.clone()), &Account::InTransit(bank), part, at);
             }
+        }
+        if let Some((wallet, gained)) = &links.wallet {
+            // A wallet holds what reached it, whoever's it is. A customer's part has left the outer account already.
+            let other = if rest == leg.money.amount { leg.outer.clone() } else { Account::ExternalChain };
+            let is_taken_back = leg.money.amount.is_positive() != movement.is_in;
+            let gained = if is_taken_back { -*gained } else { *gained };
+            let account = wallet.clone().map(Account::Chain);
+            postings.extend(account.and_then(|account| Posting::new(Rule::OwnWallet, account, other, gained, leg.at)));
+            continue;
         }
         match &links.bank {
             Some(bank) if leg.is_kept_by_bank => {
@@ -110,6 +122,7 @@ mod tests {
             bank: bank.map(Id::from),
             came_in: true,
             cleared: None,
+            wallet: None,
         };
         let movement = Movement { key, original: None, bank_account: None, is_in: true, legs: vec![leg] };
         let terms = Terms { policy: Policy { customers_money: true, ..Policy::default() }, ..Terms::default() };

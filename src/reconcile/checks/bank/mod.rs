@@ -104,7 +104,9 @@ fn file(fact: Fact<'_>, filing: &mut Filing<'_>) {
             filing.add(Lines, day_part(it.date), line.clone());
             filing.notify(LineNotice(it.date, line));
         }
-        Fact::HandLink(link) => filing.add(HandLinks(link.line.as_str().into()), 0, link.clone()),
+        Fact::HandLink(link) if crate::model::chain::hash_in(&link.line).is_none() => {
+            filing.add(HandLinks(link.line.as_str().into()), 0, link.clone())
+        }
         Fact::Rate(rate) => filing.add(Quotes, day_part(rate.day), (rate.quoted(), rate.position)),
         _ => {}
     }

@@ -20,6 +20,8 @@ pub struct Cover {
     /// This and the next are of the safeguarded bank accounts.
     pub at_banks: Amount,
     pub in_transit: Amount,
+    /// In the safeguarded wallets outside Circle.
+    pub on_chain: Amount,
 }
 
 impl Cover {
@@ -33,6 +35,9 @@ impl Cover {
             Account::PayoutsInFlight | Account::TransfersInFlight => self.in_flight += change,
             Account::CreditPrincipal | Account::CreditFeesOwed => self.borrowed -= change,
             Account::InTransit(bank) if is_safeguarded(bank) => self.in_transit += change,
+            Account::Chain(name) if policy.wallet_named(name).is_some_and(|it| it.safeguarded) => {
+                self.on_chain += change
+            }
             Account::Unallocated => self.unallocated -= change,
             Account::Custom(name) if name == Account::CUSTOMERS => self.unallocated -= change,
             Account::UnallocatedOut => self.suspense += change,
@@ -52,15 +57,20 @@ impl Cover {
 
     /// Unsettled money counts, since the sales that it is for are already owed.
     pub fn surplus(&self) -> Amount {
-        self.held - self.borrowed + self.unsettled + self.in_flight + self.at_banks + self.in_transit - self.all_owed()
+        self.held - self.borrowed + self.unsettled + self.in_flight + self.at_banks + self.in_transit + self.on_chain
+            - self.all_owed()
     }
 
     pub fn sentence(&self, currency: Currency) -> String {
         let money = |amount| Money::new(amount, currency);
         let unallocated =
             self.unallocated.is_positive().then(|| format!(" ({} of it unallocated)", money(self.unallocated)));
-        let others =
-            [(self.in_flight, "in flight"), (self.at_banks, "at safeguarded banks"), (self.in_transit, "in transit")];
+        let others = [
+            (self.in_flight, "in flight"),
+            (self.at_banks, "at safeguarded banks"),
+            (self.in_transit, "in transit"),
+            (self.on_chain, "in safeguarded wallets"),
+        ];
         let others = others
             .iter()
             .filter(|(amount, _)| !amount.is_zero())

@@ -19,10 +19,9 @@ pub const CHECK: Check = Check {
     name: "coverage",
     reads: &[FactKind::Resource, FactKind::Posting, FactKind::Statement],
     terms: |terms| {
-        terms
-            .policy
-            .customers_money
-            .then(|| format!("{:?} {:?}", terms.policy.external_wallets, terms.policy.bank_accounts))
+        terms.policy.customers_money.then(|| {
+            format!("{:?}", (&terms.policy.external_wallets, &terms.policy.bank_accounts, &terms.policy.wallets))
+        })
     },
     file,
     judge,

@@ -65,7 +65,9 @@ pub fn place(matching: &Matching<'_>, policy: &Policy, placed: &mut Vec<(Node, P
     {
         let node = Node::of_item(&item.id);
         let entry = Entry::Item(day_part(item.day), node, item.kind);
-        placed.extend(item.moneys().map(|money| (node, Placed::Waiting(Box::new((item.record_kind(), money, entry))))));
+        for kind in item.record_kinds() {
+            placed.extend(item.moneys().map(|money| (node, Placed::Waiting(Box::new((kind, money, entry))))));
+        }
     }
 }
 

@@ -328,7 +328,7 @@ fn judge(cx: &mut Context<'_, '_>, nodes: Vec<Node>) -> Result<HashMap<Node, Vec
         let mut items = std::mem::take(&mut group.items);
         orders.sort_by(|a, b| (a.date, &a.id, a.kind).cmp(&(b.date, &b.id, b.kind)));
         items.sort_unstable();
-        let has_parties = |item: &Item| coverage.has_parties(item.record_kind());
+        let has_parties = |item: &Item| item.record_kinds().any(|kind| coverage.has_parties(kind));
         let mut matching =
             Matching::new(&orders, &items, &cx.terms.policy, |key| group.crowded.contains(&key), has_parties);
         let mut placed = placed_by_party(&matching);

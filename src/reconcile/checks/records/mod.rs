@@ -23,13 +23,14 @@ use self::sides::{Item, Window};
 pub use self::unrecorded::is_money_out;
 use super::{Check, day_part};
 use crate::model::{Id, Kind, Money, Time};
+use crate::reconcile::facts::WalletEntry;
 use crate::reconcile::facts::{Fact, FactKind, ResourceRow};
 use crate::reconcile::runner::{Context, Filing, digest, shelves};
 use crate::sources::records::RecordKind;
 
 pub const CHECK: Check = Check {
     name: "records",
-    reads: &[FactKind::Resource, FactKind::Record, FactKind::Decision],
+    reads: &[FactKind::Resource, FactKind::Record, FactKind::Decision, FactKind::WalletEntry],
     terms: |terms| {
         let policy = &terms.policy;
         terms.has_records.then(|| {
@@ -96,6 +97,9 @@ fn file(fact: Fact<'_>, filing: &mut Filing<'_>) {
             Some(item) => file_item(item, filing),
             None => file_address(row, filing),
         },
+        Fact::WalletEntry(WalletEntry::Transfer(transfer)) => {
+            Item::of_own_wallet(transfer, policy).into_iter().for_each(|item| file_item(item, filing))
+        }
         _ => {}
     }
 }

@@ -128,7 +128,9 @@ impl<'m> Matching<'m> {
         if !by_hand.is_empty() {
             return surely(Basis::Person, by_hand);
         }
-        near.retain(|at| orders[*at].kind == item.record_kind() && orders[*at].decision(item).is_none());
+        near.retain(|at| {
+            item.record_kinds().any(|kind| kind == orders[*at].kind) && orders[*at].decision(item).is_none()
+        });
         // Its own id comes first, since the others may be shared.
         for id in &item.ids {
             let has_id = |at: &usize| orders[*at].circle_id.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(id));
@@ -206,17 +208,14 @@ impl<'m> Matching<'m> {
         for (place, item) in
             self.items.iter().enumerate().filter(|(at, it)| self.is_item_open[*at] && it.counts() && has_parties(it))
         {
-            let ways = [Direction::In, Direction::Out]
-                .into_iter()
-                .filter(|way| item.record_kind().direction().is_none() && item.goes(*way));
             let mut keys = Vec::new();
-            for way in ways.map(Some).chain([None]) {
-                for money in item.moneys() {
-                    keys.extend(
-                        item.parties
-                            .iter()
-                            .map(|party| references::party_key(&(is_on_time, item.record_kind(), money, party, way))),
-                    );
+            for kind in item.record_kinds() {
+                let ways = [Direction::In, Direction::Out].into_iter();
+                let ways = ways.filter(|way| kind.direction().is_none() && item.goes(*way));
+                for (way, money) in ways.map(Some).chain([None]).flat_map(|way| item.moneys().map(move |it| (way, it)))
+                {
+                    let key = |party| references::party_key(&(is_on_time, kind, money, party, way));
+                    keys.extend(item.parties.iter().map(key));
                 }
             }
             keys.sort_unstable();

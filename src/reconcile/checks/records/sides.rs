@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::books::Entry;
 use crate::model::{Amount, Currency, Id, Kind, MICROSECOND, Money, Policy, Time};
 use crate::reconcile::checks::day_part;
+use crate::reconcile::facts::OwnTransfer;
 use crate::reconcile::facts::{Decision, ResourceRow, StoredRecord};
 use crate::sources::records::{Direction, RecordKind};
 
@@ -208,11 +209,58 @@ impl Item {
         })
     }
 
+    /// No record is expected for a fee, for dust, or for a move between two own wallets.
+    pub fn of_own_wallet(it: &OwnTransfer, policy: &Policy) -> Option<Self> {
+        let is_out = it.from.is_some();
+        if it.is_fee || is_out && it.to.is_some() || !is_out && it.money.amount < crate::model::chain::DUST {
+            return None;
+        }
+        let ends = [&it.sender, &it.recipient].map(|end| end.as_deref().map(lower));
+        Some(Self {
+            at: it.at,
+            id: it.id.clone(),
+            kind: Kind::ChainTransfer,
+            day: it.at.day_in(policy.zone()),
+            wallet: it.from.clone().or(it.to.clone())?,
+            currency: it.money.currency,
+            whole: it.money.amount,
+            moved: it.money.amount,
+            refunded: Amount::ZERO,
+            fate: None,
+            other: None,
+            is_in: !is_out,
+            is_out,
+            ids: vec![it.id.clone(), it.hash.clone()],
+            texts: vec![lower(&it.hash)],
+            description: None,
+            parties: ends.iter().flatten().cloned().collect(),
+            payers: Vec::new(),
+            address: ends[1].clone().filter(|_| !is_out),
+            has_counterparty: ends.iter().all(Option::is_some),
+            original: None,
+            through: None,
+            recipient: ends[1].clone().filter(|_| is_out),
+            intent: None,
+            position: it.position,
+        })
+    }
+
+    /// The kinds of record that it can be the money of. A wallet's movement can be for any that goes its way.
+    pub fn record_kinds(&self) -> impl Iterator<Item = RecordKind> {
+        let others: &[RecordKind] = match (self.kind, self.is_in) {
+            (Kind::ChainTransfer, true) => &[RecordKind::Payment, RecordKind::Deposit],
+            (Kind::ChainTransfer, false) => &[RecordKind::Payout, RecordKind::Refund],
+            _ => &[],
+        };
+        others.iter().copied().chain([self.record_kind()])
+    }
+
+    /// The kind of record that it is expected to have.
     pub fn record_kind(&self) -> RecordKind {
         match self.kind {
             Kind::Refund | Kind::Cancel => RecordKind::Refund,
             Kind::Payout => RecordKind::Payout,
-            Kind::Transfer => RecordKind::Transfer,
+            Kind::Transfer | Kind::ChainTransfer => RecordKind::Transfer,
             Kind::Deposit => RecordKind::Deposit,
             _ => RecordKind::Payment,
         }

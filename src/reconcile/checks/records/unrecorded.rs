@@ -185,6 +185,11 @@ pub(super) fn follow_dates(
             let unlinked = cx.parts(&super::Unlinked(kind), parts)?;
             nodes.extend(unlinked.iter().flat_map(|(_, part)| part.distinct()).map(|it| Node::of_item(&it.id)));
         }
+        // A wallet's movement is filed as a transfer, and is sought by the parties of other kinds of record too.
+        if old.has_parties != new.has_parties && !cx.terms.policy.wallets.is_empty() {
+            let unlinked = cx.items(&super::Unlinked(RecordKind::Transfer), ALL)?;
+            nodes.extend(unlinked.iter().map(|it| Node::of_item(&it.id)));
+        }
         let last_days =
             old.days.last().into_iter().chain(new.days.last()).filter(|_| old.days.last() != new.days.last());
         for day in old.days.symmetric_difference(&new.days).chain(last_days) {

@@ -58,6 +58,7 @@ pub fn first(visit: &Visit, kind: FileKind, layouts: &[String]) -> Markup {
         FileKind::Statements => "Your bank's or Circle's, as camt, MT940, BAI2, OFX, CSV, a workbook or a zip",
         FileKind::Records => "Orders, invoices or instructions, as CSV, a workbook or JSON",
         FileKind::Rates => "The ECB's file, or a table of date, from, to and rate",
+        FileKind::Wallets => "A block explorer's CSV of one of your own wallets' token transfers",
         FileKind::TrialBalance => "Its trial balance, which is not stored, as CSV or a workbook",
     };
     html! { section.panel {

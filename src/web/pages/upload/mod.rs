@@ -35,6 +35,7 @@ fn section(kind: FileKind) -> &'static str {
         FileKind::Records => "Records",
         FileKind::Rates => "Rates",
         FileKind::TrialBalance => "Close",
+        FileKind::Wallets => "Chain",
     }
 }
 
@@ -44,6 +45,7 @@ pub async fn page(visit: Visit, Path(kind): Path<FileKind>) -> Answer {
         _ if visit.query.get("batch").is_some() => return stored::file(visit, kind).await,
         FileKind::Records => "Upload records",
         FileKind::Rates => "Upload rates",
+        FileKind::Wallets => "Upload a wallet's transfers",
         FileKind::TrialBalance => "Check the general ledger",
     };
     let layouts = visit.app().layouts(visit.client()?, kind).await?;
@@ -137,6 +139,7 @@ async fn result(
         }
         FileKind::Records => "rows new changed unchanged refused",
         FileKind::Rates => "first_day last_day rates new corrected refused",
+        FileKind::Wallets => "own_wallet first_day last_day transfers new left_out",
         FileKind::TrialBalance => "account currency ours ledger difference state",
     };
     let batch = outcome.batch.map(|batch| batch.to_string());
@@ -174,6 +177,7 @@ fn headline(kind: FileKind, outcome: &Outcome) -> Option<String> {
         FileKind::Statements => ("lines", "line"),
         FileKind::Records => ("rows", "row"),
         FileKind::Rates => ("rates", "rate"),
+        FileKind::Wallets => ("transfers", "transfer"),
         FileKind::TrialBalance => return None,
     };
     let count = |row: &Vec<_>| if let Cell::Count(count) = outcome.table.get(row, column) { *count } else { 0 };

@@ -43,6 +43,9 @@ pub async fn file(visit: Visit, kind: FileKind) -> Answer {
     let file = StoredFile::find(&mut snapshot, client, kind, batch).await?;
     let shown = match kind {
         FileKind::Rates => layout("date from_currency to_currency rate source", "No rate that it stored still stands."),
+        FileKind::Wallets => {
+            layout("id moved_at sender recipient currency amount matched", "Each of its transfers was known.")
+        }
         _ if only_breaks => layout(RECORD_COLUMNS, "None of the records that it stored is a break."),
         _ => layout(RECORD_COLUMNS, "No record that it stored still stands."),
     };
