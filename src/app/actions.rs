@@ -6,14 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::break_actions::{Expected, OnBreaks};
 use super::entries::Adjustment;
+use super::rehearsal::Purpose;
 use super::{App, Text, Typed};
 use crate::db::arguments;
 use crate::event::{Act, NewEvent};
-use crate::intake::actions::{self, Actor, Checked};
+use crate::intake::actions::Recording;
+use crate::intake::actions::{self, Actor};
 use crate::intake::checked_text;
+use crate::intake::erase;
 use crate::log::Head;
 use crate::model::{Account, Currency, Moment, Money, Month, Policy, Refusal, refuse, require};
-use crate::projector::objection;
 use crate::reports::{Snapshot, Table};
 
 /// How often a request is checked again because someone else acted while it was being checked.
@@ -50,7 +52,7 @@ pub enum Request {
     },
     /// Turn down a waiting action.
     Reject { position: i64 },
-    /// Cancel an adjustment, an opening balance or a write-off with another entry, or have a duplicate count again.
+    /// Cancel an adjustment, an opening balance or a write-off with another entry, take back a match, or have a duplicate count again.
     Undo { position: i64 },
     /// Sign a nightly report as reviewed.
     Review { position: i64 },
@@ -94,6 +96,9 @@ pub enum Request {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         version: Option<i64>,
     },
+    /// Only for a preview, since `App::retract` is what retracts.
+    #[serde(skip)]
+    Retract { batches: Vec<String> },
     /// Reopen the latest closed month, given as YYYY-MM. Its close stays in the log.
     ReopenMonth { month: Text<Month> },
 }
@@ -108,6 +113,8 @@ pub struct Scope<'s> {
     pub(super) breaks: Option<std::sync::Arc<[crate::reconcile::queue::Break]>>,
     /// The closes and retractions that the request's approvals let through.
     pub sequels: Vec<NewEvent>,
+    /// The erasure that its approval lets through, with its client.
+    pub erasure: Option<(String, erase::Request)>,
     /// The ids that could not be used, each by its place in the request, with why.
     pub refused: Vec<(usize, String)>,
 }
@@ -145,15 +152,28 @@ impl App {
                 done.notes.push("This request was made before; nothing more was done.".to_owned());
                 return Ok(Done { is_repeat: true, ..done });
             }
-            let acts = Box::pin(scope.check(&actor.author, request.clone())).await?;
-            Box::pin(scope.show(&acts)).await?;
-            let Scope { snapshot, notes, warnings, sequels, refused, .. } = scope;
+            let rehearsals = Box::pin(scope.check(Purpose::Act(&actor.author), request.clone())).await?;
+            let Scope { snapshot, mut notes, mut warnings, sequels, erasure, refused, .. } = scope;
             let heads = snapshot.heads.clone();
             drop(snapshot);
-            if let Some(places) = actions::record(&self.pool, &actor, &said, &heads, acts, sequels).await? {
+            let acts = rehearsals.into_iter().flat_map(|it| it.acts).collect();
+            let recording = Recording { actor: &actor, said, heads: &heads, acts, sequels };
+            let places = match erasure {
+                None => recording.commit(&self.pool).await?,
+                Some((client, request)) => {
+                    let Some((places, erased)) = Box::pin(self.erase_as_approved(&client, &request, recording)).await?
+                    else {
+                        continue;
+                    };
+                    notes.push(erased.summary());
+                    warnings.extend(erased.left);
+                    Some(places)
+                }
+            };
+            if let Some(places) = places {
                 let done = self.done(clients, &places).await?;
-                let (notes, warnings) = ([done.notes, notes].concat(), [warnings, done.warnings].concat());
-                return Ok(Done { notes, warnings, refused, ..done });
+                let notes = [done.notes, notes].concat();
+                return Ok(Done { notes, warnings: [warnings, done.warnings].concat(), refused, ..done });
             }
         }
         bail!(overtaken())
@@ -206,7 +226,7 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
         }
         notes.extend(table.rows.iter().filter_map(|row| match table.show(row, "state").as_str() {
             "waiting" => Some(format!(
-                "Nothing is posted or changed until a second person approves it, on its page or with `tieout approve {}`.",
+                "Nothing is posted or changed until a second person approves it, with `tieout approve {} --reason REASON`.",
                 table.show(row, "position")
             )),
             "void" => Some("Someone else acted first, so this did nothing. See `tieout list actions`.".to_owned()),
@@ -219,27 +239,21 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
 
 impl<'s> Scope<'s> {
     pub(super) fn new(app: &'s App, clients: &'s [String], snapshot: Snapshot) -> Self {
-        let (notes, warnings, sequels, refused) = Default::default();
-        Self { app, clients, snapshot, notes, warnings, breaks: None, sequels, refused }
-    }
-
-    /// The actions that a request comes to. It fails if one does not fit the books as they are.
-    pub(super) async fn check(&mut self, author: &str, request: Request) -> Result<Vec<Checked>> {
-        let mut checked = Vec::new();
-        for (client, act) in self.acts(request).await? {
-            if let Some(objection) = objection(&mut self.snapshot.tx, &client, author, &act).await? {
-                bail!(objection);
-            }
-            if let Act::Approve { of } = act {
-                Box::pin(self.approve(&client, of, author)).await?;
-            }
-            let needs_approval = self.waits(&client, &act).await?;
-            checked.push(Checked { client, act, needs_approval });
+        Self {
+            app,
+            clients,
+            snapshot,
+            notes: Vec::new(),
+            warnings: Vec::new(),
+            breaks: None,
+            sequels: Vec::new(),
+            erasure: None,
+            refused: Vec::new(),
         }
-        Ok(checked)
     }
 
-    async fn acts(&mut self, request: Request) -> Result<Vec<(String, Act)>> {
+    /// The actions that a request comes to, each with its client.
+    pub(super) async fn acts(&mut self, request: Request) -> Result<Vec<(String, Act)>> {
         let (breaks, what, expected) = match request {
             Request::Assign { breaks, to } => {
                 require!(
@@ -263,7 +277,11 @@ impl<'s> Scope<'s> {
             }
             Request::Policy { policy, version } => return self.policy(policy, version).await,
             Request::Reject { position: of } => return self.alone(Act::Reject { of }),
-            Request::Undo { position: of } => return self.alone(Act::Undo { of }),
+            Request::Undo { position } => return self.undo(position).await,
+            Request::Retract { batches } => {
+                let found = crate::intake::retract::find(&mut self.snapshot.tx, self.clients, &batches).await?;
+                return Ok(found.into_iter().map(|it| (it.client, Act::Retract { batch: it.id })).collect());
+            }
             Request::Review { position: of } => return self.alone(Act::Review { of }),
             Request::Adjust(adjustment) => {
                 let act = self.adjustment(adjustment).await?;
@@ -296,6 +314,19 @@ impl<'s> Scope<'s> {
 
     fn alone(&self, act: Act) -> Result<Vec<(String, Act)>> {
         Ok(vec![(self.client()?, act)])
+    }
+
+    /// Undoing a match is unmatching what it matched.
+    async fn undo(&mut self, of: i64) -> Result<Vec<(String, Act)>> {
+        let client = self.client()?;
+        let is_match = "SELECT EXISTS (SELECT FROM actions WHERE client = $1 AND position = $2 AND action = 'match' AND state = 'done')";
+        if sqlx::query_scalar(is_match).bind(&client).bind(of).fetch_one(&mut *self.snapshot.tx).await? {
+            let act = actions::read(&mut self.snapshot.tx, &client, of).await?.0.act;
+            if let Some((target, ids)) = super::matching::request_of(&act) {
+                return self.place(&target, &ids, false).await;
+            }
+        }
+        self.alone(Act::Undo { of })
     }
 
     async fn policy(&mut self, policy: String, version: Option<i64>) -> Result<Vec<(String, Act)>> {

@@ -1,66 +1,57 @@
-//! The second person: what waits for one, and whether it still fits when they come.
+//! What waits for a second person, and whether it still fits when they come.
 
 use anyhow::{Result, bail, ensure};
 
 use super::App;
-use super::actions::Scope;
+use super::actions::{Request, Scope};
 use super::checklist::Checklist;
-use super::preview::entry_table;
-use crate::event::{Act, Action, BreakRef, ItemRef, Retraction, Source, Trust};
-use crate::intake::{actions, retract};
-use crate::model::policy::approval::{Guarded, change_waits};
-use crate::model::{Id, Money, Refusal, Time};
-use crate::projector::write_off_of;
+use super::preview::Preview;
+use super::rehearsal::Purpose;
+use crate::event::{Act, Action, BreakRef, Retraction, Source, Trust};
+use crate::intake::{actions, erase, retract};
+use crate::log;
+use crate::model::{Author, Money, Refusal, Time};
 use crate::reconcile::queue::Break;
-use crate::reports::{Table, breaks};
-use crate::{log, reconcile};
+use crate::reports::{Snapshot, breaks};
 
 /// More than these are only in the list of actions.
-pub const MAX_WAITING: i64 = 50;
+pub const MAX_WAITING: i64 = 200;
 
-/// An action as its approver is shown it.
 pub struct Waiting {
     pub position: i64,
-    pub author: Id,
+    pub author: Author,
     pub action: Action,
-    pub entries: Table,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+}
+
+/// A client's oldest waiting actions, with any close last.
+pub async fn waiting(snapshot: &mut Snapshot, client: &str) -> Result<Vec<Waiting>> {
+    let query = "SELECT position FROM actions WHERE client = $1 AND state = 'waiting' ORDER BY action = 'close', position LIMIT $2";
+    let positions: Vec<i64> =
+        sqlx::query_scalar(query).bind(client).bind(MAX_WAITING).fetch_all(&mut *snapshot.tx).await?;
+    let mut all = Vec::new();
+    for position in positions {
+        let (action, author) = actions::read(&mut snapshot.tx, client, position).await?;
+        all.push(Waiting { position, author, action });
+    }
+    Ok(all)
 }
 
 impl App {
-    /// A client's oldest waiting actions, with any close last.
-    pub async fn waiting(&self, client: &str) -> Result<Vec<Waiting>> {
-        let clients = [client.to_owned()];
-        let (mut scope, mut all) = (self.scope(&clients).await?, Vec::new());
-        let query = "SELECT position FROM actions WHERE client = $1 AND state = 'waiting' ORDER BY action = 'close', position LIMIT $2";
-        let positions: Vec<i64> =
-            sqlx::query_scalar(query).bind(client).bind(MAX_WAITING).fetch_all(&mut *scope.snapshot.tx).await?;
-        for position in positions {
-            let ((action, author), mut entries) =
-                (actions::read(&mut scope.snapshot.tx, client, position).await?, entry_table());
-            scope.show_one(client, &action.act, Some(position), &mut entries).await?;
-            if let Act::WriteOff { on, .. } | Act::Accept { on } = &action.act {
-                let change = scope.change_in(client, on).await?;
-                scope
-                    .warnings
-                    .extend(change.map(|change| format!("Since it was asked for, {change}. It can only be rejected.")));
-            }
-            if let Act::Close { month, zone, figures } = &action.act {
-                match scope.review(client, month, zone, position).await {
-                    Ok(checklist) if checklist.figures == *figures => {}
-                    Err(error) if !error.is::<Refusal>() => return Err(error),
-                    _ => scope
-                        .warnings
-                        .push("The month's figures have changed since. It can only be rejected.".to_owned()),
-                }
-            }
-            scope.drop_repeated_warnings();
-            let (notes, warnings) = (std::mem::take(&mut scope.notes), std::mem::take(&mut scope.warnings));
-            all.push(Waiting { position, author, action, entries, notes, warnings });
+    /// What approving would do now. The inner error says why the action can only be rejected.
+    pub async fn preview_approval(&self, client: &str, position: i64) -> Result<Result<Preview, Refusal>> {
+        let request = Request::Approve { breaks: Vec::new(), position: Some(position) };
+        match self.preview_for(Purpose::Look, &[client.to_owned()], request).await {
+            Ok(preview) => Ok(Ok(preview)),
+            Err(error) => error.downcast().map(Err),
         }
-        Ok(all)
     }
+}
+
+pub(super) fn stale(act: &Act, position: i64, change: &str) -> Refusal {
+    Refusal::Conflict(format!(
+        "the {} at position {position} cannot be approved: {change}. Turn it down with `tieout reject {position} --reason REASON`",
+        act.name()
+    ))
 }
 
 /// How a break differs from what a person saw, if it does.
@@ -76,29 +67,6 @@ pub(super) fn change(id: &str, seen: Option<Money>, now: Option<&Break>) -> Opti
 }
 
 impl Scope<'_> {
-    pub(super) async fn waits(&mut self, client: &str, act: &Act) -> Result<bool> {
-        let is_acceptance_guarded = self.snapshot.policy(client).require_approval.covers(Guarded::Accept);
-        let tx = &mut *self.snapshot.tx;
-        let kind = match act {
-            Act::WriteOff { .. } => Guarded::WriteOff,
-            Act::Adjust { settles: Some(_), .. } if is_acceptance_guarded => Guarded::Accept,
-            Act::Adjust { .. } => Guarded::Adjust,
-            Act::Opening { .. } => Guarded::Opening,
-            Act::Undo { .. } => Guarded::Undo,
-            Act::Reopen { on, .. } if write_off_of(tx, client, &on.id).await?.is_some_and(|(_, posted)| posted) => {
-                Guarded::Undo
-            }
-            Act::Accept { on } if on.money.is_some_and(|money| !money.amount.is_zero()) => Guarded::Accept,
-            Act::Match { difference: Some(_), .. } | Act::MatchLine { difference: Some(_), .. } => Guarded::Match,
-            Act::ReopenMonth { .. } => Guarded::Close,
-            Act::Policy { policy } => {
-                return Ok(change_waits(&reconcile::policy_at(tx, client, i64::MAX).await?.text, policy)?);
-            }
-            _ => return Ok(false),
-        };
-        Ok(self.snapshot.policy(client).require_approval.covers(kind))
-    }
-
     /// Every break of the scope, cleared ones too. They are read once.
     pub(super) async fn breaks(&mut self) -> Result<std::sync::Arc<[Break]>> {
         if let Some(all) = &self.breaks {
@@ -130,17 +98,18 @@ impl Scope<'_> {
         Ok(checklist)
     }
 
-    /// Fails unless the waiting action would still do what its author saw. Adds any close or retraction that follows.
-    pub(super) async fn approve(&mut self, client: &str, position: i64, approver: &str) -> Result<()> {
+    /// Fails unless the waiting action would still do what its author saw. Adds whatever follows from it.
+    pub(super) async fn approve(&mut self, client: &str, position: i64, approver: &Author) -> Result<()> {
         let (Action { act, reason, .. }, author) = actions::read(&mut self.snapshot.tx, client, position).await?;
-        let stale = |change: &str| {
-            Refusal::Conflict(format!(
-                "the {} at position {position} cannot be approved: {change}. Turn it down with `tieout reject {position}`",
-                act.name()
-            ))
-        };
-        let ids = |items: &[ItemRef]| items.iter().map(|it| it.id.to_string()).collect::<Vec<_>>();
-        let (target, ids, seen) = match &act {
+        let stale = |change: &str| stale(&act, position, change);
+        self.warnings
+            .extend((!author.is_verified()).then(|| format!("It was asked for by {author}, on the command line.")));
+        match &act {
+            Act::Erase { who, attachments } => {
+                let request = erase::Request { who: who.clone(), attachments: attachments.clone(), reason };
+                self.erasure = Some((client.to_owned(), request));
+                return Ok(());
+            }
             Act::WriteOff { on, .. } | Act::Accept { on } | Act::Adjust { settles: Some(on), .. } => {
                 return self.change_in(client, on).await?.map_or(Ok(()), |change| Err(stale(&change).into()));
             }
@@ -163,24 +132,15 @@ impl Scope<'_> {
                 self.sequels.push(checklist.event(client, reason, &author, Some(approver))?);
                 return Ok(());
             }
-            Act::Match { settlement, items, difference } => (settlement.to_string(), ids(items), *difference),
-            Act::MatchLine { line, item, more, difference } => {
-                (line.clone(), [ids(item.as_slice()), ids(more)].concat(), *difference)
+            _ => {}
+        }
+        let Some((target, ids)) = super::matching::request_of(&act) else { return Ok(()) };
+        match self.place(&target, &ids, act.is_match()).await {
+            Err(error) if error.is::<Refusal>() || error.is::<super::actions::AllRefused>() => {
+                bail!(stale(&error.to_string()))
             }
-            _ => return Ok(()),
-        };
-        let again = match self.place(&target, &ids, true).await {
-            Err(error) if error.is::<Refusal>() => bail!(stale(&error.to_string())),
             again => again?,
         };
-        if let Some((_, cause)) = self.refused.first() {
-            bail!(stale(cause));
-        }
-        if let [(_, Act::Match { difference: Some(now), .. } | Act::MatchLine { difference: Some(now), .. })] =
-            &again[..]
-        {
-            ensure!(seen == Some(*now), stale(&format!("it would now leave a difference of {now}")));
-        }
-        Ok(())
+        self.refused.first().map_or(Ok(()), |(_, cause)| Err(stale(cause).into()))
     }
 }

@@ -220,6 +220,7 @@ impl Scope<'_> {
     ) -> Result<ManualEntry> {
         let id = &it.id;
         require!(it.kind != BreakKind::StaleWriteOff, "a stale write-off is mended with `tieout breaks reopen {id}`");
+        require!(it.kind != BreakKind::RecordChanged, "no money stands behind break {id}, so it can only be accepted");
         let money = it.money().filter(|money| !money.amount.is_zero());
         require!(
             it.kind != BreakKind::Overdrawn,

@@ -7,6 +7,7 @@ use super::close::first_posting;
 use crate::db::{arguments, row};
 use crate::event::{Close, EventKind, NewEvent, Source, Trust, digest_of};
 use crate::log::Head;
+use crate::model::Author;
 use crate::model::{Amount, BreakState, Currency, DAY, Moment, Month, Refusal, Time, refuse, require};
 use crate::reconcile::queue::Break;
 use crate::reports::period::{self, Period};
@@ -104,6 +105,7 @@ impl App {
             lines,
             reconciliation,
             prepared_by: None,
+            preparer_verified_by: None,
             approved_by: None,
             values,
         };
@@ -225,11 +227,16 @@ impl Checklist {
         &self,
         client: &str,
         reason: Option<String>,
-        preparer: &str,
-        approver: Option<&str>,
+        preparer: &Author,
+        approver: Option<&Author>,
     ) -> Result<NewEvent> {
-        let (prepared_by, approved_by) = (Some(preparer.to_owned()), approver.map(str::to_owned));
-        let close = Close { reason, prepared_by, approved_by, ..self.close.clone() };
+        let close = Close {
+            reason,
+            prepared_by: Some(preparer.name.to_string()),
+            preparer_verified_by: preparer.verified_by.as_deref().map(str::to_owned),
+            approved_by: approver.map(|it| it.name.to_string()),
+            ..self.close.clone()
+        };
         let (source, key) = (
             Source::new(Trust::Manual, approver.unwrap_or(preparer)),
             format!("{} {}", close.month, close.books.position),

@@ -6,11 +6,12 @@ use sqlx::PgConnection;
 use super::App;
 use super::actions::{Scope, overtaken};
 use super::checklist::Checklist;
+use super::controls::Controls;
 use crate::event::Act;
 use crate::intake::actions::{self, Actor, Checked};
 use crate::intake::checked_text;
 use crate::log::{self, Head};
-use crate::model::policy::approval::Guarded;
+use crate::model::Author;
 use crate::model::{Month, Refusal, Time, refuse, require};
 use crate::reports::{Snapshot, period};
 
@@ -57,7 +58,7 @@ impl App {
         &self,
         client: &str,
         month: Month,
-        author: &str,
+        author: &Author,
         reason: Option<&str>,
         expected: Option<&str>,
     ) -> Result<(Closing, Checklist)> {
@@ -73,20 +74,16 @@ impl App {
         if reason.is_none() && checklist.needs_reason() {
             return Ok((Closing::NeedsReason, checklist));
         }
-        let waits = snapshot.policy(client).require_approval.covers(Guarded::Close);
-        let zone = snapshot.zone_of(client);
+        let zone = snapshot.zone_of(client).name().to_owned();
+        let act = Act::Close { month: month.to_string(), zone, figures: checklist.figures.clone() };
+        let controls = Controls::of(&mut snapshot.tx, client).await?;
         drop(snapshot);
-
         let heads = [head];
-        if waits {
-            let act = Act::Close {
-                month: month.to_string(),
-                zone: zone.name().to_owned(),
-                figures: checklist.figures.clone(),
-            };
-            let actor = Actor { author: author.into(), reason: reason.unwrap_or(NO_REMARK.to_owned()), request: None };
+        if controls.always_holds(&act)? {
+            controls.admit_author(author)?;
+            let actor = Actor { author: author.clone(), reason: reason.unwrap_or(NO_REMARK.to_owned()), request: None };
             let acts = vec![Checked { client: client.to_owned(), act, needs_approval: true }];
-            let places = actions::record(&self.pool, &actor, &[0; 32], &heads, acts, Vec::new()).await?;
+            let places = actions::Recording::of(&actor, &heads, acts).commit(&self.pool).await?;
             let (_, position) = places.and_then(|mut places| places.pop()).ok_or_else(overtaken)?;
             return Ok((Closing::Waiting(position), checklist));
         }

@@ -5,7 +5,6 @@ use anyhow::{Context, Result, bail};
 use super::actions::{AllRefused, Scope};
 use crate::db::{arguments, row};
 use crate::event::{Act, ItemRef};
-use crate::model::chain;
 use crate::model::{Amount, Currency, MASTER, Money, invalid, refuse, require};
 use crate::reconcile::{self, checks::bank};
 
@@ -30,20 +29,33 @@ row! {
         is_known: bool,
         fits: Option<bool>,
         is_inside: Option<bool>,
-        /// The other settlement that it is in.
-        elsewhere: Option<String>,
+
     }
 }
 
-row! {
-    struct OnChain {
-        client: String,
-        id: String,
-        currency: Currency,
-        amount: Amount,
-        matched: Option<String>,
-        suggested: Option<String>,
+/// A line is then for just these wires, and no longer for those that it is `without`.
+pub(super) fn joining(line: &str, mut wires: Vec<ItemRef>, without: Vec<ItemRef>) -> Act {
+    let item = (!wires.is_empty()).then(|| wires.remove(0));
+    Act::MatchLine { line: line.to_owned(), item, more: wires, without, releases: false, difference: None }
+}
+
+/// A line is then for no wire. If it was matched by hand, only that is taken back.
+pub(super) fn releasing(line: &str, without: Vec<ItemRef>, is_by_hand: bool) -> Act {
+    Act::MatchLine {
+        line: line.to_owned(),
+        item: None,
+        more: Vec::new(),
+        without,
+        releases: is_by_hand,
+        difference: None,
     }
+}
+
+/// The target and the ids that a person would give for this action.
+pub(super) fn request_of(act: &Act) -> Option<(String, Vec<String>)> {
+    let (target, items) = act.matching()?;
+    let target = if let Act::MatchRecord(link) = act { format!("{}:{target}", link.kind) } else { target.to_owned() };
+    Some((target, items.iter().map(|it| it.id.to_string()).collect()))
 }
 
 impl Scope<'_> {
@@ -73,63 +85,31 @@ impl Scope<'_> {
         let act = match target.wallet {
             Some(_) => self.members(&target, name, ids, matched).await?,
             None if matched => self.join(&target, name, ids).await?,
-            None => Act::MatchLine { line: name.to_owned(), item: None, more: Vec::new(), difference: None },
+            None => self.unjoin(&target.client, name, ids).await?,
         };
         Ok(vec![(target.client, act)])
     }
 
-    /// Links a transfer on a chain to its recovery, or takes that back. The transfer is named by its id, or by its hash.
-    async fn link_transfer(&mut self, name: &str, ids: &[String], matched: bool) -> Result<Option<(String, Act)>> {
-        let Some(hash) = chain::hash(chain::hash_in(name).unwrap_or(name)) else { return Ok(None) };
-        let tx = &mut *self.snapshot.tx;
-        let found = "SELECT client, id, currency, amount, matched, suggested FROM reporting.chain_transfers
-                     WHERE client = ANY ($1) AND transaction_hash = $2 AND (id = $3 OR NOT $4)";
-        let arguments = arguments![self.clients, hash.as_str(), name, chain::hash_in(name).is_some()];
-        let mut found: Vec<OnChain> = sqlx::query_as_with(found, arguments).fetch_all(&mut *tx).await?;
-        if found.len() > 1 {
-            found.retain(|it| it.matched.is_none() == matched);
-            require!(
-                found.len() == 1,
-                "that transaction has several transfers; give one's id, as `tieout show {hash}` has it"
-            );
+    /// With no ids, it unmatches all the line's wires.
+    async fn unjoin(&mut self, client: &str, line: &str, ids: &[String]) -> Result<Act> {
+        let own = "SELECT resource_kind, resource, basis = 'person', state = 'matched' FROM links
+                   WHERE client = $1 AND \"check\" = 'bank' AND evidence = $2 AND last_position IS NULL ORDER BY resource";
+        let own: Vec<(String, String, bool, bool)> =
+            sqlx::query_as_with(own, arguments![client, line]).fetch_all(&mut *self.snapshot.tx).await?;
+        if let Some(stranger) = ids.iter().find(|id| own.iter().all(|(_, wire, ..)| wire != *id)) {
+            refuse!("{stranger} is not linked to line {line}");
         }
-        let Some(OnChain { client, id: line, currency, amount, matched: confirmed, suggested }) = found.pop() else {
-            return Ok(None);
-        };
-        if !matched {
-            let is_by_hand = sqlx::query_scalar(
-                "SELECT EXISTS (SELECT FROM hand_links WHERE client = $1 AND line = $2 AND id IS NOT NULL)",
-            );
-            require!(
-                is_by_hand.bind(&client).bind(&line).fetch_one(tx).await?,
-                "nobody has matched the transfer {line} by hand"
-            );
-            return Ok(Some((client, Act::MatchLine { line, item: None, more: Vec::new(), difference: None })));
+        let is_by_hand = own.iter().any(|(_, _, is_by_hand, _)| *is_by_hand);
+        let mut kept = Vec::new();
+        let mut without = Vec::new();
+        for (kind, id, _, is_matched) in own {
+            if ids.is_empty() || ids.contains(&id) {
+                without.push(ItemRef { kind, id: id.into() });
+            } else if is_matched {
+                kept.push(ItemRef { kind, id: id.into() });
+            }
         }
-        require!(ids.len() <= 1, "a transfer is the money of one item");
-        require!(confirmed.is_none(), "the transfer {line} already confirms {}", confirmed.unwrap_or_default());
-        let id = ids.first().cloned().or(suggested);
-        let id = id.with_context(|| {
-            invalid!("nothing is suggested for the transfer {line}; give Circle's id for its recovery")
-        })?;
-        let item = "SELECT kind, coalesce(chain_amount, amount), coalesce(chain_currency, currency),
-                        EXISTS (SELECT FROM links WHERE client = $1 AND resource = $2 AND \"check\" = 'chain' AND state = 'matched'
-                                AND last_position IS NULL)
-                    FROM resources WHERE client = $1 AND id = $2 AND booked > 0
-                        AND (kind = 'payment' AND chain_amount IS NOT NULL OR kind = 'transfer' AND to_wallet IS NOT NULL)";
-        let item: Option<(String, Amount, Currency, bool)> =
-            sqlx::query_as_with(item, arguments![&client, &id]).fetch_optional(tx).await?;
-        let Some((kind, credited, of, is_confirmed)) = item else {
-            refuse!("`{id}` is not a crypto payment or a transfer that Circle credited")
-        };
-        let (credited, moved) = (Money::new(credited, of), Money::new(amount, currency));
-        require!(!is_confirmed, "{id} is already confirmed by another transfer");
-        require!(
-            credited == moved,
-            "{id} is for {credited}, and the transfer is of {moved}; accept its break instead, with the reason"
-        );
-        let item = Some(ItemRef { kind, id: id.into() });
-        Ok(Some((client, Act::MatchLine { line, item, more: Vec::new(), difference: None })))
+        Ok(if kept.is_empty() { releasing(line, without, is_by_hand) } else { joining(line, kept, without) })
     }
 
     /// With no ids, it confirms what is suggested for the line.
@@ -152,17 +132,17 @@ impl Scope<'_> {
         for (other, wire, _) in links.iter().filter(|(.., is_matched)| *is_matched) {
             require!(
                 other == line,
-                "{wire} is already matched to line {other}; part those first with `tieout unmatch {other}`"
+                "{wire} is already matched to line {other}; unmatch those first with `tieout unmatch {other} --reason REASON`"
             );
             require!(
                 ids.contains(wire),
-                "line {line} is already matched to {wire}; give that too, or part them first with `tieout unmatch {line}`"
+                "line {line} is already matched to {wire}; give that too, or unmatch them first with `tieout unmatch {line} --reason REASON`"
             );
         }
 
         let mut found = reconcile::consult(tx, client, &bank::CHECK, |cx| bank::wires(cx, &ids)).await?;
         let mut items = Vec::new();
-        let mut sent = Some(Amount::ZERO);
+
         found.sort_by(|a, b| a.key.id.cmp(&b.key.id));
         let groups: Vec<_> = found.chunk_by(|a, b| a.key.id == b.key.id).collect();
         for id in &ids {
@@ -181,36 +161,14 @@ impl Scope<'_> {
                 wire.key,
                 way(!is_in)
             );
-            sent = sent.zip(wire.amount_in(money.currency)).map(|(sum, amount)| sum + amount);
+
             items.push(ItemRef { kind: wire.key.kind.to_string(), id: wire.key.id.clone() });
         }
-        let is_as_sent = found.len() == 1 && found[0].amounts.contains(&money);
-        let difference =
-            sent.filter(|sent| *sent != money.amount && !is_as_sent).map(|sent| money.with(money.amount - sent));
-        self.warnings.extend(match (sent, difference) {
-            (None, _) => {
-                let rate =
-                    bank::implied_rate(money, &Vec::from_iter(&found)).map(|rate| format!(" It implies {rate}."));
-                Some(format!("The line is in another currency.{}", rate.unwrap_or_default()))
-            }
-            (_, Some(by)) => {
-                Some(format!("The two differ by {}, which is now a break of its own.", by.with(by.amount.abs())))
-            }
-            _ => None,
-        });
-        let more = items.split_off(1);
-        Ok(Act::MatchLine { line: line.to_owned(), item: items.pop(), more, difference })
-    }
-
-    /// The settlement's net less that of its members, once these are among them.
-    async fn left_over(&mut self, target: &Target, settlement: &str, items: &[ItemRef]) -> Result<Option<Money>> {
-        let ids: Vec<&str> = items.iter().map(|it| it.id.as_str()).collect();
-        let query = "SELECT coalesce((SELECT min(net) FROM reporting.settlements WHERE client = $1 AND id = $2), 0) - coalesce((
-                         SELECT sum(net) FROM members WHERE client = $1 AND last_position IS NULL AND currency = $4
-                         AND (settlement = $2 OR id = ANY ($3) AND (kind <> 'chargeback' OR basis IS DISTINCT FROM 'id'))), 0)";
-        let arguments = arguments![&target.client, settlement, ids, target.currency];
-        let left: Amount = sqlx::query_scalar_with(query, arguments).fetch_one(&mut *self.snapshot.tx).await?;
-        Ok(target.currency.map(|currency| Money::new(left, currency)))
+        if found.iter().any(|wire| wire.amount_in(money.currency).is_none()) {
+            let rate = bank::implied_rate(money, &Vec::from_iter(&found)).map(|rate| format!(" It implies {rate}."));
+            self.warnings.push(format!("The line is in another currency.{}", rate.unwrap_or_default()));
+        }
+        Ok(joining(line, items, Vec::new()))
     }
 
     async fn members(&mut self, target: &Target, settlement: &str, ids: &[String], matched: bool) -> Result<Act> {
@@ -233,14 +191,13 @@ impl Scope<'_> {
             );
         }
         let query = "SELECT place, i.kind, EXISTS (SELECT FROM resources WHERE client = $1 AND id = given.id AND listed) AS is_known,
-                            bool_or(i.wallet IN ($3, $6) AND i.currency = $4) AS fits, bool_or(i.settlement = $5) AS is_inside,
-                            min(i.settlement) FILTER (WHERE i.settlement <> $5 AND (i.kind <> 'chargeback' OR i.basis <> 'id')) AS elsewhere
+                            bool_or(i.wallet IN ($3, $6) AND i.currency = $4) AS fits, bool_or(i.settlement = $5) AS is_inside
                      FROM unnest($2::text[]) WITH ORDINALITY AS given (id, place)
                      LEFT JOIN (SELECT * FROM members WHERE client = $1 AND id = ANY ($2) AND last_position IS NULL) AS i ON i.id = given.id
                      GROUP BY place, given.id, i.kind ORDER BY place";
         let arguments = arguments![&target.client, &ids, &target.wallet, target.currency, settlement, MASTER];
-        let (mut items, mut displaced) = (Vec::new(), Vec::new());
-        for Given { place, kind, is_known, fits, is_inside, elsewhere } in
+        let mut items = Vec::new();
+        for Given { place, kind, is_known, fits, is_inside } in
             sqlx::query_as_with(query, arguments).fetch_all(tx).await?
         {
             let (at, id) = (place as usize - 1, &ids[place as usize - 1]);
@@ -252,8 +209,6 @@ impl Scope<'_> {
                 Some(_) if matched && fits != Some(true) => "is of another wallet or currency than the settlement",
                 Some(_) if !matched && is_inside != Some(true) => "is not in this settlement",
                 Some(kind) => {
-                    displaced
-                        .extend(elsewhere.filter(|_| matched).map(|other| format!("{id} out of settlement {other}")));
                     items.push(ItemRef { kind, id: id.as_str().into() });
                     continue;
                 }
@@ -263,19 +218,9 @@ impl Scope<'_> {
         if items.is_empty() && !ids.is_empty() {
             bail!(AllRefused(std::mem::take(&mut self.refused)));
         }
-        if !displaced.is_empty() {
-            let more = if displaced.len() > 20 {
-                format!(", and {} more", displaced.split_off(20).len())
-            } else {
-                String::new()
-            };
-            self.warnings.push(format!("This takes {}{more}.", displaced.join(", ")));
-        }
         if !matched {
             return Ok(Act::Unmatch { settlement: settlement.into(), items });
         }
-        let left = self.left_over(target, settlement, &items).await?;
-        let difference = left.filter(|left| !items.is_empty() && (!left.amount.is_zero() || !displaced.is_empty()));
-        Ok(Act::Match { settlement: settlement.into(), items, difference })
+        Ok(Act::Match { settlement: settlement.into(), items, difference: None })
     }
 }

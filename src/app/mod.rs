@@ -1,5 +1,6 @@
 //! What people ask of the ledger. The command line, the pages and the API all call this.
 
+pub mod access;
 pub mod actions;
 pub mod alerts;
 pub mod approval;
@@ -7,11 +8,13 @@ mod booking;
 pub mod break_actions;
 pub mod checklist;
 pub mod close;
+mod controls;
 pub mod customers;
 pub mod doctor;
+mod doubts;
 pub mod entries;
 pub mod entry_file;
-mod erase;
+pub mod erase;
 mod figures;
 pub mod files;
 pub mod inbox;
@@ -22,13 +25,14 @@ pub mod preview;
 mod rates;
 pub mod reading;
 mod records;
+mod rehearsal;
 mod replica;
 mod retract;
 pub mod schedule;
 pub mod send;
 mod statements;
 mod text;
-pub mod tokens;
+mod transfer_links;
 mod wallet_files;
 
 use std::collections::BTreeMap;

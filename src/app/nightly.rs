@@ -8,6 +8,7 @@ use chrono::NaiveDate;
 use super::App;
 use crate::event::{EventKind, NewEvent, Source, Trust};
 use crate::log;
+use crate::model::Author;
 use crate::model::{KnownAt, Moment, Time, require};
 use crate::projector::Progress;
 use crate::render::nightly::File;
@@ -36,7 +37,7 @@ impl App {
     }
 
     /// Puts its figures in the log, unless the same ones are there, and its files beside them. Gives their position.
-    pub async fn keep(&self, Pack { report, files }: &Pack, author: &str) -> Result<i64> {
+    pub async fn keep(&self, Pack { report, files }: &Pack, author: &Author) -> Result<i64> {
         require!(report.is_whole_day, "{} is not over, so its report cannot be recorded or sent", report.record.date);
         let (client, source) = (report.head.client.as_str(), Source::new(Trust::Manual, author));
         let (mut snapshot, _) = self.books(client).await?;

@@ -12,6 +12,7 @@ use super::files::preview::Preview;
 use super::files::{Outcome, Upload};
 use crate::event::{self, EventKind, NewEvent, Source, Trust};
 use crate::intake::repeats::{self, Contents};
+use crate::model::Author;
 use crate::model::file_layout::UnusualRates;
 use crate::model::{Currency, FileLayout, Quote, RateSource, Time, storable};
 use crate::reports::{Table, cells, valued};
@@ -134,7 +135,7 @@ impl App {
     }
 
     /// The ECB's last 90 days if the log's rates reach from before its books to within those, and else its whole history.
-    pub async fn fetch_rates(&self, client: &str, author: &str) -> Result<Outcome> {
+    pub async fn fetch_rates(&self, client: &str, author: &Author) -> Result<Outcome> {
         let mut snapshot = self.snapshot_within(&[client.to_owned()]).await?;
         let reach = sqlx::query_scalar(
             "SELECT max(day) FROM rates WHERE client = $1 AND quote = 'USD' AND source = 'ecb' AND last_position IS NULL

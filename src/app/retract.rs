@@ -3,13 +3,13 @@
 use anyhow::Result;
 
 use super::actions::overtaken;
+use super::controls::Controls;
 use super::{App, SILENT};
 use crate::event::Act;
 use crate::intake::actions::{self, Actor, Checked};
 use crate::intake::retract;
 use crate::log;
-use crate::model::Id;
-use crate::model::policy::approval::Guarded;
+use crate::model::Author;
 use crate::reports::Table;
 
 const WAITING: &str = "waiting";
@@ -23,12 +23,22 @@ pub struct Retracted {
 
 impl App {
     /// All or none, so if one client's retractions wait, all do. With no clients, it looks in every stream.
-    pub async fn retract(&self, clients: &[String], names: &[String], reason: &str, author: &Id) -> Result<Retracted> {
+    pub async fn retract(
+        &self,
+        clients: &[String],
+        names: &[String],
+        reason: &str,
+        author: &Author,
+    ) -> Result<Retracted> {
         let mut snapshot =
             if clients.is_empty() { self.snapshot(&[], SILENT).await? } else { self.snapshot_within(clients).await? };
         let (mut batches, mut must_wait) = (retract::find(&mut snapshot.tx, clients, names).await?, false);
         for batch in &batches {
-            must_wait |= snapshot.policy(&batch.client).require_approval.covers(Guarded::Retract);
+            let controls = Controls::of(&mut snapshot.tx, &batch.client).await?;
+            if controls.always_holds(&Act::Retract { batch: batch.id })? {
+                controls.admit_author(author)?;
+                must_wait = true;
+            }
         }
         if !must_wait {
             drop(snapshot);
@@ -60,7 +70,7 @@ impl App {
         });
         let acts: Vec<Checked> = acts.collect();
         let actor = Actor { author: author.clone(), reason: reason.to_owned(), request: None };
-        let places = actions::record(&self.pool, &actor, &[0; 32], &heads, acts, Vec::new()).await?;
+        let places = actions::Recording::of(&actor, &heads, acts).commit(&self.pool).await?;
         for (batch, (_, position)) in new.into_iter().zip(places.ok_or_else(overtaken)?) {
             rows.push(batch.row(Some(position), WAITING));
             waiting.push(position);
@@ -73,7 +83,7 @@ impl Retracted {
     pub fn notes(&self) -> Vec<String> {
         let note = |at| {
             format!(
-                "Nothing is taken out until a second person approves it, on the page of breaks or with `tieout approve {at}`."
+                "Nothing is taken out until a second person approves it, with `tieout approve {at} --reason REASON`."
             )
         };
         self.waiting.iter().map(note).collect()

@@ -46,7 +46,7 @@ impl Schedule {
             if let Some(folder) = &self.folder {
                 pack.save(&folder.join(file_name(client)).join(date.to_string()))?;
             }
-            let position = app.keep(&pack, "tieout").await?;
+            let position = app.keep(&pack, &"tieout".into()).await?;
             self.channels.queue(&app.pool, client, date, position).await?;
             let mark =
                 "INSERT INTO report_nights VALUES ($1, $2) ON CONFLICT (client) DO UPDATE SET date = excluded.date";

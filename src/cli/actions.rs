@@ -12,6 +12,7 @@ use crate::app::{Text, Typed, entry_file};
 use crate::intake::actions::Actor;
 use crate::intake::id_list::read_ids;
 use crate::model::{Account, Currency, Moment, printable};
+use crate::render::Format;
 use crate::reports::Layout;
 use crate::reports::list::View;
 
@@ -23,7 +24,7 @@ pub struct Why {
     /// An id of your own for this request. Sending it again does nothing, so a script can retry
     #[arg(long, value_name = "ID")]
     pub request_id: Option<String>,
-    /// Show what it would post, and record nothing
+    /// Show the postings, links and breaks that it would change, and record nothing
     #[arg(long)]
     pub dry_run: bool,
 }
@@ -37,14 +38,7 @@ impl Context<'_> {
             }
         };
         if why.dry_run {
-            let preview = self.app.preview(clients, &self.settings.author, request).await?;
-            let columns = vec!["action", "break", "date", "debit", "credit", "currency", "amount"];
-            let layout = Layout { columns, empty: "It posts nothing.", ..Layout::default() };
-            let mut output = self.output(layout, preview.entries)?;
-            output.notes = [preview.notes, vec!["Nothing was recorded.".to_owned()]].concat();
-            output.finish(&preview.heads)?;
-            preview.warnings.iter().for_each(|warning| eprintln!("{}", printable(warning)));
-            return Ok(Status::Done);
+            return self.preview(clients, request).await;
         }
         let actor = Actor { author: self.settings.author.clone(), reason: why.reason, request: why.request_id };
         let done = self.app.act(clients, actor, request).await;
@@ -57,6 +51,26 @@ impl Context<'_> {
         output.finish(&done.heads)?;
         done.warnings.iter().for_each(|warning| eprintln!("{}", printable(warning)));
         Ok(Status::attention_if(done.is_void || !done.refused.is_empty()))
+    }
+
+    pub async fn preview(&self, clients: &[String], request: Request) -> Result<Status> {
+        let preview = self.app.preview(clients, &self.settings.author, request).await?;
+        for (_, title, table) in preview.changes() {
+            if self.settings.format == Format::Table && !table.rows.is_empty() {
+                let layout = Layout { title: title.to_owned(), ..Layout::default() };
+                crate::render::text::table(&mut std::io::stdout(), &table.without("client"), &layout, self.zone)?;
+                println!();
+            }
+        }
+        let columns = vec!["action", "break", "date", "debit", "credit", "currency", "amount"];
+        let extra = preview.json();
+        let mut output =
+            self.output(Layout { columns, empty: "It posts nothing.", ..Layout::default() }, preview.entries)?;
+        output.extra = extra;
+        output.notes = [preview.notes, vec!["Nothing was recorded.".to_owned()]].concat();
+        output.finish(&preview.heads)?;
+        preview.warnings.iter().for_each(|warning| eprintln!("{}", printable(warning)));
+        Ok(Status::Done)
     }
 
     async fn act_alone(&self, why: Why, request: Request) -> Result<Status> {

@@ -51,7 +51,7 @@ impl Context<'_> {
         ChainSync {
             pool: &self.database.pool,
             client,
-            author: &self.settings.author,
+            author: &self.settings.author.name,
             environment: self.settings.environment(),
             full: false,
             progress: ProgressBar::hidden(),

@@ -9,6 +9,7 @@ use tokio::net::TcpListener;
 use super::settings::Settings;
 use super::{Context, Status, breaks, import, read};
 use crate::app::SILENT;
+use crate::app::access::{Right, Role, tokens};
 use crate::app::actions::Request;
 use crate::app::files::Upload;
 use crate::db::{Database, Location};
@@ -22,7 +23,7 @@ use crate::reports::period::Cut;
 use crate::reports::verdict;
 use crate::sim::EvmNode;
 use crate::sim::{Company, CutOff, Order, Plan};
-use crate::{app::tokens, web};
+use crate::web;
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;
@@ -141,10 +142,14 @@ async fn serve(context: &Context<'_>, address: Option<String>) -> Result<()> {
     let (app, client) = (&context.app, plan().id("client", 0));
     let yesterday = Time::now().day_in(context.zone) - Days::new(1);
     for date in [yesterday - Days::new(1), yesterday] {
-        app.keep(&app.nightly(&client, date, None, SILENT).await?, "tieout").await?;
+        app.keep(&app.nightly(&client, date, None, SILENT).await?, &"tieout".into()).await?;
     }
-    tokens::revoke(&app.pool, "demo").await?;
-    let token = tokens::create(&app.pool, "demo", "operator", std::slice::from_ref(&client)).await?;
+    let author = &context.settings.author;
+    tokens::revoke(&app.pool, "demo", author).await?;
+    let right = Right { role: Role::Operator, clients: vec![client.clone()] };
+    let token =
+        tokens::create(&app.pool, tokens::NewToken { name: "demo", right, owner: Some("demo"), expires: None }, author)
+            .await?;
     let mut service = context.service(vec![client], None)?;
     service.takes_links = true;
     eprintln!(

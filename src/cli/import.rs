@@ -75,10 +75,17 @@ pub struct Retract {
     /// Why; it is kept in the log
     #[arg(long)]
     reason: String,
+    /// Show the postings, links and breaks that it would change, and record nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Retract {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        if self.dry_run {
+            let clients = context.snapshot().await?.clients();
+            return context.preview(&clients, crate::app::actions::Request::Retract { batches: self.batches }).await;
+        }
         let settings = context.settings;
         let retracted = context.app.retract(&settings.clients, &self.batches, &self.reason, &settings.author).await?;
         let snapshot = context.snapshot().await?;

@@ -199,7 +199,7 @@ pub async fn rates(service: &Service) {
             let fetch = app::apart(async move {
                 let policy = crate::reconcile::policy(&mut *app.pool.acquire().await?, &of).await?;
                 if policy.reporting_currency.is_some() {
-                    app.fetch_rates(&of, "serve").await.map(Some)
+                    app.fetch_rates(&of, &"serve".into()).await.map(Some)
                 } else {
                     Ok(None)
                 }

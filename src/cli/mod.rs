@@ -96,7 +96,7 @@ enum Command {
     Records(records::Records),
     /// Put items in a settlement by hand, or join a bank line or a record to its money
     Match(actions::Match),
-    /// Take items out of a settlement, or part a bank line or a record from its money
+    /// Take items out of a settlement, or unmatch a bank line or a record from its money
     Unmatch(actions::Match),
     /// Post a manual entry
     Adjust(actions::Adjust),
@@ -111,7 +111,7 @@ enum Command {
     Approve(actions::Decide),
     /// Turn down a waiting action
     Reject(actions::Decide),
-    /// Cancel an adjustment, an opening balance or a write-off with another entry, or have a duplicate count again
+    /// Cancel an adjustment, an opening balance or a write-off with another entry, take back a match, or have a duplicate count again
     Undo(actions::Decide),
     /// Sign a nightly report as reviewed
     Review(actions::Decide),
@@ -134,6 +134,9 @@ enum Command {
     /// Tokens for the pages, the API and /metrics
     #[command(subcommand)]
     Token(token::Token),
+    /// Who may sign in with the company's account. `tieout list access` shows everyone
+    #[command(subcommand)]
+    Access(token::Access),
     /// Save the whole log to one file
     Backup(backup::Backup),
     /// Load a backup, and make the books from it
@@ -312,6 +315,7 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
         Command::Serve(serve) => serve.run(context).await,
         Command::Sync(sync) => sync.run(context).await,
         Command::Token(token) => token.run(context).await,
+        Command::Access(access) => access.run(context).await,
         Command::Backup(backup) => backup.run(context).await,
         Command::Restore(restore) => restore.run(context).await,
         Command::Alerts(_) => alerts::resume(context).await,

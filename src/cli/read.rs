@@ -151,11 +151,23 @@ pub struct List {
 }
 
 fn view_names() -> Vec<clap::builder::PossibleValue> {
-    VIEWS.iter().map(|view| clap::builder::PossibleValue::new(view.name)).collect()
+    VIEWS.iter().map(|view| view.name).chain(["access"]).map(clap::builder::PossibleValue::new).collect()
 }
 
 impl List {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        // Access belongs to no one client, so it is no view.
+        if self.view.as_deref() == Some("access") {
+            let Self { from, to, wallet, settlement, currency, account, limit, sort, .. } = &self;
+            let has_value = from.or(*to).is_some() || currency.is_some() || limit.is_some() || sort.is_some();
+            let has_name = [wallet, settlement, account].iter().any(|it| it.is_some());
+            let has_list = !self.status.is_empty() || !self.with.is_empty();
+            anyhow::ensure!(
+                !has_value && !has_name && !has_list,
+                "the access review is always whole, so only --client narrows it"
+            );
+            return super::token::review(context).await;
+        }
         let mut snapshot = context.snapshot().await?;
         let Some(view) = self.view.as_deref().and_then(View::named) else {
             context.output(Layout::default(), list::catalogue(&mut snapshot).await?)?.finish(&[])?;

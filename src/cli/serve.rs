@@ -15,6 +15,7 @@ use super::jobs::{alert, inbox, keep_database_up, project, rates, report, sync};
 use super::nightly::Readers;
 use super::settings::Settings;
 use super::{Context, Status};
+use crate::app::access::company::Provider;
 use crate::app::inbox::Inbox;
 use crate::app::schedule::Schedule;
 use crate::db;
@@ -62,6 +63,21 @@ pub struct Serve {
     /// How long a file in the inbox must have stayed the same to count as complete [default: 10]
     #[arg(long, env = "TIEOUT_INBOX_QUIET_SECONDS", value_name = "N")]
     inbox_quiet_seconds: Option<u16>,
+    /// Let people sign in with their company's account, at this OpenID Connect provider
+    #[arg(long, env = "TIEOUT_OIDC_ISSUER", value_name = "URL")]
+    oidc_issuer: Option<String>,
+    /// The id that the provider gave tieout
+    #[arg(long, env = "TIEOUT_OIDC_CLIENT_ID", value_name = "ID")]
+    oidc_client_id: Option<String>,
+    /// The secret that goes with that id
+    #[arg(long, env = "TIEOUT_OIDC_CLIENT_SECRET", value_name = "SECRET", hide_env_values = true)]
+    oidc_client_secret: Option<String>,
+    /// Where the provider sends people back: the pages' address, and then /sign-in/callback [default: on --listen]
+    #[arg(long, env = "TIEOUT_OIDC_REDIRECT_URL", value_name = "URL")]
+    oidc_redirect_url: Option<String>,
+    /// The claim that lists a person's groups [default: groups]
+    #[arg(long, env = "TIEOUT_OIDC_GROUPS_CLAIM", value_name = "NAME")]
+    oidc_groups_claim: Option<String>,
     #[command(flatten)]
     #[serde(skip)]
     readers: Readers,
@@ -100,7 +116,23 @@ impl Serve {
         format!("{scheme}://{}", self.listen.as_deref().unwrap_or(USUAL_ADDRESS))
     }
 
+    /// `origin` is the address that the pages are served on.
+    fn provider(&self, file: &Self, origin: &str) -> Result<Option<Provider>> {
+        let setting = |of: fn(&Self) -> &Option<String>| of(self).clone().or(of(file).clone());
+        let (issuer, client_id) = match (setting(|it| &it.oidc_issuer), setting(|it| &it.oidc_client_id)) {
+            (Some(issuer), Some(client_id)) => (issuer, client_id),
+            (None, None) => return Ok(None),
+            _ => anyhow::bail!("--oidc-issuer and --oidc-client-id go together"),
+        };
+        let redirect = setting(|it| &it.oidc_redirect_url).unwrap_or(format!("{origin}{}", web::CALLBACK));
+        ensure!(redirect.ends_with(web::CALLBACK), "--oidc-redirect-url must end in {}", web::CALLBACK);
+        ensure!(!redirect.contains("//0.0.0.0"), "give --oidc-redirect-url, since no browser can be sent to 0.0.0.0");
+        let groups_claim = setting(|it| &it.oidc_groups_claim).unwrap_or("groups".to_owned());
+        Provider::new(&issuer, &client_id, setting(|it| &it.oidc_client_secret), &redirect, &groups_claim).map(Some)
+    }
+
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
+        let given = self.clone();
         let (settings, file) = (context.settings, context.settings.serve.clone());
         let _ = tracing_subscriber::fmt()
             .json()
@@ -130,8 +162,16 @@ impl Serve {
         });
         ensure!(at.is_some() || folder.is_none(), "--report-dir needs --report-at");
         let schedule = Schedule { at: at.transpose()?, folder, channels };
+        let bind = async |address: String| {
+            let listener =
+                tokio::net::TcpListener::bind(&address).await.with_context(|| format!("cannot listen on {address}"))?;
+            let origin = format!("{}://{}", if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
+            anyhow::Ok((listener, origin))
+        };
+        let (main, pages) = bind(self.listen.or(file.listen).unwrap_or(USUAL_ADDRESS.to_owned())).await?;
         let mut service = context.service(settings.clients.clone(), self.sns_stand_in)?;
         service.has_tls = tls.is_some();
+        service.provider = given.provider(&settings.serve, &pages)?;
         let service = Arc::new(service);
 
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -142,19 +182,15 @@ impl Serve {
             }
             tracing::info!("stopping, once the requests in flight are answered");
         });
-        let main = (self.listen.or(file.listen).unwrap_or(USUAL_ADDRESS.to_owned()), web::all_routes(service.clone()));
-        let exposed =
-            self.webhook_listen.or(file.webhook_listen).map(|address| (address, web::webhook_routes(service.clone())));
-        let (mut origins, mut listeners) = (Vec::new(), Vec::new());
-        for (address, routes) in [main].into_iter().chain(exposed) {
-            let listener =
-                tokio::net::TcpListener::bind(&address).await.with_context(|| format!("cannot listen on {address}"))?;
-            origins.push(format!("{}://{}", if tls.is_some() { "https" } else { "http" }, listener.local_addr()?));
-            listeners.push(web::listen(listener, tls.clone(), routes, stop.clone()));
+        let mut listeners = vec![web::listen(main, tls.clone(), web::all_routes(service.clone()), stop.clone())];
+        let mut exposed = pages.clone();
+        if let Some(address) = self.webhook_listen.or(file.webhook_listen) {
+            let (listener, origin) = bind(address).await?;
+            listeners.push(web::listen(listener, tls.clone(), web::webhook_routes(service.clone()), stop.clone()));
+            exposed = origin;
         }
-        let (pages, url) = (origins.first(), origins.last().map(|origin| format!("{origin}/webhooks/circle")));
-        let alerts =
-            self.alerts.resolve(settings, &self.readers, pages.context("there is no address to listen on")?)?;
+        let url = format!("{exposed}/webhooks/circle");
+        let alerts = self.alerts.resolve(settings, &self.readers, &pages)?;
         if let Some(alerts) = &alerts {
             for client in &service.clients {
                 alerts.begin(&context.database.pool, client).await?;

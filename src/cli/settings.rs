@@ -13,6 +13,7 @@ use crate::app::App;
 use crate::db::Location;
 use crate::intake::sync::Circle;
 use crate::intake::webhook::Subscriber;
+use crate::model::Author;
 use crate::model::{Id, MAX_ID_BYTES, invalid};
 use crate::render::Format;
 use crate::sources::circle::api;
@@ -98,7 +99,7 @@ pub struct Settings {
     pub zone: Option<Tz>,
     /// Whether a variable or the file gave that zone, and not a flag. It may then not contradict a policy.
     pub is_zone_standing: bool,
-    pub author: Id,
+    pub author: Author,
     pub sandbox: bool,
     pub sns_certs: Option<PathBuf>,
     pub topics: Vec<String>,
@@ -232,7 +233,7 @@ impl Given {
             format: self.format.or(file.format).unwrap_or_default(),
             zone,
             is_zone_standing,
-            author: author.into(),
+            author: author.as_str().into(),
         })
     }
 }

@@ -48,7 +48,7 @@ pub enum Act {
     Match {
         settlement: Id,
         items: Vec<ItemRef>,
-        /// What it was seen to leave over. It is zero if that is in another settlement.
+        /// What it was seen to leave over.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         difference: Option<Money>,
     },
@@ -64,6 +64,12 @@ pub enum Act {
         /// The other wires of a line that paid several.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         more: Vec<ItemRef>,
+        /// The wires that it unmatches.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        without: Vec<ItemRef>,
+        /// It only takes back a match that was made by hand, so that the line's wire can be suggested again.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        releases: bool,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         difference: Option<Money>,
     },
@@ -90,7 +96,12 @@ pub enum Act {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         settles: Option<BreakRef>,
     },
-    /// These two only ever wait. Their approval is followed by the retraction or the close itself.
+    /// These three only ever wait. Their approval is followed by the erasure, the retraction or the close itself.
+    Erase {
+        who: Vec<String>,
+        /// The positions of the adjustments whose attachments are to go.
+        attachments: Vec<i64>,
+    },
     Retract {
         batch: uuid::Uuid,
     },
@@ -229,6 +240,50 @@ impl Act {
         }
     }
 
+    /// For matching and unmatching: the settlement, the line or the record, and Circle's items.
+    pub fn matching(&self) -> Option<(&str, Vec<&ItemRef>)> {
+        match self {
+            Self::Match { settlement, items, .. } | Self::Unmatch { settlement, items } => {
+                Some((settlement, items.iter().collect()))
+            }
+            Self::MatchLine { line, without, .. } if !without.is_empty() => Some((line, without.iter().collect())),
+            Self::MatchLine { line, item, more, .. } => Some((line, item.iter().chain(more).collect())),
+            Self::MatchRecord(link) => Some((&link.record, link.items.iter().collect())),
+            _ => None,
+        }
+    }
+
+    pub fn is_match(&self) -> bool {
+        self.name() == "match"
+    }
+
+    /// What a match was seen to leave over.
+    pub fn difference(&self) -> Option<Money> {
+        match self {
+            Self::Match { difference, .. } | Self::MatchLine { difference, .. } => *difference,
+            Self::MatchRecord(link) => link.difference,
+            _ => None,
+        }
+    }
+
+    pub fn set_difference(&mut self, left: Option<Money>) {
+        match self {
+            Self::Match { difference, .. } | Self::MatchLine { difference, .. } => *difference = left,
+            Self::MatchRecord(link) => link.difference = left,
+            _ => {}
+        }
+    }
+
+    /// Has an unmatch keep the two apart, where it would only have taken back a match by hand. Says whether that changes it.
+    pub fn keep_apart(&mut self) -> bool {
+        match self {
+            Self::MatchLine { releases, .. } | Self::MatchRecord(super::RecordLink { releases, .. }) => {
+                std::mem::take(releases)
+            }
+            _ => false,
+        }
+    }
+
     /// The position of the action or the close that it is aimed at.
     pub fn target(&self) -> Option<i64> {
         match self {
@@ -270,8 +325,8 @@ impl Act {
     /// Its name in the views, where matching a bank line is matching too.
     pub fn name(&self) -> &'static str {
         match self {
-            Self::MatchLine { item: Some(_), .. } => "match",
-            Self::MatchLine { item: None, .. } => "unmatch",
+            Self::MatchLine { item: Some(_), without, .. } if without.is_empty() => "match",
+            Self::MatchLine { .. } => "unmatch",
             Self::MatchRecord(link) => {
                 if link.linked {
                     "match"

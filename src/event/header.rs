@@ -6,6 +6,7 @@ use smol_str::SmolStr;
 use strum::{Display, EnumString, IntoStaticStr};
 use uuid::Uuid;
 
+use crate::model::Author;
 use crate::model::{Damage, Id, Time};
 use crate::sources::circle::sns::Environment;
 
@@ -103,6 +104,8 @@ pub struct Header {
     pub recorded: Time,
     pub batch: Uuid,
     pub author: Id,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verified_by: Option<Id>,
     pub origin: Origin,
     #[serde(with = "hex")]
     pub key: Digest,
@@ -112,6 +115,10 @@ pub struct Header {
 
 impl Header {
     pub const VERSION: u32 = 1;
+
+    pub fn author(self) -> Author {
+        Author { name: self.author, verified_by: self.verified_by }
+    }
 }
 
 pub fn chain(previous: &Digest, header: &[u8]) -> Digest {

@@ -20,7 +20,7 @@ use uuid::Uuid;
 
 pub use action::{Act, Action, BreakRef, ItemRef, ManualEntry};
 pub use chain::{ChainReading, NodeReply};
-pub use erasure::{Erasure, Replaced};
+pub use erasure::{Erased, Erasure, Replaced, StandIn};
 pub use header::{Digest, EventKind, GENESIS, Header, Origin, Salt, Trust, body_digest, chain, digest_of};
 pub use message::{Message, api_reply, delivery, notification, read_message};
 pub use rates::Rates;
@@ -28,8 +28,9 @@ pub use records::{RecordLink, Records};
 pub use repeats::{Place, Repeats};
 pub use retraction::Retraction;
 pub use sign_off::{Close, ClosingValues, DayLine, Report, Signed};
-pub use statement::{Frozen, StatementOptions, read_statement, statement_key};
+pub use statement::{Frozen, StatementOptions, read_statement, redacted_like, statement_key};
 
+use crate::model::Author;
 use crate::model::{Damage, Id, Time};
 use crate::sources::circle::Arrival;
 use crate::sources::circle::sns::Environment;
@@ -42,12 +43,12 @@ pub const NO_CLIENT: &str = "(none)";
 pub struct Source {
     pub trust: Trust,
     pub batch: Uuid,
-    pub author: Id,
+    pub author: Author,
 }
 
 impl Source {
     /// With a new batch.
-    pub fn new(trust: Trust, author: &str) -> Self {
+    pub fn new(trust: Trust, author: impl Into<Author>) -> Self {
         Self { trust, batch: Uuid::new_v4(), author: author.into() }
     }
 }

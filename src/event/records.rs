@@ -34,4 +34,10 @@ pub struct RecordLink {
     pub kind: RecordKind,
     pub items: Vec<ItemRef>,
     pub linked: bool,
+    /// Unmatching an item that was linked by hand then only takes that back, so that it can be suggested again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub releases: bool,
+    /// What it was seen to leave over.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub difference: Option<crate::model::Money>,
 }

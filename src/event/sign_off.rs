@@ -50,6 +50,9 @@ pub struct Close {
     pub reconciliation: Option<serde_json::Value>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prepared_by: Option<String>,
+    /// What vouched for that name. The header says the same of whoever came last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub preparer_verified_by: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub approved_by: Option<String>,
     /// Kept if the policy had a reporting currency, and the log the rates for it.

@@ -92,6 +92,24 @@ pub fn read_statement(event: &StoredEvent) -> Result<Result<Frozen, StatementErr
     Ok(Ok(frozen))
 }
 
+/// The body of a file that comes again, with what an erasure took from its earlier copy. It may have been read differently.
+pub fn redacted_like(body: &[u8], earlier: &StoredEvent) -> Result<Vec<u8>> {
+    let mut frozen: Frozen = serde_json::from_slice(split(body).0.unwrap_or_default())?;
+    let mut redacted = HashMap::<usize, std::collections::VecDeque<Line>>::default();
+    for line in read_statement(earlier)??.statements.into_iter().flat_map(|it| it.lines) {
+        redacted.entry(line.number).or_default().push_back(line);
+    }
+    let is_erased = |text: &str| text.contains(crate::sources::circle::ERASED);
+    for line in frozen.statements.iter_mut().flat_map(|it| &mut it.lines) {
+        let old = redacted.get_mut(&line.number).and_then(|lines| lines.pop_front());
+        if let Some(old) = old.filter(|old| is_erased(&old.text) || old.reference.as_deref().is_some_and(is_erased)) {
+            line.text = old.text;
+            line.reference = old.reference;
+        }
+    }
+    frozen.body(earlier.received())
+}
+
 /// There a line was known by all that it says, and by how many like it came before it in its file.
 fn upgrade(file: &[u8], options: &StatementOptions) -> Result<Frozen, StatementError> {
     let read = first_release::read(file, &options.parsing);

@@ -7,11 +7,12 @@ use super::checked_text;
 use crate::event::{Act, Action, Digest, EventKind, NewEvent, Source, Trust};
 use crate::log;
 use crate::log::Head;
-use crate::model::{Id, Refusal};
+use crate::model::Author;
+use crate::model::Refusal;
 
 /// Who acts, and why.
 pub struct Actor {
-    pub author: Id,
+    pub author: Author,
     pub reason: String,
     /// Sending the same one again does nothing.
     pub request: Option<String>,
@@ -58,6 +59,7 @@ pub async fn earlier(
 }
 
 /// An action that has been checked against the books.
+#[derive(Clone)]
 pub struct Checked {
     pub client: String,
     pub act: Act,
@@ -72,46 +74,68 @@ pub async fn is_overtaken(tx: &mut PgConnection, client: &str, heads: &[Head]) -
     Ok(sqlx::query_scalar(query).bind(client).bind(seen).fetch_one(tx).await?)
 }
 
-/// Appends the actions and then `sequels`, all or none, and gives each action's client and position.
-/// `None` if someone has acted since `heads`, at which they were checked.
-pub async fn record(
-    pool: &PgPool,
-    actor: &Actor,
-    said: &Digest,
-    heads: &[Head],
-    acts: Vec<Checked>,
-    sequels: Vec<NewEvent>,
-) -> Result<Option<Vec<(String, i64)>>> {
-    let reason = checked_text("reason", &actor.reason)?;
-    let source = Source::new(Trust::Manual, &actor.author);
-    let id = actor.request.as_deref().map_or(Ok(source.batch.to_string()), |id| checked_text("request id", id))?;
-    let request = actor.request.as_ref().map(|_| hex::encode(&said[..8]));
-    let mut tx = pool.begin().await?;
-    let clients: std::collections::BTreeSet<String> = acts.iter().map(|it| it.client.clone()).collect();
-    for client in &clients {
-        if is_overtaken(&mut tx, client, heads).await? {
-            return Ok(None);
+/// Actions that have been checked, and what follows from them.
+pub struct Recording<'r> {
+    pub actor: &'r Actor,
+    /// The digest of the request.
+    pub said: Digest,
+    /// The books that they were checked against.
+    pub heads: &'r [Head],
+    pub acts: Vec<Checked>,
+    pub sequels: Vec<NewEvent>,
+}
+
+impl<'r> Recording<'r> {
+    /// For actions that no request id guards, and that nothing follows from.
+    pub fn of(actor: &'r Actor, heads: &'r [Head], acts: Vec<Checked>) -> Self {
+        Self { actor, said: [0; 32], heads, acts, sequels: Vec::new() }
+    }
+
+    pub fn events(self) -> Result<Vec<NewEvent>> {
+        let Self { actor, said, acts, sequels, .. } = self;
+        let reason = checked_text("reason", &actor.reason)?;
+        let source = Source::new(Trust::Manual, &actor.author);
+        let id = actor.request.as_deref().map_or(Ok(source.batch.to_string()), |id| checked_text("request id", id))?;
+        let request = actor.request.as_ref().map(|_| hex::encode(&said[..8]));
+        let mut events = Vec::new();
+        for (number, Checked { client, act, needs_approval }) in acts.into_iter().enumerate() {
+            let action = Action { version: 1, act, reason: reason.clone(), needs_approval, request: request.clone() };
+            events.push(NewEvent { body: serde_json::to_vec(&action)?, ..keyed(&client, &source, number, &id)? });
         }
+        events.extend(sequels);
+        Ok(events)
     }
-    let (count, mut events) = (acts.len(), Vec::new());
-    for (number, Checked { client, act, needs_approval }) in acts.into_iter().enumerate() {
-        let action = Action { version: 1, act, reason: reason.clone(), needs_approval, request: request.clone() };
-        events.push(NewEvent { body: serde_json::to_vec(&action)?, ..keyed(&client, &source, number, &id)? });
+
+    /// Gives each action's client and position, or `None` if someone has acted since they were checked. The caller commits.
+    pub async fn append(self, tx: &mut PgConnection) -> Result<Option<Vec<(String, i64)>>> {
+        for client in std::collections::BTreeSet::from_iter(self.acts.iter().map(|it| &it.client)) {
+            if is_overtaken(tx, client, self.heads).await? {
+                return Ok(None);
+            }
+        }
+        let count = self.acts.len();
+        let events = self.events()?;
+        let outcomes = log::append(tx, &events).await?;
+        let places =
+            events.iter().zip(outcomes).map(|(event, outcome)| Some((event.client.to_string(), outcome.position()?)));
+        let mut places: Vec<_> = places.collect::<Option<_>>().ok_or_else(reused)?;
+        places.truncate(count);
+        Ok(Some(places))
     }
-    events.extend(sequels);
-    let outcomes = log::append(&mut tx, &events).await?;
-    let places =
-        events.iter().zip(outcomes).map(|(event, outcome)| Some((event.client.to_string(), outcome.position()?)));
-    let mut places: Vec<_> = places.collect::<Option<_>>().ok_or_else(reused)?;
-    places.truncate(count);
-    tx.commit().await?;
-    Ok(Some(places))
+
+    /// The same in a transaction of its own, so all or none.
+    pub async fn commit(self, pool: &PgPool) -> Result<Option<Vec<(String, i64)>>> {
+        let mut tx = pool.begin().await?;
+        let places = self.append(&mut tx).await?;
+        tx.commit().await?;
+        Ok(places)
+    }
 }
 
 /// The action at a position, with its author.
-pub async fn read(connection: &mut PgConnection, client: &str, position: i64) -> Result<(Action, Id)> {
+pub async fn read(connection: &mut PgConnection, client: &str, position: i64) -> Result<(Action, Author)> {
     let event = log::read_at(connection, client, &[position]).await?.pop().filter(|it| it.kind == EventKind::Action);
     let event = event.ok_or_else(|| Refusal::NotFound(format!("there is no action at position {position}")))?;
     let action: Action = event.written()?;
-    Ok((Action { act: action.act.upgraded(client), ..action }, event.header()?.author))
+    Ok((Action { act: action.act.upgraded(client), ..action }, event.header()?.author()))
 }

@@ -21,6 +21,7 @@ use super::webhook::Gate;
 use crate::event::Place;
 use crate::event::{EventKind, Message, NewEvent, Origin, Source, StoredEvent, Trust};
 use crate::log::{Appended, Appender};
+use crate::model::Author;
 use crate::model::{Id, storable};
 use crate::sources::circle::sns::Environment;
 
@@ -33,7 +34,7 @@ pub struct Import {
     pub paths: Vec<PathBuf>,
     /// Only these clients' notifications are taken, unless it is empty.
     pub clients: Vec<String>,
-    pub author: Id,
+    pub author: Author,
     /// Stated for bare notifications, which do not show it.
     pub environment: Option<Environment>,
     /// With one, only what it admits is taken, and is recorded as signed.

@@ -31,13 +31,14 @@ pub async fn link(
     );
     require!(ids.len() <= MAX_ITEMS, "at most {MAX_ITEMS} items can be linked at once");
 
-    let own = "SELECT resource_kind, resource, state = 'matched' FROM links
+    let own = "SELECT resource_kind, resource, state <> 'suggested' FROM links
                WHERE client = $1 AND evidence = $2 AND \"check\" = 'records' AND scope = $3 AND last_position IS NULL ORDER BY resource";
     let mut own: Vec<(String, String, bool)> =
         sqlx::query_as_with(own, arguments![&client, &record, kind]).fetch_all(&mut *tx).await?;
     let mut items = Vec::new();
     if ids.is_empty() {
-        own.retain(|(.., is_matched)| !linked || !is_matched);
+        let has_links = own.iter().any(|(.., is_linked)| *is_linked);
+        own.retain(|(.., is_linked)| *is_linked == (has_links && !linked));
         require!(!linked || own.len() == 1, "{} items are suggested for {name}; give the ids of its money", own.len());
         require!(!own.is_empty(), "{name} is linked to nothing");
         items.extend(own.iter().map(|(kind, id, _)| ItemRef { kind: kind.clone(), id: id.into() }));
@@ -65,5 +66,5 @@ pub async fn link(
         require!(linked || own.iter().any(|(_, item, _)| item == id), "{id} is not linked to {name}");
         items.push(ItemRef { kind: known[at].1.clone(), id: id.into() });
     }
-    Ok(Some((client, RecordLink { record, kind, items, linked })))
+    Ok(Some((client, RecordLink { record, kind, items, linked, releases: !linked, difference: None })))
 }

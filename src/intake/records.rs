@@ -4,6 +4,7 @@ use anyhow::Result;
 use foldhash::HashMap;
 use sqlx::PgPool;
 
+use super::erase::StandIns;
 use super::repeats::{self, Contents};
 use super::similar_ids;
 use crate::db::arguments;
@@ -36,6 +37,8 @@ pub async fn compare(
     layout: &FileLayout,
     mut on_change: impl FnMut(&Record, &Record),
 ) -> Result<Compared> {
+    let stand_ins = StandIns::read(&mut *pool.acquire().await?, client).await?;
+    records.iter_mut().for_each(|(_, record)| stand_ins.apply(record));
     similar_ids::settle(pool, client, &mut records, layout.similar_ids).await?;
     records.sort_unstable_by(|(_, a), (_, b)| (&a.id, a.kind).cmp(&(&b.id, b.kind)));
     let mut compared = Compared::default();
@@ -90,7 +93,7 @@ pub async fn store(
     Ok(has_repeats || !compared.to_store.is_empty())
 }
 
-/// The next export of everything must not bring back what was erased, nor lose what stands in for it.
+/// An erasure of format 2 kept no stand-ins, so only the record that it changed has them.
 fn keep_erased(record: &mut Record, old: &Record) {
     if old.customer.as_ref().is_some_and(|customer| customer.starts_with(ERASED)) {
         record.customer.clone_from(&old.customer);

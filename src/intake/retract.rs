@@ -8,7 +8,8 @@ use super::checked_text;
 use crate::db::arguments;
 use crate::event::{EventKind, NewEvent, Retraction, Source, Trust};
 use crate::log;
-use crate::model::{Id, refuse, require};
+use crate::model::Author;
+use crate::model::{refuse, require};
 use crate::reports::{Cell, Table, cells};
 
 /// The shortest start of a batch id that is taken for the whole.
@@ -72,7 +73,7 @@ pub async fn retract(
     clients: &[String],
     batches: &[String],
     reason: &str,
-    author: &Id,
+    author: &Author,
 ) -> Result<Table> {
     let (reason, source) = (checked_text("reason", reason)?, Source::new(Trust::Manual, author));
     let mut tx = pool.begin().await?;

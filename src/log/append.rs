@@ -10,6 +10,7 @@ use uuid::Uuid;
 use super::erasure::{Forgotten, Replacement, erasure, new_salt};
 use super::retracted_batches;
 use crate::db::{Rows, probe, row};
+use crate::event::Erased;
 use crate::event::{Digest, EventKind, Header, NewEvent, Salt, Source, Trust, body_digest, chain, digest_of};
 use crate::model::Time;
 use crate::sources::circle::sns::Environment;
@@ -81,6 +82,18 @@ pub async fn append(tx: &mut PgConnection, events: &[NewEvent]) -> Result<Vec<Ap
     }
     rows.write(tx).await?;
     Ok(outcomes)
+}
+
+/// Writes events after a position that no stream reaches, so that no append waits for them. The caller must roll back.
+pub async fn imagine(tx: &mut PgConnection, after: i64, events: &[NewEvent]) -> Result<()> {
+    let now = Time::now().floor(crate::model::MICROSECOND);
+    let mut stream =
+        Stream { position: after, hash: crate::event::GENESIS, environment: None, now, last_erasure: None };
+    let mut rows = Rows::default();
+    for event in events {
+        stream.extend(event, digest_of(&[Uuid::new_v4().as_bytes()]), &Salt::default(), None, &mut rows)?;
+    }
+    rows.write(tx).await
 }
 
 /// Holds off every other append to the stream until the caller commits.
@@ -179,7 +192,7 @@ impl Stream {
         self.extend(event, key, salt, Some(&replacement), rows)?;
         let (source, reason) =
             (Source::new(Trust::Manual, "tieout"), "It is about a person who was erased before it came.");
-        let erasure = erasure(&event.client, source, reason, Vec::new(), std::slice::from_ref(&replacement))?;
+        let erasure = erasure(&event.client, source, reason, Erased::default(), std::slice::from_ref(&replacement))?;
         self.extend(&erasure, erasure.key, &new_salt()?, None, rows)?;
         Ok(Appended::Redacted(replacement.position))
     }
@@ -203,7 +216,8 @@ impl Stream {
             environment: event.environment,
             recorded: self.now,
             batch: event.source.batch,
-            author: event.source.author.clone(),
+            author: event.source.author.name.clone(),
+            verified_by: event.source.author.verified_by.clone(),
             origin: event.origin.clone(),
             key,
             digest: body_digest(salt, &event.body),

@@ -8,8 +8,8 @@ use anyhow::{Result, anyhow};
 use sqlx::PgConnection;
 
 use super::{append, written};
+use crate::event::Erased;
 use crate::event::{Digest, Erasure, EventKind, Header, NewEvent, Replaced, Salt, Source, body_digest};
-use crate::model::Id;
 use crate::sources::circle::Person;
 use crate::sources::json;
 
@@ -44,16 +44,12 @@ pub(super) fn erasure(
     client: &str,
     source: Source,
     reason: &str,
-    resources: Vec<Id>,
+    erased: Erased,
     replacements: &[Replacement],
 ) -> Result<NewEvent> {
     let named = |it: &Replacement| Replaced { position: it.position, digest: body_digest(&it.salt, &it.body) };
-    let body = Erasure {
-        version: 1,
-        reason: reason.to_owned(),
-        resources,
-        replaced: replacements.iter().map(named).collect(),
-    };
+    let body =
+        Erasure { version: 1, reason: reason.to_owned(), erased, replaced: replacements.iter().map(named).collect() };
     NewEvent::written(client.into(), EventKind::Erasure, source, &uuid::Uuid::new_v4().to_string(), &body)
 }
 
@@ -63,11 +59,11 @@ pub async fn erase(
     client: &str,
     source: &Source,
     reason: &str,
-    mut resources: Vec<Id>,
+    mut erased: Erased,
     replacements: &[Replacement],
 ) -> Result<()> {
     for some in replacements.chunks(MAX_REPLACED) {
-        append(tx, &[erasure(client, source.clone(), reason, std::mem::take(&mut resources), some)?]).await?;
+        append(tx, &[erasure(client, source.clone(), reason, std::mem::take(&mut erased), some)?]).await?;
         for replacement in some {
             replacement.store(tx, client).await?;
         }
@@ -104,8 +100,10 @@ impl Forgotten {
             .bind(client)
             .bind(positions);
         let keys = keys.fetch_all(tx).await?.into_iter().collect();
-        let people =
-            Person { resources: erasures.into_iter().flat_map(|(_, it)| it.resources).collect(), ..Person::default() };
+        let people = Person {
+            resources: erasures.into_iter().flat_map(|(_, it)| it.erased.resources).collect(),
+            ..Person::default()
+        };
         let forgotten =
             Arc::new(Self { ids: AhoCorasick::new(people.resources.iter().map(|id| id.as_bytes()))?, people, keys });
         kept().insert(client.to_owned(), (last, forgotten.clone()));
@@ -114,11 +112,18 @@ impl Forgotten {
 
     /// The body to store in place of the event's own, if that must not be.
     pub async fn redact(&self, tx: &mut PgConnection, event: &NewEvent) -> Result<Option<Vec<u8>>> {
-        if !matches!(event.kind, EventKind::Notification | EventKind::Api) {
+        if !matches!(event.kind, EventKind::Notification | EventKind::Api | EventKind::Statement) {
             return Ok(None);
         }
-        if let Some(position) = self.keys.get(&event.key) {
-            return Ok(super::read_at(tx, &event.client, &[*position]).await?.pop().map(|twin| twin.body));
+        let twin = match self.keys.get(&event.key) {
+            Some(position) => super::read_at(tx, &event.client, &[*position]).await?.pop(),
+            None => None,
+        };
+        if event.kind == EventKind::Statement {
+            return twin.map(|twin| crate::event::redacted_like(&event.body, &twin)).transpose();
+        }
+        if let Some(twin) = twin {
+            return Ok(Some(twin.body));
         }
         let redacted = self.ids.is_match(&event.body).then(|| self.people.redact(&json::decode(&event.body)));
         Ok(redacted.flatten().map(String::into_bytes))

@@ -10,7 +10,7 @@ mod signatures;
 mod verify;
 mod written;
 
-pub use append::{Appended, append, commit, lock};
+pub use append::{Appended, append, commit, imagine, lock};
 pub use arrivals::arrivals;
 pub use backup::{backup, restore};
 pub use erasure::{Replacement, erase, erased};

@@ -59,6 +59,7 @@ pub enum BreakKind {
     ChainUncredited,
     ChainBalance,
     LookAlike,
+    RecordChanged,
 }
 
 /// A break as the rules see it now, without its history.

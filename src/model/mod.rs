@@ -1,6 +1,7 @@
 //! Words that belong to no source: amounts, time, ids, accounts, postings, kinds of break, errors.
 
 mod account;
+mod author;
 mod breaks;
 mod calendar;
 pub mod chain;
@@ -20,6 +21,7 @@ mod text;
 mod time;
 
 pub use account::Account;
+pub use author::Author;
 pub use breaks::{BreakKind, Finding, break_id};
 pub use calendar::Calendar;
 pub use customer::Customer;
@@ -34,5 +36,5 @@ pub use policy::Policy;
 pub use posting::{Effect, Posting, Rule};
 pub use rate::{Quote, RateSource};
 pub use state::{ActionState, BreakState};
-pub use text::{printable, quoted, storable};
+pub use text::{printable, quoted, storable, unaccented, unaccented_char};
 pub use time::{DAY, HOUR, MICROSECOND, MINUTE, SECOND, Time, earliest};

@@ -16,6 +16,7 @@ use crate::db::{row, totals::customer_balances_at};
 use crate::event::{Act, Action, ItemRef, ManualEntry, StoredEvent};
 use crate::log;
 use crate::model::ActionState::{self, Done, Lapsed, Rejected, Undone, Void, Waiting};
+use crate::model::Author;
 use crate::model::{Account, Amount, Currency, Effect, Id, Key, Kind, Money, Posting, Refusal, Rule, Time, invalid};
 use crate::reconcile;
 use crate::reconcile::facts::Document;
@@ -36,7 +37,8 @@ row! {
 
 impl Projection<'_> {
     pub(super) async fn act(&mut self, event: &StoredEvent) -> Result<()> {
-        let (Action { act, reason, needs_approval, .. }, author) = (event.written()?, event.header()?.author);
+        let Action { act, reason, needs_approval, .. } = event.written()?;
+        let author = event.header()?.author();
         let act = act.upgraded(self.client);
         let (subject, money, at) = match &act {
             Act::WriteOff { on, entry } => (on.resource.clone(), on.money, Some(entry.at)),
@@ -48,7 +50,10 @@ impl Projection<'_> {
             Act::MatchLine { line, difference, .. } => (line.clone(), *difference, None),
             Act::Retract { batch } => (batch.to_string(), None, None),
             Act::Close { month, .. } | Act::ReopenMonth { month, .. } => (month.clone(), None, None),
-            Act::MatchRecord(link) => (link.record.clone(), None, None),
+            Act::MatchRecord(link) => (link.record.clone(), link.difference, None),
+            Act::Erase { who, .. } => {
+                ((if who.is_empty() { "attachments" } else { "a person" }).to_owned(), None, None)
+            }
             Act::Duplicate { item, .. } => (item.id.to_string(), None, None),
             Act::Policy { .. } => ("policy".to_owned(), None, None),
             Act::Adjust { entry, more, .. } => {
@@ -74,17 +79,20 @@ impl Projection<'_> {
         let opened = if let Act::Opening { account, .. } = &act { Some(account) } else { None };
         let accounts = entries.iter().flat_map(|it| [&it.debit, &it.credit]).chain(opened);
         self.name_customers(accounts.filter_map(|it| it.strip_prefix(Account::CUSTOMER))).await?;
+        // A settlement's members are too many to list, and their trails lead to the settlement.
+        let matched = act.matching().filter(|_| matches!(act, Act::MatchLine { .. } | Act::MatchRecord(_)));
+        let items = matched.map(|(_, items)| Vec::from_iter(items.iter().map(|it| it.id.as_str())));
         // Postings that are still in memory may have overtaken a report.
         self.overtake_reports().await?;
         let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
         sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at,
-                                  target, debited, credited, document, attachment)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)")
+                                  target, debited, credited, document, attachment, verified_by, items)
+                     VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)")
             .bind(self.client)
             .bind(event.position)
             .bind(act.name())
             .bind(if fits { Waiting } else { Void })
-            .bind(author.as_str())
+            .bind(author.name.as_str())
             .bind(reason)
             .bind(act.on().map(|on| &on.id))
             .bind(subject)
@@ -97,6 +105,8 @@ impl Projection<'_> {
             .bind(credit)
             .bind(document)
             .bind(attachment)
+            .bind(author.verified_by.as_deref())
+            .bind(items)
             .execute(&mut *self.tx)
             .await?;
         if fits && !needs_approval {
@@ -169,14 +179,14 @@ impl Projection<'_> {
                     self.undo(target, step).await?;
                 }
             }
-            Act::Retract { .. } | Act::Close { .. } => {}
+            Act::Erase { .. } | Act::Retract { .. } | Act::Close { .. } => {}
             Act::ReopenMonth { of, .. } => self.lapse(Some(*of), &["close"], step).await?,
             Act::Reject { of } => drop(self.advance_state(*of, Waiting, Rejected, step).await?),
             Act::Undo { of } => self.undo(*of, step).await?,
             Act::Match { settlement, items, .. } => self.place(settlement, items, true, step).await?,
             Act::Unmatch { settlement, items } => self.place(settlement, items, false, step).await?,
-            Act::MatchLine { line, item, more, .. } => {
-                self.link_by_hand(position, line, item.iter().chain(more).collect()).await?
+            Act::MatchLine { line, item, more, releases, .. } => {
+                self.link_by_hand(position, line, item.iter().chain(more).collect(), *releases).await?
             }
             Act::MatchRecord(link) => self.link_record(link, step.position).await?,
             Act::Duplicate { item, .. } => self.mark_second_copy(item, true, step).await?,
@@ -292,10 +302,13 @@ impl Projection<'_> {
     }
 
     /// A wire has one line, so it leaves any that it had.
-    async fn link_by_hand(&mut self, position: i64, line: &str, wires: Vec<&ItemRef>) -> Result<()> {
+    async fn link_by_hand(&mut self, position: i64, line: &str, wires: Vec<&ItemRef>, releases: bool) -> Result<()> {
         let (kinds, ids): (Vec<&str>, Vec<&str>) = wires.iter().map(|it| (it.kind.as_str(), it.id.as_str())).unzip();
         let part = "DELETE FROM hand_links WHERE client = $1 AND (line = $2 OR id = ANY ($4) AND (kind, id) IN (SELECT * FROM unnest($3::text[], $4::text[]))) RETURNING *";
         self.tell_rows::<HandLink>(Change::Goes, part, arguments![self.client, line, &kinds, &ids]).await?;
+        if releases {
+            return Ok(());
+        }
         let recorded_at = log::read_at(self.tx, self.client, &[position]).await?.first().map(|event| event.recorded);
         let join = "INSERT INTO hand_links (client, line, kind, id, position, recorded_at) SELECT $1, $2, kind, id, $5, $6
                     FROM (SELECT) AS line LEFT JOIN unnest($3::text[], $4::text[]) AS wire (kind, id) ON true RETURNING *";
@@ -341,7 +354,7 @@ pub async fn write_off_of(connection: &mut PgConnection, client: &str, id: &str)
 pub async fn objection(
     connection: &mut PgConnection,
     client: &str,
-    author: &str,
+    author: &Author,
     act: &Act,
 ) -> Result<Option<Refusal>> {
     let of = match act {
@@ -383,7 +396,7 @@ pub async fn objection(
         Act::Approve { .. } | Act::Reject { .. } if state != Waiting => {
             Refusal::Conflict(format!("{it} is {state}, not waiting for approval"))
         }
-        Act::Approve { .. } if by.to_lowercase() == author.to_lowercase() => {
+        Act::Approve { .. } if author.is(&by) => {
             invalid!("{it} is {by}'s own, so a second person must approve it")
         }
         _ => return Ok(None),

@@ -27,7 +27,7 @@ impl Projection<'_> {
 }
 
 /// Whether an erasure after `booked` replaced a body that the books know by its very text: a statement, records,
-/// an action that may name a customer, or a message that could not be read. Only a rebuild can follow that.
+/// an action that may name a customer or a document, or a message that could not be read. Only a rebuild can follow that.
 pub async fn needs_rebuild(tx: &mut PgConnection, client: &str, booked: i64) -> Result<bool> {
     let query = sqlx::query_scalar(
         "SELECT EXISTS (
@@ -35,7 +35,8 @@ pub async fn needs_rebuild(tx: &mut PgConnection, client: &str, booked: i64) -> 
                 LATERAL (SELECT (replaced ->> 'position')::bigint) AS named (at)
             WHERE erasure.client = $1 AND erasure.kind = 'erasure' AND erasure.position > $2 AND at <= $2 AND (
                 EXISTS (SELECT FROM events WHERE client = $1 AND position = at AND kind IN ('statement', 'records'))
-                OR EXISTS (SELECT FROM actions WHERE client = $1 AND position = at) AND EXISTS (SELECT FROM customers WHERE client = $1)
+                OR EXISTS (SELECT FROM actions WHERE client = $1 AND position = at AND action <> 'erase' AND (
+                     document IS NOT NULL OR attachment IS NOT NULL OR EXISTS (SELECT FROM customers WHERE client = $1)))
                 OR EXISTS (SELECT FROM readings WHERE client = $1 AND position = at AND kind = 'message')
                 OR EXISTS (SELECT FROM resources WHERE client = $1 AND kind = 'message' AND first_position = at)))",
     );

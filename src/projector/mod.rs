@@ -38,7 +38,7 @@ pub use load::is_news;
 pub use pages::Page;
 pub use rebuild::rebuild;
 pub use statements::foresee;
-pub use transaction::Transaction;
+pub use transaction::{REHEARSAL, Transaction};
 pub use verify::verify;
 
 use crate::books::RULES_VERSION;

@@ -1,6 +1,7 @@
 //! One transaction of the projector: pages are folded, and then checked and written.
 
 use anyhow::Result;
+use sqlx::PgConnection;
 use sqlx::PgPool;
 
 use super::Page;
@@ -9,6 +10,9 @@ use super::checkpoint::Checkpoint;
 use super::fold::Progress;
 use super::fold::Projection;
 use crate::db::Tx;
+use crate::event::{NewEvent, read_message};
+use crate::log;
+use crate::model::Refusal;
 use crate::reconcile::Runner;
 
 /// An import's transaction ends after so many events, or after as many as went before it. Its end rewrites findings that a later
@@ -17,6 +21,23 @@ const MIN_EVENTS: i64 = 250_000;
 
 /// What a crash loses is simply projected again, so the commit need not wait for the disk.
 const BEGIN: &str = "BEGIN; SET LOCAL synchronous_commit = off";
+
+/// A rehearsal's events come after this position, which no log reaches. Two indexes in the migrations have the same number.
+pub const REHEARSAL: i64 = 1 << 40;
+
+/// The books as they would be after some events. It can only be read, and dropping it leaves no trace.
+pub struct Rehearsed(Tx);
+
+impl Rehearsed {
+    pub fn connection(&mut self) -> &mut PgConnection {
+        &mut self.0
+    }
+
+    /// Lets the client's books go on at once.
+    pub async fn end(self) -> Result<()> {
+        Ok(self.0.rollback().await?)
+    }
+}
 
 pub struct Transaction {
     tx: Tx,
@@ -61,6 +82,31 @@ impl Transaction {
     pub async fn fold(&mut self, page: Page) -> Result<()> {
         self.checkpoint.position += page.len() as i64;
         self.projection().advance(page).await
+    }
+
+    /// The books so far, and their position.
+    pub fn books(&mut self) -> (&mut PgConnection, i64) {
+        (&mut self.tx, self.checkpoint.position)
+    }
+
+    /// Books and checks events that are not in the log, by the same rules as those that are.
+    pub async fn rehearse(mut self, events: &[NewEvent]) -> Result<Rehearsed> {
+        if self.rebuild_for.is_some() {
+            anyhow::bail!(Refusal::Conflict(
+                "the books are being made again, so nothing was done; repeat it".to_owned()
+            ));
+        }
+        let last = REHEARSAL + events.len() as i64;
+        log::imagine(&mut self.tx, REHEARSAL, events).await?;
+        let stored = log::read_at(&mut self.tx, &self.client, &Vec::from_iter(REHEARSAL + 1..=last)).await?;
+        let page = stored.into_iter().map(|event| {
+            let message = read_message(&event);
+            (event, message)
+        });
+        self.runner.set_mark(REHEARSAL);
+        self.projection().advance(page.collect()).await?;
+        self.projection().finish(last).await?;
+        Ok(Rehearsed(self.tx))
     }
 
     fn projection(&mut self) -> Projection<'_> {

@@ -23,6 +23,9 @@ pub enum Basis {
 pub enum LinkState {
     Matched,
     Suggested,
+    /// A person has linked a record to an item that has yet to move money, or that never will.
+    Pending,
+    Failed,
 }
 
 stored_as_text!(Basis, LinkState);

@@ -31,7 +31,9 @@ impl Snapshot {
 
     /// What was last said of each of these breaks, and by whom.
     pub async fn last_words(&mut self, client: &str, breaks: &[&str]) -> Result<HashMap<String, String>> {
-        let query = "SELECT DISTINCT ON (break_id) break_id, author || ' (' || action || '): ' || reason FROM actions
+        let query = "SELECT DISTINCT ON (break_id) break_id, format('%s (%s%s): %s', author, action,
+                         CASE WHEN verified_by IS NULL AND (action = 'approve' OR state = 'waiting') THEN ', unverified' END, reason)
+                     FROM actions
                      WHERE client = $1 AND break_id = ANY ($2) ORDER BY break_id, position DESC";
         Ok(sqlx::query_as_with(query, arguments![client, breaks]).fetch_all(&mut *self.tx).await?.into_iter().collect())
     }
@@ -123,9 +125,14 @@ impl Snapshot {
 
     /// Tokens belong to no client.
     pub async fn tokens(&mut self) -> Result<Table> {
-        let query = "SELECT name, role, created_at, revoked_at, nullif(array_to_string(clients, ' '), '') AS clients
+        let query = "SELECT name, role, created_at, revoked_at, nullif(array_to_string(clients, ' '), '') AS clients, owner, expires_at
                      FROM tokens ORDER BY created_at";
         self.table(query, PgArguments::default()).await
+    }
+
+    /// Who can reach any of these clients, or any client at all, and who once could.
+    pub async fn access_review(&mut self, clients: &[String]) -> Result<Table> {
+        self.table(include_str!("access.sql"), arguments![clients]).await
     }
 
     /// So that a person's own query needs no schema's name.

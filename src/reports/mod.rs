@@ -14,6 +14,7 @@ pub mod credit;
 pub mod customers;
 mod differences;
 mod disputes;
+pub mod effects;
 mod fees;
 pub mod find;
 mod forecast;

@@ -5,6 +5,7 @@ pub mod chain;
 pub mod circle;
 pub mod json;
 pub mod ledger;
+pub mod names;
 pub mod rates;
 pub mod records;
 pub mod table;

@@ -8,6 +8,7 @@ mod pages;
 mod problem;
 mod reply;
 
+mod sign_in;
 mod visit;
 mod webhook;
 
@@ -15,12 +16,13 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::http::StatusCode;
-use axum::middleware::{from_fn, from_fn_with_state};
+use axum::middleware::from_fn_with_state;
 use axum::routing::get;
 use sqlx::PgPool;
 use tokio::sync::{Notify, Semaphore};
 
 pub use listener::{Tls, listen};
+pub use sign_in::CALLBACK;
 
 use crate::app::App;
 use crate::intake::webhook::Gate;
@@ -47,12 +49,14 @@ pub struct Service {
     pub has_tls: bool,
     /// Whether a link may sign in. It leaves the token in the browser's history, so only the demo's does.
     pub takes_links: bool,
+    /// Where people sign in with their company's account, if they can.
+    pub provider: Option<crate::app::access::company::Provider>,
     gate: Gate,
     deliveries: Semaphore,
     body_memory: Semaphore,
     readers: Semaphore,
     scrapers: Semaphore,
-    failures: access::Failures,
+    failures: sign_in::Failures,
 }
 
 impl Service {
@@ -65,12 +69,13 @@ impl Service {
             webhook_pool,
             has_tls: false,
             takes_links: false,
+            provider: None,
             gate,
             deliveries: Semaphore::new(MAX_DELIVERIES),
             body_memory: Semaphore::new(MAX_BODY_MEMORY),
             readers: Semaphore::new(MAX_READERS),
             scrapers: Semaphore::new(1),
-            failures: access::Failures::default(),
+            failures: sign_in::Failures::default(),
         }
     }
 }
@@ -85,6 +90,6 @@ pub fn all_routes(service: Arc<Service>) -> Router {
     let guarded = (pages::routes(service.clone()).merge(api::routes()).route("/metrics", get(metrics::scrape)))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such page"))
         .layer(from_fn_with_state(service.clone(), access::guard));
-    let signing_in = Router::new().route("/sign-in", get(access::follow_link).post(access::sign_in));
-    webhook::routes().merge(guarded.merge(signing_in).layer(from_fn(problem::finish))).with_state(service)
+    let finish = from_fn_with_state(service.clone(), problem::finish);
+    webhook::routes().merge(guarded.merge(sign_in::routes()).layer(finish)).with_state(service)
 }

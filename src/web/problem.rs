@@ -1,9 +1,11 @@
 //! The one place where a failure becomes an answer, and where every answer gets its protective headers.
 
 use axum::extract::Request;
+use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Response};
+use std::sync::Arc;
 
 use super::pages::frame;
 use crate::app::actions::AllRefused;
@@ -95,7 +97,7 @@ fn routers_own(response: &Response) -> Option<Problem> {
     }
 }
 
-pub async fn finish(request: Request, next: Next) -> Response {
+pub async fn finish(State(service): State<Arc<super::Service>>, request: Request, next: Next) -> Response {
     let (uri, is_read) = (request.uri().clone(), request.method().is_safe());
     let mut response = next.run(request).await;
     if let Some(Problem { status, message, back }) =
@@ -109,11 +111,13 @@ pub async fn finish(request: Request, next: Next) -> Response {
                 format!("{}\n", serde_json::json!({"error": message})),
             )
                 .into_response()
-        } else if status == StatusCode::UNAUTHORIZED || uri.path() == "/sign-in" {
-            let is_attempt = uri.path() == "/sign-in" && (!is_read || uri.query().is_some());
-            let asked = uri.path_and_query().filter(|_| is_read && uri.path() != "/sign-in");
+        } else if status == StatusCode::UNAUTHORIZED || uri.path().starts_with("/sign-in") {
+            let is_signing_in = uri.path().starts_with("/sign-in");
+            let is_attempt = is_signing_in && (!is_read || uri != "/sign-in");
+            let asked = uri.path_and_query().filter(|_| is_read && !is_signing_in);
             let back = back.as_deref().unwrap_or(asked.map_or("/", |asked| asked.as_str()));
-            (status, Html(frame::sign_in(is_attempt.then_some(&message), back))).into_response()
+            (status, Html(frame::sign_in(is_attempt.then_some(&message), back, service.provider.is_some())))
+                .into_response()
         } else {
             (status, Html(frame::refusal(status, &message))).into_response()
         };

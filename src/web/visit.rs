@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use super::Service;
 use super::problem::Problem;
 use crate::app::App;
-use crate::app::tokens::Holder;
+use crate::app::access::{Holder, Need};
 use crate::intake::actions::Actor;
 use crate::model::{invalid, refuse};
 use crate::reports::Snapshot;
@@ -62,7 +62,9 @@ impl Fields {
 pub struct Visit {
     pub service: Arc<Service>,
     pub holder: Holder,
-    /// The server's clients that the token may see.
+    /// Whether they are an operator for all the clients that the request is about.
+    pub may_act: bool,
+    /// The server's clients that the holder may see.
     pub allowed: Vec<String>,
     /// Those of them that the request is about. A page is about the first.
     pub clients: Vec<String>,
@@ -79,8 +81,10 @@ impl FromRequestParts<Arc<Service>> for Visit {
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self, Problem> {
         let holder: Holder =
             parts.extensions.get().cloned().ok_or(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"))?;
-        let may_see = |client: &&String| holder.clients.is_empty() || holder.clients.contains(client);
-        let allowed: Vec<String> = service.clients.iter().filter(may_see).cloned().collect();
+        let need = super::access::need(&parts.method, parts.uri.path());
+        let those = |need| Vec::from_iter(service.clients.iter().filter(|client| holder.may(need, client)).cloned());
+        let permitted = those(need);
+        let allowed = if need == Need::Import { permitted.clone() } else { those(Need::Read) };
         let (path, mut query) =
             (parts.uri.path().to_owned(), Fields::read(parts.uri.query().unwrap_or_default().as_bytes()));
         if !super::access::is_for_programs(&path) {
@@ -88,18 +92,28 @@ impl FromRequestParts<Arc<Service>> for Visit {
             query.0.iter_mut().for_each(|(_, value)| *value = value.trim().to_owned());
         }
         let mut clients: Vec<String> = query.all("client").map(str::to_owned).collect();
-        if allowed.is_empty() || clients.iter().any(|client| !allowed.contains(client)) {
+        if permitted.is_empty() || clients.iter().any(|client| !permitted.contains(client)) {
             return Err(Problem::new(
                 StatusCode::FORBIDDEN,
-                "this token is not for that client, or this server is not",
+                "your access is not for that client, or this server is not",
             ));
         }
         if clients.is_empty() {
-            clients.clone_from(&allowed);
+            clients = permitted;
         }
         clients.truncate(if super::access::is_for_programs(&path) { usize::MAX } else { 1 });
         let zone = service.app.zone(&clients).await?;
-        Ok(Self { service: service.clone(), holder, allowed, clients, zone, path, query: query.without(&["client"]) })
+        let may_act = clients.iter().all(|client| holder.may(Need::Act, client));
+        Ok(Self {
+            service: service.clone(),
+            holder,
+            may_act,
+            allowed,
+            clients,
+            zone,
+            path,
+            query: query.without(&["client"]),
+        })
     }
 }
 
@@ -121,8 +135,8 @@ impl Visit {
 
     /// A key is the token's own, so that two people's keys never meet.
     pub fn actor(&self, reason: &str, key: Option<&str>) -> Actor {
-        let request = key.map(|key| format!("{}\n{key}", self.holder.name));
-        Actor { author: self.holder.name.as_str().into(), reason: reason.to_owned(), request }
+        let request = key.map(|key| format!("{}\n{key}", self.holder.credential));
+        Actor { author: self.holder.author.clone(), reason: reason.to_owned(), request }
     }
 }
 

@@ -39,6 +39,7 @@ mod replica;
 mod reports;
 mod sending;
 mod serve;
+mod sign_in;
 mod site;
 mod sns_mock;
 mod statements;

@@ -12,7 +12,7 @@ use crate::sns_mock::Server;
 pub struct Site<'l> {
     pub ledger: &'l Ledger,
     pub server: Server,
-    http: reqwest::Client,
+    pub http: reqwest::Client,
 }
 
 #[derive(Debug)]

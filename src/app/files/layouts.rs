@@ -5,6 +5,7 @@ use anyhow::Result;
 use crate::app::App;
 use crate::app::actions::Request;
 use crate::intake::actions::Actor;
+use crate::model::Author;
 use crate::model::{FileKind, FileLayout, invalid, require};
 use crate::reconcile::{self, PolicyVersion};
 
@@ -66,7 +67,7 @@ impl App {
         client: &str,
         name: &str,
         layout: &FileLayout,
-        author: &str,
+        author: &Author,
     ) -> Result<Vec<String>> {
         let PolicyVersion { position, text, policy } = self.policy_in_force(client).await?;
         if policy.layouts.get(name) == Some(layout) {

@@ -275,7 +275,9 @@ DECLARE
         "batches.file": "Its first file.",
 
         "actions": "What people did, and why.",
-        "actions.action": "assign, note, accept, write-off, reopen, match, unmatch, duplicate, adjust, opening, policy, retract, close, reopen-month, review, approve, reject or undo.",
+        "actions.action": "assign, note, accept, write-off, reopen, match, unmatch, duplicate, adjust, opening, policy, retract, erase, close, reopen-month, review, approve, reject, undo, or amend for an import that changed instructions.",
+        "actions.verified": "Whether a token or a company sign-in vouches for the author. A name from the command line is unverified.",
+        "actions.verified_by": "That token, or the sign-in provider.",
         "actions.state": "done; waiting, for a second person; rejected; undone; lapsed, if its target went while it waited; or void, if it came too late to count.",
         "actions.author": "Who did it.",
         "actions.reason": "Why, in their words.",
@@ -378,6 +380,7 @@ DECLARE
         "closes.reason": "Why it was closed despite its checklist, or any other remark.",
         "closes.state": "closed, or reopened.",
         "closes.approved_by": "The second person, if there was one.",
+        "closes.verified": "Whether a token or a company sign-in vouches for everyone who signed it.",
         "closes.reopened_position": "The position at which it was reopened.",
         "closes.rules": "The version of the accounting rules that made its figures.",
 
@@ -387,7 +390,7 @@ DECLARE
         "links.resource": "The id of what the books have.",
         "links.resource_kind": "What that is.",
         "links.basis": "id, reference, party (Circle's name, or a record's party), totals, amount or person.",
-        "links.state": "matched, or suggested until a person confirms it.",
+        "links.state": "matched; suggested, until a person confirms it; or pending or failed, if a person linked an item that has moved no money.",
         "links.difference": "The evidence less the books. It stands on one link of a line that has several, and is null across currencies.",
         "links.first_position": "The position from which it has stood.",
 

@@ -31,13 +31,15 @@ CREATE OR REPLACE VIEW reporting.actions AS
 SELECT a.client, a.position, (SELECT recorded_at FROM tieout.events e WHERE (e.client, e.position) = (a.client, a.position)) AS recorded_at,
     a.action, a.state, a.author, a.reason, a.break_id AS break, a.subject, a.assignee,
     a.currency, a.amount, a.effective_at, a.decided AS decided_position, a.ended AS undone_position,
-    a.target AS target_position, a.debited AS debit, a.credited AS credit, a.document, a.attachment
+    a.target AS target_position, a.debited AS debit, a.credited AS credit, a.document, a.attachment,
+    a.verified_by IS NOT NULL AS verified, a.verified_by
 FROM tieout.actions a
 UNION ALL
 -- One that waited is already here, as the action that asked for it. The first release's list, without its own, stays as it was.
 SELECT client, position, recorded_at, 'retract', 'done', convert_from(header, 'UTF8')::json ->> 'author',
     convert_from(body, 'UTF8')::json ->> 'reason', NULL, convert_from(body, 'UTF8')::json ->> 'batch', NULL,
-    NULL, NULL, NULL, position, NULL, NULL, NULL, NULL, NULL, NULL
+    NULL, NULL, NULL, position, NULL, NULL, NULL, NULL, NULL, NULL,
+    convert_from(header, 'UTF8')::json ->> 'verified_by' IS NOT NULL, convert_from(header, 'UTF8')::json ->> 'verified_by'
 FROM tieout.events WHERE kind = 'retraction' AND CASE WHEN kind = 'retraction' THEN
     convert_from(body, 'UTF8')::json ->> 'requested' IS NULL AND convert_from(body, 'UTF8')::json ->> 'version' <> '1' END;
 
@@ -69,7 +71,8 @@ SELECT client, position, body ->> 'month' AS month, body ->> 'zone' AS timezone,
     coalesce(body ->> 'prepared_by', convert_from(header, 'UTF8')::json ->> 'author') AS author, body ->> 'reason' AS reason,
     json_array_length(body -> 'breaks') AS breaks,
     (body ->> 'position')::bigint AS known_at, body ->> 'hash' AS hash, (body ->> 'rules')::integer AS rules,
-    CASE WHEN reopened IS NULL THEN 'closed' ELSE 'reopened' END AS state, body ->> 'approved_by' AS approved_by, reopened AS reopened_position
+    CASE WHEN reopened IS NULL THEN 'closed' ELSE 'reopened' END AS state, body ->> 'approved_by' AS approved_by, reopened AS reopened_position,
+    body ->> 'preparer_verified_by' IS NOT NULL AND convert_from(header, 'UTF8')::json ->> 'verified_by' IS NOT NULL AS verified
 FROM (SELECT client, position, recorded_at, header, convert_from(body, 'UTF8')::json AS body FROM tieout.events WHERE kind = 'close') AS closes
 LEFT JOIN (SELECT client, target AS position, decided AS reopened FROM tieout.actions WHERE action = 'reopen-month' AND state = 'done') AS reopenings
     USING (client, position);

@@ -38,6 +38,8 @@ pub struct Evm {
     answered: u32,
     /// It has been found to lack the transactions of this time.
     lacks: Option<Time>,
+    /// It has been found to have the logs of this block, and so of all later ones.
+    has_logs_from: Option<i64>,
 }
 
 async fn header(rpc: &mut Rpc, which: &str) -> Result<Option<(Block, evm::Block)>> {
@@ -66,6 +68,7 @@ impl Evm {
             addresses: MAX_ADDRESSES,
             answered: 0,
             lacks: None,
+            has_logs_from: None,
         })
     }
 
@@ -139,7 +142,35 @@ impl Evm {
             }
             rest = &rest[some.len()..];
         }
+        if !addresses.is_empty() && found.iter().all(|it: &Transfer| it.block != Some(first)) {
+            self.require_logs_of(first).await?;
+        }
         Ok(found)
+    }
+
+    /// A node that has dropped its old receipts may answer that there were no logs. It then has none of a block that has
+    /// transactions, though it has the receipts of its latest block.
+    async fn require_logs_of(&mut self, number: i64) -> Result<()> {
+        if self.has_logs_from.is_some_and(|known| known <= number) {
+            return Ok(());
+        }
+        if !self.has_receipts_of(number).await? && self.has_receipts_of(self.last.number).await? {
+            let all = json!([{"fromBlock": quantity(number), "toBlock": quantity(number)}]);
+            let logs: Option<Vec<Value>> = unless_refused(self.rpc.call("eth_getLogs", all).await)?;
+            if logs.is_none_or(|logs| logs.is_empty()) {
+                return Err(NodeError::Pruned(format!("the logs of block {number}")));
+            }
+        }
+        self.has_logs_from = Some(number);
+        Ok(())
+    }
+
+    /// A block with no transactions lacks none.
+    async fn has_receipts_of(&mut self, number: i64) -> Result<bool> {
+        let Some((_, block)) = header(&mut self.rpc, &quantity(number)).await? else { return Ok(false) };
+        let Some(first) = block.transactions.first() else { return Ok(true) };
+        let receipt: Option<Value> = unless_refused(self.rpc.call("eth_getTransactionReceipt", json!([first])).await)?;
+        Ok(receipt.is_some())
     }
 
     async fn logs(&mut self, end: End, addresses: &[Id], from: i64, to: i64) -> Result<Vec<Log>> {
@@ -265,14 +296,9 @@ impl Evm {
             Err(NodeError::Pruned(_)) => return Ok(false),
             Err(error) => return Err(error),
         };
-        let Some((_, block)) = header(&mut self.rpc, &quantity(number)).await? else { return Ok(false) };
         let filter = self.filter(End::Recipient, &[self.tokens[0].contract.clone()], number, number);
-        if unless_refused(self.rpc.call::<Option<Vec<Log>>>("eth_getLogs", filter).await)?.is_none() {
-            return Ok(false);
-        }
-        let Some(other) = block.transactions.first() else { return Ok(true) };
-        let receipt: Option<Value> = unless_refused(self.rpc.call("eth_getTransactionReceipt", json!([other])).await)?;
-        Ok(receipt.is_some())
+        let has_logs = unless_refused(self.rpc.call::<Option<Vec<Log>>>("eth_getLogs", filter).await)?.is_some();
+        Ok(has_logs && self.has_receipts_of(number).await?)
     }
 
     /// What reached an address between two times, of which the second is final.

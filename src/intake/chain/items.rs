@@ -33,11 +33,12 @@ impl Run<'_> {
                          (SELECT outcome FROM chain_transactions t WHERE t.client = $1 AND t.hash = s.hash AND t.chain = $2
                           ORDER BY position DESC LIMIT 1) AS outcome
                      FROM chain_states s
-                     WHERE client = $1 AND chain = $2 AND question IS NOT NULL AND last_position IS NULL
-                         AND question = $3 AND currency = ANY ($4)
+                     WHERE client = $1 AND chain = $2 AND last_position IS NULL AND currency = ANY ($4)
+                         AND (question IS NOT NULL AND question = $3 OR $5 AND state = 'mismatch' AND hash IS NULL)
                      ORDER BY completed_at IS NULL, created_at DESC";
         let currencies = Vec::from_iter(self.chain.own_tokens().iter().map(|token| token.currency));
-        let arguments = arguments![self.sync.client, self.chain.code.as_str(), question, currencies];
+        let seeks_again = self.sync.full && question == Question::Search;
+        let arguments = arguments![self.sync.client, self.chain.code.as_str(), question, currencies, seeks_again];
         Ok(sqlx::query_as_with(query, arguments).fetch_all(self.sync.pool).await?)
     }
 

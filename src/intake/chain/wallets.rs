@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::evm::{End, Evm};
 use super::solana::{Signed, Solana};
 use super::{Block, Node, NodeError, Run};
+use crate::model::Account;
 use crate::model::chain::{BALANCE_UNIT, Token};
 use crate::model::policy::wallets::OwnWallet;
 use crate::model::{Amount, Id, MICROSECOND, Moment, Money, SECOND, Time};
@@ -25,25 +26,31 @@ struct Held {
 impl Run<'_> {
     /// Its cursor's time is the instant before which all has been read.
     pub(super) async fn read_wallet(&mut self, node: &mut Node, wallet: &OwnWallet) -> Result<()> {
-        let start = self.policy.start_of(wallet);
-        let name = format!("wallet {} {}", wallet.address, start.unwrap_or_default());
-        let cursor = self.cursor(&name).await?;
-        let start = match cursor.map(|cursor| cursor.at).or(start) {
+        let given = self.policy.start_of(wallet);
+        let start = match given {
             Some(start) => start,
-            None => self.first_day_of_books(node.last().at).await?,
+            None => self.usual_start(wallet, node.last()).await?,
         };
+        let name = format!("wallet {} {start} {}", wallet.address, given.is_some());
+        let cursor = self.cursor(&name).await?;
+        let start = cursor.map_or(start, |cursor| cursor.at);
         match node {
             Node::Evm(evm) => self.read_evm_wallet(evm, wallet, (&name, cursor), start).await,
             Node::Solana(solana) => self.read_solana_wallet(solana, wallet, &name, start).await,
         }
     }
 
-    async fn first_day_of_books(&self, latest: Time) -> Result<Time> {
-        let first =
-            sqlx::query_scalar("SELECT min(day) - 1 FROM daily_totals WHERE client = $1").bind(self.sync.client);
+    /// The day before Circle's part of the books begins. It moves back when earlier notifications come, and never forwards.
+    async fn usual_start(&self, wallet: &OwnWallet, last: Block) -> Result<Time> {
+        let first = "SELECT min(day) - 1 FROM daily_totals WHERE client = $1 AND (starts_with(account, $2) OR starts_with(account, $3))";
+        let first = sqlx::query_scalar(first).bind(self.sync.client).bind(Account::WALLETS).bind(Account::UNSETTLED);
         let first: Option<chrono::NaiveDate> = first.fetch_one(self.sync.pool).await?;
         let zone = self.policy.zone();
-        Moment::Day(first.unwrap_or(latest.day_in(zone))).start(zone)
+        let start = Moment::Day(first.unwrap_or(last.at.day_in(zone))).start(zone)?;
+        let name = format!("start of wallet {}", wallet.address);
+        let start = self.cursor(&name).await?.map_or(start, |earlier| earlier.at.min(start));
+        self.set_cursor(&name, Block { number: 0, at: start }).await?;
+        Ok(start)
     }
 
     /// The end of each day after `start`, and then `end` itself.
@@ -89,6 +96,10 @@ impl Run<'_> {
             let last = evm.around(before, 0).await?.0.max(held.block);
             if last > held.block {
                 let after = self.held(evm, wallet, last).await?;
+                // A node drops its oldest state first, so this one has only failed, and the next sync must ask again.
+                if held.amounts.iter().zip(&after.amounts).any(|(was, is)| was.is_some() && is.is_none()) {
+                    return Err(NodeError::Refused(format!("eth_call, for the balance at block {last}")).into());
+                }
                 let mut found = self.read_until_it_adds_up(evm, wallet, held, after.clone()).await?;
                 self.transfers.append(&mut found);
                 held = after;

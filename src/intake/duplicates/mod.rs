@@ -13,7 +13,7 @@ use sqlx::PgPool;
 
 use super::actions::{self, Actor, Checked};
 use crate::db::{self, arguments, row};
-use crate::event::{Act, ItemRef, digest_of};
+use crate::event::{Act, ItemRef};
 use crate::{log, projector, reconcile};
 
 row! {
@@ -78,7 +78,7 @@ async fn record_some(pool: &PgPool, clients: &[String]) -> Result<Option<String>
             );
             let actor = Actor { author: "tieout".into(), reason, request: None };
             drop(tx);
-            let recorded = actions::record(pool, &actor, &digest_of(&[]), &heads, acts, Vec::new()).await?;
+            let recorded = actions::Recording::of(&actor, &heads, acts).commit(pool).await?;
             // If a person has acted meanwhile, the next sync judges again.
             return Ok(recorded.map(|_| client.clone()));
         }

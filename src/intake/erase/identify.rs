@@ -2,16 +2,34 @@
 //!
 //! It reads the log and not the books, which have forgotten retracted files and former addresses.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::each_event;
+use super::{Clues, each_event};
+use crate::db::{arguments, row};
 use crate::event::{EventKind, read_message};
-use crate::model::{Id, Kind, require};
+use crate::model::{Customer, Id, Kind, require};
 use crate::sources::circle::{Details, ERASED, Field, Observation, Person};
 use crate::sources::json;
+use crate::sources::names::{is_personal, words_of};
+
+pub struct Identified {
+    pub person: Person,
+    /// The customers that were asked for by a name or an id of any kind.
+    pub asked: BTreeSet<Customer>,
+    /// Customers who may be them, and customers who only have a name like theirs.
+    pub unclear: Vec<String>,
+    pub alike: Vec<String>,
+}
+
+impl Identified {
+    pub fn is_customer(&self, name: &str) -> bool {
+        let is_asked = Customer::named(name).is_some_and(|it| self.asked.contains(&it));
+        !name.starts_with(ERASED) && (is_asked || self.person.details.is_their_name(name))
+    }
+}
 
 #[derive(Default)]
 struct Inquiry {
@@ -23,27 +41,42 @@ struct Inquiry {
     named: BTreeSet<Id>,
     /// Where their money came from or went to, which may be a card or an account.
     used: BTreeSet<Id>,
+    /// Cards and accounts in a name of theirs, and the email addresses that each has been seen with.
+    namesakes: BTreeMap<Id, (Id, BTreeSet<String>)>,
+    /// Whether Circle has a name for them.
+    is_named_by_circle: bool,
     person: Person,
 }
 
+row! {
+    /// A customer some of whose money was the person's.
+    struct Linked {
+        name: String,
+        has_others: bool,
+        /// All that was paid out for the customer went to the person.
+        is_paid_to_them: bool,
+    }
+}
+
 /// What is named, all else with the same email, their cards and accounts, and what followed from those.
-pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Result<Person> {
+pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Result<Identified> {
     let mut it = Inquiry { asked_ids: who.iter().map(Id::from).collect(), ..Inquiry::default() };
     who.iter().for_each(|text| it.asked.add_any(text));
     it.person.details.emails.clone_from(&it.asked.emails);
+    // One word could be an id, which matching reads.
+    for name in who.iter().filter(|text| !text.is_ascii() || text.contains(' ') && text.contains(char::is_alphabetic)) {
+        it.person.details.add_name(name);
+    }
+
+    let mut linked = Vec::new();
     // Each finding may explain an earlier event, so the log is read until it tells nothing new.
-    loop {
-        let (known, Inquiry { asked_ids, asked, used, person, .. }) = (it.size(), &it);
-        let ids = asked_ids.iter().chain(used).chain(&person.resources).map(Id::as_str);
-        let clues = super::finder(ids.chain(asked.clues()).chain(person.details.clues()))?;
-        each_event(tx, client, 0, |event| {
-            if matches!(event.kind, EventKind::Notification | EventKind::Api) && clues.is_match(&event.body) {
-                read_message(event).observations.iter().for_each(|observation| it.see(observation));
-                it.person.learn_addresses(&json::decode(&event.body));
-            }
-            Ok(())
-        })
-        .await?;
+    while !who.is_empty() {
+        let known = it.size();
+        it.read_log(tx, client).await?;
+        if it.size() == known {
+            it.take_namesakes();
+            linked = it.take_customers(tx, client).await?;
+        }
         if it.size() == known {
             break;
         }
@@ -55,31 +88,58 @@ pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Re
         "that may be several people, with the addresses {}; nothing was erased, so name the right ones by email",
         found.join(", ")
     );
-    // Someone whom Circle never named may be on a bank's statement. One word could be an id, which matching reads.
-    who.iter()
-        .filter(|text| text.contains(' ') && text.contains(char::is_alphabetic))
-        .for_each(|name| it.person.details.add_words(name));
-    Ok(it.person)
+
+    let asked = who.iter().filter_map(|it| Customer::named(it)).collect();
+    let mut found = Identified { person: it.person, asked, unclear: Vec::new(), alike: Vec::new() };
+    let all = "SELECT name, true FROM customers WHERE client = $1
+               UNION SELECT name, false FROM resources WHERE client = $1 AND name IS NOT NULL ORDER BY 1";
+    for (name, is_customer) in sqlx::query_as::<_, (String, bool)>(all).bind(client).fetch_all(tx).await? {
+        if !found.is_customer(&name) {
+            let names = &mut found.person.details.names;
+            names.add_other(&name);
+            if is_customer && linked.contains(&name) {
+                found.unclear.push(name);
+            } else if is_customer && names.are_within(&name) && !names.is_one(&name) {
+                found.alike.push(name);
+            }
+        }
+    }
+    Ok(found)
 }
 
 impl Inquiry {
-    fn size(&self) -> [usize; 5] {
-        [self.holders.len(), self.named.len(), self.used.len(), self.person.resources.len(), self.person.details.len()]
+    fn size(&self) -> [usize; 6] {
+        let Person { resources, details } = &self.person;
+        [self.holders.len(), self.named.len(), self.used.len(), self.namesakes.len(), resources.len(), details.len()]
+    }
+
+    async fn read_log(&mut self, tx: &mut PgConnection, client: &str) -> Result<()> {
+        let ids = self.asked_ids.iter().chain(&self.used).chain(&self.person.resources).chain(self.namesakes.keys());
+        let clues = Clues::new(ids, [&self.asked, &self.person.details])?;
+        let see = |event: &crate::event::StoredEvent| {
+            if matches!(event.kind, EventKind::Notification | EventKind::Api) && clues.are_in(&event.body) {
+                read_message(event).observations.iter().for_each(|observation| self.see(observation));
+                self.person.learn_addresses(&json::decode(&event.body));
+            }
+            Ok(())
+        };
+        each_event(tx, client, 0, see).await.map(drop)
     }
 
     fn see(&mut self, observation: &Observation) {
-        let (id, text) = (&observation.key.id, |field| observation.text(field).filter(|text| *text != ERASED));
-        let (email, phone, name) = (text(Field::Email), text(Field::Phone), text(Field::Name));
-        let is_instrument = |kind| matches!(kind, Kind::Card | Kind::WireAccount | Kind::AchAccount | Kind::Recipient);
+        let id = &observation.key.id;
+        let text = |field| observation.text(field).filter(|text| *text != ERASED);
+        let [email, phone, name] = [Field::Email, Field::Phone, Field::Name].map(text);
+        let is_instrument =
+            matches!(observation.key.kind, Kind::Card | Kind::WireAccount | Kind::AchAccount | Kind::Recipient);
         // A wallet is the company's own, and every message names it.
         let instrument = [(Field::SourceType, Field::Source), (Field::DestinationType, Field::Destination)]
             .into_iter()
             .find_map(|(kind, id)| text(id).filter(|_| text(kind).is_none_or(|kind| kind != "wallet")));
 
-        if self.asked_ids.contains(id)
-            || name.is_some_and(|name| self.asked.has_words(name))
-            || phone.is_some_and(|phone| self.asked.has_phone(phone))
-        {
+        // Beside an email address, a name only says what the person is called.
+        let is_named = self.asked.emails.is_empty() && name.is_some_and(|name| self.asked.names.is_one(name));
+        if self.asked_ids.contains(id) || is_named || phone.is_some_and(|phone| self.asked.has_phone(phone)) {
             self.named.insert(id.clone());
         }
         if self.named.contains(id)
@@ -93,13 +153,57 @@ impl Inquiry {
             || resources.contains(id)
             || details.are_of(email.map(Id::as_str), phone.map(Id::as_str))
             || text(Field::Original).is_some_and(|original| resources.contains(original))
-            || is_instrument(observation.key.kind) && self.used.contains(id);
+            || is_instrument && self.used.contains(id);
         if is_theirs {
             resources.insert(id.clone());
             self.used.extend(instrument.cloned());
             email.filter(|_| self.holders.contains(id)).into_iter().for_each(|email| details.add_email(email));
             phone.into_iter().for_each(|phone| details.add_phone(phone));
-            name.into_iter().for_each(|name| details.add_words(name));
+            name.into_iter().for_each(|name| details.add_name(name));
+            self.is_named_by_circle |= name.is_some();
+        } else if let Some(name) = name.filter(|name| is_instrument && details.names.is_one(name)) {
+            self.namesakes.entry(id.clone()).or_insert_with(|| (name.clone(), BTreeSet::new()));
         }
+        for id in [Some(id), instrument].into_iter().flatten() {
+            if let Some((_, emails)) = self.namesakes.get_mut(id) {
+                emails.extend(email.map(|email| email.to_lowercase()));
+            }
+        }
+    }
+
+    /// A card or an account in their name is theirs, unless someone with another address has that name too.
+    fn take_namesakes(&mut self) {
+        let Person { resources, details } = &mut self.person;
+        let namesakes = Vec::from_iter(self.namesakes.iter().filter(|(id, _)| !resources.contains(*id)));
+        let is_strangers = |emails: &BTreeSet<String>| emails.iter().any(|email| !details.emails.contains(email));
+        let (strangers, rest): (Vec<_>, Vec<_>) =
+            namesakes.into_iter().partition(|(_, (_, emails))| is_strangers(emails));
+        for (_, (name, _)) in strangers {
+            details.names.share(name);
+        }
+        self.named
+            .extend(rest.into_iter().filter(|(_, (name, _))| !details.names.is_shared(name)).map(|(id, _)| id.clone()));
+    }
+
+    /// Circle may know only their email, and the records only their name. But a record's customer can also be the seller
+    /// whom they paid, so a link alone is not enough. Gives the customers who remain in doubt.
+    async fn take_customers(&mut self, tx: &mut PgConnection, client: &str) -> Result<Vec<String>> {
+        let Person { resources, details } = &mut self.person;
+        let ids = Vec::from_iter(resources.iter().chain(&self.used).map(Id::as_str));
+        let linked: Vec<Linked> =
+            sqlx::query_as_with(include_str!("linked_customers.sql"), arguments![client, ids]).fetch_all(tx).await?;
+        let mailboxes = String::from_iter(details.emails.iter().filter_map(|email| email.split('@').next()));
+        let mut unclear = Vec::new();
+        for Linked { name, is_paid_to_them, .. } in
+            linked.into_iter().filter(|it| !it.has_others && is_personal(&it.name))
+        {
+            let is_in_address = words_of(&name).iter().any(|word| word.len() >= 3 && mailboxes.contains(word.as_str()));
+            if details.names.are_within(&name) || !self.is_named_by_circle && (is_in_address || is_paid_to_them) {
+                details.add_name(&name);
+            } else if !self.is_named_by_circle || details.names.has_word_of(&name) {
+                unclear.push(name);
+            }
+        }
+        Ok(unclear)
     }
 }

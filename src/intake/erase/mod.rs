@@ -1,77 +1,85 @@
-//! Erasing a person: redacting every body that speaks of them.
+//! Erasing a person: redacting every body that speaks of them, and then searching all that is stored.
 
 mod identify;
 mod records;
+mod search;
+mod stand_ins;
 mod statements;
+mod written;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use aho_corasick::AhoCorasick;
 use anyhow::Result;
+use foldhash::HashSet;
+use serde_json::Value;
 use sqlx::{PgConnection, PgPool};
 
+use self::identify::Identified;
+pub use self::stand_ins::StandIns;
 use super::checked_text;
+use crate::db::totals::customer_balances_at;
+use crate::db::{Tx, arguments};
 use crate::event::{EventKind, Source, StoredEvent, Trust};
 use crate::log::{self, Replacement};
-use crate::model::{Id, require};
+use crate::model::{Author, Customer, Id, Time, refuse, require};
 use crate::projector;
-use crate::sources::circle::{ERASED, Person};
+use crate::sources::circle::{Details, ERASED};
 use crate::sources::json;
 
 /// How many events are read at a time.
 const PAGE: i64 = 5_000;
+const MAX_ASKED: usize = 100;
 
-pub struct Request<'r> {
+pub struct Request {
     /// Email addresses, phone numbers, full names, or ids of their payments or cards.
-    pub who: &'r [String],
-    pub reason: &'r str,
-    pub author: &'r Id,
-    pub dry_run: bool,
+    pub who: Vec<String>,
+    /// The positions of the adjustments whose attachments are to go.
+    pub attachments: Vec<i64>,
+    pub reason: String,
 }
 
+/// What an erasure takes, and what it leaves. The lists are of sentences.
 #[derive(Default)]
-pub struct Erased {
+pub struct Found {
     pub resources: usize,
     pub bodies: usize,
-    /// Events that still hold one of their details: a reference that matching reads, or an account's name.
-    pub left: Vec<(i64, EventKind)>,
+    /// How many there are of each kind of thing.
+    counts: BTreeMap<&'static str, usize>,
+    pub whom: Vec<String>,
+    /// Other people, whose names are like theirs.
+    pub spared: Vec<String>,
+    /// Each place that still names them, or may.
+    pub left: Vec<String>,
 }
 
-/// The books follow when they are next read.
-pub async fn erase(pool: &PgPool, client: &str, request: &Request<'_>) -> Result<Erased> {
-    let who: Vec<String> = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<_>>()?;
-    require!(!who.iter().any(|text| text == ERASED), "{ERASED} is what stands in for details that are gone");
-    let mut tx = pool.begin().await?;
-    // It also holds off any other erasure, whose replacements this one would otherwise undo.
-    if !request.dry_run {
-        projector::hold_off(&mut tx, client).await?;
-    }
-    let person = identify::identify(&mut tx, client, &who).await?;
-    let clues = finder(person.resources.iter().map(Id::as_str).chain(person.details.clues()))?;
-    let records = records::Redactor::new(&mut tx, client, &who, &person).await?;
-    let mut search = Search { person, clues, records, replacements: Vec::new(), left: Vec::new() };
-    // The stream is locked only for what came during the long first pass, so that deliveries go on.
-    let read = each_event(&mut tx, client, 0, |event| search.see(event)).await?;
-    if !request.dry_run {
-        log::lock(&mut tx, client).await?;
-        each_event(&mut tx, client, read, |event| search.see(event)).await?;
+impl Found {
+    fn count(&mut self, what: &'static str, count: usize) {
+        if count > 0 {
+            *self.counts.entry(what).or_default() += count;
+        }
     }
 
-    let erased = Erased {
-        resources: search.person.resources.len(),
-        bodies: search.replacements.len(),
-        left: search.left.clone(),
-    };
-    if !request.dry_run && erased.bodies > 0 {
-        let reason = search.person.details.scrub(&checked_text("reason", request.reason)?);
-        let (source, resources) =
-            (Source::new(Trust::Manual, request.author), search.person.resources.into_iter().collect());
-        log::erase(&mut tx, client, &source, &reason, resources, &search.replacements).await?;
-        tx.commit().await?;
+    pub fn summary(&self) -> String {
+        let counts =
+            self.counts.iter().map(|(what, count)| format!("{count} {what}{}", if *count == 1 { "" } else { "s" }));
+        let counts = Vec::from_iter(counts).join(", ");
+        format!("The erasure takes their details from {}.", if counts.is_empty() { "nothing" } else { &counts })
     }
-    Ok(erased)
 }
 
-fn finder<'c>(clues: impl Iterator<Item = &'c str>) -> Result<AhoCorasick> {
-    Ok(AhoCorasick::builder().ascii_case_insensitive(true).build(clues)?)
+/// Finds the bodies that are worth parsing.
+struct Clues(AhoCorasick);
+
+impl Clues {
+    fn new<'c>(ids: impl Iterator<Item = &'c Id>, details: impl IntoIterator<Item = &'c Details>) -> Result<Self> {
+        let clues = ids.map(Id::to_string).chain(details.into_iter().flat_map(Details::clues));
+        Ok(Self(AhoCorasick::builder().ascii_case_insensitive(true).build(clues)?))
+    }
+
+    fn are_in(&self, body: &[u8]) -> bool {
+        !body.is_ascii() || self.0.is_match(body)
+    }
 }
 
 /// Shows the events after a position, and gives the position reached.
@@ -90,56 +98,212 @@ async fn each_event(
     Ok(after)
 }
 
-struct Search {
-    person: Person,
-    /// Finds the bodies that are worth parsing.
-    clues: AhoCorasick,
-    records: records::Redactor,
-    replacements: Vec<Replacement>,
-    left: Vec<(i64, EventKind)>,
+/// An erasure that has read the log, and has changed nothing yet.
+pub struct Erasing<'e> {
+    pub tx: Tx,
+    redactor: Redactor<'e>,
+    /// The position up to which it has read.
+    read: i64,
+    reports: Vec<i64>,
+    alerts: Vec<uuid::Uuid>,
 }
 
-impl Search {
-    fn see(&mut self, event: &StoredEvent) -> Result<()> {
-        // A statement's file may be packed or in another encoding, and a bank may wrap a name in mid-word.
-        if event.kind == EventKind::Statement {
-            let redacted = statements::redact(event, &self.person.details)?;
-            self.left.extend(redacted.is_left.then_some((event.position, event.kind)));
-            self.replacements.extend(redacted.body.map(|body| Replacement::new(event.position, body)).transpose()?);
-            return Ok(());
-        }
-        if event.kind == EventKind::Records {
-            let (body, is_left) = self.records.redact(event, &self.person)?;
-            self.left.extend(is_left.then_some((event.position, event.kind)));
-            self.replacements.extend(body.map(|body| Replacement::new(event.position, body)).transpose()?);
-            return Ok(());
-        }
-        // A customer's name may be spelt in ways that no clue finds.
-        let is_by_hand =
-            matches!(event.kind, EventKind::Action | EventKind::Retraction | EventKind::Close | EventKind::Report);
-        if !is_by_hand && !self.clues.is_match(&event.body) {
-            return Ok(());
-        }
-        let (text, details) = (json::decode(&event.body), &self.person.details);
-        let (redacted, is_left) = match event.kind {
-            EventKind::Notification | EventKind::Api => {
-                let redacted = self.person.redact(&text);
-                let is_left = details.has_email_in(redacted.as_deref().unwrap_or(&text));
-                (redacted, is_left)
-            }
-            _ if is_by_hand => {
-                let before: serde_json::Value = event.written()?;
-                let mut body = before.clone();
-                if let Some(reason) = before["reason"].as_str() {
-                    body["reason"] = details.scrub(reason).into();
-                }
-                self.records.redact_customers(&mut body, &self.person);
-                ((body != before).then(|| body.to_string()), false)
-            }
-            _ => (None, details.scrub(&text) != text),
+impl<'e> Erasing<'e> {
+    /// What an erasure would do now. It fails if the erasure would.
+    pub async fn look(pool: &PgPool, client: &'e str, request: &'e Request) -> Result<Found> {
+        let Self { tx, redactor, .. } = Self::read(pool.begin().await?, client, request).await?;
+        tx.rollback().await?;
+        Ok(redactor.found)
+    }
+
+    /// It holds off the client's projector, and any other erasure, whose replacements this one would otherwise undo.
+    pub async fn begin(pool: &PgPool, client: &'e str, request: &'e Request) -> Result<Self> {
+        let mut tx = pool.begin().await?;
+        projector::hold_off(&mut tx, client).await?;
+        Self::read(tx, client, request).await
+    }
+
+    async fn read(mut tx: Tx, client: &'e str, request: &'e Request) -> Result<Self> {
+        let asked = request.who.iter().map(|text| checked_text("person", text)).collect::<Result<Vec<_>>>()?;
+        require!(
+            (1..=MAX_ASKED).contains(&(asked.len() + request.attachments.len())),
+            "give 1 to {MAX_ASKED} details or attachments"
+        );
+        require!(
+            !asked.iter().any(|text| text.contains(ERASED)),
+            "{ERASED} is what stands in for details that are gone"
+        );
+        let who = identify::identify(&mut tx, client, &asked).await?;
+        let customers = settled_customers(&mut tx, client, &who).await?;
+        let mut stand_ins = StandIns::read(&mut tx, client).await?;
+        records::keep_links(&mut tx, client, &who, &mut stand_ins).await?;
+
+        let details = &who.person.details;
+        let mut found = describe(&who, &customers);
+        found.left.extend(search::headers(&mut tx, client, details).await?);
+        let reports = search::report_files(&mut tx, client, &who, &customers).await?;
+        let alerts = search::alerts(&mut tx, client, details).await?;
+        found.count("kept copy of a nightly report", reports.len());
+        found.count("alert", alerts.len());
+        let mut redactor = Redactor {
+            client,
+            request,
+            clues: Clues::new(who.person.resources.iter(), [details])?,
+            fixed_parties: records::fixed_parties(&mut tx, client).await?,
+            who,
+            stand_ins,
+            unseen_attachments: request.attachments.iter().copied().collect(),
+            replacements: Vec::new(),
+            found,
         };
-        self.left.extend(is_left.then_some((event.position, event.kind)));
-        self.replacements.extend(redacted.map(|text| Replacement::new(event.position, text.into_bytes())).transpose()?);
+        let read = each_event(&mut tx, client, 0, |event| redactor.see(event)).await?;
+        if let Some(position) = redactor.unseen_attachments.first() {
+            refuse!(
+                "there is no attachment at position {position}; `tieout list actions --with attachment` shows them"
+            );
+        }
+        Ok(Self { tx, redactor, read, reports, alerts })
+    }
+
+    /// The books follow when they are next read.
+    pub async fn commit(self, author: &Author) -> Result<Found> {
+        let Self { mut tx, mut redactor, read, reports, alerts } = self;
+        let client = redactor.client;
+        // The stream is locked only for what came during the long first pass, so that deliveries go on.
+        log::lock(&mut tx, client).await?;
+        each_event(&mut tx, client, read, |event| redactor.see(event)).await?;
+        let Redactor { who, request, mut stand_ins, replacements, found, .. } = redactor;
+        let reason = who.person.details.scrub(&checked_text("reason", &request.reason)?);
+        stand_ins.new.resources = who.person.resources.into_iter().collect();
+        log::erase(&mut tx, client, &Source::new(Trust::Manual, author), &reason, stand_ins.new, &replacements).await?;
+        let files = "DELETE FROM report_files WHERE client = $1 AND position = ANY ($2)";
+        sqlx::query_with(files, arguments![client, reports]).execute(&mut *tx).await?;
+        sqlx::query_with("DELETE FROM alerts WHERE client = $1 AND id = ANY ($2)", arguments![client, alerts])
+            .execute(&mut *tx)
+            .await?;
+        tx.commit().await?;
+        Ok(found)
+    }
+}
+
+/// The names under which they are a customer. It fails if the books still have money under one.
+async fn settled_customers(tx: &mut PgConnection, client: &str, who: &Identified) -> Result<Vec<String>> {
+    let all = sqlx::query_scalar("SELECT name FROM customers WHERE client = $1 ORDER BY name");
+    let mut names: Vec<String> = all.bind(client).fetch_all(&mut *tx).await?;
+    names.retain(|name| who.is_customer(name));
+    for name in &names {
+        let balances = customer_balances_at(tx, client, (Time::MAX, i64::MAX), Customer::named(name).as_ref()).await?;
+        if let Some((_, balance)) = balances.iter().find(|(_, balance)| !balance.amount.is_zero()) {
+            let state = if balance.amount.is_negative() { "is still owed" } else { "still owes" };
+            refuse!(
+                "{name} {state} {}, so nothing was erased; settle that balance first",
+                balance.with(balance.amount.abs())
+            );
+        }
+    }
+    Ok(names)
+}
+
+fn describe(who: &Identified, customers: &[String]) -> Found {
+    let Details { emails, phones, names, .. } = &who.person.details;
+    let listed = |what: &str, all: Vec<&str>| (!all.is_empty()).then(|| format!("{what}: {}.", all.join("; ")));
+    let texts = |all: &'_ BTreeSet<String>| Vec::from_iter(all.iter().cloned());
+    let whom = [
+        ("Names", texts(&names.written)),
+        ("Email addresses", texts(emails)),
+        ("Phone numbers", texts(phones)),
+        ("Customers in your records", customers.to_vec()),
+    ];
+    let unclear =
+        |name| format!("The customer {name} may be them, since their money is linked. If so, erase that name too.");
+    Found {
+        resources: who.person.resources.len(),
+        whom: whom.iter().filter_map(|(what, all)| listed(what, all.iter().map(String::as_str).collect())).collect(),
+        spared: Vec::from_iter(listed(
+            "These customers are taken for other people, and stay",
+            who.alike.iter().map(String::as_str).collect(),
+        )),
+        left: who.unclear.iter().map(unclear).collect(),
+        ..Found::default()
+    }
+}
+
+struct Redactor<'r> {
+    client: &'r str,
+    request: &'r Request,
+    who: Identified,
+    clues: Clues,
+    fixed_parties: HashSet<String>,
+    stand_ins: StandIns,
+    unseen_attachments: BTreeSet<i64>,
+    replacements: Vec<Replacement>,
+    found: Found,
+}
+
+impl Redactor<'_> {
+    fn see(&mut self, event: &StoredEvent) -> Result<()> {
+        let mut left = None;
+        let redacted = match event.kind {
+            // A statement's file may be packed or in another encoding, so it has a search of its own.
+            EventKind::Statement => {
+                let redacted = statements::redact(event, &self.who.person.details)?;
+                self.found.count("statement line", redacted.lines);
+                self.found.count("statement file", usize::from(redacted.body.is_some()));
+                left = redacted.left.map(str::to_owned);
+                redacted.body
+            }
+            EventKind::Records => {
+                let (body, count) = records::redact(event, &self.who, &self.fixed_parties, &mut self.stand_ins)?;
+                self.found.count("record", count);
+                (count > 0).then_some(body)
+            }
+            EventKind::Action | EventKind::Retraction | EventKind::Close | EventKind::Report => {
+                self.redact_written(event)?
+            }
+            _ if !self.clues.are_in(&event.body) => return Ok(()),
+            EventKind::Notification | EventKind::Api => {
+                let redacted = self.who.person.redact(&json::decode(&event.body));
+                self.found.count("message", usize::from(redacted.is_some()));
+                redacted.map(String::into_bytes)
+            }
+            _ => None,
+        };
+        if event.kind != EventKind::Statement {
+            left = search::place_in(redacted.as_ref().unwrap_or(&event.body), &self.who.person.details);
+        }
+        self.found.left.extend(left.map(|place| {
+            format!(
+                "The {} at position {} of {} still names them, or may, in its `{place}`.",
+                event.kind, event.position, self.client
+            )
+        }));
+        self.found.bodies += usize::from(redacted.is_some());
+        self.replacements.extend(redacted.map(|body| Replacement::new(event.position, body)).transpose()?);
         Ok(())
+    }
+
+    fn redact_written(&mut self, event: &StoredEvent) -> Result<Option<Vec<u8>>> {
+        let before: Value = event.written()?;
+        let mut body = before.clone();
+        written::redact(event.kind, &mut body, &self.who, &mut self.stand_ins);
+        let position = event.position;
+        if written::has_attachment(&body) && self.unseen_attachments.remove(&position) {
+            written::remove_attachment(&mut body);
+            self.found.count("attachment", 1);
+        } else if written::has_attachment(&body) && !self.request.who.is_empty() {
+            let fault = match written::attached_text(&body) {
+                Some(text) => self.who.person.details.may_be_in(&text).then_some("may still name them"),
+                None => Some("cannot be searched"),
+            };
+            self.found.left.extend(fault.map(|fault| {
+                format!(
+                    "The attachment {} at position {position} of {} {fault}. If it names them, remove it with \
+                     `tieout erase --attachment {position} --reason REASON`.",
+                    body["attachment"]["name"], self.client
+                )
+            }));
+        }
+        self.found.count(event.kind.as_str(), usize::from(body != before));
+        Ok((body != before).then(|| body.to_string().into_bytes()))
     }
 }

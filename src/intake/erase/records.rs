@@ -1,86 +1,56 @@
 //! A person in the company's own records.
 
 use anyhow::Result;
-use foldhash::HashMap;
-use serde_json::Value;
+use foldhash::HashSet;
 use sqlx::PgConnection;
 
-use crate::db::arguments;
+use super::StandIns;
+use super::identify::Identified;
 use crate::event::{Records, StoredEvent};
-use crate::model::{Account, BreakKind, Customer};
-use crate::sources::circle::{ERASED, Person};
 use crate::sources::records::RecordKind;
 
-pub struct Redactor {
-    who: Vec<Customer>,
-    /// Each of their names as a customer has a stand-in of its own, so that no two balances run together.
-    stand_ins: HashMap<Customer, String>,
-    /// The records that their descriptions name. Those go, and the links must not.
-    named_by: HashMap<(RecordKind, String), Vec<String>>,
+/// Notes each link that rests on a text which is about to go: a description of theirs, or a reference that names them.
+pub async fn keep_links(tx: &mut PgConnection, client: &str, who: &Identified, stand_ins: &mut StandIns) -> Result<()> {
+    let links = "SELECT scope, evidence, resource, coalesce(r.reference, r.id)
+                 FROM links l JOIN records r ON (r.client, r.id, r.kind) = (l.client, l.evidence, l.scope) AND is_current
+                 WHERE l.client = $1 AND \"check\" = 'records' AND basis = 'reference' AND last_position IS NULL ORDER BY resource";
+    let links: Vec<(RecordKind, String, String, String)> = sqlx::query_as(links).bind(client).fetch_all(tx).await?;
+    for (kind, record, item, reference) in links {
+        if who.person.resources.contains(item.as_str()) || who.person.details.scrub(&reference) != reference {
+            stand_ins.keep_link(kind, record, item);
+        }
+    }
+    Ok(())
 }
 
-impl Redactor {
-    pub async fn new(tx: &mut PgConnection, client: &str, who: &[String], person: &Person) -> Result<Self> {
-        let links = "SELECT scope, evidence, resource FROM links WHERE client = $1 AND resource = ANY ($2)
-                     AND \"check\" = 'records' AND basis = 'reference' AND last_position IS NULL ORDER BY resource";
-        let theirs = Vec::from_iter(person.resources.iter().map(|id| id.as_str()));
-        let mut named_by: HashMap<_, Vec<String>> = HashMap::default();
-        for (kind, record, item) in sqlx::query_as_with(links, arguments![client, theirs]).fetch_all(tx).await? {
-            named_by.entry((kind, record)).or_default().push(item);
-        }
-        Ok(Self {
-            who: who.iter().filter_map(|it| Customer::named(it)).collect(),
-            stand_ins: HashMap::default(),
-            named_by,
-        })
-    }
+/// Circle's references stay, so a party that is one of them must too, or its record would come unmatched. They are in lower case.
+pub async fn fixed_parties(tx: &mut PgConnection, client: &str) -> Result<HashSet<String>> {
+    let query = "SELECT DISTINCT lower(customer_ref) FROM resources WHERE client = $1 AND customer_ref IS NOT NULL";
+    Ok(sqlx::query_scalar(query).bind(client).fetch_all(tx).await?.into_iter().collect())
+}
 
-    /// There is none for a customer who is someone else.
-    fn stand_in(&mut self, name: &str, person: &Person) -> Option<String> {
-        let is_theirs = |customer: &Customer| self.who.contains(customer) || person.details.scrub(name) != name;
-        let customer = Customer::named(name).filter(is_theirs)?;
-        let new = || format!("{ERASED} {:08x}", uuid::Uuid::new_v4().as_fields().0);
-        Some(self.stand_ins.entry(customer).or_insert_with(new).clone())
-    }
-
-    /// Replaces them as the customer of an entry or of a break, anywhere in an action or a sign-off.
-    pub fn redact_customers(&mut self, body: &mut Value, person: &Person) {
-        if body["kind"] == <&str>::from(BreakKind::Overdrawn)
-            && let Some(stand_in) = body["resource"].as_str().and_then(|name| self.stand_in(name, person))
-        {
-            body["resource"] = stand_in.into();
+/// Gives the body without them, and how many of its records that changes.
+pub fn redact(
+    event: &StoredEvent,
+    who: &Identified,
+    fixed: &HashSet<String>,
+    stand_ins: &mut StandIns,
+) -> Result<(Vec<u8>, usize)> {
+    let mut body = Records::of(event)?;
+    let mut count = 0;
+    let names_them = |text: &str| who.person.details.scrub(text) != text;
+    for record in &mut body.records {
+        let before = record.clone();
+        let texts = [
+            record.customer.as_mut().filter(|name| who.is_customer(name)),
+            record.party.as_mut().filter(|party| names_them(party) && !fixed.contains(&party.to_lowercase())),
+            record.reference.as_mut().filter(|reference| names_them(reference)),
+        ];
+        for text in texts.into_iter().flatten() {
+            *text = stand_ins.replace(text);
         }
-        match body {
-            Value::String(account) => {
-                if let Some(stand_in) =
-                    account.strip_prefix(Account::CUSTOMER).and_then(|name| self.stand_in(name, person))
-                {
-                    *account = format!("{}{stand_in}", Account::CUSTOMER);
-                }
-            }
-            Value::Array(items) => items.iter_mut().for_each(|it| self.redact_customers(it, person)),
-            Value::Object(fields) => fields.values_mut().for_each(|it| self.redact_customers(it, person)),
-            _ => {}
-        }
+        stand_ins.restore_links(record);
+        count += usize::from(*record != before);
     }
-
-    /// The body without them, if it had them, and whether an id or a reference still names them.
-    pub fn redact(&mut self, event: &StoredEvent, person: &Person) -> Result<(Option<Vec<u8>>, bool)> {
-        let (mut body, mut is_changed, mut is_left) = (Records::of(event)?, false, false);
-        let names_them = |text: &str| person.details.scrub(text) != text;
-        for record in &mut body.records {
-            let before = record.clone();
-            if let Some(stand_in) = record.customer.as_deref().and_then(|name| self.stand_in(name, person)) {
-                record.customer = Some(stand_in);
-            }
-            for item in self.named_by.get(&(record.kind, record.id.clone())).into_iter().flatten() {
-                if !record.named_by.contains(item) {
-                    record.named_by.push(item.clone());
-                }
-            }
-            is_changed |= *record != before;
-            is_left |= record.reference.iter().chain(&record.party).chain([&record.id]).any(|it| names_them(it));
-        }
-        Ok((is_changed.then(|| serde_json::to_vec(&body)).transpose()?, is_left))
-    }
+    Ok((serde_json::to_vec(&body)?, count))
 }

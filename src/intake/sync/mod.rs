@@ -28,6 +28,7 @@ use self::health::Answered;
 use self::lists::Listing;
 use crate::event::{self, Source, Trust};
 use crate::log::{self, Appended};
+use crate::model::Author;
 use crate::model::{Id, Kind, Time, invalid};
 use crate::projector;
 use crate::sources::circle::Field;
@@ -38,7 +39,7 @@ pub struct Sync<'s> {
     pub circle: &'s Circle,
     pub pool: &'s PgPool,
     pub client: &'s str,
-    pub author: &'s Id,
+    pub author: &'s Author,
     pub environment: Environment,
     /// Read every list from its start.
     pub full: bool,

@@ -14,6 +14,7 @@ pub use keys::Subscriber;
 use self::keys::Keys;
 use crate::event::{self, Digest, EventKind, NO_CLIENT, NewEvent, Origin, Source, Trust, digest_of};
 use crate::log::{Appended, Appender};
+use crate::model::Author;
 use crate::sources::circle::sns::{Envelope, Refusal, SnsUrl};
 use crate::sources::circle::v2;
 use crate::sources::json;
@@ -147,7 +148,7 @@ impl Gate {
     }
 
     /// Before the first event that it signs, so that every signed event can be checked from the log alone.
-    async fn log_certificate(&self, url: &str, pem: &[u8], author: &str) -> anyhow::Result<()> {
+    async fn log_certificate(&self, url: &str, pem: &[u8], author: &Author) -> anyhow::Result<()> {
         let key = digest_of(&[b"certificate", url.as_bytes(), pem]);
         let logged = || self.logged.lock().unwrap_or_else(PoisonError::into_inner);
         if !logged().contains(&key) {

@@ -24,18 +24,22 @@ pub enum Guarded {
     Retract,
     /// Of a break that has an amount.
     Accept,
-    /// By hand, and leaving a difference.
+    /// Matching or unmatching by hand.
     Match,
     /// And the reopening of a month.
     Close,
-    /// A change that loosens it.
     Policy,
+    Erase,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Approval(BTreeSet<Guarded>);
 
 impl Approval {
+    pub fn is_on(&self) -> bool {
+        !self.0.is_empty()
+    }
+
     pub fn covers(&self, kind: Guarded) -> bool {
         self.0.contains(&kind)
     }
@@ -57,12 +61,20 @@ impl<'de> Deserialize<'de> for Approval {
     }
 }
 
-/// Whether going from one policy's text to another's waits for a second person. Taking anything off
-/// `require_approval` always does, or one person could lift the control, act, and put it back.
+/// Whether going from one policy's text to another's waits for a second person, whatever it does to today's books. Weakening
+/// the approval itself always does, or one person could lift the control, act, and put it back.
 pub fn change_waits(old: &str, new: &str) -> Result<bool, Refusal> {
-    let was = Policy::parse(old)?.require_approval;
-    let will_be = Policy::parse(new)?.require_approval;
-    let (old, new): (toml::Table, toml::Table) = (old.parse().unwrap_or_default(), new.parse().unwrap_or_default());
+    let was = Policy::parse(old)?;
+    let will_be = Policy::parse(new)?;
+    let admits_others =
+        will_be.approvers.is_empty() || will_be.approvers.iter().any(|name| !was.approvers.contains(name));
+    let weakens_approval = !will_be.require_approval.0.is_superset(&was.require_approval.0)
+        || !was.approvers.is_empty() && admits_others
+        || was.verified_approvers && !will_be.verified_approvers
+        || was.verified_authors && !will_be.verified_authors;
+
+    let old: toml::Table = old.parse().unwrap_or_default();
+    let new: toml::Table = new.parse().unwrap_or_default();
     // A change counts as loosening unless it can only add a check.
     let loosens = |key: &String| match (key.as_str(), old.get(key), new.get(key)) {
         ("require_approval", ..) | ("fee" | "timezone" | "reporting_currency", None, _) => false,
@@ -70,5 +82,6 @@ pub fn change_waits(old: &str, new: &str) -> Result<bool, Refusal> {
         ("customers_money", ..) => false,
         (_, old, new) => old != new,
     };
-    Ok(!will_be.0.is_superset(&was.0) || was.covers(Guarded::Policy) && old.keys().chain(new.keys()).any(loosens))
+    let loosens_any = old.keys().chain(new.keys()).any(loosens);
+    Ok(was.require_approval.is_on() && weakens_approval || was.require_approval.covers(Guarded::Policy) && loosens_any)
 }

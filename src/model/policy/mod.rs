@@ -19,6 +19,12 @@ use super::{MAX_ID_BYTES, Refusal, invalid, require};
 #[serde(default, deny_unknown_fields)]
 pub struct Policy {
     pub require_approval: approval::Approval,
+    /// Only these may approve. With none, any other operator may.
+    pub approvers: Vec<String>,
+    /// An approval must come through a token or a company sign-in, and not from the command line.
+    pub verified_approvers: bool,
+    /// So must an action that waits for one.
+    pub verified_authors: bool,
     #[serde(deserialize_with = "zone")]
     pub timezone: Option<Tz>,
     #[serde(rename = "holidays", deserialize_with = "holidays")]
@@ -114,6 +120,7 @@ impl Policy {
         if let Some(master) = policy.master_wallet.as_ref().filter(|id| policy.external_wallets.contains(id)) {
             return Err(invalid!("the master wallet `{master}` cannot be one of the `external_wallets`"));
         }
+        require!(policy.approvers.iter().all(|name| !name.trim().is_empty()), "`approvers` has an empty name");
         deadlines::check(&policy)?;
         contract::check(&policy)?;
         wallets::check(&policy)?;

@@ -1,17 +1,19 @@
 //! What the checks are told. A fact that changes is told twice: as it was, which goes, and as it is, which comes.
 
 mod chain;
+mod record;
 mod resource;
 
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 pub use self::chain::{ChainBalance, ChainSearch, ChainTransaction, ChainTransfer, OwnTransfer, WalletEntry};
+pub use self::record::{Amendment, Decision, RecordTerms, StoredRecord};
 pub use self::resource::ResourceRow;
 use crate::books::{Entry, JournalRow, OpenBreak};
 use crate::db::{row, stored_as_text};
-use crate::model::{Amount, Currency, Key, Kind, Money, Quote, RateSource, Time};
-use crate::sources::records::{Direction, Record, RecordKind};
+use crate::model::{Amount, Currency, Key, Kind, Quote, RateSource, Time};
+use crate::sources::records::{Direction, RecordKind};
 
 #[derive(Clone, Copy, strum::EnumDiscriminants)]
 #[strum_discriminants(name(FactKind))]
@@ -229,95 +231,6 @@ row! {
 impl StoredRate {
     pub fn quoted(&self) -> Quote {
         Quote { date: self.day, from: self.base, to: self.quote, rate: self.rate, source: self.source }
-    }
-}
-
-row! {
-    /// One of the company's own records.
-    #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-    pub struct StoredRecord in "records" {
-        id: String,
-        kind: RecordKind,
-        position: i64,
-        /// Its place in its event.
-        ordinal: i32,
-        is_current: bool,
-        amount: Amount,
-        currency: Currency,
-        date: NaiveDate,
-        circle_id: Option<String>,
-        reference: Option<String>,
-        customer: Option<String>,
-        party: Option<String>,
-        due: Option<NaiveDate>,
-        cancelled: bool,
-        commission: Option<Amount>,
-        direction: Option<Direction>,
-        named_by: Vec<String>,
-    }
-}
-
-impl StoredRecord {
-    /// The current rows of the records with the kinds in `$2` and the ids in `$3`.
-    pub const CURRENT: &str = "SELECT r.* FROM unnest($2::text[], $3::text[]) AS wanted (kind, id),
-        LATERAL (SELECT * FROM records WHERE client = $1 AND id = wanted.id AND kind = wanted.kind OFFSET 0) AS r WHERE is_current";
-
-    pub fn new(record: Record, position: i64, ordinal: i32) -> Self {
-        Self {
-            id: record.id,
-            kind: record.kind,
-            position,
-            ordinal,
-            is_current: true,
-            amount: record.amount,
-            currency: record.currency,
-            date: record.date,
-            circle_id: record.circle_id,
-            reference: record.reference,
-            customer: record.customer,
-            party: record.party,
-            due: record.due,
-            cancelled: record.cancelled,
-            commission: record.commission,
-            direction: record.direction,
-            named_by: record.named_by,
-        }
-    }
-
-    pub fn into_record(self) -> Record {
-        Record {
-            id: self.id,
-            kind: self.kind,
-            amount: self.amount,
-            currency: self.currency,
-            date: self.date,
-            circle_id: self.circle_id,
-            reference: self.reference,
-            customer: self.customer,
-            party: self.party,
-            due: self.due,
-            cancelled: self.cancelled,
-            commission: self.commission,
-            direction: self.direction,
-            named_by: self.named_by,
-        }
-    }
-
-    pub fn money(&self) -> Money {
-        Money::new(self.amount, self.currency)
-    }
-}
-
-row! {
-    /// A person has linked a record to an item, or unmatched the two.
-    #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-    pub struct Decision {
-        item: String,
-        item_kind: Kind,
-        id: String,
-        kind: RecordKind,
-        is_linked: bool,
-        position: i64,
     }
 }
 

@@ -40,12 +40,20 @@ pub async fn signed(snapshot: &mut Snapshot, period: &Period) -> Result<Signed> 
         let remarks = vec!["Nobody has signed this: no close holds it.".to_owned()];
         return Ok(Signed { paper: paper(snapshot, period).await?, prepared_by: None, approved_by: None, remarks });
     };
-    let made = sqlx::query_as("SELECT author, recorded_at FROM reporting.closes WHERE client = $1 AND position = $2");
-    let (author, at): (String, Time) = made.bind(&head.client).bind(position).fetch_one(&mut *snapshot.tx).await?;
+    let made = sqlx::query_as(
+        "SELECT author, recorded_at, verified FROM reporting.closes WHERE client = $1 AND position = $2",
+    );
+    let (author, at, is_verified): (String, Time, bool) =
+        made.bind(&head.client).bind(position).fetch_one(&mut *snapshot.tx).await?;
     let approval =
         close.approved_by.as_ref().map_or("with no second person".to_owned(), |by| format!("and approved by {by}"));
     let when = super::tie_out::on_the_wall(at, period.zone);
     let mut remarks = vec![format!("Prepared by {author}, {approval}. Closed at {when}, at log position {position}.")];
+    if close.approved_by.is_some() && !is_verified {
+        remarks.push(
+            "The approval is unverified: a name on it was given on the command line, and not by signing in.".to_owned(),
+        );
+    }
     remarks.extend(
         period.reopened_at().map(|at| format!("This close no longer stands: it was reopened at position {at}.")),
     );

@@ -30,7 +30,9 @@ pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks:
         let subjects: Vec<&str> =
             trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
         let actions = sqlx::query(
-            "WITH direct AS (SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4))
+            "WITH direct AS (
+                 SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4
+                     OR position IN (SELECT position FROM actions WHERE client = $1 AND items && $3)))
              TABLE direct UNION SELECT * FROM reporting.actions
              WHERE client = $1 AND position IN (SELECT unnest(ARRAY[decided_position, undone_position]) FROM direct) ORDER BY position",
         );
@@ -47,14 +49,20 @@ pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks:
             let to = text("assignee")?.map(|assignee| format!(" to {assignee}")).unwrap_or_default();
             let (action, author, reason): (String, &str, &str) =
                 (row.try_get("action")?, row.try_get("author")?, row.try_get("reason")?);
-            positions.push(row.try_get::<i64, _>("position")?);
+            let position: i64 = row.try_get("position")?;
+            positions.push(position);
+            let state = text("state")?.unwrap_or_default();
+            let has_waited = row.try_get::<Option<i64>, _>("decided_position")? != Some(position);
+            let is_of_approval = has_waited || action == "approve";
+            let doubt = if is_of_approval && !row.try_get::<bool, _>("verified")? { " (unverified)" } else { "" };
+            let fate = if state == "done" { String::new() } else { format!(", {state}") };
             lines.push(Line {
                 kind_of_row: "action",
                 time: row.try_get("recorded_at")?,
                 position: row.try_get("position")?,
                 id: text("break")?.or(text("subject")?).unwrap_or_default(),
-                status: text("state")?,
-                detail: format!("{action}{to} by {author}: {reason}"),
+                status: Some(state),
+                detail: format!("{action}{to} by {author}{doubt}{fate}: {reason}"),
                 kind: action,
                 ..Line::default()
             });

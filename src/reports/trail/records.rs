@@ -40,7 +40,7 @@ impl Story<'_> {
             .fetch_all(&mut *self.snapshot.tx)
             .await?;
         let shown = "SELECT r.*, (
-                SELECT string_agg(format('%s %s %s by %s', CASE l.state WHEN 'matched' THEN 'linked to' ELSE 'perhaps' END, resource_kind, resource, l.basis), '; ' ORDER BY resource)
+                SELECT string_agg(format('%s %s %s by %s', CASE l.state WHEN 'matched' THEN 'linked to' WHEN 'suggested' THEN 'perhaps' ELSE 'linked to the ' || l.state END, resource_kind, resource, l.basis), '; ' ORDER BY resource)
                 FROM links l WHERE l.client = $1 AND evidence = r.id AND \"check\" = 'records' AND scope = r.kind AND last_position IS NULL) AS links
             FROM reporting.records r WHERE client = $1 AND id = ANY ($2) ORDER BY date, id, kind";
         let shown: Vec<Shown> =

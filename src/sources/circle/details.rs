@@ -3,19 +3,21 @@
 use std::collections::BTreeSet;
 
 use super::ERASED;
+use crate::sources::names::{Names, Whose};
 
 /// A shorter name would turn up by chance in other words.
-const MIN_WORD_CHARS: usize = 5;
+const MIN_NAME_BYTES: usize = 5;
 /// A number is known by its last digits, since its country code is often left off.
 const PHONE_DIGITS: std::ops::RangeInclusive<usize> = 7..=10;
 
-/// All in lower case.
 #[derive(Debug, Default)]
 pub struct Details {
+    /// In lower case.
     pub emails: BTreeSet<String>,
-    phones: BTreeSet<String>,
-    /// Names and streets.
-    words: BTreeSet<String>,
+    pub phones: BTreeSet<String>,
+    pub names: Names,
+    /// They are sought as names are.
+    pub streets: Names,
 }
 
 fn is_in_phone(c: char) -> bool {
@@ -34,12 +36,7 @@ fn phone(text: &str) -> Option<String> {
 
 impl Details {
     pub fn len(&self) -> usize {
-        self.emails.len() + self.phones.len() + self.words.len()
-    }
-
-    /// Their names and streets.
-    pub fn words(&self) -> impl Iterator<Item = &str> {
-        self.words.iter().map(String::as_str)
+        self.emails.len() + self.phones.len() + self.names.written.len() + self.streets.written.len()
     }
 
     pub fn add_email(&mut self, text: &str) {
@@ -50,18 +47,30 @@ impl Details {
         self.phones.extend(phone(text));
     }
 
-    pub fn add_words(&mut self, text: &str) {
-        self.words
-            .extend(Some(text.trim().to_lowercase()).filter(|it| it.chars().count() >= MIN_WORD_CHARS && it != ERASED));
+    pub fn add_name(&mut self, text: &str) {
+        if text.trim().len() >= MIN_NAME_BYTES && !text.contains(ERASED) && !text.contains('@') {
+            self.names.add(text);
+        }
+    }
+
+    pub fn add_street(&mut self, text: &str) {
+        if text.trim().len() >= MIN_NAME_BYTES && !text.contains(ERASED) {
+            self.streets.add(text);
+        }
     }
 
     /// What someone typed, which may be any of them.
     pub fn add_any(&mut self, text: &str) {
         match phone(text) {
-            Some(digits) => self.phones.insert(digits),
-            None if text.contains('@') => self.emails.insert(text.trim().to_lowercase()),
-            None => self.words.insert(text.trim().to_lowercase()),
-        };
+            Some(_) => self.add_phone(text),
+            None if text.contains('@') => self.add_email(text),
+            None => self.names.add(text),
+        }
+    }
+
+    /// Whether a field that holds one person's name or address holds theirs, and could be nobody else's.
+    pub fn is_their_name(&self, field: &str) -> bool {
+        self.has_email_in(field) || self.names.is_one(field) && !self.names.is_shared(field)
     }
 
     pub fn has_email(&self, text: &str) -> bool {
@@ -72,24 +81,20 @@ impl Details {
         phone(text).is_some_and(|digits| self.phones.contains(&digits))
     }
 
-    pub fn has_words(&self, text: &str) -> bool {
-        self.words.contains(&text.trim().to_lowercase())
-    }
-
     /// Shops fill in one phone number for many customers, so an email, where there is one, decides.
     pub fn are_of(&self, email: Option<&str>, phone: Option<&str>) -> bool {
         email.map_or(phone.is_some_and(|phone| self.has_phone(phone)), |email| self.has_email(email))
     }
 
-    /// Parts that no escaping or case changes. A body with none of them is not worth parsing.
-    pub fn clues(&self) -> impl Iterator<Item = &str> {
-        // The empty text is in every body.
-        fn surest(text: &str) -> &str {
-            let longest = text.split(|c: char| !c.is_ascii() || "/@\"\\".contains(c)).max_by_key(|part| part.len());
-            longest.filter(|part| part.len() >= 3).unwrap_or_default()
-        }
-        let endings = self.phones.iter().map(|digits| &digits[digits.len() - 4..]);
-        self.emails.iter().chain(&self.words).map(|text| surest(text)).chain(endings)
+    /// A body that is all ASCII, and has none of these, is not worth parsing.
+    pub fn clues(&self) -> Vec<String> {
+        // No escaping changes such a part.
+        let surest = |email: &String| {
+            email.split(['/', '@', '"', '\\']).max_by_key(|part| part.len()).unwrap_or_default().to_owned()
+        };
+        let endings = self.phones.iter().map(|digits| digits[digits.len() - 4..].to_owned());
+        let all = self.emails.iter().map(surest).chain(endings).chain(self.names.clues()).chain(self.streets.clues());
+        all.chain(["\\u".to_owned()]).collect()
     }
 
     /// Whether one of the email addresses stands in the text, and not as the end or start of another.
@@ -106,33 +111,46 @@ impl Details {
         text.split_inclusive(|c| !is_part(c)).map(word).collect()
     }
 
-    /// Free text without any of these, where they stand as whole words.
+    /// Free text without any of these.
     pub fn scrub(&self, text: &str) -> String {
-        let (text, mut scrubbed) = (self.without_emails(text), String::new());
-        let (mut rest, mut is_inside) = (text.as_str(), false);
+        let mut text = self.without_phones(&self.without_emails(text));
+        for names in [&self.names, &self.streets] {
+            let mut scrubbed = String::new();
+            let mut from = 0;
+            for (place, _) in names.find(&text).into_iter().filter(|(_, whose)| *whose == Whose::Theirs) {
+                scrubbed.extend([&text[from..place.start], ERASED]);
+                from = place.end;
+            }
+            text = scrubbed + &text[from..];
+        }
+        text
+    }
+
+    /// Whether their name or their email stands in a text, or may.
+    pub fn may_be_in(&self, text: &str) -> bool {
+        self.has_email_in(text) || self.names.find(text).iter().any(|(_, whose)| *whose != Whose::Another)
+    }
+
+    fn without_phones(&self, text: &str) -> String {
+        let mut scrubbed = String::new();
+        let mut rest = text;
+        let mut is_inside = false;
         while let Some(first) = rest.chars().next() {
-            let found = if is_inside { None } else { self.length_at(rest) };
+            let found = if is_inside || self.phones.is_empty() { None } else { self.phone_at(rest) };
             let (taken, after) = rest.split_at(found.unwrap_or(first.len_utf8()));
             scrubbed.push_str(if found.is_some() { ERASED } else { taken });
-            (rest, is_inside) = (after, first.is_alphanumeric());
+            rest = after;
+            is_inside = first.is_alphanumeric();
         }
         scrubbed
     }
 
-    /// The bytes of the longest name, street or phone number that the text starts with.
-    fn length_at(&self, text: &str) -> Option<usize> {
-        let words = self.words.iter().filter_map(|words| {
-            let mut wanted = words.chars();
-            let same =
-                text.chars().map_while(|c| c.to_lowercase().all(|c| wanted.next() == Some(c)).then_some(c.len_utf8()));
-            let length = same.sum();
-            (text[..length].to_lowercase() == *words).then_some(length)
-        });
+    /// The bytes of the longest of their phone numbers that the text starts with.
+    fn phone_at(&self, text: &str) -> Option<usize> {
         let starts_number = text.starts_with(|c: char| c.is_ascii_digit() || "+(".contains(c));
         let number = text.bytes().take(24).take_while(|byte| starts_number && is_in_phone(char::from(*byte)));
         let ends = number.zip(1..).filter(|(byte, _)| byte.is_ascii_digit()).map(|(_, end)| end);
-        let phones = ends.filter(|end| self.has_phone(&text[..*end]));
-        words.chain(phones).filter(|end| *end > 0 && !text[*end..].starts_with(char::is_alphanumeric)).max()
+        ends.filter(|end| self.has_phone(&text[..*end]) && !text[*end..].starts_with(char::is_alphanumeric)).max()
     }
 }
 

@@ -66,9 +66,13 @@ impl Person {
             let is_personal =
                 [&EMAILS[..], &PHONES, &NAMES, &OTHERS, &FREE_TEXT].iter().any(|names| is_one_of(name, names));
             if is_personal || !is_reference(name) || value.text().is_none() {
-                let names_them = || value.text().is_some_and(|text| self.details.scrub(&text) != text);
-                let erase = theirs && is_personal || is_one_of(name, &FREE_TEXT) && names_them();
-                self.value(value, theirs, erase, depth + 1, edits);
+                let is_prose = is_one_of(name, &FREE_TEXT) || is_one_of(name, &NAMES);
+                let text = value.text().filter(|_| is_prose && !theirs);
+                // The rest of someone else's description may be what links it to their order.
+                match text.map(|text| (self.details.scrub(&text), text)).filter(|(scrubbed, text)| scrubbed != text) {
+                    Some((scrubbed, _)) => edits.push((value.raw(), serde_json::Value::from(scrubbed).to_string())),
+                    None => self.value(value, theirs, theirs && is_personal, depth + 1, edits),
+                }
             }
         }
     }
@@ -115,7 +119,7 @@ impl Person {
     fn learn_within(&mut self, text: &str, theirs: bool, depth: u32) {
         let _ = json::with_object(text, |object| {
             let theirs = theirs || self.owns(object);
-            object.text("line1").filter(|_| theirs).into_iter().for_each(|street| self.details.add_words(&street));
+            object.text("line1").filter(|_| theirs).into_iter().for_each(|street| self.details.add_street(&street));
             let inner = object.members().flat_map(|(_, value)| value.one_or_many()).map(Json::document);
             for inner in inner.filter(|inner| depth < MAX_DEPTH && inner.trim_start().starts_with('{')) {
                 self.learn_within(&inner, theirs, depth + 1);
@@ -141,7 +145,7 @@ mod tests {
             {"id": "p3", "trackingRef": "jo@x.io", "metadata": {"email": "Jo\u0040x.io", "phoneNumber": "+1555"}}]}"#;
         let expected = list
             .replace(r#""Jo""#, r#""[erased]""#)
-            .replace("gift from JO@x.io.", ERASED)
+            .replace("JO@x.io", ERASED)
             .replace(r"Jo\u0040x.io", ERASED)
             .replace("+1555", ERASED);
         assert_eq!(jo().redact(list), Some(expected.clone()));

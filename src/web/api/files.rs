@@ -1,5 +1,4 @@
 //! The calls that take a file: statements, records, rates, and a general ledger's trial balance.
-//! The guard has made sure that the token is an operator's.
 
 use anyhow::Result;
 use axum::body::{Body, Bytes};
@@ -74,7 +73,11 @@ pub async fn take(visit: &Visit, kind: FileKind, fields: &Fields, file: Bytes) -
     let GlTieOut { month, to, value_in } = fields.parse()?;
     let app = visit.app().clone();
     let client = visit.client()?.to_owned();
-    let author = visit.holder.name.clone();
+    let author = visit.holder.author.clone();
+    crate::model::require!(
+        visit.may_act || reading.save_as.is_none(),
+        "a layout is part of the policy, so only an operator can save one"
+    );
     let work = async move {
         let layout = app.layout(&client, kind, &reading).await?;
         let source = (!dry_run).then(|| Source::new(Trust::Imported, &author));

@@ -111,6 +111,7 @@ fn table() -> Vec<Route> {
             .taking::<Download>(),
         Route::get("find", "Resources by email, last four digits, amount, address or part of an id", read::find)
             .taking::<read::Find>(),
+        Route::get("access", "Who can do what, who granted it, and when it was last used", read::access),
         Route::get("policy", "Each client's policy, as it was set", read::policy),
         Route::get("events/{position}", "An event's body, as it is stored", read::event)
             .giving(Reply::Other("application/octet-stream")),
@@ -170,6 +171,9 @@ fn table() -> Vec<Route> {
     }
     routes
 }
+
+/// The calls that an importer may make.
+pub const IMPORTS: [&str; 4] = ["/api/v1/statements", "/api/v1/records", "/api/v1/rates", "/api/v1/wallet-files"];
 
 pub fn routes() -> Router<Arc<Service>> {
     table().into_iter().fold(Router::new(), |router, route| router.route(&route.path, route.handler))

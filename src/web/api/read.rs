@@ -164,6 +164,12 @@ pub async fn find(visit: Visit) -> Answer {
     reply::rows(found.table, &snapshot.heads, json!({"more": found.more, "thorough": found.is_thorough}))
 }
 
+pub async fn access(visit: Visit) -> Answer {
+    let NoParameters {} = visit.query.parse()?;
+    let mut snapshot = visit.snapshot().await?;
+    reply::rows(snapshot.access_review(&visit.clients).await?, &snapshot.heads, serde_json::Value::Null)
+}
+
 pub async fn policy(visit: Visit) -> Answer {
     let (mut snapshot, mut table) = (visit.snapshot().await?, Table::new(&["client", "policy", "version"]));
     for client in &visit.clients {

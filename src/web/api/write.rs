@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use crate::app::actions::Request;
 use crate::app::break_actions::Expected;
 use crate::app::close::Closing;
 use crate::app::{SILENT, Text};
@@ -36,10 +37,7 @@ async fn act(visit: &Visit, headers: &HeaderMap, mut request: Map<String, Value>
     let actor = visit.actor(reason.as_ref().and_then(Value::as_str).context(invalid!("give a `reason`"))?, key);
     let request = serde_json::from_value(request.into()).map_err(|error| invalid!("{error}"))?;
     if dry_run {
-        let preview = visit.app().preview(&visit.clients, &actor.author, request).await?;
-        let extra =
-            json!({"notes": ([preview.notes, preview.warnings.clone()].concat()), "warnings": preview.warnings});
-        return reply::rows(preview.entries, &preview.heads, extra);
+        return preview(visit, request).await;
     }
     let done = visit.app().act(&visit.clients, actor, request).await?;
     let refused: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
@@ -49,6 +47,13 @@ async fn act(visit: &Visit, headers: &HeaderMap, mut request: Map<String, Value>
         extra["error"] = "someone else acted first, so this did nothing".into();
     }
     Ok((status, reply::rows(done.actions, &done.heads, extra)?).into_response())
+}
+
+async fn preview(visit: &Visit, request: Request) -> Answer {
+    let preview = visit.app().preview(&visit.clients, &visit.holder.author, request).await?;
+    let mut extra = preview.json();
+    extra.insert("notes".to_owned(), [preview.notes, preview.warnings].concat().into());
+    reply::rows(preview.entries, &preview.heads, extra.into())
 }
 
 pub async fn action(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
@@ -68,7 +73,7 @@ pub struct OnBreak {
     date: Option<String>,
     /// For `write-off` and `accept`: the break's amount as you saw it. If it has changed, the answer is 409.
     expect: Option<Expected>,
-    /// Give what it would post, and record nothing.
+    /// Give the postings, `links` and `breaks` that it would change, and record nothing.
     dry_run: Option<bool>,
 }
 
@@ -119,7 +124,7 @@ pub async fn close(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
         return reply::rows(checklist.table(), &[head], extra);
     }
     let (closing, checklist) =
-        visit.app().close(client, month, &visit.holder.name, reason.as_deref(), expect.as_deref()).await?;
+        visit.app().close(client, month, &visit.holder.author, reason.as_deref(), expect.as_deref()).await?;
     let mut snapshot = visit.snapshot().await?;
     let mut extra =
         json!({"checklist": checklist.json(), "notes": [checklist.reach()], "warnings": checklist.warnings()});
@@ -140,11 +145,17 @@ pub async fn close(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
 pub struct Retract {
     batches: Vec<String>,
     reason: String,
+    /// Give the postings, `links` and `breaks` that it would change, and record nothing.
+    #[serde(default)]
+    dry_run: bool,
 }
 
 pub async fn retract(visit: Visit, body: Body) -> Answer {
-    let Retract { batches, reason } = read_json(body).await?;
-    let retracted = visit.app().retract(&visit.clients, &batches, &reason, &visit.holder.name.as_str().into()).await?;
+    let Retract { batches, reason, dry_run } = read_json(body).await?;
+    if dry_run {
+        return preview(&visit, Request::Retract { batches }).await;
+    }
+    let retracted = visit.app().retract(&visit.clients, &batches, &reason, &visit.holder.author).await?;
     let notes = json!({"notes": retracted.notes()});
     reply::rows(retracted.batches, &visit.snapshot().await?.heads, notes)
 }
@@ -153,18 +164,22 @@ pub async fn retract(visit: Visit, body: Body) -> Answer {
 #[serde(deny_unknown_fields)]
 pub struct Erase {
     /// Email addresses, phone numbers, full names, or ids of their payments or cards.
+    #[serde(default)]
     who: Vec<String>,
+    /// The positions of adjustments whose attachments are to be removed.
+    #[serde(default)]
+    attachments: Vec<i64>,
     reason: String,
-    /// Only count what would be erased.
+    /// Say whom and what it would erase, and change nothing.
     #[serde(default)]
     dry_run: bool,
 }
 
 pub async fn erase(visit: Visit, body: Body) -> Answer {
-    let (Erase { who, reason, dry_run }, author) = (read_json(body).await?, visit.holder.name.as_str().into());
-    let (table, left) = visit
-        .app()
-        .erase(&visit.clients, &erase::Request { who: &who, reason: &reason, author: &author, dry_run }, SILENT)
-        .await?;
-    reply::rows(table, &visit.snapshot().await?.heads, json!({"notes": left}))
+    let Erase { who, attachments, reason, dry_run } = read_json(body).await?;
+    let request = erase::Request { who, attachments, reason };
+    let author = (!dry_run).then_some(&visit.holder.author);
+    let erasures = visit.app().erase(&visit.clients, &request, author, SILENT).await?;
+    let extra = json!({"notes": ([erasures.notes, erasures.left.clone()].concat()), "warnings": erasures.left});
+    reply::rows(erasures.table, &visit.snapshot().await?.heads, extra)
 }

@@ -14,7 +14,7 @@ use crate::app::preview::Preview;
 use crate::model::Currency;
 use crate::model::{Amount, invalid, printable};
 use crate::render::html::heading;
-use crate::reports::{Layout, Snapshot, Table};
+use crate::reports::{Layout, Snapshot};
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
@@ -43,12 +43,22 @@ pub fn expect(id: &str, amount: Option<Amount>) -> Markup {
     html! { input type="hidden" name={ (EXPECT) (id) } value=(amount.map_or("none".to_owned(), |it| it.to_string())); }
 }
 
-pub fn entries(visit: &Visit, entries: &Table) -> Result<Markup> {
-    let layout = Layout { totals: &["amount"], ..layout("break date debit credit currency amount", "") };
+/// All that an action would do, for its author and its approver alike.
+pub fn effects(visit: &Visit, preview: &Preview) -> Result<Markup> {
+    let entries = &preview.entries;
     // Entries that go opposite ways have no total.
     let is_one_entry = entries.rows.iter().all(|row| entries.get(row, "action").text() == Some("adjust"));
-    let layout = if is_one_entry { layout } else { Layout { totals: &[], ..layout } };
-    if entries.rows.is_empty() { Ok(html! {}) } else { visit.grid(entries, &layout) }
+    let totals: &[&str] = if is_one_entry { &["amount"] } else { &[] };
+    let of_entries = Layout { totals, ..layout("break date debit credit currency amount", "") };
+    let changes = preview.changes().map(|(_, title, table)| (title, table, Layout::default()));
+    Ok(html! {
+        (visit.notice("warn", &preview.warnings))
+        @for (title, table, layout) in [("Postings", entries, of_entries)].into_iter().chain(changes) {
+            @if !table.rows.is_empty() { h3 { (title) } (visit.grid(&table.without("client"), &layout)?) }
+        }
+        @if entries.rows.is_empty() { p { "It posts nothing." } }
+        (visit.notice("plain", &preview.notes))
+    })
 }
 
 pub fn break_fields() -> Markup {
@@ -125,9 +135,7 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
     let content = html! {
         div.title { h1 { (title) } }
         p.quiet { "Nothing has been recorded yet." }
-        (visit.notice("warn", &preview.warnings))
-        (entries(visit, &preview.entries)?)
-        (visit.notice("plain", &preview.notes))
+        (effects(visit, preview)?)
         @for (label, name) in [("Month", "month"), ("Document", "document"), ("Attached", "file_name"), ("Reason", "reason")] {
             @if let Some(value) = form.get(name) { p { b { (label) ": " } (printable(value)) } }
         }
@@ -142,6 +150,7 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
     let section = match action {
         "adjust" | "opening" | "customer-openings" | "book" | "undo" => "Entries",
         "reopen-month" => "Close",
+        "policy" => "Policy",
         _ => "Breaks",
     };
     visit.page(section, &title, &preview.heads, content)
@@ -151,26 +160,23 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
     submit(&visit, &Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?)).await
 }
 
-/// What posts anything is shown first, and done when that page is confirmed.
+/// Whatever can change a posting, a link or a break is shown first, and done when that page is confirmed.
 pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
     let form = &super::matching::with_whole_ids(visit, form).await?;
     let (request, action) = (request(form)?, form.get("action").unwrap_or_default());
-    let may_post = matches!(
-        action,
-        "write-off"
-            | "adjust"
-            | "opening"
-            | "customer-openings"
-            | "book"
-            | "undo"
-            | "reopen"
-            | "approve"
-            | "reopen-month"
-    );
-    if may_post && form.get("confirm").is_none() {
+    let changes_nothing = matches!(action, "note" | "assign" | "reject" | "review");
+    if !changes_nothing && form.get("confirm").is_none() {
         crate::intake::checked_text("reason", form.get("reason").unwrap_or_default())?;
-        let preview = visit.app().preview(&visit.clients, &visit.holder.name, request.clone()).await?;
-        if !preview.entries.rows.is_empty() || action == "reopen-month" {
+        let preview = visit.app().preview(&visit.clients, &visit.holder.author, request.clone()).await?;
+        // These say all there is to say in their own names, unless more would happen.
+        let has_more =
+            !preview.entries.rows.is_empty() || !preview.links.rows.is_empty() || !preview.warnings.is_empty();
+        let is_plain = match action {
+            "accept" | "reopen" => !has_more,
+            "policy" => !has_more && preview.changed_breaks.rows.is_empty(),
+            _ => false,
+        };
+        if !is_plain {
             return confirmation(visit, form, &preview);
         }
     }
@@ -179,17 +185,6 @@ pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
     let actor = visit.actor(form.get("reason").unwrap_or_default(), form.get("request").map(|_| key.as_str()));
     let done = visit.app().act(&visit.clients, actor, request).await?;
     let back = form.get("back").unwrap_or("/breaks");
-    if !done.refused.is_empty() || done.warnings.iter().any(|it| it.starts_with("This takes")) {
-        let title = if done.refused.is_empty() { "Items were moved" } else { "Some ids were left out" };
-        let causes: Vec<String> = done.refused.into_iter().map(|(_, cause)| cause).collect();
-        let content = html! {
-            div.title { h1 { (title) } }
-            (visit.notice("warn", &causes))
-            (visit.notice("plain", &done.warnings))
-            p { @if causes.is_empty() { "It was recorded. " } @else { "The rest were recorded. " } a href=(visit.trail_href(form.get("target").unwrap_or_default())) { "Go back to the trail" } "." }
-        };
-        return visit.page("Breaks", title, &done.heads, content);
-    }
     let positions: Vec<String> = done.actions.rows.iter().map(|row| done.actions.show(row, "position")).collect();
     Ok(reply::redirect(&format!("{back}{}done={}", if back.contains('?') { '&' } else { '?' }, positions.join("."))))
 }

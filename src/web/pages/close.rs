@@ -27,7 +27,7 @@ fn checks(visit: &Visit, checklist: &Checklist) -> Result<Markup> {
     let report = |name: &str| visit.href(&format!("/report/{name}"), &[("month", &month)]);
     let links = |row: &[Cell], column: &str| match (column, table.get(row, "check").text()?) {
         ("subject", "break") => Some(visit.trail_href(table.get(row, column).text()?)),
-        ("subject", "approval") => Some(visit.href("/breaks", &[]) + "#waiting"),
+        ("subject", "approval") => Some(visit.href("/approvals", &[])),
         ("subject", "statement") => Some(visit.href("/statements", &[])),
         ("subject", _) => Some(report("reconciliation")),
         _ => None,
@@ -52,8 +52,9 @@ fn reason(checklist: Option<&Checklist>, given: Option<&str>) -> Markup {
 }
 
 pub async fn page(visit: Visit) -> Answer {
-    let (waiting, client) = (waiting::section(&visit).await?, visit.client()?);
+    let client = visit.client()?;
     let mut snapshot = visit.snapshot().await?;
+    let waiting = waiting::notice(&visit, &mut snapshot).await?;
     let closes = snapshot.all_closes(client).await?;
     let standing = closes.rows.iter().filter(|row| closes.show(row, "state") == "closed");
     let standing = standing.map(|row| closes.show(row, "month").parse()).collect::<Result<Vec<Month>, _>>()?;
@@ -96,7 +97,7 @@ pub async fn page(visit: Visit) -> Answer {
                 Ok(checklist) => { (checks(&visit, checklist)?) }
                 Err(refusal) => { p.empty { "It cannot close: " (visit.prose(&refusal.to_string())) "." } }
             }
-            @if visit.holder.is_operator && (review.is_ok() || last.is_none()) { section.panel {
+            @if visit.may_act && (review.is_ok() || last.is_none()) { section.panel {
                 form.row action=(visit.href("/close", &[])) method="post" autocomplete="off" {
                     label { "Month" input type="month" name="month" value=(next) readonly[last.is_some()] required; }
                     (reason(review.as_ref().ok(), None))
@@ -110,7 +111,7 @@ pub async fn page(visit: Visit) -> Answer {
         }
         @if !closes.rows.is_empty() {
             h2 { "Closed months" }
-            @let shown = layout("month state recorded_at author approved_by timezone breaks known_at reason", "");
+            @let shown = layout("month state recorded_at author approved_by verified timezone breaks known_at reason", "");
             @let lead = |row: &[_], column: &str| (column == "month").then(|| {
                 // A close that was reopened is read as it was known when it was made.
                 let then = if closes.show(row, "state") == "closed" { String::new() } else { closes.show(row, "position") };
@@ -118,7 +119,7 @@ pub async fn page(visit: Visit) -> Answer {
             });
             (Grid { links: &lead, ..Grid::new(&closes, &shown, visit.zone) }.render()?)
         }
-        @if let Some(month) = last.filter(|_| visit.holder.is_operator) { details {
+        @if let Some(month) = last.filter(|_| visit.may_act) { details {
             summary { "Reopen " (month) }
             (act::form(&visit, html! { div.row {
                 input type="hidden" name="month" value=(month);
@@ -152,7 +153,7 @@ pub async fn close(visit: Visit, body: Body) -> Answer {
         };
         return visit.page("Close", &title, &[head], content);
     };
-    match visit.app().close(client, month, &visit.holder.name, given.as_deref(), Some(&expect)).await? {
+    match visit.app().close(client, month, &visit.holder.author, given.as_deref(), Some(&expect)).await? {
         (Closing::Closed, _) => Ok(reply::redirect(&visit.href("/close", &[("closed", &month.to_string())]))),
         (Closing::Waiting(position), _) => {
             Ok(reply::redirect(&visit.href("/close", &[("done", &position.to_string())])))

@@ -18,8 +18,8 @@ use crate::web::visit::{MAX_REQUEST_BYTES, Visit, read_with_file};
 const LATEST: i64 = 50;
 
 pub async fn page(visit: Visit) -> Answer {
-    let waiting = waiting::section(&visit).await?;
     let mut snapshot = visit.snapshot().await?;
+    let waiting = waiting::notice(&visit, &mut snapshot).await?;
     let latest = snapshot.latest_entries(visit.client()?, LATEST).await?;
     let outcome = act::outcome(&visit, &mut snapshot).await?;
     let links = |row: &[Cell], column: &str| match column {
@@ -43,7 +43,7 @@ pub async fn page(visit: Visit) -> Answer {
         div.title { h1 { "Manual entries" } }
         (outcome)
         (waiting)
-        @if visit.holder.is_operator {
+        @if visit.may_act {
             @if let Some(line) = visit.query.get("line") { section.panel {
                 h2 { "Book a line of Circle's statement" }
                 (act::form(&visit, html! {
@@ -110,7 +110,7 @@ pub async fn page(visit: Visit) -> Answer {
         }
         h2 { "The latest entries" }
         (Grid { links: &links, ..Grid::new(&latest, &columns, snapshot.zone) }.render()?)
-        @if visit.holder.is_operator && !standing.is_empty() { section.panel { (act::form(&visit, html! { div.row {
+        @if visit.may_act && !standing.is_empty() { section.panel { (act::form(&visit, html! { div.row {
             label { "Position" select name="position" { @for position in &standing { option { (position) } } } }
             (act::reason())
             button name="action" value="undo" { "Review undoing it" }

@@ -47,11 +47,13 @@ const MENU: [(&str, &[(&str, &str)]); 5] = [
     (
         "Sign off",
         &[
+            ("Approvals", "/approvals"),
             ("Reports", "/reports"),
             ("Entries", "/entry"),
             ("Rates", "/list/rates"),
             ("Close", "/close"),
             ("Policy", "/policy"),
+            ("Access", "/access"),
         ],
     ),
 ];
@@ -59,7 +61,7 @@ const MENU: [(&str, &[(&str, &str)]); 5] = [
 impl Visit {
     /// `section` is the entry of the menu that it belongs under.
     pub fn page(&self, section: &str, title: &str, heads: &[Head], content: Markup) -> Answer {
-        let role = if self.holder.is_operator { "operator" } else { "viewer" };
+        let role = if self.may_act { "operator" } else { "viewer" };
         let body = html! {
             a.skip href="#main" { "Skip to the content" }
             div.shell {
@@ -84,7 +86,7 @@ impl Visit {
                                 button { "Switch" }
                             }
                         }
-                        form action="/sign-out" method="post" { span.quiet { (self.holder.name) " · " (role) } button { "Sign out" } }
+                        form action="/sign-out" method="post" { span.quiet { (printable(&self.holder.author.name)) " · " (role) } button { "Sign out" } }
                     }
                     main #main tabindex="-1" {
                         (content)
@@ -151,15 +153,19 @@ pub fn layout(columns: &'static str, empty: &'static str) -> Layout {
     Layout { columns: columns.split_whitespace().collect(), empty, ..Layout::default() }
 }
 
-pub fn sign_in(failure: Option<&String>, back: &str) -> String {
+pub fn sign_in(failure: Option<&String>, back: &str, has_provider: bool) -> String {
     let body = html! {
         main.gate {
             h1 { "Sign in to tieout" }
             @if let Some(failure) = failure { div.notice.bad role="alert" { (failure) } }
-            form action="/sign-in" method="post" {
+            @if has_provider {
+            @let query = crate::web::visit::Fields::default().with("back", back).encoded();
+            p { a.button.primary href={ "/sign-in/company?" (query) } { "Sign in with your company's account" } }
+        }
+        form action="/sign-in" method="post" {
                 input type="hidden" name="back" value=(back);
-                label { "Your token" input type="password" name="token" required autofocus autocomplete="current-password"; }
-                button.primary { "Sign in" }
+                label { "Your token" input type="password" name="token" required autofocus[!has_provider] autocomplete="current-password"; }
+            button.primary[!has_provider] { "Sign in" }
             }
             p.quiet { "Whoever runs tieout makes one for you with " code { "tieout token create" } "." }
         }

@@ -85,7 +85,7 @@ pub async fn panels(visit: &Visit, month: Month) -> Result<Markup> {
                 div.row {
                     label { "Xero's tax rate" input name="tax_rate" value=[&chosen.tax_rate] placeholder="Tax Exempt"; }
                     label { "NetSuite's subsidiary" input name="subsidiary" value=[&chosen.subsidiary]; }
-                    @if visit.holder.is_operator {
+                    @if visit.may_act {
                         label.wide { "Reason, kept with your name" input name="reason" required maxlength="2000"; }
                         button.primary { "Save the mapping" }
                     }

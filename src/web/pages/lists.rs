@@ -95,7 +95,7 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
     let mut layout = Layout { empty, ..view.layout(false) };
     layout.columns.retain(|column| !LEFT_OUT.contains(&(view.name, column)));
     let upload = [("Records", "records"), ("Rates", "rates"), ("Chain", "wallets")].into_iter();
-    let upload = upload.filter(|(of, _)| visit.holder.is_operator && *of == section).map(|(_, kind)| kind).next();
+    let upload = upload.filter(|(of, _)| visit.may_act && *of == section).map(|(_, kind)| kind).next();
     let content = html! {
         div.title {
             h1 { (title) }

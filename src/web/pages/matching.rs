@@ -24,6 +24,11 @@ pub async fn with_whole_ids(visit: &Visit, form: &Fields) -> Result<Fields> {
     let items =
         form.all("items").flat_map(|text| text.split([',', ';', ' ', '\t', '\r', '\n'])).filter(|id| !id.is_empty());
     let ids = Vec::from_iter(targets.into_iter().chain(items));
+    // With no ids, a request would confirm the very suggestion that the person has unticked.
+    require!(
+        ids.len() > 1 || form.get("has_choices").is_none(),
+        "nothing is ticked; tick a wire, or type its id under `items`"
+    );
     let is_in_doubt = |id: &&str| id.len() <= LONGEST_START || id.contains(char::is_uppercase);
     let doubtful = Vec::from_iter(ids.iter().copied().filter(is_in_doubt));
     let mut whole = whole_ids(&mut visit.snapshot().await?, visit.client()?, &doubtful).await?.into_iter();
@@ -68,7 +73,7 @@ pub fn panel(
 ) -> Result<Markup> {
     let id = subject.rows.first().map(|row| subject.show(row, "id")).unwrap_or_default();
     let (own, other, kind) = if *is_line { ("target", "items", "checkbox") } else { ("items", "target", "radio") };
-    let (columns, may_act) = (layout("", ""), visit.holder.is_operator);
+    let (columns, may_act) = (layout("", ""), visit.may_act);
     let cells =
         Grid { links: &|row, column| visit.lead(others, row, column), ..Grid::new(others, &columns, visit.zone) };
     let shown = Vec::from_iter(others.columns.iter().enumerate().filter(|(_, name)| *name != "account"));
@@ -90,6 +95,7 @@ pub fn panel(
         h3 { @if *is_line { "Wires that it may be" } @else { "Bank lines that it may be" } ", the nearest in amount first" }
         @if may_act { (act::form(visit, html! {
             input type="hidden" name=(own) value=(id);
+                    input type="hidden" name="has_choices" value="true";
             (choices)
             div.row {
                 label { @if *is_line { "Or other wires' ids" } @else { "Or another line's id" } input name=(other); }

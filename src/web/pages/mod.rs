@@ -1,5 +1,6 @@
 //! The pages. Each is about one client, works without JavaScript, and keeps its state in its URL.
 
+mod access;
 mod act;
 mod close;
 mod credit;
@@ -38,6 +39,8 @@ pub fn routes(service: Arc<Service>) -> Router<Arc<Service>> {
         .route("/", get(overview::page))
         .route("/breaks", get(queue::page))
         .route("/act", post(act::act))
+        .route("/approvals", get(waiting::page))
+        .route("/access", get(access::page))
         .route("/entry", get(entry::page).post(entry::adjust))
         .route("/attachment", get(entry::attachment))
         .route("/postings", get(postings::page))
@@ -61,5 +64,5 @@ pub fn routes(service: Arc<Service>) -> Router<Arc<Service>> {
         .route("/upload/{kind}/retract", post(upload::stored::retract))
         .route("/policy", get(policy::page))
         .route_layer(from_fn_with_state(service, mistake::explain))
-        .route("/sign-out", post(super::access::sign_out))
+        .route("/sign-out", post(super::sign_in::sign_out))
 }

@@ -15,7 +15,8 @@ use crate::web::visit::Visit;
 const EXAMPLE: &str = "[[bank_account]]\nstatement = \"main\"\ndestinations = [\"Circle's id for it\"]\n\n[[credit_line]]\nlimit = \"100000.00\"";
 
 pub async fn page(visit: Visit) -> Answer {
-    let (waiting, mut snapshot) = (waiting::section(&visit).await?, visit.snapshot().await?);
+    let mut snapshot = visit.snapshot().await?;
+    let waiting = waiting::notice(&visit, &mut snapshot).await?;
     let reconcile::PolicyVersion { text, position, .. } =
         reconcile::policy_at(&mut snapshot.tx, visit.client()?, i64::MAX).await?;
     let content = html! {
@@ -23,7 +24,7 @@ pub async fn page(visit: Visit) -> Answer {
         (act::outcome(&visit, &mut snapshot).await?)
         p.quiet { "What changes a result: your bank accounts, the contract's fees, the credit line, approval, the time zone and the account mapping. Every version stays in the log." }
         (waiting)
-        @if visit.holder.is_operator {
+        @if visit.may_act {
             (act::form(&visit, html! {
                 input type="hidden" name="version" value=(position);
                 label { "Policy" textarea name="policy" rows="20" spellcheck="false" placeholder=(EXAMPLE) required { (text) } }

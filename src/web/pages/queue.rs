@@ -13,7 +13,6 @@ use crate::web::reply;
 use crate::web::visit::Visit;
 
 pub async fn page(visit: Visit) -> Answer {
-    let waiting = waiting::section(&visit).await?;
     let (queue, mut snapshot) =
         (visit.query.without(&["sort", "page", "format", "done"]).parse()?, visit.snapshot().await?);
     let mut queued = visit.app().queue(&mut snapshot, &queue).await?;
@@ -39,7 +38,7 @@ pub async fn page(visit: Visit) -> Answer {
     queued.breaks = queued.breaks.into_iter().skip(window.skipped).take(window.size).collect();
     let ids: Vec<&str> = queued.breaks.iter().map(|it| it.id.as_str()).collect();
     let said = snapshot.last_words(client, &ids).await?;
-    let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
+    let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.may_act);
 
     let list = html! {
         div.scroll tabindex="0" { table {
@@ -69,28 +68,28 @@ pub async fn page(visit: Visit) -> Answer {
         (visit.pager(&window, Count::Exactly(count), "breaks"))
     };
     let content = html! {
-        div.title { h1 { "Breaks " span.quiet { (count) @if causes < count { ", from " (causes) @if causes == 1 { " cause" } @else { " causes" } } } } (visit.downloads()) }
-        (outcome)
-        form.row action="/breaks" {
-            (visit.client_field())
-            input type="hidden" name="as_of" value=[visit.query.get("as_of")];
-            (visit.choice("State", "state", "Needs attention", BreakState::VARIANTS))
-            (visit.choice("Kind", "kind", "Any", BreakKind::VARIANTS))
-            (visit.field("Assigned to", "assignee", "text"))
-            (visit.field("Days, at least", "min_age", "number"))
-            (visit.field("Days, at most", "max_age", "number"))
-            (visit.choice("Sort", "sort", "Oldest", &["newest", "largest", "kind"]))
-            button { "Filter" }
-        }
-        @for note in &queued.notes { p.quiet { (visit.prose(note)) } }
-        @if count == 0 {
-            p.empty { @if visit.query.without(&["done", "sort"]).0.is_empty() { "Nothing needs attention." } @else { "No break fits these filters." } }
-        } @else if may_act {
-            (act::form(&visit, html! { (list) section.panel { h2 { "With the ticked breaks" } (act::break_fields()) } }))
-        } @else {
-            (list)
-        }
-        (waiting)
+    div.title { h1 { "Breaks " span.quiet { (count) @if causes < count { ", from " (causes) @if causes == 1 { " cause" } @else { " causes" } } } } (visit.downloads()) }
+    (outcome)
+    (waiting::notice(&visit, &mut snapshot).await?)
+    form.row action="/breaks" {
+        (visit.client_field())
+        input type="hidden" name="as_of" value=[visit.query.get("as_of")];
+        (visit.choice("State", "state", "Needs attention", BreakState::VARIANTS))
+        (visit.choice("Kind", "kind", "Any", BreakKind::VARIANTS))
+        (visit.field("Assigned to", "assignee", "text"))
+        (visit.field("Days, at least", "min_age", "number"))
+        (visit.field("Days, at most", "max_age", "number"))
+        (visit.choice("Sort", "sort", "Oldest", &["newest", "largest", "kind"]))
+        button { "Filter" }
+    }
+    @for note in &queued.notes { p.quiet { (visit.prose(note)) } }
+    @if count == 0 {
+        p.empty { @if visit.query.without(&["done", "sort"]).0.is_empty() { "Nothing needs attention." } @else { "No break fits these filters." } }
+    } @else if may_act {
+        (act::form(&visit, html! { (list) section.panel { h2 { "With the ticked breaks" } (act::break_fields()) } }))
+    } @else {
+        (list)
+    }
     };
     visit.page("Breaks", "Breaks", &snapshot.heads, content)
 }

@@ -59,7 +59,7 @@ pub async fn page(visit: Visit) -> Answer {
             } }
             (visit.pager(&window, count, "reports"))
         }
-        @if visit.holder.is_operator && !to_review.is_empty() { section.panel {
+        @if visit.may_act && !to_review.is_empty() { section.panel {
             h2 { "Sign a report as reviewed" }
             (super::act::form(&visit, html! { div.row {
                 label { "Day" select name="position" {
@@ -70,7 +70,7 @@ pub async fn page(visit: Visit) -> Answer {
             } }))
         } }
         @if !sends.rows.is_empty() { h2 { "Sending" } (visit.grid(&sends, &layout("", ""))?) }
-        @if has_books && visit.holder.is_operator { section.panel {
+        @if has_books && visit.may_act { section.panel {
             h2 { "Make a day's report now" }
             form.row action=(visit.href("/reports", &[])) method="post" {
                 label { "Day" input type="date" name="date" value=(yesterday) max=(yesterday) required; }
@@ -134,7 +134,7 @@ struct Make {
 pub async fn make(visit: Visit, body: Body) -> Answer {
     let Make { date } = Fields::read(&read_body(body, 1 << 10).await?).parse()?;
     let pack = visit.app().nightly(visit.client()?, date, None, SILENT).await?;
-    let position = visit.app().keep(&pack, &visit.holder.name).await?;
+    let position = visit.app().keep(&pack, &visit.holder.author).await?;
     Ok(reply::redirect(&visit.href(&format!("/reports/{position}/html"), &[])))
 }
 

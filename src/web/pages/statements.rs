@@ -24,7 +24,7 @@ pub async fn page(visit: Visit) -> Answer {
     let (mut snapshot, client) = (visit.snapshot().await?, visit.client()?);
     let mut files = snapshot.latest_statement_files(client, LATEST).await?;
     files.columns.push("remove".to_owned());
-    files.rows.iter_mut().for_each(|row| row.push(visit.holder.is_operator.then_some("Take out").into()));
+    files.rows.iter_mut().for_each(|row| row.push(visit.may_act.then_some("Take out").into()));
     let coverage = snapshot.statement_coverage(client).await?;
     let columns =
         layout("file account first_day last_day lines new matched unmatched remove", "No statement has been imported.");
@@ -33,7 +33,7 @@ pub async fn page(visit: Visit) -> Answer {
         div.title { h1 { "Statements" } }
         (tabs(&visit, "statements").1)
         (stored::taken_out(&visit))
-        @if visit.holder.is_operator { (form::first(&visit, FileKind::Statements, &layouts)) }
+        @if visit.may_act { (form::first(&visit, FileKind::Statements, &layouts)) }
         h2 { "The latest files" }
         (Grid { links: &links, ..Grid::new(&files, &columns, visit.zone) }.render()?)
         @if !files.rows.is_empty() {

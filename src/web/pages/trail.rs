@@ -65,7 +65,7 @@ pub async fn page(visit: Visit) -> Answer {
     let positions: Vec<i64> = story.rows.iter().filter_map(|row| position(whole, row)).collect();
     let messages =
         event::messages(&visit, &mut snapshot, trail.events.iter().map(|(_, event)| event), &positions).await?;
-    let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.holder.is_operator);
+    let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.may_act);
     let by_hand = by_hand(&visit, &mut snapshot, id, whole).await?;
     let content = html! {
         div.title {
@@ -166,7 +166,7 @@ async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table
     let is_uncredited = breaks.iter().any(|row| trail.show(row, "kind") == "chain_uncredited");
     let is_by_hand =
         of("type", "action").any(|row| transfers.iter().any(|it| trail.show(it, "id") == trail.show(row, "id")));
-    if let Some(transfer) = transfers.first().filter(|_| visit.holder.is_operator && (is_uncredited || is_by_hand)) {
+    if let Some(transfer) = transfers.first().filter(|_| visit.may_act && (is_uncredited || is_by_hand)) {
         let label = "Circle's id for the recovery of this transfer. Leave it empty to take the one that is suggested";
         return Ok(matching::form(visit, &trail.show(transfer, "id"), label));
     }
@@ -176,7 +176,7 @@ async fn by_hand(visit: &Visit, snapshot: &mut Snapshot, id: &str, trail: &Table
     let record = of("kind", "record").find(is_in_doubt).map(|row| trail.show(row, "id"));
     let unrecorded =
         breaks.iter().find(|row| trail.show(row, "kind") == "unrecorded").map(|row| trail.show(row, "original"));
-    Ok(html! { @if visit.holder.is_operator {
+    Ok(html! { @if visit.may_act {
         @if let Some(line) = line.or(stale) { (matching::form(visit, &line, "The ids of the payouts, returns, deposits or repayments that this bank line is for")) }
         @else if let Some(record) = record { (matching::form(visit, &record, &format!("Circle's ids for the money of your record {record}"))) }
         @else if let Some(item) = unrecorded { (matching::record_form(visit, &item)) }
@@ -251,6 +251,6 @@ async fn settlement(visit: &Visit, snapshot: &mut Snapshot, id: &str) -> Result<
             @if !members.rows.is_empty() { a.button href=(visit.href("/list/settlement-items", &[("settlement", id)])) { "All its members" } }
             @if !is_matched { a.button href=(visit.href("/list/unsettled", &[("from", &day("first_item_at")), ("to", &day("last_item_at"))])) { "Unsettled items of those days" } }
         }
-        @if visit.holder.is_operator { (matching::form(visit, id, "Ids of its payments, refunds and chargebacks, one a line")) }
+        @if visit.may_act { (matching::form(visit, id, "Ids of its payments, refunds and chargebacks, one a line")) }
     })
 }

@@ -139,8 +139,8 @@ impl Visit {
             }
             ["breaks", "reopen", id] => link("Reopen", self.trail_href(id)),
             ["breaks", ..] => link("All breaks", self.href("/breaks", &[("all", "true")])),
-            ["approve", ..] => link("Approve", self.href("/breaks", &[]) + "#waiting"),
-            ["reject", ..] => link("Reject", self.href("/breaks", &[]) + "#waiting"),
+            ["approve", ..] => link("Approve", self.href("/approvals", &[])),
+            ["reject", ..] => link("Reject", self.href("/approvals", &[])),
             ["book", line, ..] => link("Book this line", self.href("/entry", &[("line", line)])),
             ["adjust", ..] => link("an adjustment", self.href("/entry", &[])),
             ["opening", ..] => link("an opening balance", self.href("/entry", &[])),

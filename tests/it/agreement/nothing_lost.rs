@@ -90,8 +90,9 @@ fn a_policy_that_was_made_from_an_older_one_is_refused_and_comes_back_as_typed()
     let site = Site::start(&ledger, &format!("--client {CLIENT}"));
     let token = ledger.token("--role operator olga");
     assert!(site.get(&token, "/policy").text.contains(r#"name="version" value="0""#));
-    let save =
-        |policy: &str| site.submit(&token, "/act", &format!("action=policy&version=0&policy={policy}&reason=ours"));
+    let save = |policy: &str| {
+        site.submit(&token, "/act", &format!("action=policy&version=0&policy={policy}&reason=ours&confirm=true"))
+    };
     assert_eq!(save("customers_money%3Dtrue").status, 303);
 
     let second = save("master_wallet%3D%22777%22");

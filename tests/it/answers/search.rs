@@ -123,8 +123,10 @@ fn a_break_on_a_wire_or_a_line_leads_to_its_match() {
     assert!(!desk.read(&trail(wire)).contains("Rent"));
     assert!(!desk.html("/breaks").contains("<code>tieout "));
 
-    let form =
-        format!("action=match&target={}&items=&items=0A1B2C3D&reason=charge", line["resource"].as_str().unwrap());
+    let form = format!(
+        "action=match&target={}&items=&items=0A1B2C3D&reason=charge&confirm=true",
+        line["resource"].as_str().unwrap()
+    );
     assert_eq!(desk.site.submit(&desk.token, "/act", &form).status, 303);
     assert_eq!(ledger.pick("list statement-lines --with matched", "matched basis"), ["0a1b2c3d-payout person"]);
 }

@@ -188,3 +188,25 @@ fn a_day_of_ten_thousand_deposit_addresses_takes_under_two_thousand_calls() {
     assert!(calls < 2_000, "{calls}");
     assert_eq!(ledger.rows("list on-chain --status confirmed").len(), 2_500);
 }
+
+#[test]
+fn a_pruned_node_that_answers_with_no_logs_is_not_believed() {
+    let (ledger, whole) = ledger_and_node();
+    let node = serve(&ledger, whole.clone());
+    let kept = whole.block_at(at("08 00:00"));
+    node.trouble(move |request| match request["method"].as_str().unwrap() {
+        "eth_getLogs" => result(json!([])),
+        "eth_getTransactionReceipt" => result(Value::Null),
+        "eth_getBlockByNumber" if number(&request["params"][0]).is_some_and(|it| it < kept) => {
+            let mut reply = whole.answer(request);
+            reply["result"]["transactions"] = json!([hash(77)]);
+            Some((StatusCode::OK, reply))
+        }
+        _ => None,
+    });
+    assert_eq!(try_sync(&ledger, &[("ETH", &node.url)]).code, 1);
+    assert_nothing_is_said(&ledger);
+    node.mend();
+    sync(&ledger, &[("ETH", &node.url)]);
+    assert_all_is_read(&ledger);
+}

@@ -246,3 +246,18 @@ fn a_wallet_that_cannot_be_right_is_refused() {
         ledger.refuses("policy set policy.toml --reason new", cause);
     }
 }
+
+#[test]
+fn a_balance_that_the_node_fails_to_give_is_asked_for_again() {
+    let (ledger, node) = ledger_and_node(&policy(""));
+    let fails_from = node.block_at(at("04 12:00"));
+    let node = serve(&ledger, node);
+    node.trouble(move |request| {
+        error(-32000, "missing trie node")
+            .filter(|_| request["method"] == "eth_call" && number(&request["params"][1]) > Some(fails_from))
+    });
+    assert_eq!(try_sync(&ledger, &[("ETH", &node.url)]).code, 1);
+    node.mend();
+    sync(&ledger, &[("ETH", &node.url)]);
+    assert_eq!(paper(&ledger, "2026-03-06")[0], "USD 1215.00 1215.00 0.00 ties");
+}

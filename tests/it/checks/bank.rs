@@ -21,7 +21,11 @@ fn an_amount_alone_is_a_suggestion_which_one_step_confirms() {
     ledger.ok(&format!("match {line} --reason 'the bank confirmed it'"));
     assert_eq!((ties(&ledger), ledger.open_breaks()), (vec!["2297.92 o1 person -".to_owned()], vec![]));
     ledger.ok(&format!("unmatch {line} --reason 'no it did not'"));
+    assert_eq!(ties(&ledger), ["2297.92 - amount o1"]);
+    ledger.ok(&format!("unmatch {line} --reason 'and never suggest it'"));
     assert_eq!(ties(&ledger), ["2297.92 - - -"]);
+    let trail = ledger.rows("show o1").into_iter().filter(|row| row["type"] == "action");
+    assert_eq!(crate::harness::pick(&Vec::from_iter(trail), "kind"), ["match", "unmatch", "unmatch"]);
     ledger.ok("verify");
 }
 

@@ -3,6 +3,8 @@
 mod approval;
 mod close;
 mod entries;
+mod matching;
+mod one_person;
 mod pages;
 
 use serde_json::json;
@@ -53,4 +55,37 @@ fn survives_a_rebuild(ledger: &Ledger) {
     ledger.ok("verify");
     ledger.ok("rebuild");
     assert_eq!(all(), before);
+}
+
+fn wire_in(id: &str, amount: &str, description: &str) -> serde_json::Value {
+    let mut it = payment(id, amount, "2026-03-10T12:00:00Z");
+    it["payment"]["source"] = json!({"type": "wire", "id": "their-bank"});
+    it["payment"]["status"] = "paid".into();
+    it["payment"]["description"] = description.into();
+    it
+}
+
+fn wire_out(id: &str, amount: &str, reference: Option<&str>) -> serde_json::Value {
+    json!({"clientId": CLIENT, "payout": {
+        "id": id, "status": "complete", "amount": usd(amount), "sourceWalletId": "1000", "trackingRef": reference,
+        "destination": {"type": "wire", "id": "bank-1"}, "createDate": "2026-03-10T12:00:00Z", "updateDate": "2026-03-10T12:00:00Z",
+    }})
+}
+
+/// Each row is an id, a kind, an amount, Circle's id, a customer, a party and a status.
+fn add_records(ledger: &Ledger, rows: &[&str]) {
+    let rows = String::from_iter(rows.iter().map(|row| format!("{row},USD,2026-03-10\n")));
+    ledger.write("records.csv", format!("id,kind,amount,circle_id,customer,party,status,currency,date\n{rows}"));
+    ledger.ok("records import records.csv");
+}
+
+/// Each line is an amount and a text, on 11 March. Gives their ids.
+fn add_bank_lines(ledger: &Ledger, lines: &[(&str, &str)]) -> Vec<String> {
+    let rows = String::from_iter(lines.iter().map(|(amount, text)| format!("2026-03-11,{text},{amount},USD\n")));
+    ledger.write(
+        "bank.csv",
+        format!("Date,Description,Amount,Currency\n2026-03-01,RENT,-1.00,USD\n{rows}2026-03-31,RENT,-1.00,USD\n"),
+    );
+    ledger.ok("statement import bank.csv --account main");
+    ledger.pick("list statement-lines --from 2026-03-11 --to 2026-03-11", "id")
 }

@@ -39,8 +39,8 @@ fn a_write_off_is_shown_first_and_refused_if_its_break_changes() {
     let mut statuses = Vec::from_iter(both.iter().map(|reply| reply.status().as_u16()));
     statuses.sort_unstable();
     assert_eq!(statuses, [200, 409]);
-    let queue = site.get(&cal, "/breaks").text;
-    let waiting = queue.split_once("Waiting for a second person").unwrap().1;
+    assert!(site.get(&cal, "/breaks").text.contains("Waiting for a second person: 1"));
+    let waiting = site.get(&cal, "/approvals").text;
     assert!(
         ["assets:unsettled:1000", "expenses:write-offs", "19.42"].iter().all(|it| waiting.contains(it)),
         "{waiting}"

@@ -280,6 +280,8 @@ fn an_erased_customer_keeps_one_balance_and_no_name() {
     ledger.add_records("INV-1001,payment,100,USD,2026-03-02,,,Jo Roe\nP-1,payout,700,USD,2026-03-03,o1,,jo roe");
     ledger.ok(&format!("breaks note {} --reason asked", ledger.pick("breaks --kind overdrawn", "id")[0]));
     ledger.ok("close 2026-03 --reason checked");
+    ledger.refuses("erase 'Jo Roe' --reason asked", "still owes 100.00 USD");
+    ledger.ok("adjust --debit expenses:write-offs --credit liabilities:customers --customer 'jo roe' --amount 100 --reason lost");
     ledger.ok("erase 'Jo Roe' --reason asked");
     let customers = ledger.pick("report customers --month 2026-03", "customer opening closing");
     assert!(customers.len() == 1 && customers[0].ends_with(" 500.00 -100.00"), "{customers:?}");

@@ -66,6 +66,9 @@ fn an_amount_alone_waits_for_a_person_and_a_second_candidate_undoes_a_match_by_p
     assert_eq!(ledger.sorted("list links --status suggested", "evidence resource"), ["P-1 o1", "P-1 o2"]);
     ledger.refuses("match P-1 p1 --reason seen", "payout record");
     ledger.ok("match P-1 o1 o2 --reason seen");
+    // Taking the match back leaves the suggestion, and turning that down ends it.
+    ledger.ok("unmatch A-1 --reason wrong");
+    assert_eq!(ledger.sorted("list records", "id state suggested"), ["A-1 missing p1", "P-1 duplicate -"]);
     ledger.ok("unmatch A-1 --reason wrong");
     assert_eq!(ledger.sorted("list records", "id state suggested"), ["A-1 missing -", "P-1 duplicate -"]);
     ledger.ok("verify");

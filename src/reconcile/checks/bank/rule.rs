@@ -231,9 +231,10 @@ impl<'m> Matching<'m> {
                     && (wire.bank_account.is_none() || self.account_of(wire) == account)
             };
             let wires: Vec<usize> = equal.get(&money).into_iter().flatten().copied().filter(can_be).collect();
-            match state {
-                LinkState::Matched => self.pair_if_as_many(&lines, &wires, USUAL, basis),
-                LinkState::Suggested => self.pair(&lines, &wires, USUAL, basis, state),
+            if state == LinkState::Matched {
+                self.pair_if_as_many(&lines, &wires, USUAL, basis);
+            } else {
+                self.pair(&lines, &wires, USUAL, basis, state);
             }
         }
     }

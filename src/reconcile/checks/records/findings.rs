@@ -107,6 +107,10 @@ pub struct Account<'a> {
     /// The latest of its items that moved nothing.
     failed: Option<&'a Item>,
     suggested: Option<&'a Item>,
+    /// Those that moved nothing, and that a person has linked to it.
+    by_hand: Vec<&'a Item>,
+    /// Those that name it, and have gone to a live record since it was cancelled.
+    pub passed_over: Vec<&'a Item>,
 }
 
 /// Each row is beside the node that owns it.
@@ -130,6 +134,9 @@ pub(super) fn report(
     let mut links_of = vec![Vec::new(); items.len()];
     matching.links.iter().for_each(|pair| links_of[pair.item].push(*pair));
     let mut accounts = found.share_out(matching, &links_of);
+    for pair in &matching.passed_over {
+        accounts[pair.order].passed_over.push(&items[pair.item]);
+    }
     let mut suggested_for = vec![None; items.len()];
     for &Pair { order, item, basis } in &matching.suggestions {
         accounts[order].suggested.get_or_insert(&items[item]);
@@ -204,6 +211,7 @@ impl<'f> Findings<'f> {
                     accounts[at].payments.push(Payment { item, basis, amount, refunded });
                 } else {
                     accounts[at].failed = accounts[at].failed.max(Some(item));
+                    accounts[at].by_hand.extend((basis == Basis::Person).then_some(item));
                 }
                 let row = Share {
                     share,
@@ -242,6 +250,10 @@ impl<'f> Findings<'f> {
             let difference = it.amount.map(|_| if place == 0 { meant(order) - moved } else { Amount::ZERO });
             self.link(order, it.item, it.basis, LinkState::Matched, difference);
         }
+        for item in &account.by_hand {
+            let state = if item.fate == Some(Fate::Pending) { LinkState::Pending } else { LinkState::Failed };
+            self.link(order, item, Basis::Person, state, None);
+        }
         let due = order.due_day(policy);
         let known = account.payments.iter().map(|it| it.item.position).fold(order.known(), i64::max);
         // The weakest of its links is what it rests on.
@@ -265,7 +277,8 @@ impl<'f> Findings<'f> {
             _ => Some(account.mismatch(cx, order, &row, known)),
         };
         let node = Node::of_record(&order.id);
-        self.episodes.extend(episode.map(|it| (node, it.dated())));
+        let episodes = episode.into_iter().chain(super::amended::episodes(cx, order, account));
+        self.episodes.extend(episodes.map(|it| (node, it.dated())));
         self.states.push((node, (known, row)));
     }
 }
@@ -274,7 +287,11 @@ fn meant(order: &Order) -> Amount {
     if order.cancelled { Amount::ZERO } else { order.amount }
 }
 
-impl Account<'_> {
+impl<'a> Account<'a> {
+    pub fn of(payments: Vec<Payment<'a>>) -> Self {
+        Self { payments, ..Self::default() }
+    }
+
     fn in_wrong_currency(&self) -> Option<&Item> {
         self.payments.iter().find(|it| it.amount.is_none()).map(|it| it.item)
     }

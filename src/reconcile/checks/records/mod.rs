@@ -3,6 +3,7 @@
 //! What shares an id, a reference or a party is judged as a group. Two things are too widely shared for that, and are judged
 //! apart, from short entries: suggestions by amount alone, and how many items of a stretch of days have no record.
 
+mod amended;
 mod by_amount;
 mod findings;
 mod group;

@@ -30,6 +30,8 @@ pub struct Matching<'m> {
     policy: &'m Policy,
     pub links: Vec<Pair>,
     pub suggestions: Vec<Pair>,
+    /// The cancelled records that an item names, where it also names a live one.
+    pub passed_over: Vec<Pair>,
     /// Whether nothing but its amount is left to pair each by.
     pub is_order_open: Vec<bool>,
     pub is_item_open: Vec<bool>,
@@ -61,6 +63,7 @@ impl<'m> Matching<'m> {
             policy,
             links: Vec::new(),
             suggestions: Vec::new(),
+            passed_over: Vec::new(),
             is_order_open: vec![true; orders.len()],
             is_item_open: vec![true; items.len()],
             sought: vec![Vec::new(); orders.len()],
@@ -97,7 +100,8 @@ impl<'m> Matching<'m> {
             // An item that names a record is no other's, even while it is not clear which.
             self.is_item_open[at] = named.is_empty();
             if basis != Basis::Person && named.iter().any(|order| !self.orders[*order].cancelled) {
-                named.retain(|order| !self.orders[*order].cancelled);
+                let cancelled = named.extract_if(.., |order| self.orders[*order].cancelled);
+                self.passed_over.extend(cancelled.map(|order| Pair { order, item: at, basis }));
             }
             let pairs = || named.iter().map(|&order| Pair { order, item: at, basis });
             let is_clear = if named.len() == 1 { !is_doubtful } else { self.pays_all(item, &named) };

@@ -22,7 +22,7 @@ pub fn href(visit: &Visit, kind: FileKind, batch: &str, only: &str) -> String {
 pub async fn latest(visit: &Visit, snapshot: &mut Snapshot, kind: FileKind) -> Result<Markup> {
     let mut table = Table::new(&["file", "recorded_at", "author", "batch", "remove"]);
     for it in StoredFile::list(snapshot, visit.client()?, kind, None).await? {
-        let remove = visit.holder.is_operator.then_some("Take out");
+        let remove = visit.may_act.then_some("Take out");
         table.rows.push(cells![it.file, it.recorded_at, it.author, it.batch.to_string(), remove]);
     }
     let links = |row: &[Cell], column: &str| {
@@ -81,7 +81,7 @@ pub fn take_out(visit: &Visit, kind: FileKind, batch: &str, more: &str) -> Marku
             format!("/upload/{kind}/retract"),
         ),
     };
-    html! { @if visit.holder.is_operator { section.panel #take-out {
+    html! { @if visit.may_act { section.panel #take-out {
         h2 { "Take it out" }
         p { (effect) " The log keeps what it had. " (more) }
         form.row action=(visit.href(&action, &[])) method="post" {
@@ -96,7 +96,7 @@ pub async fn retract(visit: Visit, Path(kind): Path<FileKind>, body: Body) -> An
     let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
     let batch = form.get("batch").unwrap_or_default().to_owned();
     let reason = form.get("reason").unwrap_or_default();
-    let retracted = visit.app().retract(&visit.clients, &[batch], reason, &visit.holder.name.as_str().into()).await?;
+    let retracted = visit.app().retract(&visit.clients, &[batch], reason, &visit.holder.author).await?;
     Ok(reply::redirect(&match (retracted.waiting.first(), kind) {
         (Some(position), _) => visit.href("/breaks", &[("done", &position.to_string())]),
         (None, FileKind::Statements) => visit.href("/statements", &[("done", "retracted")]),

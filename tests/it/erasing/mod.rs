@@ -1,5 +1,7 @@
 //! Erasing a person: their details go from everywhere, and stay gone, and nothing else moves.
 
+mod whole;
+
 use serde_json::{Value, json};
 use tieout::internals::{Company, Order, Plan};
 
