@@ -1,5 +1,5 @@
 # Put POSTGRES_PASSWORD and TIEOUT_CLIENT in a file named .env, then: docker compose up --detach
-# docs/going-live.md has the rest.
+# docs/operate/install.md has the rest.
 
 x-citus-node: &citus-node
   profiles: [citus]
@@ -110,7 +110,7 @@ services:
       retries: 4
 
   # A ledger of its own on Citus, in place of the two services above: docker compose up --detach tieout-citus
-  # docs/scaling.md has the rest.
+  # docs/operate/scaling.md has the rest.
 
   coordinator:
     <<: *citus-node

@@ -1,7 +1,7 @@
 //! tieout: an event-sourced reconciliation ledger for companies that move money through Circle.
 //!
 //! Its stable interfaces are the command line, its JSON, the HTTP API, and the `reporting` views.
-//! `docs/architecture.md` maps the code.
+//! `docs/explanation/architecture.md` maps the code.
 
 mod app;
 mod books;

@@ -1,4 +1,4 @@
-//! `cargo bench` measures the write path against a bare webhook table. `docs/performance.md` gives the method.
+//! `cargo bench` measures the write path against a bare webhook table. `docs/explanation/performance.md` gives the method.
 //!
 //! `cargo bench -- PART…` runs only those parts. `EVENTS` sets the size of the smaller ledger.
 

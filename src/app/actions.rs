@@ -15,7 +15,7 @@ use crate::intake::actions::{self, Actor};
 use crate::intake::checked_text;
 use crate::intake::erase;
 use crate::log::Head;
-use crate::model::{Account, Currency, Moment, Money, Month, Policy, Refusal, refuse, require};
+use crate::model::{Account, Currency, Moment, Money, Month, Refusal, refuse, require};
 use crate::reports::{Snapshot, Table};
 
 /// How often a request is checked again because someone else acted while it was being checked.
@@ -226,7 +226,7 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
         }
         notes.extend(table.rows.iter().filter_map(|row| match table.show(row, "state").as_str() {
             "waiting" => Some(format!(
-                "Nothing is posted or changed until a second person approves it, with `tieout approve {} --reason REASON`.",
+                "Nothing is posted or changed until a second person approves it. Next: `tieout approve {} --reason REASON`.",
                 table.show(row, "position")
             )),
             "void" => Some("Someone else acted first, so this did nothing. See `tieout list actions`.".to_owned()),
@@ -275,7 +275,10 @@ impl<'s> Scope<'s> {
                 require!(breaks.is_empty(), "give breaks or a position, not both");
                 return self.alone(Act::Approve { of });
             }
-            Request::Policy { policy, version } => return self.policy(policy, version).await,
+            Request::Policy { policy, version } => {
+                self.check_policy(&policy, version).await?;
+                return self.alone(Act::Policy { policy });
+            }
             Request::Reject { position: of } => return self.alone(Act::Reject { of }),
             Request::Undo { position } => return self.undo(position).await,
             Request::Retract { batches } => {
@@ -327,43 +330,5 @@ impl<'s> Scope<'s> {
             }
         }
         self.alone(Act::Undo { of })
-    }
-
-    async fn policy(&mut self, policy: String, version: Option<i64>) -> Result<Vec<(String, Act)>> {
-        let client = self.client()?;
-        let in_force = crate::reconcile::policy_at(&mut self.snapshot.tx, &client, i64::MAX).await?.position;
-        if version.is_some_and(|version| version != in_force) {
-            bail!(Refusal::Conflict(format!(
-                "someone else changed the policy since you read it, at position {in_force}, so yours was not saved"
-            )));
-        }
-        let has_nameless_line =
-            Policy::parse(&policy)?.credit_lines.iter().find(|line| line.id.is_none()).map(|line| line.currency);
-        if let Some(currency) = has_nameless_line {
-            let lines = "SELECT id FROM reporting.credit_lines WHERE client = $1 AND currency = $2 AND id <> 'unknown' ORDER BY id";
-            let lines: Vec<String> =
-                sqlx::query_scalar(lines).bind(&client).bind(currency).fetch_all(&mut *self.snapshot.tx).await?;
-            require!(
-                lines.len() < 2,
-                "the ledger has the credit lines `{}`, so the policy's needs its `id`",
-                lines.join("` and `")
-            );
-        }
-        let known = sqlx::query_scalar(
-            "SELECT DISTINCT account FROM statements WHERE client = $1 AND NOT from_circle ORDER BY 1",
-        );
-        let known: Vec<String> = known.bind(self.client()?).fetch_all(&mut *self.snapshot.tx).await?;
-        for account in Policy::parse(&policy)?.bank_accounts.iter().filter(|it| !known.contains(&it.statement)) {
-            let others = if known.is_empty() {
-                String::new()
-            } else {
-                format!(" The statements so far are of `{}`.", known.join("`, `"))
-            };
-            self.warnings.push(format!(
-                "No statement is of the account `{}` yet, so its wires are not checked.{others}",
-                account.statement
-            ));
-        }
-        self.alone(Act::Policy { policy })
     }
 }

@@ -49,7 +49,7 @@ impl App {
 
 pub(super) fn stale(act: &Act, position: i64, change: &str) -> Refusal {
     Refusal::Conflict(format!(
-        "the {} at position {position} cannot be approved: {change}. Turn it down with `tieout reject {position} --reason REASON`",
+        "the {} at position {position} cannot be approved: {change}. Next: `tieout reject {position} --reason REASON`",
         act.name()
     ))
 }

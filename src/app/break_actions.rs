@@ -201,7 +201,7 @@ impl Scope<'_> {
             _ if it.cleared.is_some() => bail!(Refusal::Conflict(format!("break {id} has cleared by itself"))),
             OnBreaks::Assign(to) => Act::Assign { on, to: Some(to.clone()).filter(|to| to != "none") },
             _ if written_off.is_none() && waiting.is_some() => bail!(Refusal::Conflict(format!(
-                "accepting break {id} already waits for a second person; take that back with `tieout breaks reopen {id}`"
+                "accepting break {id} already waits for a second person, which must be taken back first. Next: `tieout breaks reopen {id} --reason REASON`"
             ))),
             OnBreaks::Accept => Act::Accept { on },
             OnBreaks::WriteOff(account, date) => {
@@ -219,15 +219,23 @@ impl Scope<'_> {
         is_alone: bool,
     ) -> Result<ManualEntry> {
         let id = &it.id;
-        require!(it.kind != BreakKind::StaleWriteOff, "a stale write-off is mended with `tieout breaks reopen {id}`");
+        require!(
+            it.kind != BreakKind::StaleWriteOff,
+            "a stale write-off can only be undone. Next: `tieout breaks reopen {id} --reason REASON`"
+        );
         require!(it.kind != BreakKind::RecordChanged, "no money stands behind break {id}, so it can only be accepted");
         let money = it.money().filter(|money| !money.amount.is_zero());
         require!(
             it.kind != BreakKind::Overdrawn,
-            "a customer's debt is written off with `tieout adjust --customer`, which clears its break"
+            "a customer's debt is written off by an entry that names the customer, which clears its break. Next: \
+             `tieout adjust --debit expenses:write-offs --credit liabilities:customers --customer NAME --amount AMOUNT \
+             --currency CURRENCY --reason REASON`"
         );
         let money = money.with_context(|| {
-            invalid!("break {id} has no amount to write off; accept it, or post an entry with `tieout adjust`")
+            invalid!(
+                "break {id} has no amount to write off; accept it, or post an entry. Next: `{}`",
+                crate::model::NextStep::Adjust
+            )
         })?;
         let own = self.own_account(it, money).await?;
         let (account, loss) = match (named, own) {
@@ -271,7 +279,7 @@ pub(super) fn named<'b>(all: &'b [Break], name: &str) -> Result<&'b Break> {
     let it = episodes().max_by_key(|it| it.cleared.unwrap_or(i64::MAX)).ok_or_else(|| {
         Refusal::NotFound(match all.iter().find(|it| it.resource == name) {
             Some(it) => format!("`{name}` is a resource; its break's id is {}", it.id),
-            None => format!("no break has the id `{name}`; `tieout breaks --all` lists them"),
+            None => format!("no break has the id `{name}`; see `tieout breaks --all`"),
         })
     })?;
     require!(episodes().all(|other| other.id == it.id), "several breaks' ids start with `{name}`; give more of it");

@@ -85,7 +85,7 @@ impl App {
             all.notes.extend(found.spared);
             all.notes.extend(position.map(|at| {
                 format!(
-                    "Nothing is erased until a second person approves it, with `tieout approve {at} --reason REASON`."
+                    "Nothing is erased until a second person approves it. Next: `tieout approve {at} --reason REASON`."
                 )
             }));
             all.left.extend(found.left);

@@ -19,6 +19,12 @@ impl App {
         progress: Progress<'_>,
     ) -> Result<(Section, Head, String)> {
         let (mut snapshot, head) = self.snapshot_at(client, request.known_at, progress).await?;
+        let value_in = match request.value_in {
+            None if request.is_for_people && request.customer.is_none() => {
+                reports::valued::usual_currency(&mut snapshot, client).await?
+            }
+            asked => asked,
+        };
 
         let period = Period::chosen(&mut snapshot, &head, request.month, request.ends).await?;
         let assumed = if request.report.compares_with_circle() {
@@ -38,16 +44,29 @@ impl App {
             (signed.section(client, request.detail), [vec![period.about()], signed.notes()].concat())
         } else {
             // A line of fees is valued by its items.
-            let needs_items = request.report == Named::Fees && request.value_in.is_some();
+            let needs_items = request.report == Named::Fees && value_in.is_some();
             request.report.run(&mut snapshot, &period, if needs_items { Detail::Items } else { request.detail }).await?
         };
         if matches!(request.report, Named::Fees | Named::RollForward) {
             about.extend(reports::payout_fees_not_from_wallet(&mut snapshot, &period).await?);
         }
-        if let Some(into) = request.value_in {
-            reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut section)
-                .await?;
-            about.push(format!("Values are in {into}."));
+        if let Some(into) = value_in {
+            let mut valued = section.clone();
+            match reports::valued::add_values(&mut snapshot, &period, request.report, request.detail, into, &mut valued)
+                .await
+            {
+                Ok(total) => {
+                    section = valued;
+                    about.push(format!("Values are in {into}."));
+                    about.extend(total);
+                }
+                // Values that nobody asked for must not keep the figures from being read.
+                Err(error) if request.value_in.is_none() && error.is::<crate::model::Refusal>() => {
+                    section.items.rows.retain(|_| request.detail == Detail::Items);
+                    about.push(format!("No values are shown, since {error}."));
+                }
+                Err(error) => return Err(error),
+            }
         }
         let late = period.late_items(&mut snapshot, &head).await?;
         let late = (late > 0 && request.customer.is_none()).then(|| {

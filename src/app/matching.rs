@@ -132,11 +132,11 @@ impl Scope<'_> {
         for (other, wire, _) in links.iter().filter(|(.., is_matched)| *is_matched) {
             require!(
                 other == line,
-                "{wire} is already matched to line {other}; unmatch those first with `tieout unmatch {other} --reason REASON`"
+                "{wire} is already matched to line {other}, so those must be unmatched first. Next: `tieout unmatch {other} --reason REASON`"
             );
             require!(
                 ids.contains(wire),
-                "line {line} is already matched to {wire}; give that too, or unmatch them first with `tieout unmatch {line} --reason REASON`"
+                "line {line} is already matched to {wire}; give that too, or unmatch them first. Next: `tieout unmatch {line} --reason REASON`"
             );
         }
 

@@ -21,6 +21,7 @@ pub mod inbox;
 pub mod ledger;
 mod matching;
 pub mod nightly;
+pub mod policy;
 pub mod preview;
 mod rates;
 pub mod reading;

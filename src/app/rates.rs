@@ -156,7 +156,7 @@ impl App {
         };
         let file = get
             .await
-            .with_context(|| format!("cannot fetch {url}; download it, and give it to `tieout rates import`"))?;
+            .with_context(|| format!("cannot fetch {url}; download it yourself. Next: `tieout rates import FILE`"))?;
         let layout = &FileLayout { base: Some(Currency::EUR), ..FileLayout::default() };
         let source = Some(Source::new(Trust::Imported, author));
         let imported = self.import_rates(Upload { client, name, file: &file, layout, source }).await;

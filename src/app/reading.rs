@@ -23,6 +23,8 @@ pub struct Queue {
     pub state: Vec<Text<BreakState>>,
     /// A person, or `none`.
     pub assignee: Option<String>,
+    /// A currency, or `none` for the breaks that have no amount.
+    pub currency: Option<Text<crate::model::Currency>>,
     /// In days.
     pub min_age: Option<u32>,
     /// In days.
@@ -39,14 +41,32 @@ pub struct Queued {
 
 impl Queue {
     fn admits(&self, it: &Break, age: i64) -> bool {
+        let has_state = match self.state.as_slice() {
+            [] => self.all || it.needs_attention(),
+            states => states.iter().any(|state| state.0 == it.state),
+        };
+        let has_kind = self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.kind);
         let assignee = it.assignee.as_deref().unwrap_or("none");
-        (if self.state.is_empty() {
-            self.all || it.needs_attention()
-        } else {
-            self.state.iter().any(|state| state.0 == it.state)
-        }) && (self.kind.is_empty() || self.kind.iter().any(|kind| kind.0 == it.kind))
-            && self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase())
-            && (i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX))).contains(&age)
+        let has_assignee = self.assignee.as_ref().is_none_or(|wanted| wanted.to_lowercase() == assignee.to_lowercase());
+        let currency = it.currency.as_ref().map_or("NONE", crate::model::Currency::as_str);
+        let has_currency = self.currency.is_none_or(|wanted| wanted.0.as_str() == currency);
+        let ages = i64::from(self.min_age.unwrap_or(0))..=i64::from(self.max_age.unwrap_or(u32::MAX));
+        has_state && has_kind && has_assignee && has_currency && ages.contains(&age)
+    }
+
+    /// Those of the breaks that are asked for, with the clock at `as_of` or else now.
+    pub fn select(&self, mut found: Vec<Break>, as_of: Option<Time>) -> Queued {
+        let now = as_of.unwrap_or_else(Time::now);
+        let is_hidden = |it: &&Break| it.state == BreakState::BeforeCutOver && !self.all && self.state.is_empty();
+        let hidden = found.iter().filter(is_hidden).count();
+        found.retain(|it| self.admits(it, it.age_days(now)));
+        let notes = [
+            (hidden > 0).then(|| format!("{hidden} from before the cut-over hidden; see `tieout breaks --all`.")),
+            as_of.is_some_and(|as_of| as_of < Time::now()).then(|| {
+                "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
+            }),
+        ];
+        Queued { breaks: found, now, notes: notes.into_iter().flatten().collect() }
     }
 }
 
@@ -88,20 +108,9 @@ impl Balances {
 impl App {
     pub async fn queue(&self, snapshot: &mut Snapshot, queue: &Queue) -> Result<Queued> {
         let as_of = queue.as_of.map(|as_of| as_of.0.end(snapshot.zone)).transpose()?;
-        let now = as_of.unwrap_or_else(Time::now);
         let history = queue.all || queue.state.iter().any(|state| state.0 == BreakState::Cleared);
-        let mut found = breaks::breaks_as_of(snapshot, queue.as_of.map(|as_of| as_of.0), history).await?;
-        let is_hidden = |it: &&Break| it.state == BreakState::BeforeCutOver && !queue.all && queue.state.is_empty();
-        let hidden = found.iter().filter(is_hidden).count();
-        found.retain(|it| queue.admits(it, it.age_days(now)));
-        let notes = [
-            (hidden > 0)
-                .then(|| format!("{hidden} from before the cut-over hidden; `tieout breaks --all` shows them.")),
-            (as_of.is_some_and(|as_of| as_of < Time::now())).then(|| {
-                "These are today's breaks with the clock set back. Any that has cleared since is not shown.".to_owned()
-            }),
-        ];
-        Ok(Queued { breaks: found, now, notes: notes.into_iter().flatten().collect() })
+        let found = breaks::breaks_as_of(snapshot, queue.as_of.map(|as_of| as_of.0), history).await?;
+        Ok(queue.select(found, as_of))
     }
 
     /// An id's whole trail, with its breaks and what people did about them. The start of an id will do, if only one has it.

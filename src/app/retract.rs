@@ -83,7 +83,7 @@ impl Retracted {
     pub fn notes(&self) -> Vec<String> {
         let note = |at| {
             format!(
-                "Nothing is taken out until a second person approves it, with `tieout approve {at} --reason REASON`."
+                "Nothing is taken out until a second person approves it. Next: `tieout approve {at} --reason REASON`."
             )
         };
         self.waiting.iter().map(note).collect()

@@ -63,7 +63,7 @@ impl App {
             crate::sources::table::headings(&file[..file.len().min(4 << 10)], layout),
         );
         if crate::sources::chain::explorer::is_export(&headings) {
-            let cause = "it is a block explorer's export, and no bank's statement; add it with `tieout chain import`";
+            let cause = "it is a block explorer's export, and no bank's statement. Next: `tieout chain import FILE`";
             return Err(crate::sources::table::TableError::File(cause.to_owned()).into());
         }
         let import = StatementImport { client, options: layout.clone() };
@@ -160,8 +160,8 @@ impl App {
         let is_same = stored.iter().map(as_read_now).eq(statements.iter().map(as_read_now));
         *statements = stored;
         Ok(format!(
-            "the log already has this file, read with {flags}{}. To replace it, take it out with `tieout retract {} \
-             --reason WHY` or on the Statements page, and import it again.",
+            "the log already has this file, read with {flags}{}. To replace it, take the first one out and import it \
+             again. Next: `tieout retract {} --reason REASON`.",
             if is_same { "" } else { ", and not as it would be read now; nothing has changed" },
             event.batch
         ))

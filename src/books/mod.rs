@@ -1,7 +1,7 @@
 //! The accounting: a pure function from the set of observations to postings and breaks.
 //!
 //! No clock, no database and no failure: what cannot be booked becomes a break.
-//! `docs/accounting.md` gives the same rules in prose.
+//! `docs/explanation/accounting.md` gives the same rules in prose.
 
 mod chargebacks;
 mod credit;

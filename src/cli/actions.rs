@@ -74,7 +74,7 @@ impl Context<'_> {
     }
 
     async fn act_alone(&self, why: Why, request: Request) -> Result<Status> {
-        self.act(&[self.sole_client().await?], why, request, &[]).await
+        self.act(&[self.client_to_write().await?], why, request, &[]).await
     }
 }
 

@@ -31,6 +31,9 @@ pub struct Breaks {
     /// Only those assigned to this person, or to `none`
     #[arg(long, value_name = "NAME")]
     assignee: Option<String>,
+    /// Only those in this currency, or `none` for those that have no amount
+    #[arg(long)]
+    currency: Option<crate::model::Currency>,
     /// Only those at least this many days old
     #[arg(long, value_name = "DAYS")]
     min_age: Option<u32>,
@@ -57,8 +60,16 @@ impl Breaks {
         let mut snapshot = context.snapshot().await?;
         let (as_of, kind) = (self.as_of.map(Text), self.kind.into_iter().map(Text).collect());
         let Self { all, state, assignee, min_age, max_age, .. } = self;
-        let queue =
-            Queue { as_of, all, kind, state: state.into_iter().map(Text).collect(), assignee, min_age, max_age };
+        let queue = Queue {
+            as_of,
+            all,
+            kind,
+            state: state.into_iter().map(Text).collect(),
+            assignee,
+            currency: self.currency.map(Text),
+            min_age,
+            max_age,
+        };
         let Queued { breaks: found, now, notes: remarks } = context.app.queue(&mut snapshot, &queue).await?;
 
         let bands = breaks::by_age(&found, now);

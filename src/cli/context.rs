@@ -85,6 +85,18 @@ impl Context<'_> {
         Ok(clients)
     }
 
+    /// The same for a command that adds to the log. What was stored under no client would match nothing.
+    pub async fn client_to_write(&self) -> Result<String> {
+        let client = self.sole_client().await?;
+        let is_chosen = client != NO_CLIENT || !self.settings.clients.is_empty();
+        ensure!(
+            is_chosen || self.snapshot().await?.has_postings(NO_CLIENT).await?,
+            "the log has no client yet, so this would match nothing. Give Circle's client id with --client, or sync or \
+         import Circle's notifications first"
+        );
+        Ok(client)
+    }
+
     /// The one client that a command is for: the one named, or else the only one in the log.
     pub async fn sole_client(&self) -> Result<String> {
         let heads = crate::log::heads(&mut *self.app.pool.acquire().await?, &[]).await?;
@@ -101,12 +113,7 @@ impl Context<'_> {
                 Ok(named.clone())
             }
             ([], [only]) => Ok(only.clone()),
-            ([], []) => {
-                eprintln!(
-                    "The log has no client yet, so this goes under {NO_CLIENT} and will match nothing. Import notifications first, or give --client."
-                );
-                Ok(NO_CLIENT.to_owned())
-            }
+            ([], []) => Ok(NO_CLIENT.to_owned()),
             _ => bail!("this is for one client; name it with --client (the log has {})", known.join(", ")),
         }
     }

@@ -126,7 +126,7 @@ async fn print_verdict(context: &Context<'_>) -> Result<()> {
     let standing = verdict::standing(&mut snapshot, &head.client, &cut).await?;
     println!("{}.", verdict::verdict(&standing.ties, &standing.own_wallets).1);
     standing.causes.iter().for_each(|cause| println!("  - {}", cause.explanation));
-    println!("{}\n", standing.notes.join("\n"));
+    println!("{}\n", standing.lines().join("\n"));
     Ok(())
 }
 

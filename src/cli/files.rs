@@ -186,7 +186,7 @@ pub async fn save(
 impl<K: OfKind> Import<K> {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
         check_readable(&self.files)?;
-        let client = &context.sole_client().await?;
+        let client = &if self.dry_run { context.sole_client().await? } else { context.client_to_write().await? };
         let reading = &self.reading.0;
         let layout = &context.app.layout(client, K::KIND, reading).await?;
         let mut outcomes = Outcomes::default();

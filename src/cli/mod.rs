@@ -14,6 +14,7 @@ mod doctor;
 mod erase;
 mod export;
 mod files;
+mod help;
 mod import;
 mod jobs;
 mod nightly;
@@ -22,6 +23,8 @@ mod rates;
 mod read;
 mod rebuild;
 mod records;
+#[cfg(test)]
+mod reference;
 mod replica;
 mod report;
 mod retired;
@@ -182,9 +185,14 @@ pub fn run() -> ExitCode {
     })
 }
 
+fn command() -> clap::Command {
+    help::with_own_options(Cli::command())
+}
+
 /// Any mistake but a retired flag ends the process with the usual help.
 fn parse() -> Result<Cli> {
-    Cli::try_parse().or_else(|error| {
+    let matches = command().try_get_matches();
+    matches.and_then(|matches| <Cli as clap::FromArgMatches>::from_arg_matches(&matches)).or_else(|error| {
         if let Some(flag) = error.get(clap::error::ContextKind::InvalidArg) {
             retired::check_flag(&flag.to_string())?;
         }
@@ -325,7 +333,4 @@ async fn dispatch(command: Command, context: &Context<'_>) -> Result<Status> {
 }
 
 #[cfg(test)]
-#[test]
-fn the_commands_are_well_formed() {
-    Cli::command().debug_assert();
-}
+pub use reference::assert_runs_as_printed;

@@ -107,7 +107,8 @@ impl Nightly {
             pack.save(&folder)?;
             let (report, page) =
                 (&pack.report, folder.join(&pack.files.first().context("the report has no page")?.name));
-            notes.extend([format!("{}.", report.record.headline), report.record.summary.join(" ")]);
+            notes.extend([format!("{}.", report.record.headline), report.notes.join(" ")]);
+            notes.extend(report.record.summary[report.notes.len()..].iter().cloned());
             notes.push(format!("Open {}. The workbook and the CSV files are beside it.", page.display()));
 
             if is_to_keep && is_replica {

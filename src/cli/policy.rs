@@ -30,7 +30,6 @@ pub enum Policy {
 
 impl Policy {
     pub async fn run(self, context: &Context<'_>) -> Result<Status> {
-        let client = context.sole_client().await?;
         if let Self::Set { file, version, why } = self {
             let (mut bytes, limit) = (Vec::new(), 2 * model::Policy::MAX_BYTES as u64 + 4);
             intake::open(&file)
@@ -38,8 +37,11 @@ impl Policy {
                 .with_context(|| format!("cannot read {}", file.display()))?;
             let policy = sources::text::decode(&bytes, None).text.into_owned();
             model::Policy::parse(&policy).with_context(|| file.display().to_string())?;
-            return context.act(&[client], why, Request::Policy { policy, version }, &[]).await;
+            return context
+                .act(&[context.client_to_write().await?], why, Request::Policy { policy, version }, &[])
+                .await;
         }
+        let client = context.sole_client().await?;
         let mut snapshot = context.app.snapshot_within(std::slice::from_ref(&client)).await?;
         let reconcile::PolicyVersion { text, position, .. } =
             reconcile::policy_at(&mut snapshot.tx, &client, i64::MAX).await?;

@@ -27,7 +27,7 @@ impl Rates {
         if let Self::Import(import) = self {
             return import.run(context).await;
         }
-        let client = context.sole_client().await?;
+        let client = context.client_to_write().await?;
         let mut outcomes = Outcomes::default();
         outcomes.add("the ECB's file", Ok(context.app.fetch_rates(&client, &context.settings.author).await?));
         outcomes.print(context, &client, FileKind::Rates, Vec::new()).await

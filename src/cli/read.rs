@@ -179,7 +179,19 @@ impl List {
         }
         let Self { from, to, status, wallet, settlement, currency, account, with, limit, sort, .. } = self;
         let (filter, columns) = (
-            list::Filter { from, to, status, wallet, settlement, currency, account, with, limit, sort },
+            list::Filter {
+                from,
+                to,
+                status,
+                wallet,
+                settlement,
+                currency,
+                account,
+                with,
+                limit,
+                sort,
+                is_newest_first: false,
+            },
             view.columns(&mut snapshot).await?,
         );
         view.query(&snapshot, "", &columns, &filter, None)?;

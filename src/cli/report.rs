@@ -103,7 +103,7 @@ pub struct Figures {
     /// For the report of customers: only this one, with nobody else's figures
     #[arg(long, value_name = "NAME")]
     customer: Option<String>,
-    /// Add each row's value in this currency
+    /// Add each row's value in this currency [default: for a table or a workbook, the policy's reporting_currency]
     #[arg(long = "in", value_name = "CURRENCY")]
     value_in: Option<crate::model::Currency>,
 }
@@ -153,8 +153,12 @@ impl Figures {
                 known_at: self.known_at,
                 detail,
                 value_in: self.value_in,
+                is_for_people: matches!(context.settings.format, Format::Table | Format::Xlsx),
             };
-            let (section, head, about) = context.app.figures(&client, request, &event_progress("Booking")).await?;
+            let (mut section, head, about) = context.app.figures(&client, request, &event_progress("Booking")).await?;
+            if report == Named::Forecast && context.settings.format == Format::Table {
+                notes.extend(reports::forecast::leave_out_still(&mut section.summary));
+            }
             whole.append(section);
             heads.push(head);
             notes.extend(Some(about).filter(|about| !notes.contains(about)));
@@ -260,7 +264,7 @@ impl Close {
             if let Closing::Waiting(position) = closing {
                 output.extra.insert("position".to_owned(), position.into());
                 output.notes.push(format!(
-                    "{month} is not closed yet: it is waiting for a second person, on the page of the close or with `tieout approve {position}`."
+                    "{month} is not closed yet: it is waiting for a second person, on the page of the close or with `tieout approve {position} --reason REASON`."
                 ));
             }
             output.finish(&[])?;
@@ -285,6 +289,7 @@ impl Close {
             month: Some(month),
             ends: (None, None),
             value_in: None,
+            is_for_people: false,
             known_at: None,
             detail: Detail::Summary,
         };

@@ -20,7 +20,9 @@ fn refuse(spell: impl Fn(&str) -> String, is_set: impl Fn(&str) -> bool) -> Resu
     for (name, key) in RETIRED {
         let given = spell(name);
         if is_set(&given) {
-            bail!("{given} is no longer a setting. Remove it, and put {key} in the policy with `tieout policy set`");
+            bail!(
+                "{given} is no longer a setting. Remove it, and put {key} in the policy with `tieout policy set FILE --reason REASON`"
+            );
         }
     }
     Ok(())

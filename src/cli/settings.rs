@@ -24,7 +24,7 @@ const DEFAULT_FILE: &str = "tieout.toml";
 /// Each is a flag and a key of the file, which has `_` for the flag's `-`.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[command(next_help_heading = "Options for every command")]
+#[command(next_help_heading = "Shared options")]
 pub struct Given {
     /// The folder of the private database [env: TIEOUT_DATA_DIR] [default: your data folder]
     #[arg(long, global = true, value_name = "DIR", conflicts_with = "database_url")]

@@ -1,6 +1,6 @@
 //! An event: its header, its place in the hash chain, and what each kind of body says.
 //!
-//! `docs/log-format.md` specifies the format. Every later release must open it.
+//! `docs/explanation/log.md` specifies the format. Every later release must open it.
 
 mod action;
 mod chain;

@@ -116,7 +116,7 @@ pub async fn journals(snapshot: &mut Snapshot, head: &Head, options: &Options<'_
                 how_to_value(options)
             ));
         } else if is_fine {
-            notes.push(format!("The {currency} journal of {date} has fractions of a cent, which the import may refuse. --round rounds them."));
+            notes.push(format!("The {currency} journal of {date} has fractions of a cent, which the import may refuse. To round them, use --round."));
         }
         journal.retain(|_, line| !line.amount.is_zero());
         notes.extend(

@@ -1,4 +1,4 @@
-//! A seeded mutation fuzzer for everything that reads outside input. `docs/testing.md` says how to
+//! A seeded mutation fuzzer for everything that reads outside input. `docs/explanation/testing.md` says how to
 //! run it for longer. The archives' part is beside their reader, which is private to `intake`.
 
 mod messages;

@@ -6,6 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use smol_str::{StrExt, format_smolstr};
 
+use super::policy::keys::keyed;
 use super::{Amount, Currency, DECIMALS, Id};
 
 /// Anyone can send less than this to any address, so it raises nothing.
@@ -14,27 +15,40 @@ pub const DUST: Amount = Amount::from_cents(100);
 pub const BALANCE_UNIT: Amount = Amount::from_units(1_000_000_000_000);
 const TOKEN_DECIMALS: u32 = 6;
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Chain {
-    /// Circle's code for it.
-    #[serde(deserialize_with = "read_code")]
-    pub code: Id,
-    /// An EVM chain has an id, and Solana has the hash of its first block.
-    pub id: Option<u64>,
-    pub genesis: Option<String>,
-    #[serde(deserialize_with = "read_address")]
-    usdc: Id,
-    #[serde(default, deserialize_with = "read_address_if_given")]
-    eurc: Option<Id>,
-    /// Dollar tokens that look like USDC, and that Circle does not credit.
-    #[serde(default, deserialize_with = "read_addresses")]
-    bridged: Vec<Id>,
-    /// Where USDC is the native coin, this address logs every movement of it, with 18 decimals.
-    #[serde(default, deserialize_with = "read_address_if_given")]
-    native_logs: Option<Id>,
-    /// The address of a transaction's page, with `{hash}` in place of its hash.
-    pub explorer: Option<String>,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    pub struct Chain {
+        /// Circle's code for the chain.
+        #[key("code", "Code")]
+        #[serde(deserialize_with = "read_code")]
+        pub code: Id,
+        /// The id of an EVM chain.
+        #[key("id", "Chain id")]
+        pub id: Option<u64>,
+        /// For Solana, in place of `id`: the hash of its first block.
+        #[key("genesis", "Genesis hash")]
+        pub genesis: Option<String>,
+        /// The address of Circle's USDC on it.
+        #[key("usdc", "USDC's address")]
+        #[serde(deserialize_with = "read_address")]
+        usdc: Id,
+        /// The address of Circle's EURC, if the chain has it.
+        #[key("eurc", "EURC's address")]
+        #[serde(default, deserialize_with = "read_address_if_given")]
+        eurc: Option<Id>,
+        /// Dollar tokens that look like USDC, and that Circle does not credit.
+        #[key("bridged", "Bridged tokens")]
+        #[serde(default, deserialize_with = "read_addresses")]
+        bridged: Vec<Id>,
+        /// Where USDC is the native coin, this address logs every movement of it, with 18 decimals.
+        #[key("native_logs", "Native logs")]
+        #[serde(default, deserialize_with = "read_address_if_given")]
+        native_logs: Option<Id>,
+        /// The address of a transaction's page, with `{hash}` in place of its hash.
+        #[key("explorer", "Explorer")]
+        pub explorer: Option<String>,
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -15,6 +15,7 @@ pub use self::values::{
     BalanceRows, DateOrder, DecimalMark, Fees, RecordKind, SameId, Separator, SimilarIds, TimesIn, Unit, UnusualRates,
     Words,
 };
+use super::policy::keys::{Entered, Input, Key};
 use super::{Currency, Refusal, invalid, quoted, require};
 
 /// Room for some hundreds of status words.
@@ -230,6 +231,17 @@ impl FileLayout {
             "`{name}` cannot name a layout; use up to {MAX_NAME_BYTES} letters, digits, - and _"
         );
         Ok(())
+    }
+}
+
+impl Entered for FileLayout {
+    fn input() -> Input {
+        let key = |choice: &Choice| {
+            let values = choice.values();
+            let input = if values.is_empty() { Input::Text(None) } else { Input::OneOf(values) };
+            Key { name: choice.name, label: choice.name, help: choice.help, input }
+        };
+        Input::Table(CHOICES.iter().map(key).collect())
     }
 }
 

@@ -116,7 +116,7 @@ impl Mapping {
         let unmapped: BTreeSet<&str> = unmapped.map(|(account, _)| account).collect();
         require!(
             unmapped.is_empty(),
-            "the account mapping has no line for {}. `tieout export mapping` prints one to start from",
+            "the account mapping has no line for {}. For examples, see `tieout export mapping`",
             Vec::from_iter(unmapped).join(", ")
         );
         Ok(())

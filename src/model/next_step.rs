@@ -1,4 +1,4 @@
-//! What to do about a break. The command line shows it as a command, and a page as a button.
+//! What to do about a break or a refusal. The command line shows it as a command, and a page as a button.
 
 use std::fmt;
 use std::str::FromStr;
@@ -34,11 +34,28 @@ pub enum NextStep {
     /// Posts this line of Circle's statement.
     Book(Id),
     SyncChain,
+    /// These two decide on the action that waits at a position.
+    Approve(i64),
+    Reject(i64),
+    ImportRates,
+    Mapping,
 }
 
 /// What stands in a command for an id that the person supplies.
 const UNKNOWN: &str = "ID";
 
+const REASON: &str = " --reason REASON";
+
+impl NextStep {
+    /// Whether it is recorded as a person's action, for which they must give a reason.
+    fn needs_reason(&self) -> bool {
+        use NextStep::*;
+        let is_on_break = matches!(self, Match { .. } | Unmatch { .. } | Accept(_) | Reopen(_) | Book(_));
+        is_on_break || matches!(self, Adjust | Opening | SetPolicy | Retract | Approve(_) | Reject(_))
+    }
+}
+
+/// The command runs as it is printed, once each word in capitals has been filled in.
 impl fmt::Display for NextStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let word = |id: &Id| super::quoted(id).to_string();
@@ -53,8 +70,8 @@ impl fmt::Display for NextStep {
             Self::Accept(id) => write!(f, "breaks accept {id}"),
             Self::Reopen(id) => write!(f, "breaks reopen {id}"),
             Self::Book(line) => write!(f, "book {} --account ACCOUNT", word(line)),
-            Self::Adjust => write!(f, "adjust"),
-            Self::Opening => write!(f, "opening"),
+            Self::Adjust => write!(f, "adjust --debit ACCOUNT --credit ACCOUNT --amount AMOUNT --currency CURRENCY"),
+            Self::Opening => write!(f, "opening --account ACCOUNT --amount AMOUNT --currency CURRENCY --at DATE"),
             Self::SetPolicy => write!(f, "policy set FILE"),
             Self::ImportRecords => write!(f, "records import FILE"),
             Self::ImportStatement => write!(f, "statement import FILE"),
@@ -62,7 +79,12 @@ impl fmt::Display for NextStep {
             Self::ListUnsettled(day) => write!(f, "list unsettled --from {day} --to {day}"),
             Self::ReportFees(month) => write!(f, "report fees --month {month} --items"),
             Self::ReportCustomers => write!(f, "report customers"),
-        }
+            Self::Approve(position) => write!(f, "approve {position}"),
+            Self::Reject(position) => write!(f, "reject {position}"),
+            Self::ImportRates => write!(f, "rates import FILE"),
+            Self::Mapping => write!(f, "export mapping"),
+        }?;
+        f.write_str(if self.needs_reason() { REASON } else { "" })
     }
 }
 
@@ -72,18 +94,22 @@ impl FromStr for NextStep {
 
     fn from_str(command: &str) -> Result<Self, Refusal> {
         let unknown = || invalid!("`{command}` is not a next step");
-        let words = shlex::split(command).ok_or_else(unknown)?;
+        let words = shlex::split(command.trim_end_matches(REASON)).ok_or_else(unknown)?;
         let given = |id: &str| (id != UNKNOWN).then(|| id.into());
         Ok(match Vec::from_iter(words.iter().skip(1).map(String::as_str))[..] {
             ["sync"] => Self::Sync,
-            ["chain", ..] => Self::SyncChain,
+            ["chain", "sync", ..] => Self::SyncChain,
             ["match", target, item] => Self::Match { target: given(target), item: given(item) },
             ["unmatch", target, ref item @ ..] => Self::Unmatch { target: target.into(), is_partial: !item.is_empty() },
             ["breaks", "accept", id] => Self::Accept(id.into()),
             ["breaks", "reopen", id] => Self::Reopen(id.into()),
             ["book", line, ..] => Self::Book(line.into()),
-            ["adjust"] => Self::Adjust,
-            ["opening"] => Self::Opening,
+            ["adjust", ..] => Self::Adjust,
+            ["opening", ..] => Self::Opening,
+            ["approve", position] => Self::Approve(position.parse().map_err(|_| unknown())?),
+            ["reject", position] => Self::Reject(position.parse().map_err(|_| unknown())?),
+            ["rates", "import", ..] => Self::ImportRates,
+            ["export", "mapping"] => Self::Mapping,
             ["policy", ..] => Self::SetPolicy,
             ["records", ..] => Self::ImportRecords,
             ["statement", ..] => Self::ImportStatement,
@@ -120,7 +146,14 @@ mod tests {
             ListUnsettled("2026-03-02".parse().unwrap()),
             ReportFees("2026-03".parse().unwrap()),
             ReportCustomers,
+            Book(odd()),
+            SyncChain,
+            Approve(7),
+            Reject(7),
+            ImportRates,
+            Mapping,
         ] {
+            crate::cli::assert_runs_as_printed(&step.to_string());
             assert_eq!(step.to_string().parse::<NextStep>().unwrap(), step);
         }
     }

@@ -360,8 +360,10 @@ pub async fn objection(
     let of = match act {
         Act::Approve { of } | Act::Reject { of } | Act::Undo { of } => of,
         Act::WriteOff { on, .. } | Act::Accept { on } => {
-            let objection =
-                format!("break {0} already has a write-off; undo that first with `tieout breaks reopen {0}`", on.id);
+            let objection = format!(
+                "break {0} already has a write-off, which must be undone first. Next: `tieout breaks reopen {0} --reason REASON`",
+                on.id
+            );
             return Ok(write_off_of(connection, client, &on.id).await?.map(|_| Refusal::Conflict(objection)));
         }
         Act::Review { of } => {

@@ -76,10 +76,9 @@ fn disputes(table: &Table) -> Markup {
     let draw = |rows: &[Vec<Cell>], what: &str| {
         let step = |row: &Vec<Cell>| {
             let name = table.show(row, "month");
-            Step {
-                tick: name.parse().map_or(name.clone(), |it: Month| it.first_day().format("%b %Y").to_string()),
-                name,
-            }
+            let month = name.parse().map_or(name.clone(), |it: Month| it.first_day().format("%b %Y").to_string());
+            let so_far = if *table.get(row, "state") == Cell::Null { "" } else { ", so far" };
+            Step { tick: month + so_far, name }
         };
         let (rate, column) = (format!("{} {what} rate", table.show(&rows[0], "currency")), |by| format!("{what}_{by}"));
         let name = format!("{rate}, by count");

@@ -7,6 +7,7 @@ use chrono_tz::Tz;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::text;
+use crate::model::Amount;
 use crate::model::printable;
 use crate::reports::verdict::{Cause, Verdict};
 use crate::reports::window::Sort;
@@ -65,12 +66,13 @@ pub fn prose(text: &str) -> Markup {
 pub fn badge(status: &str) -> Markup {
     let (tone, sign) = match status {
         "ties" | "paid" | "complete" | "stated" | "inferred" | "cleared" | "done" | "signed" | "sent" | "won"
-        | "settled" | "closed" | "as_agreed" | "matched" | "covered" => ("good", "✓"),
+        | "settled" | "closed" | "as_agreed" | "matched" | "covered" | "confirmed" => ("good", "✓"),
         "differs" | "failed" | "failing" | "unmatched" | "past_due" | "lost" | "rejected" | "denied" | "short"
-        | "over" | "duplicate" | "unwanted" | "wrong_currency" | "unrecorded" | "off" => ("bad", "✕"),
+        | "over" | "duplicate" | "unwanted" | "wrong_currency" | "unrecorded" | "off" | "mismatch" | "wrong_party"
+        | "wrong_direction" => ("bad", "✕"),
         "open" | "new" | "not compared" | "tied earlier" | "not_compared" | "partly_compared" | "awaiting_approval"
         | "unsettled" | "replaced" | "out_of_date" | "reversed" | "unknown" | "suggested" | "not_checked"
-        | "missing" | "waiting" | "action_required" => ("warn", "!"),
+        | "missing" | "waiting" | "action_required" | "unfinished" => ("warn", "!"),
         _ => ("plain", "•"),
     };
     html! { span.badge.(tone) { span aria-hidden="true" { (sign) " " } (printable(&status.replace('_', " "))) } }
@@ -112,6 +114,8 @@ pub struct Grid<'g> {
     pub limit: usize,
     pub links: Links<'g>,
     pub prose: Prose<'g>,
+    /// What a wallet is called, given its id.
+    pub names: &'g dyn Fn(&str) -> Option<String>,
     /// For one page of a list: the rows to total in place of its own.
     pub whole: Option<&'g Table>,
     /// The address that sorts by a column, if the list can be sorted.
@@ -128,6 +132,7 @@ impl<'g> Grid<'g> {
             limit: usize::MAX,
             links: &|_, _| None,
             prose: &prose,
+            names: &|_| None,
             whole: None,
             sorting: &|_| None,
             sorted: None,
@@ -183,8 +188,16 @@ impl<'g> Grid<'g> {
 
     pub fn cell(&self, row: &[Cell], at: usize) -> Markup {
         let (column, text) = (self.table.columns[at].as_str(), row[at].for_people(self.zone));
+        let name = match column {
+            "wallet" | "from_wallet" | "to_wallet" => (self.names)(&text),
+            "account" => text.strip_prefix(crate::model::Account::WALLETS).and_then(self.names),
+            _ => None,
+        };
         let content = match (&row[at], column) {
             (Cell::Null, _) => return html! {},
+            _ if name.is_some() => html! { (name.unwrap_or_default()) " " span.quiet { (text) } },
+            (Cell::Text(_), "check") => html! { (text) },
+            (Cell::Text(_), "checked") => html! { @for share in text.split(", ") { div { (share) } } },
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
             (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
             (Cell::Text(_), "explanation" | "detail" | "headline") => html! { span.prose { ((self.prose)(&text)) } },
@@ -206,14 +219,16 @@ impl<'g> Grid<'g> {
     }
 }
 
-/// A coin's many decimals are all there, but in small type past the fourth.
 fn figure(cell: &Cell, zone: Tz) -> Markup {
-    let text = cell.for_people(zone);
-    match cell {
-        Cell::Amount(amount) if amount.scale() > 6 => {
-            let (head, tail) = text.split_at(text.len() + 4 - amount.scale() as usize);
-            html! { (head) span.tail { (tail) } }
-        }
-        _ => html! { (text) },
-    }
+    cell.amount().map_or_else(|| html! { (cell.for_people(zone)) }, amount)
+}
+
+/// As many as bitcoin has.
+const MAX_DECIMALS: u32 = 8;
+
+/// Ether's eighteen decimals are cut short, with a sign that says so. Its title and every download have them all.
+pub fn amount(amount: Amount) -> Markup {
+    let text = amount.grouped();
+    let cut = amount.scale().saturating_sub(MAX_DECIMALS) as usize;
+    html! { @if cut == 0 { (text) } @else { span title=(text) { (text[..text.len() - cut]) "…" } } }
 }

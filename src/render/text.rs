@@ -116,7 +116,23 @@ pub(super) fn totals(table: &Table, layout: &Layout, shown: &[usize]) -> Result<
             }
         }
     }
-    Ok(totals.into_values().collect())
+    let mut totals = Vec::from_iter(totals.into_values());
+    totals.extend(total_of_values(table, shown)?);
+    Ok(totals)
+}
+
+/// Values are all in one currency, so they have one total.
+fn total_of_values(table: &Table, shown: &[usize]) -> Result<Option<Vec<Cell>>> {
+    let is_value = |at: &usize| table.columns[*at] == "value" || table.columns[*at].ends_with("_value");
+    let values = Vec::from_iter(shown.iter().copied().filter(is_value).filter(|at| table.is_number(*at)));
+    let Some(first) = shown.first().filter(|_| !values.is_empty()) else { return Ok(None) };
+    let mut total = vec![Cell::Null; table.columns.len()];
+    total[*first] = "Total value".into();
+    for at in values {
+        let mut amounts = table.rows.iter().filter_map(|row| row[at].amount());
+        total[at] = amounts.try_fold(Amount::ZERO, Amount::checked_add).context("a total is too large to show")?.into();
+    }
+    Ok(Some(total))
 }
 
 struct Column {

@@ -191,18 +191,30 @@ pub enum Order {
 
 /// Where each stands in that order: with its cause, and after it whichever way the list runs.
 fn keys(breaks: &[Break], order: Order, backwards: bool) -> Vec<Vec<String>> {
+    let causes = causes(breaks);
+    let mut sizes = HashMap::<&str, Amount>::default();
+    for (it, cause) in breaks.iter().zip(&causes) {
+        *sizes.entry(&cause.unwrap_or(it).id).or_default() += counted(it, *cause);
+    }
     let own = |it: &Break| format!("{:020} {} {:020}", it.since.nanos(), it.id, it.opened);
     let key = |(it, cause): (&Break, Option<&Break>)| {
         let lead = cause.unwrap_or(it);
         let first = match order {
             // Money that left with no instruction comes before any age.
             Order::Age => if is_money_out(lead) && lead.needs_attention() { "0" } else { "1" }.to_owned(),
-            Order::Amount => format!("{:040}", lead.amount.map_or(0, |amount| amount.abs().units())),
+            Order::Amount => format!("{:040}", sizes[lead.id.as_str()].units()),
             Order::Kind => lead.kind.to_string(),
         };
         vec![first, format!("{} {} {}", own(lead), u8::from(cause.is_some() != backwards), own(it))]
     };
-    breaks.iter().zip(causes(breaks)).map(key).collect()
+    breaks.iter().zip(causes).map(key).collect()
+}
+
+/// Sorted breaks as cases, each a cause and then what follows from it.
+pub fn cases(sorted: &[Break]) -> Vec<&[Break]> {
+    let causes = causes(sorted);
+    let starts = Vec::from_iter((0..sorted.len()).filter(|at| *at == 0 || causes[*at].is_none()).chain([sorted.len()]));
+    starts.windows(2).map(|ends| &sorted[ends[0]..ends[1]]).collect()
 }
 
 pub fn sort(breaks: &mut Vec<Break>, order: Order, backwards: bool) {

@@ -51,6 +51,8 @@ pub struct Question {
     pub detail: Detail,
     /// The currency to give values in.
     pub value_in: Option<crate::model::Currency>,
+    /// A person gets values in the reporting currency unasked. A program does not, since values can add rows.
+    pub is_for_people: bool,
 }
 
 impl Named {

@@ -12,7 +12,7 @@ use crate::db::totals::balances_at;
 use crate::db::{arguments, as_of, row};
 use crate::model::chain::BALANCE_UNIT;
 use crate::model::policy::wallets::OwnWallet;
-use crate::model::{Account, Amount, Currency, DAY, Id, MICROSECOND, Money, Time};
+use crate::model::{Account, Amount, Currency, DAY, Id, MICROSECOND, Time};
 
 #[derive(Clone)]
 pub struct WalletTie {
@@ -181,33 +181,38 @@ pub fn table(client: &str, ties: &[WalletTie]) -> Table {
 #[derive(Default)]
 pub struct Confirmed {
     /// How much is confirmed, and how much there is.
-    amounts: BTreeMap<(usize, Currency), (Amount, Amount)>,
+    pub amounts: BTreeMap<(usize, Currency), (Amount, Amount)>,
     pub contradicted: i64,
     pub pending: i64,
+    /// The date of the latest item that is confirmed.
+    pub latest: Option<Time>,
     /// The chains that have items, of which none has been checked.
     pub unchecked_chains: Vec<String>,
 }
 
 pub async fn confirmed(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Confirmed> {
     let checked = as_of(
-        "SELECT chain, currency, state, count(*), sum(amount) FROM {chain_states AS OF $2} s WHERE created_at <= $3 GROUP BY 1, 2, 3",
+        "SELECT chain, currency, state, count(*), sum(amount), max(created_at) FROM {chain_states AS OF $2} s WHERE created_at <= $3 GROUP BY 1, 2, 3",
     );
     let arguments = arguments![client, cut.position, cut.end];
-    let mut groups: Vec<(Option<String>, Currency, String, i64, Amount)> =
+    let mut groups: Vec<(Option<String>, Currency, String, i64, Amount, Time)> =
         sqlx::query_as_with(checked, arguments.clone()).fetch_all(&mut *snapshot.tx).await?;
     // The check is off until a chain has been read.
     if groups.is_empty() {
-        let all = "SELECT upper(chain), chain_currency, 'not_checked', count(*), sum(chain_amount) FROM resources
+        let all = "SELECT upper(chain), chain_currency, 'not_checked', count(*), sum(chain_amount), max(created_at) FROM resources
                    WHERE client = $1 AND chain_amount IS NOT NULL AND first_position <= $2 AND created_at <= $3 GROUP BY 1, 2";
         groups = sqlx::query_as_with(all, arguments).fetch_all(&mut *snapshot.tx).await?;
     }
     let mut confirmed = Confirmed::default();
     let mut checked_chains = BTreeSet::new();
-    for (chain, currency, state, count, amount) in &groups {
+    for (chain, currency, state, count, amount, latest) in &groups {
         let (sum, all) = confirmed.amounts.entry(currency_order(*currency)).or_default();
         *all += *amount;
         match state.as_str() {
-            "confirmed" => *sum += *amount,
+            "confirmed" => {
+                *sum += *amount;
+                confirmed.latest = confirmed.latest.max(Some(*latest));
+            }
             "mismatch" => confirmed.contradicted += count,
             "pending" => confirmed.pending += count,
             _ => continue,
@@ -217,30 +222,4 @@ pub async fn confirmed(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Resu
     let chains = BTreeSet::from_iter(groups.iter().map(|(chain, ..)| chain));
     confirmed.unchecked_chains = chains.difference(&checked_chains).copied().flatten().cloned().collect();
     Ok(confirmed)
-}
-
-impl Confirmed {
-    /// As in `97% of 1,000.00 USD`. It is rounded down, so that 100 means all of it.
-    pub fn shares(&self) -> Vec<String> {
-        let share = |((_, currency), (confirmed, all)): (&(usize, Currency), &(Amount, Amount))| {
-            let percent = confirmed.units().saturating_mul(100).checked_div(all.units())?;
-            Some(format!("{percent}% of {}", Money::new(*all, *currency)))
-        };
-        self.amounts.iter().filter_map(share).collect()
-    }
-
-    /// There is none for an account that has nothing on a chain.
-    pub fn sentence(&self) -> Option<String> {
-        let shares = self.shares();
-        let mut sentence = format!("Of what Circle says went over a chain, the chain confirms {}.", shares.join(", "));
-        match self.contradicted {
-            0 => {}
-            1 => sentence += " It contradicts 1 item.",
-            count => sentence += &format!(" It contradicts {count} items."),
-        }
-        if !self.unchecked_chains.is_empty() {
-            sentence += &format!(" Not checked: {}.", self.unchecked_chains.join(", "));
-        }
-        (!shares.is_empty()).then_some(sentence)
-    }
 }

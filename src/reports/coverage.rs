@@ -14,7 +14,7 @@ use crate::reconcile::checks::coverage::Cover;
 use crate::reports::Cell;
 
 /// Gives each currency's cover, and each customer's debit-positive balance.
-async fn covers(
+pub(super) async fn covers(
     snapshot: &mut Snapshot,
     client: &str,
     cut: &Cut,
@@ -91,24 +91,4 @@ pub async fn coverage(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
         items,
         totals: &["owed", "debts"],
     })
-}
-
-/// The sentences that the Overview and the nightly report give on records and on customers' money.
-pub(super) async fn notes(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Vec<String>> {
-    // Rounded down, so that 100 means all of it.
-    let shares = "SELECT currency, sum(share), floor(100 * coalesce(sum(share) FILTER (WHERE record IS NOT NULL), 0) / sum(share))::bigint 
-                  FROM {record_items AS OF $2} i WHERE counts AND at <= $3
-                  GROUP BY 1 HAVING sum(share) > 0 ORDER BY 2 DESC, 1";
-    let shares = sqlx::query_as_with(crate::db::as_of(shares), arguments![client, cut.position, cut.end]);
-    let shares: Vec<(Currency, Amount, i64)> = shares.fetch_all(&mut *snapshot.tx).await?;
-    let shares =
-        Vec::from_iter(shares.into_iter().map(|(of, all, percent)| format!("{percent}% of {}", Money::new(all, of))));
-    let mut notes = Vec::from_iter(
-        (!shares.is_empty())
-            .then(|| format!("Of the money that has moved, {} is tied to a record of yours.", shares.join(", "))),
-    );
-    if snapshot.policy(client).customers_money {
-        notes.extend(covers(snapshot, client, cut).await?.0.iter().map(|(currency, it)| it.sentence(*currency)));
-    }
-    Ok(notes)
 }

@@ -53,7 +53,7 @@ pub async fn differences(snapshot: &mut Snapshot, period: &Period, detail: Detai
             let day = period
                 .first_day()
                 .max(wallet.first_figure(&mut snapshot.tx).await?.map_or(NaiveDate::MIN, |it| it.before.date()));
-            let explanation = "What the period opened with, and still differs by. An earlier start lists it, or `tieout opening` states it.".to_owned();
+            let explanation = "What the period opened with, and still differs by. An earlier start lists it. If it is from before the books, state an opening balance.".to_owned();
             parts.insert(0, Part { side: Side::Opening, day, amount: opening, explanation });
         }
         if standing.is_none() && !(own.is_empty() && parts.is_empty()) {

@@ -28,7 +28,7 @@ const POSTINGS: &str = concat!(
 );
 
 const COLUMNS: &str = "client month currency chargeback_rate chargeback_value_rate refund_rate refund_value_rate \
-                       chargebacks charged_back card_payments card_sales refunds refunded payments sales";
+                       chargebacks charged_back card_payments card_sales refunds refunded payments sales state";
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -127,13 +127,20 @@ pub async fn disputes(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
         }
     }
     let mut summary = Table::new(&Vec::from_iter(COLUMNS.split_whitespace()));
+    let mut unfinished = None;
     for (((_, currency), month), Disputes { sales, card_sales, refunds, chargebacks, .. }) in months {
         let mut row = cells![client.as_str(), month.to_string(), currency];
         row.extend(chargebacks.rates_of(card_sales).into_iter().chain(refunds.rates_of(sales)).map(Into::into));
         row.extend([chargebacks, card_sales, refunds, sales].into_iter().flat_map(|it| cells![it.count, it.amount]));
+        let is_over = period.day(period.clock().plus(crate::model::MICROSECOND)) > month.last_day();
+        row.push((!is_over).then_some("unfinished").into());
+        unfinished = unfinished.or((!is_over).then_some(month));
         summary.rows.push(row);
     }
     let (name, title, empty) = ("disputes", "Refunds and chargebacks", "Nothing was sold, refunded or charged back.");
     let how = "Rates are in percent: a month's chargebacks, won or lost, of its card payments, and its refunds of all its payments.";
-    Ok((Section { name, title, empty, summary, items, totals: &[] }, vec![period.about(), how.to_owned()]))
+    let unfinished =
+        unfinished.map(|month| format!("{month} is not over in this period, so its rates can still change."));
+    let notes = [period.about(), how.to_owned()].into_iter().chain(unfinished).collect();
+    Ok((Section { name, title, empty, summary, items, totals: &[] }, notes))
 }

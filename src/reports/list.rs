@@ -72,7 +72,7 @@ pub const VIEWS: &[View] = &[
     by("moved_by", "moved_by, id", dated("chain-transfers", "id moved_at chain sender recipient bridged currency amount matched", &["amount"])),
     by("before", "before, position, address, currency", dated("chain-balances", "before chain address block currency amount position", &[])),
     by("ended_at", "chain", dated("chain-syncs", "chain ended_at final_block final_at failures reason", &[])),
-    by("date", "date, id, kind", dated("records", "id date kind customer currency amount moved difference basis state", &["amount", "moved", "difference"])),
+    by("date", "date, id, kind", dated("records", "id date kind customer currency amount moved difference basis state suggested", &["amount", "moved", "difference"])),
     by("created_at", "created_at, id, kind", dated("unrecorded", "id created_at kind currency moved state", &["moved"])),
     by("booked_at", "booked_at, id, kind", dated("checked-fees", "id booked_at charged_on currency volume expected charged variance state", &["expected", "charged", "variance"])),
     by("effective_at", "position, line", dated("journal", "position effective_at kind id rule effect debit credit currency amount", &[])),
@@ -105,6 +105,8 @@ pub struct Filter {
     pub with: Vec<String>,
     pub limit: Option<i64>,
     pub sort: Option<Sort>,
+    /// The order of a page's rows.
+    pub is_newest_first: bool,
 }
 
 impl View {
@@ -203,7 +205,7 @@ impl View {
         filter: &Filter,
         page: Option<(Option<&[String]>, bool)>,
     ) -> Result<(String, PgArguments)> {
-        let (after, backwards) = page.unwrap_or_default();
+        let (after, backwards) = page.unwrap_or((None, filter.is_newest_first));
         let (mut sql, arguments) = self.filtered(snapshot, client, columns, filter, after)?;
         let (mut order, past_key) = self.ordering(backwards);
         if after.is_some() {

@@ -83,6 +83,14 @@ impl Snapshot {
         Ok(query.bind(client).bind(batch).fetch_one(&mut *self.tx).await?)
     }
 
+    /// Whether a batch is retracted, and none of its kind has come since.
+    pub async fn is_last_taken_out(&mut self, client: &str, batch: &str) -> Result<bool> {
+        let query = "WITH batches AS (SELECT * FROM reporting.batches WHERE client = $1)
+        SELECT EXISTS (SELECT FROM batches b WHERE id::text = $2 AND retracted_by IS NOT NULL
+                       AND NOT EXISTS (SELECT FROM batches WHERE kind = b.kind AND first_position > b.retracted_by))";
+        Ok(sqlx::query_scalar(query).bind(client).bind(batch).fetch_one(&mut *self.tx).await?)
+    }
+
     pub async fn event(&mut self, client: &str, position: i64) -> Result<Table> {
         self.table("SELECT * FROM reporting.events WHERE client = $1 AND position = $2", arguments![client, position])
             .await

@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::balances::currency_order;
 use super::chain::{self, WalletTie};
+use super::checks::{self, Check};
 use super::period::Cut;
 use super::tie_out::{self, Outcome, Tie, on_the_wall};
 use super::{Snapshot, breaks};
@@ -50,39 +51,44 @@ pub struct Share {
     percent: i64,
 }
 
+impl Share {
+    pub(super) fn words(&self) -> Option<String> {
+        checks::share(self.checked, Money::new(self.checked + self.not_checked, self.currency))
+    }
+}
+
 pub struct Standing {
     pub ties: Vec<Tie>,
     pub own_wallets: Vec<WalletTie>,
     pub causes: Vec<Cause>,
-    /// Sentences on what was checked, and on what was assumed.
+    pub checks: Vec<Check>,
+    /// Sentences on the total, and on what was assumed.
     pub notes: Vec<String>,
+    /// Every break that stood at the cut, whatever people had made of it.
+    pub breaks: Vec<Break>,
+}
+
+impl Standing {
+    /// The checks and the notes, for where a table cannot stand.
+    pub fn lines(&self) -> Vec<String> {
+        self.checks.iter().map(Check::line).chain(self.notes.clone()).collect()
+    }
 }
 
 pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Standing> {
     let assumed = tie_out::assume_master(snapshot, client).await?;
     let ties = tie_out::ties(snapshot, client, cut).await?;
-    let mut causes = Vec::new();
-    if ties.iter().any(|tie| tie.outcome() == Outcome::Differs) {
-        let all = breaks::at(snapshot, client, cut.position, cut.end.min(Time::now())).await?;
-        causes = causes_of(client, &ties, &all);
-    }
-    let checked = shares(&ties)
-        .into_iter()
-        .map(|it| format!("{}% of {}", it.percent, Money::new(it.checked + it.not_checked, it.currency)));
-    let checked = Vec::from_iter(checked).join(", ");
-    let checked =
-        (!checked.is_empty()).then(|| format!("Of the money in the wallets, Circle's figures check {checked}."));
+    let own_wallets = chain::ties(snapshot, client, cut).await?;
+    let breaks = breaks::at(snapshot, client, cut.position, cut.end.min(Time::now())).await?;
+    let causes = causes_of(client, &ties, &breaks);
+    let checks = checks::Books { snapshot, client, cut, breaks: &breaks }.checks(&ties, &own_wallets).await?;
     let total = match snapshot.policy(client).reporting_currency {
         Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
         None => None,
     };
-    let own_wallets = chain::ties(snapshot, client, cut).await?;
-    let on_chain = chain::confirmed(snapshot, client, cut).await?.sentence();
-    let mut notes: Vec<_> =
-        [total, checked, wires(snapshot, client, cut).await?, on_chain, assumed].into_iter().flatten().collect();
-    notes.extend(tie_out::sentences_between(&ties, snapshot.zone_of(client)));
-    notes.extend(super::coverage::notes(snapshot, client, cut).await?);
-    Ok(Standing { ties, own_wallets, causes, notes })
+    let notes =
+        total.into_iter().chain(assumed).chain(tie_out::sentences_between(&ties, snapshot.zone_of(client))).collect();
+    Ok(Standing { ties, own_wallets, causes, checks, notes, breaks })
 }
 
 /// Each break's cause once, and then what has no break.
@@ -132,22 +138,6 @@ pub fn shares(ties: &[Tie]) -> Vec<Share> {
         Some(Share { currency, checked, not_checked, percent: percent as i64 })
     };
     sums.into_iter().filter_map(share).collect()
-}
-
-async fn wires(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Option<String>> {
-    // A line that has no wire yet is open too, as when a mint has left the bank and never reached Circle.
-    let counts = crate::db::as_of(
-        "SELECT count(*), count(*) FILTER (WHERE state = 'matched'), count(*) FILTER (WHERE state = 'not_checked') FROM (
-             SELECT state FROM {wires AS OF $2} w WHERE day <= $3
-             UNION ALL
-             SELECT 'open' FROM {breaks AS OF $2} b WHERE cleared IS NULL AND \"check\" = 'bank' AND kind = 'bank_unmatched'
-                 AND resource_kind = 'statement_line' AND (since AT TIME ZONE 'UTC')::date <= $3) AS each",
-    );
-    let counts = sqlx::query_as(counts).bind(client).bind(cut.position).bind(cut.end.day_in(snapshot.zone_of(client)));
-    let (all, matched, not_checked): (i64, i64, i64) = counts.fetch_one(&mut *snapshot.tx).await?;
-    let open = all - matched - not_checked;
-    Ok((all > 0)
-        .then(|| format!("Wires against your bank: {matched} matched, {open} open, {not_checked} not checked.")))
 }
 
 /// The verdict on Circle's wallets and the company's own, and a sentence that says it.

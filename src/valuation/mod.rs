@@ -121,7 +121,7 @@ impl Rates {
             let tried: BTreeSet<i64> = later.filter(|later| *later > position).chain([position]).collect();
             let lacking = || {
                 invalid!(
-                    "there is no rate from {from} to {} for {day}, or for the 7 days before; load one with `tieout rates import` or `tieout rates fetch`",
+                    "there is no rate from {from} to {} for {day}, or for the 7 days before. Next: `tieout rates import FILE`, or `tieout rates fetch` for the European Central Bank's",
                     self.into
                 )
             };

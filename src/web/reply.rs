@@ -115,7 +115,7 @@ pub fn period(visit: &Visit) -> String {
 /// A kept nightly report: its page, with `above` put before its heading; its workbook; or its CSV files.
 pub async fn report_file(visit: &Visit, position: i64, format: &str, above: &str) -> Answer {
     let (client, mut connection) = (visit.client()?, visit.app().pool.acquire().await?);
-    let missing = "that report's files are not kept here; `tieout report nightly --known-at` makes them again";
+    let missing = "that report's files are not kept here; `tieout report nightly --date DATE --known-at POSITION` makes them again";
     let file = kept_file(&mut connection, client, position, format)
         .await?
         .ok_or(Problem::new(StatusCode::NOT_FOUND, missing))?;

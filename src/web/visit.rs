@@ -68,6 +68,9 @@ pub struct Visit {
     pub allowed: Vec<String>,
     /// Those of them that the request is about. A page is about the first.
     pub clients: Vec<String>,
+    /// For a page: the policy of each client that is allowed, and the kinds of resource that the page's own client has.
+    pub policies: Arc<std::collections::BTreeMap<String, crate::model::Policy>>,
+    pub products: Vec<String>,
     /// The zone in which their times are shown.
     pub zone: chrono_tz::Tz,
     pub path: String,
@@ -79,6 +82,9 @@ impl FromRequestParts<Arc<Service>> for Visit {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self, Problem> {
+        if let Some(known) = parts.extensions.get::<Self>() {
+            return Ok(known.clone());
+        }
         let holder: Holder =
             parts.extensions.get().cloned().ok_or(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"))?;
         let need = super::access::need(&parts.method, parts.uri.path());
@@ -103,17 +109,19 @@ impl FromRequestParts<Arc<Service>> for Visit {
         }
         clients.truncate(if super::access::is_for_programs(&path) { usize::MAX } else { 1 });
         let zone = service.app.zone(&clients).await?;
+        let mut policies = Vec::new();
+        let mut products = Vec::new();
+        if !super::access::is_for_programs(&path) {
+            policies = service.app.policies(&allowed).await?;
+            products = crate::reports::setup::products(&service.app.pool, &clients[0]).await?;
+        }
         let may_act = clients.iter().all(|client| holder.may(Need::Act, client));
-        Ok(Self {
-            service: service.clone(),
-            holder,
-            may_act,
-            allowed,
-            clients,
-            zone,
-            path,
-            query: query.without(&["client"]),
-        })
+        let policies = Arc::new(policies.into_iter().collect());
+        let query = query.without(&["client"]);
+        let visit =
+            Self { service: service.clone(), holder, may_act, allowed, clients, policies, products, zone, path, query };
+        parts.extensions.insert(visit.clone());
+        Ok(visit)
     }
 }
 
@@ -124,6 +132,11 @@ impl Visit {
 
     pub async fn snapshot(&self) -> Result<Snapshot> {
         self.app().snapshot_within(&self.clients).await
+    }
+
+    /// The policy of the client that a page is about.
+    pub fn policy(&self) -> Option<&crate::model::Policy> {
+        self.policies.get(self.clients.first()?)
     }
 
     pub fn client(&self) -> Result<&str> {

@@ -81,7 +81,7 @@ fn routes(site: &Site<'_>, token: &str) -> Vec<(Method, String)> {
     let fill = |path: &str| {
         let query = match path.rsplit('/').next().unwrap() {
             "search" | "find" => "q=10.00",
-            "trail" | "evidence" => "id=s2",
+            "trail" | "evidence" | "reopen" => "id=s2",
             "changes" => "from=1",
             "pack" => "month=2026-03",
             "event" => "position=1",
@@ -312,7 +312,7 @@ fn the_second_address_has_only_the_webhook_and_every_page_works_on_an_empty_ledg
 #[test]
 fn the_manual_s_role_for_bi_tools_reads_every_view_and_nothing_else() {
     let (ledger, role) = (two_clients(), format!("bi_{}", uuid::Uuid::new_v4().simple()));
-    let manual = std::fs::read_to_string(project("docs/pages-and-api.md")).unwrap();
+    let manual = std::fs::read_to_string(project("docs/operate/security.md")).unwrap();
     ledger
         .sql(&manual.split("```sql\n").nth(1).unwrap().split("```").next().unwrap().replace("tieout_bi", &role))
         .unwrap();
@@ -323,7 +323,7 @@ fn the_manual_s_role_for_bi_tools_reads_every_view_and_nothing_else() {
     let read = as_role(&every.collect::<String>());
     match ledger.cluster {
         None => read.unwrap(),
-        // Workers check the reader's own rights to the tables, as docs/scaling.md says.
+        // Workers check the reader's own rights to the tables, as docs/operate/scaling.md says.
         Some(_) => assert!(read.unwrap_err().contains("permission denied")),
     }
     for statement in ["TABLE tieout.events", "TABLE tieout.tokens", "DELETE FROM reporting.approvals"] {

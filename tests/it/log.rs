@@ -108,7 +108,7 @@ fn concurrent_appends_share_commits_and_leave_no_gaps() {
     assert!(commits.as_i64().unwrap() < 30, "{commits}");
 }
 
-/// The rule in `docs/log-format.md`, written out apart from the product's own code.
+/// The rule in `docs/explanation/log.md`, written out apart from the product's own code.
 #[test]
 fn the_chain_is_as_documented_and_bodies_are_exact() {
     let (ledger, line) = (

@@ -1,4 +1,4 @@
-//! Each assumption of `docs/accounting.md`, against what Circle itself has said.
+//! Each assumption of `docs/explanation/accounting.md`, against what Circle itself has said.
 //!
 //! A statement confirms an assumption if it puts it to the test and agrees with the books. It contradicts one if it
 //! differs by just what it would if that one, perhaps with others, were wrong. Any other difference shows nothing.
@@ -122,7 +122,7 @@ fn verdict(assumption: &str, &Votes { confirming, contradicting, unclear }: &Vot
             NAME,
             found("contradicted"),
             format!(
-                "{contradicting} of Circle's {source} differ by just that, and {confirming} agree. docs/accounting.md says \
+                "{contradicting} of Circle's {source} differ by just that, and {confirming} agree. docs/explanation/accounting.md says \
                  which figures are then off. See `tieout breaks`, and please send this output with a bug report."
             ),
         ),

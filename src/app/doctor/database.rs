@@ -30,7 +30,9 @@ pub async fn check(
     let failed = |error: anyhow::Error, advice| Check::problem(NAME, format!("{error:#}"), advice);
     let database = match Database::connect(location).await {
         Ok(database) => database,
-        Err(error) => return vec![failed(error, "Check DATABASE_URL, and see “The database” in docs/going-live.md.")],
+        Err(error) => {
+            return vec![failed(error, "Check DATABASE_URL, and see “Your own PostgreSQL” in docs/operate/install.md.")];
+        }
     };
     let mut checks = Vec::new();
     if let Err(error) = look_into(&database, clients, environment, &mut checks, policies).await {

@@ -1,4 +1,4 @@
--- What each view and column means. `docs/views.md` is made from these.
+-- What each view and column means. `docs/reference/views.md` is made from these.
 
 DO $$
 DECLARE

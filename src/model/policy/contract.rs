@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer};
 use strum::Display;
 
 use super::Policy;
+use super::keys::keyed;
 use crate::model::{Amount, Currency, Money, Refusal, require};
 
 const MAX_DUE_DAYS: u32 = 3_650;
@@ -14,7 +15,9 @@ const CENT: Amount = Amount::from_cents(1);
 const PERCENT_STEP: i128 = 1_000_000_000_000;
 const STEPS_IN_ALL: i128 = 100_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, Deserialize, Display)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, Deserialize, Display, strum::VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]
 pub enum On {
@@ -29,31 +32,51 @@ pub enum On {
     Credit,
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Fee {
-    pub on: On,
-    #[serde(default, deserialize_with = "day")]
-    pub from: Option<NaiveDate>,
-    /// Without one, it is for every currency.
-    pub currency: Option<Currency>,
-    #[serde(default, deserialize_with = "exact")]
-    pub percent: Amount,
-    #[serde(default, deserialize_with = "exact")]
-    pub fixed: Amount,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    pub struct Fee {
+        /// What the fee is charged on.
+        #[key("on", "Charged on")]
+        pub on: On,
+        /// The share of the amount, from 0 to 100, with at most six decimals.
+        #[key("percent", "Percent")]
+        #[serde(default, deserialize_with = "exact")]
+        pub percent: Amount,
+        /// A charge for each item. It needs a `currency`.
+        #[key("fixed", "Fixed charge")]
+        #[serde(default, deserialize_with = "exact")]
+        pub fixed: Amount,
+        /// Without one, the fee is for every currency.
+        #[key("currency", "Currency")]
+        pub currency: Option<Currency>,
+        /// The first day of these terms. Of several fees on one thing, the latest to have begun is in force.
+        #[key("from", "From")]
+        #[serde(default, deserialize_with = "day")]
+        pub from: Option<NaiveDate>,
+    }
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct CreditLine {
-    /// Needed only if there are several.
-    pub id: Option<String>,
-    #[serde(default = "dollars")]
-    pub currency: Currency,
-    #[serde(deserialize_with = "exact")]
-    pub limit: Amount,
-    #[serde(default, deserialize_with = "exact_if_given")]
-    pub min_balance: Option<Amount>,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    pub struct CreditLine {
+        /// The most that you may draw.
+        #[key("limit", "Limit")]
+        #[serde(deserialize_with = "exact")]
+        pub limit: Amount,
+        /// It is USD unless you give one.
+        #[key("currency", "Currency")]
+        #[serde(default = "dollars")]
+        pub currency: Currency,
+        /// What the master wallet must keep for this line. The forecast warns when it would fall under that.
+        #[key("min_balance", "Minimum balance")]
+        #[serde(default, deserialize_with = "exact_if_given")]
+        pub min_balance: Option<Amount>,
+        /// Circle's id for the line. It is needed only if there are several.
+        #[key("id", "Id", CreditLines)]
+        pub id: Option<String>,
+    }
 }
 
 fn dollars() -> Currency {
@@ -64,13 +87,18 @@ fn exact_if_given<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Amount>, 
     exact(from).map(Some)
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Records {
-    /// Calendar days, for a record with no `due`.
-    pub due_days: u32,
-    #[serde(deserialize_with = "exact")]
-    pub tolerance: Amount,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct Records {
+        /// The calendar days within which a record with no `due` date expects its money. It is 3 by default, and at most 3,650.
+        #[key("due_days", "Days until due")]
+        pub due_days: u32,
+        /// A record whose money differs by no more than this still matches. It is 0 by default.
+        #[key("tolerance", "Tolerance")]
+        #[serde(deserialize_with = "exact")]
+        pub tolerance: Amount,
+    }
 }
 
 impl Default for Records {

@@ -4,23 +4,32 @@ use chrono::NaiveDate;
 use serde::Deserialize;
 
 use super::Policy;
+use super::keys::keyed;
 use crate::model::{Refusal, Time, require};
 
 /// A year of business days. A longer deadline is a typing mistake.
 const MAX_DAYS: usize = 260;
 
-/// Days are business days, and begin at midnight in UTC, as Circle's do.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Deadlines {
-    pub settle_days: usize,
-    pub stuck_days: usize,
-    /// The least silence that counts, however busy the feed usually is.
-    pub silent_hours: u16,
-    /// How long after one statement of a declared account the next may come, or 0 for ever. Without it, its rhythm says.
-    pub statement_days: Option<usize>,
-    /// The same for files of records.
-    pub records_days: Option<usize>,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct Deadlines {
+        /// A payment that no settlement has paid after so many days is overdue. It is 5 by default.
+        #[key("settle_days", "Days to settle")]
+        pub settle_days: usize,
+        /// An item that is still pending after so many days is stuck. It is 3 by default.
+        #[key("stuck_days", "Days until stuck")]
+        pub stuck_days: usize,
+        /// The shortest silence of Circle's webhooks that is a break, however busy they usually are. It is 6 by default.
+        #[key("silent_hours", "Hours of silence")]
+        pub silent_hours: u16,
+        /// How long after one statement of a bank account the next may come, or 0 for ever. By default their rhythm says.
+        #[key("statement_days", "Days between statements")]
+        pub statement_days: Option<usize>,
+        /// How long after one file of records the next may come, or 0 for ever. By default their rhythm says.
+        #[key("records_days", "Days between records")]
+        pub records_days: Option<usize>,
+    }
 }
 
 impl Default for Deadlines {

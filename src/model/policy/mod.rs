@@ -4,6 +4,7 @@ pub mod approval;
 pub mod arrivals;
 pub mod contract;
 mod deadlines;
+pub mod keys;
 pub mod wallets;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,63 +12,103 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use self::keys::keyed;
 use super::Calendar;
 use super::Id;
 use super::{MAX_ID_BYTES, Refusal, invalid, require};
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Policy {
-    pub require_approval: approval::Approval,
-    /// Only these may approve. With none, any other operator may.
-    pub approvers: Vec<String>,
-    /// An approval must come through a token or a company sign-in, and not from the command line.
-    pub verified_approvers: bool,
-    /// So must an action that waits for one.
-    pub verified_authors: bool,
-    #[serde(deserialize_with = "zone")]
-    pub timezone: Option<Tz>,
-    #[serde(rename = "holidays", deserialize_with = "holidays")]
-    pub calendar: Calendar,
-    pub deadlines: deadlines::Deadlines,
-    /// Wallets of the account that are someone else's.
-    pub external_wallets: Vec<String>,
-    /// What is held is owed to customers, so a shortfall is a break.
-    pub customers_money: bool,
-    #[serde(rename = "fee")]
-    pub fees: Vec<contract::Fee>,
-    pub records: contract::Records,
-    #[serde(rename = "credit_line")]
-    pub credit_lines: Vec<contract::CreditLine>,
-    /// The id of the wallet that Circle means when it names none.
-    pub master_wallet: Option<String>,
-    #[serde(rename = "bank_account")]
-    pub bank_accounts: Vec<BankAccount>,
-    #[serde(rename = "wallet")]
-    pub wallets: Vec<wallets::OwnWallet>,
-    #[serde(rename = "chain")]
-    pub chains: Vec<super::chain::Chain>,
-    /// The base currency of the general ledger.
-    pub reporting_currency: Option<super::Currency>,
-    #[serde(deserialize_with = "super::mapping::Mapping::in_policy")]
-    pub mapping: Option<super::mapping::Mapping>,
-    /// How to read each kind of file that does not say it all itself, by name.
-    pub layouts: BTreeMap<String, super::FileLayout>,
+keyed! {
+    #[derive(Clone, Debug, Default, Deserialize)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct Policy {
+        /// What the pages and the nightly report call this client.
+        #[key("name", "Company name")]
+        pub name: Option<String>,
+        /// The zone in which days and months begin, such as America/New_York. It is UTC unless you give one.
+        #[key("timezone", "Time zone")]
+        #[serde(deserialize_with = "zone")]
+        pub timezone: Option<Tz>,
+        /// The base currency of your general ledger. Reports give their values in it.
+        #[key("reporting_currency", "Reporting currency")]
+        pub reporting_currency: Option<super::Currency>,
+        /// The money that you hold is owed to your customers, so a shortfall is a break.
+        #[key("customers_money", "We hold customers' money")]
+        pub customers_money: bool,
+        /// The wallet that Circle means when it names none. A sync or a settlement usually tells tieout which it is.
+        #[key("master_wallet", "Master wallet", Wallets)]
+        pub master_wallet: Option<String>,
+        /// Wallets of the Circle account that belong to someone else. They are left out of your assets.
+        #[key("external_wallets", "Other people's wallets", Wallets)]
+        pub external_wallets: Vec<String>,
+        /// Days that are not business days, beside weekends.
+        #[key("holidays", "Holidays")]
+        #[serde(deserialize_with = "holidays")]
+        pub calendar: Calendar,
+        /// The kinds of action that wait for a second person.
+        #[key("require_approval", "Needs a second person")]
+        pub require_approval: approval::Approval,
+        /// Only these people may approve. With none, any other operator may.
+        #[key("approvers", "Approvers", People)]
+        pub approvers: Vec<String>,
+        /// An approval must come through a token or a company sign-in, and not from the command line.
+        #[key("verified_approvers", "Approvers must sign in")]
+        pub verified_approvers: bool,
+        /// An action that waits for approval must come through a token or a company sign-in too.
+        #[key("verified_authors", "Authors must sign in")]
+        pub verified_authors: bool,
+        /// Your own bank accounts. Each wire to or from one of them must show on its statement.
+        #[key("bank_account", "Bank accounts")]
+        pub bank_accounts: Vec<BankAccount>,
+        /// Your own wallets outside Circle. Their USDC and EURC are kept on the books.
+        #[key("wallet", "Own wallets")]
+        pub wallets: Vec<wallets::OwnWallet>,
+        /// What the pages call Circle's wallets, by their ids.
+        #[key("wallet_names", "Names of Circle wallets", Wallets)]
+        pub wallet_names: BTreeMap<String, String>,
+        /// The fees in your contract with Circle. A charge that differs from them is a break.
+        #[key("fee", "Fees")]
+        pub fees: Vec<contract::Fee>,
+        /// Your credit lines with Circle. No webhook gives a line's limit, so give it here unless you sync.
+        #[key("credit_line", "Credit lines")]
+        pub credit_lines: Vec<contract::CreditLine>,
+        /// How your own records are held against Circle's money.
+        #[key("records", "Records")]
+        pub records: contract::Records,
+        /// When something counts as late. These days are business days, and begin at midnight in UTC, as Circle's do.
+        #[key("deadlines", "Deadlines")]
+        pub deadlines: deadlines::Deadlines,
+        /// Chains that tieout does not know by itself. One that has a built-in chain's code replaces it.
+        #[key("chain", "Other chains")]
+        pub chains: Vec<super::chain::Chain>,
+        /// How to read each kind of file that does not say it all itself. An upload can save one for you.
+        #[key("layouts", "File layouts")]
+        pub layouts: BTreeMap<String, super::FileLayout>,
+        /// The account in your general ledger for each of tieout's accounts.
+        #[key("mapping", "Account mapping")]
+        #[serde(deserialize_with = "super::mapping::Mapping::in_policy")]
+        pub mapping: Option<super::mapping::Mapping>,
+    }
 }
 
-/// One of the company's own.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct BankAccount {
-    /// In the names of its accounts.
-    name: Option<String>,
-    /// As `list statements` names it.
-    pub statement: String,
-    /// Circle's ids for it.
-    pub destinations: Vec<String>,
-    /// Its statement's balance counts as held for customers.
-    #[serde(default)]
-    pub safeguarded: bool,
+keyed! {
+    /// One of the company's own.
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    pub struct BankAccount {
+        /// The account as its statements name it. The list of statements shows this.
+        #[key("statement", "Account on its statements", Statements)]
+        pub statement: String,
+        /// Circle's ids for this bank account. The list of wires shows them.
+        #[key("destinations", "Circle's ids for it", Destinations)]
+        pub destinations: Vec<String>,
+        /// A name for it in the books, in small letters, digits and hyphens. By default it is made from `statement`.
+        #[key("name", "Short name")]
+        name: Option<String>,
+        /// Its statement's balance counts as held for customers.
+        #[key("safeguarded", "Safeguarded")]
+        #[serde(default)]
+        pub safeguarded: bool,
+    }
 }
 
 impl BankAccount {
@@ -84,6 +125,7 @@ impl BankAccount {
 
 impl Policy {
     pub const MAX_BYTES: usize = 256 << 10;
+    const MAX_NAME_CHARS: usize = 80;
 
     pub fn parse(text: &str) -> Result<Self, Refusal> {
         require!(text.len() <= Self::MAX_BYTES, "a policy is at most {} KiB", Self::MAX_BYTES >> 10);
@@ -121,11 +163,23 @@ impl Policy {
             return Err(invalid!("the master wallet `{master}` cannot be one of the `external_wallets`"));
         }
         require!(policy.approvers.iter().all(|name| !name.trim().is_empty()), "`approvers` has an empty name");
+        for name in policy.name.iter().chain(policy.wallet_names.values()) {
+            let is_fit = (1..=Self::MAX_NAME_CHARS).contains(&name.trim().chars().count());
+            require!(is_fit, "a `name`, and each of the `wallet_names`, has 1 to {} characters", Self::MAX_NAME_CHARS);
+        }
         deadlines::check(&policy)?;
         contract::check(&policy)?;
         wallets::check(&policy)?;
         policy.layouts.keys().try_for_each(|name| super::FileLayout::check_name(name))?;
         Ok(policy)
+    }
+
+    /// Each currency that it names, with its key.
+    pub fn currencies(&self) -> impl Iterator<Item = (&'static str, super::Currency)> {
+        let of_fees = self.fees.iter().filter_map(|fee| fee.currency);
+        let of_lines = self.credit_lines.iter().map(|line| line.currency);
+        let reporting = self.reporting_currency.map(|currency| ("reporting_currency", currency));
+        reporting.into_iter().chain(of_fees.chain(of_lines).map(|currency| ("currency", currency)))
     }
 
     /// The zone in which the ledger's days begin.

@@ -4,26 +4,36 @@ use chrono::NaiveDate;
 use serde::Deserialize;
 
 use super::Policy;
+use super::keys::keyed;
 use crate::model::chain::{self, Chain};
 use crate::model::{Id, Moment, Refusal, Time, require};
 
 const MAX_NAME_BYTES: usize = 64;
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct OwnWallet {
-    /// In the name of its account.
-    pub name: Id,
-    #[serde(deserialize_with = "chain::read_code")]
-    pub chain: Id,
-    #[serde(deserialize_with = "chain::read_address")]
-    pub address: Id,
-    /// What it held before this day is its opening balance.
-    #[serde(default, deserialize_with = "super::contract::day")]
-    pub from: Option<NaiveDate>,
-    /// What it holds counts as held for customers.
-    #[serde(default)]
-    pub safeguarded: bool,
+keyed! {
+    #[derive(Clone, Debug, PartialEq, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    pub struct OwnWallet {
+        /// A name for it in the books, in small letters, digits and hyphens.
+        #[key("name", "Short name")]
+        pub name: Id,
+        /// Circle's code for its chain, such as ETH.
+        #[key("chain", "Chain", Chains)]
+        #[serde(deserialize_with = "chain::read_code")]
+        pub chain: Id,
+        /// Its address on that chain.
+        #[key("address", "Address")]
+        #[serde(deserialize_with = "chain::read_address")]
+        pub address: Id,
+        /// What it held before this day is its opening balance.
+        #[key("from", "From")]
+        #[serde(default, deserialize_with = "super::contract::day")]
+        pub from: Option<NaiveDate>,
+        /// What it holds counts as held for customers.
+        #[key("safeguarded", "Safeguarded")]
+        #[serde(default)]
+        pub safeguarded: bool,
+    }
 }
 
 impl Policy {

@@ -44,12 +44,7 @@ impl Nightly {
 
     fn workbook(&self, tables: &[(String, &Table)]) -> Result<Vec<u8>> {
         let mut book = Book::new(self.zone);
-        let opening = [
-            self.title(),
-            format!("Circle client {}", self.head.client),
-            String::new(),
-            format!("{}.", self.record.headline),
-        ];
+        let opening = [self.title(), self.company.clone(), String::new(), format!("{}.", self.record.headline)];
         let guide = [String::new(), "Each sheet of items adds up to the sheet before it.".to_owned()];
         book.page("Verdict", &[&opening[..], &self.record.summary, &guide].concat())?;
         let mut places = Table::new(&["where", "currency", "amount"]);

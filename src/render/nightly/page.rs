@@ -4,6 +4,7 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use maud::{Markup, html};
 
+use crate::model::Amount;
 use crate::model::{Account, Currency, printable};
 use crate::render::chart::chart;
 use crate::render::html::{self, Grid, Links};
@@ -20,20 +21,20 @@ pub fn cards(
     (breaks, queue): (usize, Option<&str>),
     link: &dyn Fn(&str, Currency) -> Option<String>,
 ) -> Markup {
-    let linked = |href: Option<String>, text: String| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
+    let linked = |href: Option<String>, text: Markup| html! { @if let Some(href) = href { a href=(href) { (text) } } @else { (text) } };
     html! {
         dl.cards {
-            @for (name, prefix) in PLACES.into_iter().filter(|(_, prefix)| *prefix != Account::CHAIN || !sums(balances, prefix).is_empty()) {
+            @for (name, prefix) in PLACES.into_iter().filter(|(_, prefix)| *prefix == Account::WALLETS || !sums(balances, prefix).is_empty()) {
                 div.card {
                     dt { (name) }
                     @let sums = sums(balances, prefix);
                     @for money in &sums {
-                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), money.amount.grouped())) " " small { (money.currency) } }
+                        dd.minor[money != &sums[0]] { (linked(link(prefix, money.currency), html::amount(money.amount))) " " small { (money.currency) } }
                     }
                     @if sums.is_empty() { dd.quiet { "0.00" } }
                 }
             }
-            div.card { dt { "Open breaks" } dd { (linked(queue.map(str::to_owned), breaks.to_string())) } }
+            div.card { dt { "Open breaks" } dd { (linked(queue.map(str::to_owned), html! { (breaks) })) } }
         }
     }
 }
@@ -44,7 +45,9 @@ pub fn charts(history: &History) -> Markup {
     html! {
         @for (at, (currency, days)) in currencies.iter().enumerate() {
             @let series = |at: usize| days.iter().map(|day| day[at]).collect();
-            @let chart = chart(**currency, &history.days, &[("In wallets", series(0)), ("Unsettled", series(1))]);
+            @let both: [(_, Vec<Amount>); 2] = [("In wallets", series(0)), ("Unsettled", series(1))];
+            @let has_unsettled = both[1].1.iter().any(|amount| !amount.is_zero());
+            @let chart = chart(**currency, &history.days, if has_unsettled { &both } else { &both[..1] });
             @if at == 0 { (chart) } @else { details { summary { (currency) } (chart) } }
         }
         @if currencies.is_empty() { p.empty { "The wallets held nothing in these days." } }
@@ -53,7 +56,7 @@ pub fn charts(history: &History) -> Markup {
 
 /// A table for each account and currency.
 pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Result<Markup> {
-    let columns = ["category", "count", "gross", "fees", "net", "value"].into_iter();
+    let columns = ["category", "count", "gross", "fees", "net", "value", "rate"].into_iter();
     let layout = Layout {
         columns: columns.filter(|name| summary.columns.iter().any(|it| it == name)).collect(),
         ..Layout::default()
@@ -83,10 +86,11 @@ impl Nightly {
         let body = html! {
             main.paper {
                 h1 { (self.title()) }
-                p.quiet { "Circle client " (printable(&self.head.client)) " · days and times in " (self.zone.name()) }
+                p.quiet { (printable(&self.company)) " · days and times in " (self.zone.name()) }
                 (html::verdict(self.verdict, &self.record.headline, html! {
                     (html::causes(&self.causes, "#differences", |cause| format!("#difference-{}", cause.difference), &html::prose))
-                    @for line in &self.record.summary { p { (line) } } }))
+                    @for line in &self.notes { p { (line) } } }))
+                (Grid::new(&self.checks, &Layout::default(), self.zone).render()?)
                 (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
                 h2 { "Against Circle" }
                 (Grid::new(&self.ties, &ties, self.zone).render()?)

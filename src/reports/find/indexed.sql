@@ -6,8 +6,8 @@ UNION ALL (SELECT * FROM resources WHERE client = $1 AND transaction_hash IS NOT
 UNION ALL (SELECT * FROM resources WHERE client = $1 AND email IS NOT NULL AND lower(email) COLLATE "C" = lower($2))
 UNION ALL
 (SELECT * FROM resources WHERE client = $1 AND address IS NOT NULL AND lower(address) = lower($2 COLLATE "C") ORDER BY created_at DESC, id LIMIT $12)
-UNION ALL
-(SELECT * FROM resources WHERE client = $1 AND last4 COLLATE "C" = $7)
+UNION ALL (SELECT * FROM resources WHERE client = $1 AND $16 AND name ~ $4)
+UNION ALL (SELECT * FROM resources WHERE client = $1 AND last4 COLLATE "C" = $7)
 UNION ALL (SELECT * FROM resources WHERE client = $1 AND coalesce(source, destination) = ANY ($3) AND created_at BETWEEN $10 AND $11
     ORDER BY created_at DESC, id LIMIT $12)
 UNION ALL (SELECT * FROM resources WHERE client = $1 AND amount = $5 AND currency = coalesce($6, currency) AND listed AND created_at BETWEEN $10 AND $11

@@ -8,7 +8,7 @@ WITH found AS (
     FROM lines WHERE client = $1 AND NOT from_circle AND amount IN ($5, -$5) AND currency = coalesce($6, currency)
     UNION ALL
     SELECT id, date, currency, amount, 3, 'text on the bank statement', text
-    FROM lines WHERE client = $1 AND NOT from_circle AND concat_ws(' ', text, other_text) ILIKE ANY ($4)
+    FROM lines WHERE client = $1 AND NOT from_circle AND concat_ws(' ', text, other_text) ~ $4
 )
 SELECT * FROM (
     SELECT DISTINCT ON (id) rank, 'statement_line' AS kind, id, date::timestamptz AS created_at, NULL AS status, currency, amount, NULL AS original, matched, value

@@ -84,21 +84,22 @@ pub async fn find(snapshot: &mut Snapshot, search: &Search<'_>) -> Result<Found>
     for head in snapshot.heads.clone() {
         let reads_all = search.thorough.unwrap_or(head.position <= SMALL_LOG);
         let arguments = arguments![
-            &head.client,      // $1
-            &sought.text,      // $2
-            &sought.spellings, // $3
-            sought.patterns(), // $4
-            sought.amount,     // $5
-            sought.currency,   // $6
-            &sought.last4,     // $7
-            &sought.network,   // $8
-            &sought.phone,     // $9
-            from,              // $10
-            to,                // $11
-            wanted as i64,     // $12
-            from.day_in(zone), // $13
-            to.day_in(zone),   // $14
-            reads_all          // $15
+            &head.client,         // $1
+            &sought.text,         // $2
+            &sought.spellings,    // $3
+            sought.pattern(),     // $4
+            sought.amount,        // $5
+            sought.currency,      // $6
+            &sought.last4,        // $7
+            &sought.network,      // $8
+            &sought.phone,        // $9
+            from,                 // $10
+            to,                   // $11
+            wanted as i64,        // $12
+            from.day_in(zone),    // $13
+            to.day_in(zone),      // $14
+            reads_all,            // $15
+            sought.may_be_name()  // $16
         ];
         for query in [if reads_all { EVERY } else { INDEXED }].into_iter().chain(OTHERS) {
             let found: Vec<Hit> = sqlx::query_as_with(query, arguments.clone()).fetch_all(&mut *snapshot.tx).await?;

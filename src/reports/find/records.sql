@@ -2,10 +2,13 @@
 WITH named AS (
     SELECT id, kind FROM records WHERE client = $1 AND is_current
         AND (id = ANY ($3) OR lower(reference) = lower($2 COLLATE "C") OR lower(customer) = lower($2 COLLATE "C"))
-    UNION SELECT id, kind FROM records WHERE $15 AND client = $1 AND is_current AND concat_ws(' ', id, reference, customer) ILIKE ANY ($4)
+    UNION
+    SELECT id, kind FROM records WHERE $16 AND NOT $15 AND client = $1 AND is_current AND customer ~ $4
+    UNION
+    SELECT id, kind FROM records WHERE $15 AND client = $1 AND is_current AND concat_ws(' ', id, reference, customer) ~ $4
 ), own AS (
-    SELECT r.*, CASE WHEN id ILIKE ANY ($4) THEN 'id' WHEN customer ILIKE ANY ($4) THEN 'customer' ELSE 'reference' END AS matched,
-        CASE WHEN id ILIKE ANY ($4) THEN id WHEN customer ILIKE ANY ($4) THEN customer ELSE reference END AS value
+    SELECT r.*, CASE WHEN id ~ $4 THEN 'id' WHEN customer ~ $4 THEN 'customer' ELSE 'reference' END AS matched,
+        CASE WHEN id ~ $4 THEN id WHEN customer ~ $4 THEN customer ELSE reference END AS value
     FROM named JOIN reporting.records r USING (id, kind) WHERE client = $1 AND date BETWEEN $13 AND $14
 ), best AS (
     SELECT *, CASE WHEN lower(value) = lower($2 COLLATE "C") THEN -1 ELSE 5 END AS rank FROM own ORDER BY rank, date DESC, id, kind LIMIT $12

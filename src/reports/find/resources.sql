@@ -7,7 +7,7 @@ own AS (
             FROM (VALUES ('id', id), ('email', email), ('name', name), ('tracking_ref', tracking_ref), ('external_ref', external_ref),
                 ('customer_ref', customer_ref), ('transaction_hash', transaction_hash), ('source', source), ('destination', destination), ('address', address),
                 ('description', description)) AS field (matched, value)
-            WHERE value ILIKE ANY ($4)
+            WHERE value ~ $4
             UNION ALL SELECT 'last4', last4, true WHERE last4 = $7 AND coalesce(lower(type) = $8, true)
             UNION ALL SELECT 'phone', phone, true WHERE strpos(regexp_replace(phone, '\D', '', 'g'), $9) > 0
             UNION ALL SELECT 'amount', amount || ' ' || currency, true WHERE amount = $5 AND currency = coalesce($6, currency)
@@ -15,7 +15,7 @@ own AS (
                 WHERE other_amount = $5 AND other_currency = coalesce($6, other_currency) AND kind NOT IN ('draw', 'repayment')
         ) AS all_found ORDER BY rank LIMIT 1) AS found
     WHERE listed
-      AND (concat_ws(' ', id, email, name, tracking_ref, external_ref, customer_ref, transaction_hash, source, destination, address, description) ILIKE ANY ($4)
+      AND (concat_ws(' ', id, email, name, tracking_ref, external_ref, customer_ref, transaction_hash, source, destination, address, description) ~ $4
            OR last4 = $7 OR $5 IN (amount, other_amount) OR $9 IS NOT NULL AND phone IS NOT NULL)
 ), used AS (
     SELECT r.id, r.kind, r.created_at, own.rank + 1, own.kind || ' ' || own.matched, own.value

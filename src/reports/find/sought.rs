@@ -1,7 +1,10 @@
 //! What a person pasted into the search box, as each thing that it may mean.
 
+use crate::model::unaccented_char;
 use crate::model::{Amount, Currency};
 use crate::sources::circle::phone_digits;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Sought {
@@ -31,12 +34,52 @@ impl Sought {
         Self { text: text.to_owned(), spellings, amount, currency, last4, network, phone: phone_digits(text) }
     }
 
-    /// For `ILIKE`. Postgres may fold only ASCII, so each spelling is tried.
-    pub fn patterns(&self) -> Vec<String> {
-        let escaped = |text: &String| text.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_");
-        self.spellings.iter().map(|text| format!("%{}%", escaped(text))).collect()
+    /// Ids, amounts and addresses have indexes of their own, so only such a text is sought among all names.
+    pub fn may_be_name(&self) -> bool {
+        let is_id = self.text.chars().all(|c| c.is_ascii_hexdigit() || "-x".contains(c))
+            && self.text.contains(char::is_numeric);
+        self.text.contains(char::is_alphabetic) && !is_id && !self.text.contains('@') && self.amount.is_none()
+    }
+
+    /// A regular expression for the text in any letter case, with or without accents. It names each letter's forms
+    /// itself, since PostgreSQL may fold only ASCII.
+    pub fn pattern(&self) -> String {
+        let text = self.text.strip_prefix("0x").filter(|hash| hash.len() == 64).unwrap_or(&self.text);
+        let bare = |c: char| {
+            let bare = unaccented_char(c);
+            let is_known = bare.chars().all(|letter| FORMS.contains_key(&letter.to_string()));
+            if is_known { bare.to_string() } else { c.to_string() }
+        };
+        let letters = Vec::from_iter(text.chars().flat_map(|c| Vec::from_iter(bare(c).chars())));
+        let any_form = |letter: char| match FORMS.get(&letter.to_string()) {
+            Some(forms) => format!("[{forms}][\u{300}-\u{36f}]*"),
+            None => format!("[\\U{:08x}]", u32::from(letter)),
+        };
+        let mut pattern = String::new();
+        let mut rest = &letters[..];
+        while let [first, others @ ..] = rest {
+            // Such as `ss`, which `ß` stands for.
+            let joined =
+                others.first().and_then(|second| Some((*second, FORMS.get(&String::from_iter([first, second]))?)));
+            pattern += &match joined {
+                Some((second, forms)) => format!("(?:{}{}|[{forms}])", any_form(*first), any_form(second)),
+                None => any_form(*first),
+            };
+            rest = &others[usize::from(joined.is_some())..];
+        }
+        pattern
     }
 }
+
+/// For each bare letter or pair of letters, the Latin, Greek and Cyrillic characters that stand for it.
+static FORMS: LazyLock<BTreeMap<String, String>> = LazyLock::new(|| {
+    let mut forms = BTreeMap::<String, String>::new();
+    for c in ('A'..='\u{58f}').chain('\u{1e00}'..='\u{1fff}').filter(|c| c.is_lowercase() || c.is_uppercase()) {
+        forms.entry(unaccented_char(c).into()).or_default().push(c);
+    }
+    forms.retain(|bare, _| !bare.is_empty() && bare.chars().all(char::is_alphabetic));
+    forms
+});
 
 fn unwrapped(pasted: &str) -> &str {
     let text = pasted.trim_matches(|c: char| c.is_whitespace() || "\u{200b}\u{feff}".contains(c));

@@ -12,6 +12,7 @@ use super::period::Period;
 use super::tie_out::{assume_master, on_the_wall};
 use super::{Detail, Section, Snapshot, Table, cells};
 use crate::model::{Account, Amount, Currency, MICROSECOND, Money};
+use crate::reports::Cell;
 use flows::{Flow, Flows, SOURCES};
 
 const DAYS: usize = 14;
@@ -19,6 +20,22 @@ const DAYS: usize = 14;
 const OWN_WALLET: &str = "chain:";
 /// The wallets that fall short and are named in a sentence. The rows show them all.
 const MAX_NAMED: usize = 5;
+
+pub const ALL_IS_WELL: &str = "No wallet is expected to fall short.";
+
+/// For a person: takes out the wallets that nothing moves and that have no minimum to keep, and says so.
+pub fn leave_out_still(summary: &mut Table) -> Option<String> {
+    let all = std::mem::take(&mut summary.rows);
+    let is_still =
+        |row: &Vec<Cell>| *summary.get(row, "count") == Cell::Count(0) && *summary.get(row, "state") == Cell::Null;
+    let (still, moving): (Vec<_>, Vec<_>) = all.chunks(DAYS).partition(|days| days.iter().all(is_still));
+    summary.rows = moving.concat();
+    match still.len() {
+        0 => None,
+        1 => Some("One balance that nothing moves is left out.".to_owned()),
+        count => Some(format!("{count} balances that nothing moves are left out.")),
+    }
+}
 
 /// What a wallet holds in one currency, and what is expected to change that.
 #[derive(Default)]
@@ -120,11 +137,14 @@ pub async fn forecast(snapshot: &mut Snapshot, period: &Period, detail: Detail) 
         "From {} to the end of {last}. It counts only what is under way, and no future sale.",
         on_the_wall(start, period.zone)
     );
+    let is_all_known = !summary.rows.iter().any(|row| summary.get(row, "state").text() == Some("unknown"));
+    let is_all_well = shortfalls.is_empty() && is_all_known && !summary.rows.is_empty();
     let notes = std::iter::once(about)
+        .chain(is_all_well.then(|| ALL_IS_WELL.to_owned()))
         .chain(shortfalls.into_iter().take(MAX_NAMED))
         .chain(more.map(|more| format!("So are {more} more.")))
         .chain(notes)
         .chain(assumed);
-    let (name, title, empty) = ("forecast", "Forecast", "No wallet holds or expects anything.");
+    let (name, title, empty) = ("forecast", "Forecast", "Nothing is expected to move.");
     Ok((Section { name, title, empty, summary, items, totals: &[] }, notes.collect()))
 }

@@ -26,6 +26,11 @@ pub struct Nightly {
     pub balances: Balances,
     pub ties: Table,
     pub causes: Vec<Cause>,
+    pub checks: Table,
+    /// The record's summary, without the lines that the table of checks stands for.
+    pub notes: Vec<String>,
+    /// The client, with its name if the policy gives one.
+    pub company: String,
     pub sections: Vec<Section>,
     pub history: History,
     /// What its changes and its new breaks are counted from.
@@ -64,7 +69,8 @@ fn digest(books: &Signed, headline: &str, sections: &[Section]) -> Result<Digest
 pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Result<Nightly> {
     let (client, zone, day) = (head.client.as_str(), snapshot.zone, Some(Moment::Day(date)));
     let period = Period::between(snapshot, &head, day, day).await?;
-    let Standing { ties, own_wallets, causes, notes } = verdict::standing(snapshot, client, &period.to).await?;
+    let Standing { ties, own_wallets, causes, checks, notes, .. } =
+        verdict::standing(snapshot, client, &period.to).await?;
     let (clock, balances) = (period.clock(), period.to.shown(snapshot, client)?);
     let is_whole_day = clock == period.to.end;
     let (verdict, headline) = verdict::verdict(&ties, &own_wallets);
@@ -113,7 +119,7 @@ pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Re
         .find(|when| !when.is_empty());
     let policy = snapshot.policy(client);
     let sources = crate::log::arrivals(&mut snapshot.tx, client, head.position, &policy).await?;
-    record.summary = [
+    let notes: Vec<String> = [
         (!is_whole_day).then(|| "The day is not over, so these figures are provisional.".to_owned()),
         (verdict == Verdict::NotCompared)
             .then(|| "Circle gave no balance for this day: sync, or import its statement.".to_owned()),
@@ -129,6 +135,13 @@ pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Re
     .chain(arrivals::sentences(&sources, &policy, date, clock))
     .chain(notes)
     .collect();
+    record.summary = notes.iter().cloned().chain(checks.iter().map(super::checks::Check::line)).collect();
+    let checks = super::checks::table(client, &checks);
+    let company = policy
+        .name
+        .as_ref()
+        .map_or(format!("Circle client {client}"), |name| format!("{name}, Circle client {client}"));
+
     let so_far = Period::between(snapshot, &head, None, day).await?;
     sections.insert(0, reports::differences(snapshot, &so_far, Detail::Summary).await?);
     if !own_wallets.is_empty() {
@@ -144,7 +157,23 @@ pub async fn nightly(snapshot: &mut Snapshot, head: Head, date: NaiveDate) -> Re
         head.position
     );
     let ties = tie_out::table(client, &ties);
-    Ok(Nightly { head, zone, verdict, record, is_whole_day, balances, ties, causes, sections, history, since, command })
+    Ok(Nightly {
+        head,
+        zone,
+        verdict,
+        record,
+        is_whole_day,
+        balances,
+        ties,
+        causes,
+        checks,
+        notes,
+        company,
+        sections,
+        history,
+        since,
+        command,
+    })
 }
 
 /// A draw that has been repaid since is no longer a break, so the day's own figure is said apart.

@@ -92,6 +92,17 @@ pub async fn known(
     stored.into_iter().map(known).collect()
 }
 
+async fn held(snapshot: &mut Snapshot, client: &str) -> Result<Vec<Currency>> {
+    let held = sqlx::query_scalar("SELECT DISTINCT currency FROM daily_totals WHERE client = $1").bind(client);
+    Ok(held.fetch_all(&mut *snapshot.tx).await?)
+}
+
+/// The currency that reports are valued in unasked. Books that are all in it would only repeat their amounts.
+pub async fn usual_currency(snapshot: &mut Snapshot, client: &str) -> Result<Option<Currency>> {
+    let Some(reporting) = snapshot.policy(client).reporting_currency else { return Ok(None) };
+    Ok(held(snapshot, client).await?.iter().any(|it| *it != reporting).then_some(reporting))
+}
+
 /// One client's books and rates.
 pub struct Valuer {
     client: String,
@@ -119,8 +130,7 @@ fn less(mut values: Balances, others: &[&Balances]) -> Result<Balances> {
 
 impl Valuer {
     pub async fn new(snapshot: &mut Snapshot, client: &str, into: Currency, zone: Tz) -> Result<Self> {
-        let held = sqlx::query_scalar("SELECT DISTINCT currency FROM daily_totals WHERE client = $1").bind(client);
-        let held: Vec<Currency> = held.fetch_all(&mut *snapshot.tx).await?;
+        let held = held(snapshot, client).await?;
         let (among, head) =
             (held.into_iter().chain([into, Currency::EUR, Currency::USD]).collect(), snapshot.head(client)?.position);
         let known = known(&mut snapshot.tx, client, &among, [Time::MIN.date(), Time::MAX.date()], head).await?;

@@ -72,6 +72,7 @@ impl Values {
     }
 }
 
+/// Gives a sentence on their total, for a report whose rows have no total under them.
 pub async fn add_values(
     snapshot: &mut Snapshot,
     period: &Period,
@@ -79,7 +80,7 @@ pub async fn add_values(
     detail: Detail,
     into: Currency,
     section: &mut Section,
-) -> Result<()> {
+) -> Result<Option<String>> {
     let mut valuer = Valuer::new(snapshot, &period.client, into, period.zone).await?;
     let mut job = Job { snapshot, period, valuer: &mut valuer, section, has_items: detail == Detail::Items };
     match report {
@@ -95,7 +96,11 @@ pub async fn add_values(
         Named::Reconciliation => job.at_closing_rate(&["books"], &["account"]),
         Named::Forecast => job.at_closing_rate(&["expected"], &["wallet", "date"]),
         Named::Disputes => job.disputes(),
-    }
+    }?;
+    let summary = &section.summary;
+    let closing = summary.rows.iter().filter(|row| summary.get(row, "category").text() == Some("Closing balance"));
+    let total = closing.filter_map(|row| summary.get(row, "value").amount()).reduce(|a, b| a + b);
+    Ok(total.map(|total| format!("The closing balances are worth {} in all.", Money::new(total, into))))
 }
 
 struct Job<'j> {
@@ -138,6 +143,8 @@ impl Job<'_> {
         ] {
             values.attach(&mut self.section.summary, name, &self.period.client);
         }
+        let to = &self.period.to;
+        self.attach_rates(|table, row| crate::valuation::is_carried(&table.show(row, "account")).then_some(to))?;
         for (rule, values) in
             [("prior_period", &moved.prior_rates), ("exchange", &moved.exchange)].into_iter().filter(|_| has_items)
         {
@@ -196,7 +203,30 @@ impl Job<'_> {
         }
         rows.sort_by_key(|(order, _)| *order);
         summary.rows = rows.into_iter().map(|(_, row)| row).collect();
+        self.attach_rates(|table, row| match table.get(row, "category").text() {
+            Some("Opening balance") => Some(&period.from),
+            Some("Closing balance") => Some(&period.to),
+            _ => None,
+        })?;
         self.attach_items(items)
+    }
+
+    /// Gives each of the summary's balances the rate that it is carried at. `cut_of` says when a row's balance stands.
+    fn attach_rates<'c>(
+        &mut self,
+        cut_of: impl Fn(&Table, &[Cell]) -> Option<&'c crate::reports::period::Cut>,
+    ) -> Result<()> {
+        let summary = &mut self.section.summary;
+        let mut rows = std::mem::take(&mut summary.rows);
+        for row in &mut rows {
+            let cut = cut_of(summary, row);
+            let day = cut.map(|cut| self.valuer.closing_day(cut));
+            let currency = summary.show(row, "currency").parse()?;
+            row.extend(rate_cells(self.valuer, currency, day, cut.map_or(0, |cut| cut.position)));
+        }
+        summary.rows = rows;
+        summary.columns.extend(RATE_COLUMNS.map(str::to_owned));
+        Ok(())
     }
 
     async fn fees(&mut self) -> Result<()> {

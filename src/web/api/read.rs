@@ -79,10 +79,13 @@ pub async fn tie_out(visit: Visit) -> Answer {
         (tie_out::table("", &[]), Vec::new(), Vec::new(), Vec::new());
     let mut all_own = Vec::new();
     let mut own_rows = Vec::new();
+    let mut all_checks = Vec::new();
     for head in snapshot.heads.clone() {
         let cut = Cut::as_of(&mut snapshot, &head, as_of.map(|it| it.0)).await?;
-        let Standing { ties, own_wallets, causes, notes } =
-            verdict::standing(&mut snapshot, &head.client, &cut).await?;
+        let standing = verdict::standing(&mut snapshot, &head.client, &cut).await?;
+        let notes = standing.lines();
+        let Standing { ties, own_wallets, causes, checks, .. } = standing;
+        all_checks.extend(crate::reports::checks::table(&head.client, &checks).objects());
         table.append(tie_out::table(&head.client, &ties));
         all.extend(ties);
         let own_table = crate::reports::chain::table(&head.client, &own_wallets);
@@ -96,7 +99,7 @@ pub async fn tie_out(visit: Visit) -> Answer {
         let items = tie.circle.iter().flat_map(|figure| &figure.between);
         items.map(|it| json!({"wallet": tie.wallet, "currency": tie.currency, "kind": it.kind, "id": it.id, "effective_at": it.at, "amount": it.amount}))
     });
-    let extra = json!({"between": Vec::from_iter(between), "verdict": <&str>::from(result), "headline": headline, "notes": all_notes, "causes": all_causes, "checked": checked, "own_wallets": own_rows});
+    let extra = json!({"between": Vec::from_iter(between), "verdict": <&str>::from(result), "headline": headline, "notes": all_notes, "causes": all_causes, "checked": checked, "own_wallets": own_rows, "checks": all_checks});
     reply::rows(table, &snapshot.heads, extra)
 }
 
@@ -135,7 +138,7 @@ pub struct Find {
     // The search page's field is `q`.
     #[serde(alias = "q")]
     text: String,
-    /// In a large ledger, names and parts of words are sought only in the latest resources, and `thorough` is
+    /// In a large ledger, descriptions and parts of ids are sought only in the latest resources, and `thorough` is
     /// then false in the reply. True reads them all, and false only the latest however few there are.
     thorough: Option<bool>,
     /// 100 unless given, and at most 5,000. `more` in the reply says whether there are more.
@@ -211,7 +214,18 @@ pub fn filter(query: &Fields) -> Result<Filter> {
     let Listing { from, to, status, wallet, settlement, currency, account, with, sort } =
         query.without(&NOT_FILTERS).parse()?;
     let (from, to, currency) = (from.map(|it| it.0), to.map(|it| it.0), currency.map(|it| it.0));
-    Ok(Filter { from, to, status, wallet, settlement, currency, account, with, limit: None, sort: sort.map(|it| it.0) })
+    Ok(Filter {
+        from,
+        to,
+        status,
+        wallet,
+        settlement,
+        currency,
+        account,
+        with,
+        sort: sort.map(|it| it.0),
+        ..Filter::default()
+    })
 }
 
 pub async fn list(visit: Visit, view: &'static View) -> Answer {

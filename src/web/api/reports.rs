@@ -65,6 +65,7 @@ pub fn figures_request(visit: &Visit, name: &str) -> Result<(reports::Question, 
             known_at: known_at.map(|it| it.0),
             detail,
             value_in: value_in.map(|it| it.0),
+            is_for_people: !crate::web::access::is_for_programs(&visit.path),
         },
         Shown { items, line, sort: sort.map(|it| it.0) },
     ))

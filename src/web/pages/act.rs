@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::frame::layout;
 use crate::app::Text;
 use crate::app::actions::{Request, told};
-use crate::app::entries::{Adjustment, File};
+use crate::app::entries::Adjustment;
 use crate::app::entry_file;
 use crate::app::preview::Preview;
 use crate::model::Currency;
@@ -22,12 +22,35 @@ use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 /// How the names of the fields with breaks' amounts start.
 const EXPECT: &str = "expect.";
 
+/// The parameter of the queue that has the breaks to tick again, with full stops between them.
+pub const TICKED: &str = "ticked";
+
+/// The page that a form came from, with its breaks still ticked.
+pub fn way_back(form: &Fields) -> Option<String> {
+    let back = form.get("back").filter(|back| reply::is_ours(back))?;
+    let ticked = Vec::from_iter(form.all("breaks")).join(".");
+    let has_ticks = back.starts_with("/breaks") && !ticked.is_empty();
+    Some(if has_ticks { with_parameter(back, TICKED, &ticked) } else { back.to_owned() })
+}
+
+fn with_parameter(address: &str, name: &str, value: &str) -> String {
+    format!(
+        "{address}{}{}",
+        if address.contains('?') { '&' } else { '?' },
+        Fields::default().with(name, value).encoded()
+    )
+}
+
 /// A form for an operator. Sending it twice does it once. After Back, a browser must not fill it in
 /// again: it restores ticks by their place in the list, where another break may now stand.
 pub fn form(visit: &Visit, content: Markup) -> Markup {
+    form_leading_to(visit, &visit.here(), content)
+}
+
+fn form_leading_to(visit: &Visit, back: &str, content: Markup) -> Markup {
     html! {
         form action=(visit.href("/act", &[])) method="post" autocomplete="off" {
-            input type="hidden" name="back" value=(visit.here());
+            input type="hidden" name="back" value=(back);
             input type="hidden" name="request" value=(uuid::Uuid::new_v4().to_string());
             (content)
         }
@@ -107,7 +130,7 @@ fn request(form: &Fields) -> Result<Request> {
             let given: Adjustment = serde_json::from_value(given).map_err(|error| invalid!("{error}"))?;
             let lines = form.get("lines").map(entry_file::lines).transpose()?.unwrap_or_default();
             let file = form.get("file_name").zip(form.get("file_content"));
-            let attachment = file.map(|(name, content)| File { name: name.to_owned(), content: content.to_owned() });
+            let attachment = file.map(|(name, content)| super::entry::carried(name, content));
             return Ok(Request::Adjust(Adjustment { lines, attachment, ..given }));
         }
         ("opening", _) => named(&["account", "customer", "amount", "currency", "at"]),
@@ -144,7 +167,7 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
             @for on in &preview.breaks { (expect(&on.id, on.money.map(|money| money.amount))) }
             input type="hidden" name="confirm" value="true";
             button.primary autofocus[preview.warnings.is_empty()] { "Confirm" }
-            a.button href=(form.get("back").filter(|back| reply::is_ours(back)).unwrap_or("/breaks")) { "Cancel" }
+            a.button href=(way_back(form).unwrap_or("/breaks".to_owned())) { "Cancel" }
         }
     };
     let section = match action {
@@ -154,6 +177,23 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
         _ => "Breaks",
     };
     visit.page(section, &title, &preview.heads, content)
+}
+
+/// Asks for the reason to reopen a break. One that has cleared has no form on its own trail.
+pub async fn reopen(visit: Visit) -> Answer {
+    let id = visit.query.get("id").ok_or_else(|| invalid!("give the `id` of the break to reopen"))?;
+    let queue = visit.href("/breaks", &[]);
+    let content = html! {
+        div.title { h1 { "Reopen a break" } }
+        p { "This undoes what was accepted or written off for " a href=(visit.trail_href(id)) { "break " (printable(id)) } "." }
+        (form_leading_to(&visit, &queue, html! { div.row {
+            input type="hidden" name="breaks" value=(id);
+            (reason())
+            button.primary name="action" value="reopen" { "Reopen" }
+            a.button href=(queue) { "Cancel" }
+        } }))
+    };
+    visit.page("Breaks", "Reopen a break", &[], content)
 }
 
 pub async fn act(visit: Visit, body: Body) -> Answer {
@@ -186,21 +226,29 @@ pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
     let done = visit.app().act(&visit.clients, actor, request).await?;
     let back = form.get("back").unwrap_or("/breaks");
     let positions: Vec<String> = done.actions.rows.iter().map(|row| done.actions.show(row, "position")).collect();
-    Ok(reply::redirect(&format!("{back}{}done={}", if back.contains('?') { '&' } else { '?' }, positions.join("."))))
+    Ok(reply::redirect(&with_parameter(back, "done", &positions.join("."))))
 }
 
 /// What the actions that the URL names did. It is read from the log, so a link cannot make it say anything else.
 pub async fn outcome(visit: &Visit, snapshot: &mut Snapshot) -> Result<Markup> {
-    let (client, positions) = (visit.client()?, visit.query.get("done").unwrap_or_default().split('.'));
+    outcome_with(visit, snapshot, &[]).await
+}
+
+/// The same, with doubts that stand whether or not anything was just done. Success is not shown in green beside them.
+pub async fn outcome_with(visit: &Visit, snapshot: &mut Snapshot, doubts: &[String]) -> Result<Markup> {
+    let client = visit.client()?;
+    let positions = visit.query.get("done").unwrap_or_default().split('.');
     let places: Vec<_> = positions.filter_map(|position| Some((client.to_owned(), position.parse().ok()?))).collect();
     let (actions, notes) = told(snapshot, &places).await?;
-    let Some(first) = actions.rows.first() else { return Ok(html! {}) };
-    let count = if actions.rows.len() > 1 { format!(" for {} breaks", actions.rows.len()) } else { String::new() };
-    let recorded = format!(
-        "{} recorded{count}, in the name of {}.",
-        heading(&actions.show(first, "action")),
-        actions.show(first, "author")
-    );
-    let is_done = actions.rows.iter().all(|row| actions.show(row, "state") == "done");
-    Ok(visit.notice(if is_done { "good" } else { "warn" }, &[vec![recorded], notes].concat()))
+    let Some(first) = actions.rows.first() else { return Ok(visit.notice("warn", doubts)) };
+    let what = heading(&actions.show(first, "action"));
+    let author = actions.show(first, "author");
+    let states = Vec::from_iter(actions.rows.iter().map(|row| actions.show(row, "state")));
+    if let Some(fate) = states.iter().find(|state| matches!(state.as_str(), "undone" | "rejected" | "lapsed")) {
+        return Ok(visit.notice("plain", &[format!("{what} by {author}: it is now {fate}.")]));
+    }
+    let count = if states.len() > 1 { format!(" for {} breaks", states.len()) } else { String::new() };
+    let recorded = format!("{what} recorded{count}, in the name of {author}.");
+    let is_well = states.iter().all(|state| state == "done") && doubts.is_empty();
+    Ok(visit.notice(if is_well { "good" } else { "warn" }, &[&[recorded], &notes[..], doubts].concat()))
 }

@@ -127,9 +127,17 @@ pub async fn adjust(visit: Visit, headers: HeaderMap, body: Body) -> Answer {
         if content.is_empty() {
             return mistake::page(&visit, invalid!("the attachment is empty").into(), "/act", Some(&fields));
         }
-        fields.0.extend([("file_name".to_owned(), name), ("file_content".to_owned(), content)]);
+        fields.0.extend([
+            ("file_name".to_owned(), name),
+            ("file_content".to_owned(), content.replace('+', "-").replace('/', "_").replace('=', ".")),
+        ]);
     }
     act::submit(&visit, &fields).await.or_else(|problem| mistake::page(&visit, problem, "/act", Some(&fields)))
+}
+
+/// A form carries a file in the base64 that needs no escapes, or one under the limit could grow past a request's.
+pub fn carried(name: &str, content: &str) -> File {
+    File { name: name.to_owned(), content: content.replace('-', "+").replace('_', "/").replace('.', "=") }
 }
 
 pub async fn attachment(visit: Visit) -> Answer {

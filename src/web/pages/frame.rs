@@ -59,6 +59,29 @@ const MENU: [(&str, &[(&str, &str)]); 5] = [
 ];
 
 impl Visit {
+    /// Whether an entry of the menu is for something that the account uses.
+    fn uses(&self, entry: &str) -> bool {
+        let has = |kinds: &[&str]| self.products.iter().any(|kind| kinds.contains(&kind.as_str()));
+        let declares = |is_in: fn(&crate::model::Policy) -> bool| self.policy().is_some_and(is_in);
+        match entry {
+            "Payments" | "Disputes" => has(&["payment", "intent", "refund"]),
+            "Settlements" => has(&["settlement", "payment"]),
+            "Payouts" => has(&["payout"]),
+            "Transfers" => has(&["transfer", "deposit", "conversion"]),
+            "Credit" => has(&["draw", "repayment", "credit_line"]) || declares(|it| !it.credit_lines.is_empty()),
+            "Chain" => has(&["chain", "intent"]) || declares(|it| !it.wallets.is_empty()),
+            _ => true,
+        }
+    }
+
+    fn client_name(&self, client: &str) -> Option<String> {
+        self.policies.get(client)?.name.as_deref().map(printable)
+    }
+
+    pub fn wallet_name(&self, wallet: &str) -> Option<String> {
+        self.policy()?.wallet_names.get(wallet).map(|name| printable(name))
+    }
+
     /// `section` is the entry of the menu that it belongs under.
     pub fn page(&self, section: &str, title: &str, heads: &[Head], content: Markup) -> Answer {
         let role = if self.may_act { "operator" } else { "viewer" };
@@ -66,10 +89,10 @@ impl Visit {
             a.skip href="#main" { "Skip to the content" }
             div.shell {
                 nav aria-label="Sections" {
-                    p.brand { "tieout" }
+                    p.brand { "tieout" @if let Some(name) = self.clients.first().and_then(|it| self.client_name(it)) { small { (name) } } }
                     @for (group, entries) in MENU { div {
                         @if !group.is_empty() { h2 { (group) } }
-                        @for &(name, path) in entries { a href=(self.href(path, &[])) aria-current=[(name == section).then_some("page")] { (name) } }
+                        @for &(name, path) in entries.iter().filter(|(name, _)| *name == section || self.uses(name)) { a href=(self.href(path, &[])) aria-current=[(name == section).then_some("page")] { (name) } }
                     } }
                 }
                 div {
@@ -82,7 +105,7 @@ impl Visit {
                         }
                         @if self.allowed.len() > 1 {
                             form action="/" {
-                                select name="client" aria-label="Client" { @for client in &self.allowed { option selected[self.clients.contains(client)] { (client) } } }
+                                select name="client" aria-label="Client" { @for client in &self.allowed { option value=(client) selected[self.clients.contains(client)] { (self.client_name(client).unwrap_or(client.clone())) } } }
                                 button { "Switch" }
                             }
                         }
@@ -124,7 +147,10 @@ impl Visit {
 
     pub fn downloads(&self) -> Markup {
         let href = |format| {
-            self.link(&self.path, &self.query.without(&["page", "count", "after", "done"]).with("format", format))
+            self.link(
+                &self.path,
+                &self.query.without(&["page", "count", "after", "done", super::act::TICKED]).with("format", format),
+            )
         };
         html! { div.row { a.button href=(href("csv")) { "Download CSV" } a.button href=(href("xlsx")) { "Download workbook" } } }
     }
@@ -132,7 +158,7 @@ impl Visit {
     /// A table whose ids, positions and accounts lead on.
     pub fn grid(&self, table: &Table, layout: &Layout) -> Result<Markup> {
         let (links, prose) = (&|row: &[_], column: &str| self.lead(table, row, column), &|text: &str| self.prose(text));
-        Grid { links, prose, ..Grid::new(table, layout, self.zone) }.render()
+        Grid { links, prose, names: &|wallet| self.wallet_name(wallet), ..Grid::new(table, layout, self.zone) }.render()
     }
 
     pub fn notice(&self, tone: &str, lines: &[String]) -> Markup {

@@ -23,7 +23,7 @@ impl Visit {
 
     /// This very page, for a form to come back to.
     pub fn here(&self) -> String {
-        self.link(&self.path, &self.query.without(&["done", "closed"]))
+        self.link(&self.path, &self.query.without(&["done", "closed", super::act::TICKED]))
     }
 
     pub fn trail_href(&self, id: &str) -> String {

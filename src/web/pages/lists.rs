@@ -8,6 +8,7 @@ use super::pager::PAGING;
 use crate::render::html::heading;
 use crate::reports::Layout;
 use crate::reports::find::whole_ids;
+use crate::reports::list::Filter;
 use crate::reports::list::View;
 use crate::web::api::read::filter;
 use crate::web::problem::{Answer, Problem};
@@ -49,9 +50,19 @@ fn statuses(view: &str) -> &'static [&'static str] {
         "credit-draws" => {
             &["funds_reserved", "requested", "disbursed", "past_due", "paid", "expired", "canceled", "rejected"]
         }
-        "records" => {
-            &["matched", "waiting", "cancelled", "missing", "short", "over", "duplicate", "unwanted", "wrong_currency"]
-        }
+        "records" => &[
+            "matched",
+            "waiting",
+            "cancelled",
+            "missing",
+            "short",
+            "over",
+            "duplicate",
+            "unwanted",
+            "wrong_currency",
+            "wrong_party",
+            "wrong_direction",
+        ],
         "on-chain" => &["confirmed", "pending", "mismatch", "not_checked"],
         "unrecorded" => &["unrecorded", "not_checked"],
         "wires" => &["matched", "suggested", "unmatched", "not_checked"],
@@ -84,7 +95,7 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
     }
     if let Some(format) = reply::download_format(&visit)? {
         drop(snapshot);
-        return reply::download_view(&visit, view, &filter, format).await;
+        return reply::download_view(&visit, view, &Filter { is_newest_first: true, ..filter }, format).await;
     }
     let window = visit.window()?;
     let part = view.part(&mut snapshot, visit.client()?, &filter, &window).await?;
@@ -111,6 +122,7 @@ pub async fn page(visit: Visit, Path(name): Path<String>) -> Answer {
             @if has(&["currency"]) { (visit.field("Currency", "currency", "text")) }
             @if has(&["settlement"]) { (visit.field("Settlement", "settlement", "text")) }
             @if view.name == "payments" { (visit.choice("Only with", "with", "Anything", &["refunded", "charged_back"])) }
+            @if view.name == "records" { (visit.choice("Only with", "with", "Anything", &["suggested"])) }
             input type="hidden" name="sort" value=[visit.query.get("sort")];
             button { "Filter" }
             @if is_filtered { a.button href=(visit.href(&visit.path, &[])) { "Clear" } }

@@ -10,7 +10,6 @@ use maud::{Markup, html};
 use super::words::{flagged, label, sentence};
 use crate::render::html::heading;
 use crate::web::problem::{Answer, Problem};
-use crate::web::reply::is_ours;
 use crate::web::visit::{Fields, MAX_REQUEST_BYTES, Visit, read_body};
 
 /// Laid over every page. A form with a file is read by its own handler.
@@ -67,21 +66,26 @@ pub fn page(visit: &Visit, problem: Problem, action: &str, posted: Option<&Field
     if let Some(name) = at_fault.as_ref().filter(|name| typed.get(name).is_none()) {
         typed = typed.with(name, "");
     }
-    let cause = visit.prose(&sentence(message));
+    // A policy's keys are shown as they are written.
+    let cause = if typed.get("policy").is_some() {
+        crate::render::html::prose(message)
+    } else {
+        visit.prose(&sentence(message))
+    };
     let title = match (*status, typed.get("action")) {
         (StatusCode::NOT_FOUND, _) => "Not found".to_owned(),
         (_, Some(action)) => format!("{}: nothing was recorded", heading(action)),
         _ if posted.is_some() => "Nothing was recorded".to_owned(),
         _ => "That cannot be shown".to_owned(),
     };
-    let back = typed.get("back").filter(|back| is_ours(back)).map_or_else(|| visit.href("/", &[]), str::to_owned);
+    let back = super::act::way_back(&typed).unwrap_or_else(|| visit.href("/", &[]));
     let content = html! {
         div.title { h1 { (title) } }
         @if at_fault.is_none() { div.notice.bad role="alert" { (cause) } }
         @if can_mend {
             form.mend action=(visit.href(action, &[])) method=(if posted.is_some() { "post" } else { "get" }) autocomplete="off" {
                 @if posted.is_none() { (visit.client_field()) }
-                @for (name, value) in &typed.0 { (field(name, value, Some(&cause).filter(|_| at_fault.as_ref() == Some(name)))) }
+                @for (name, value) in &typed.0 { (field(action, name, value, Some(&cause).filter(|_| at_fault.as_ref() == Some(name)))) }
                 div.row { button.primary { "Try again" } a.button href=(back) { "Cancel" } }
             }
         } @else {
@@ -92,7 +96,10 @@ pub fn page(visit: &Visit, problem: Problem, action: &str, posted: Option<&Field
     Ok((*status, visit.page("", &title, &[], content)?).into_response())
 }
 
-fn field(name: &str, value: &str, cause: Option<&Markup>) -> Markup {
+fn field(action: &str, name: &str, value: &str, cause: Option<&Markup>) -> Markup {
+    if let Some(choice) = super::journal::choice(name, Some(value)).filter(|_| action == "/journal") {
+        return html! { (choice) @if let Some(cause) = cause { span.mistake role="alert" { (cause) } } };
+    }
     let (is_wrong, is_long) = (cause.is_some(), ["policy", "lines"].contains(&name) || value.contains('\n'));
     let (invalid, described) = (is_wrong.then_some("true"), is_wrong.then_some("mistake"));
     match label(name) {

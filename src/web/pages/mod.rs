@@ -10,16 +10,19 @@ pub mod frame;
 mod journal;
 mod links;
 mod lists;
+mod mapping;
 mod matching;
 mod mistake;
 mod overview;
 mod pager;
+mod pairs;
 mod policy;
 mod postings;
 mod queue;
 mod reconciliation;
 mod reports;
 mod search;
+mod setup;
 mod statements;
 mod trail;
 mod upload;
@@ -39,6 +42,7 @@ pub fn routes(service: Arc<Service>) -> Router<Arc<Service>> {
         .route("/", get(overview::page))
         .route("/breaks", get(queue::page))
         .route("/act", post(act::act))
+        .route("/reopen", get(act::reopen))
         .route("/approvals", get(waiting::page))
         .route("/access", get(access::page))
         .route("/entry", get(entry::page).post(entry::adjust))
@@ -56,13 +60,13 @@ pub fn routes(service: Arc<Service>) -> Router<Arc<Service>> {
         .route("/pack", get(reports::pack))
         .route("/close", get(close::page).post(close::close))
         .route("/journal", get(journal::download))
-        .route("/mapping", post(journal::save_mapping))
+        .route("/mapping", post(mapping::save))
         .route("/statements", get(statements::page).post(statements::upload))
         .route("/statements/file", get(statements::file))
         .route("/statements/retract", post(statements::retract))
         .route("/upload/{kind}", get(upload::page).post(upload::upload))
         .route("/upload/{kind}/retract", post(upload::stored::retract))
-        .route("/policy", get(policy::page))
+        .route("/policy", get(policy::page).post(policy::save))
         .route_layer(from_fn_with_state(service, mistake::explain))
         .route("/sign-out", post(super::sign_in::sign_out))
 }

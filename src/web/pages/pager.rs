@@ -87,6 +87,7 @@ impl Visit {
             links: &|row, column| self.lead(whole, row, column),
             prose: &|text| self.prose(text),
             whole: is_several.then_some(whole),
+            names: &|wallet| self.wallet_name(wallet),
             sorting: &sorting,
             sorted: window.sort.as_ref(),
             ..Grid::new(table, layout, self.zone)

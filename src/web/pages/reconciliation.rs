@@ -22,6 +22,7 @@ pub fn paper(visit: &Visit, Section { summary, items, empty, .. }: &Section) -> 
         @let valued = if is_valued { &["value", "rate"][..] } else { &[] };
         @let mut glance = layout("account currency books outside reconciling unexplained result", empty);
         @let () = glance.columns.extend(valued);
+        @let glance = Layout { totals: if is_valued { &["value"] } else { &[] }, ..glance };
         (visit.grid(summary, &glance)?)
         dl.cards.signers { @for (label, column) in [("Prepared by", "prepared_by"), ("Approved by", "approved_by")] {
             div.card { dt { (label) } dd { (signer(column).unwrap_or("Nobody".to_owned())) } }

@@ -12,6 +12,7 @@ use crate::app::{SILENT, Text};
 use crate::export::evidence::{self, Selection};
 use crate::model::{Kind, Moment, Month, Time, invalid};
 use crate::render::html::{badge, heading};
+use crate::reports::forecast;
 use crate::reports::list::{Filter, View};
 use crate::reports::period::{self, Period};
 use crate::reports::window::{Part, Window};
@@ -163,6 +164,10 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     };
     let (mut section, head, about) = visit.app().figures(visit.client()?, request.clone(), SILENT).await?;
     line.into_iter().for_each(|line| section.keep_items_of(line));
+    let is_all_well = about.contains(forecast::ALL_IS_WELL);
+    let about = about.replace(forecast::ALL_IS_WELL, "");
+
+    let still = (request.report == Named::Forecast).then(|| forecast::leave_out_still(&mut section.summary)).flatten();
     let customer =
         html! { @if request.report == Named::Customers { (visit.field("One customer", "customer", "text")) } };
     let (layout, zone) = (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.zone);
@@ -180,6 +185,8 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
                 form.row action=(visit.path) { (visit.client_field()) (customer) (visit.field("Or from", "from", "date")) (visit.field("To", "to", "date")) (visit.field("Values in", "in", "text")) button { "Show" } }
             }
         }
+        @if is_all_well { (visit.notice("good", &[forecast::ALL_IS_WELL.to_owned()])) }
+        @if let Some(still) = still { p.quiet { (still) } }
         (crate::render::chart::of_report(request.report, &section.summary))
         @if is_paper {
             (super::reconciliation::paper(&visit, &section)?)

@@ -79,7 +79,7 @@ pub fn results(visit: &Visit, snapshot: &Snapshot, found: &Found) -> Answer {
         (visit.pager(&visit.window()?, found.count, "results, exact ones first and then the newest"))
         @if !found.is_thorough {
             p.quiet {
-                "Whole ids, references, emails, card digits, amounts, bank lines and reasons were sought everywhere; names and parts of words only in the latest resources. "
+                "Names, whole ids, references, emails, card digits, amounts, bank lines and reasons were sought everywhere. Descriptions and parts of ids were sought only in the latest resources. "
                 a href=(visit.link("/search", &visit.query.with("thorough", "true"))) { "Search everything" } ", which is slower."
             }
         }

@@ -32,7 +32,7 @@ pub async fn page(visit: Visit) -> Answer {
     let content = html! {
         div.title { h1 { "Statements" } }
         (tabs(&visit, "statements").1)
-        (stored::taken_out(&visit))
+        (stored::taken_out(&visit, &mut snapshot).await?)
         @if visit.may_act { (form::first(&visit, FileKind::Statements, &layouts)) }
         h2 { "The latest files" }
         (Grid { links: &links, ..Grid::new(&files, &columns, visit.zone) }.render()?)

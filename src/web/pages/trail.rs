@@ -67,6 +67,8 @@ pub async fn page(visit: Visit) -> Answer {
         event::messages(&visit, &mut snapshot, trail.events.iter().map(|(_, event)| event), &positions).await?;
     let (outcome, may_act) = (act::outcome(&visit, &mut snapshot).await?, visit.may_act);
     let by_hand = by_hand(&visit, &mut snapshot, id, whole).await?;
+    let in_question = Vec::from_iter(breaks.rows.iter().map(|row| whole.show(row, "original")).chain([id.to_owned()]));
+    let pairs = crate::reports::pairs::pairs(&mut snapshot, visit.client()?, &in_question).await?;
     let content = html! {
         div.title {
             div {
@@ -89,6 +91,7 @@ pub async fn page(visit: Visit) -> Answer {
                 }
             }
         }
+        (super::pairs::panels(&visit, &pairs))
         @for settlement in settlements { (settlement) }
         (by_hand)
         @if !family.rows.is_empty() {
@@ -130,7 +133,7 @@ fn summary(visit: &Visit, it: &Summary, is_subject: bool) -> Markup {
         @let refunded = (it.reversed.is_zero() || it.refunded != it.reversed).then_some(("Refunded", it.refunded - it.reversed));
         @let reversed = (!it.reversed.is_zero()).then_some(("Reversed by the bank", it.reversed));
         dl.cards { @for (name, amount) in [("Paid", it.paid), ("Fees", it.fees)].into_iter().chain(refunded).chain(reversed).chain([("Charged back", it.charged_back), ("Net", it.net)]) {
-            div.card { dt { (name) } dd.quiet[amount.is_zero()] { (amount.grouped()) " " small { (it.currency) } } }
+            div.card { dt { (name) } dd.quiet[amount.is_zero()] { (crate::render::html::amount(amount)) " " small { (it.currency) } } }
         } }
         dl.facts {
             div { dt { "Settlement" } dd {
@@ -214,6 +217,7 @@ fn step(visit: &Visit, table: &Table, row: &[Cell], message: Option<&event::Show
                         b { (heading(&kind)) } " " span.id.quiet { (id.chars().take(8).collect::<String>()) } " " (detail) " "
                         @if let Some(message) = message { (message.trust) details { summary { "Raw message" } (message.body) } }
                     }
+                    ("action", _) => { (heading(&kind)) ": " (detail) " " (badge(&table.show(row, "status"))) }
                     _ => { (heading(&kind)) ": " (detail) }
                 }
                 @if let Some(position) = position(table, row).filter(|_| kind_of_row != "posting" && message.is_none()) {

@@ -1,4 +1,4 @@
-//! tieout's sentences name commands and flags. Here they come to name the pages' own links and fields.
+//! A message gives its next step as a command, and names an input by its flag. Here each becomes a link or a field's label.
 
 use maud::{Markup, html};
 
@@ -12,7 +12,7 @@ use crate::reports::list::View;
 use crate::web::visit::{Fields, Visit};
 
 /// Each field that a person fills in, with its label where that is not just its name.
-const FIELDS: [(&str, &str); 38] = [
+const FIELDS: [(&str, &str); 39] = [
     ("account", ""),
     ("amount", ""),
     ("as_of", "As of the end of"),
@@ -40,6 +40,7 @@ const FIELDS: [(&str, &str); 38] = [
     ("policy", ""),
     ("q", "Search for"),
     ("reason", ""),
+    ("round", "Round to the cent"),
     ("sample", "How many"),
     ("save_layout", "Keep these choices as a layout named"),
     ("seed", ""),
@@ -85,15 +86,26 @@ fn with_labels(text: &str) -> String {
 impl Visit {
     /// The button that leads to where the step is taken.
     pub fn next_step(&self, next: &NextStep) -> Markup {
+        let (name, href) = self.place_of(next);
+        html! { a.button href=(href) { (name) } }
+    }
+
+    /// What a step is called on the pages, and where it is taken.
+    fn place_of(&self, next: &NextStep) -> (&'static str, String) {
         let matching =
             |id: Option<&Id>| id.map_or_else(|| self.href("/breaks", &[]), |id| self.trail_href(id)) + "#match";
-        let (name, href) = match next {
+        let approval = |position: &i64| self.href("/approvals", &[("position", &position.to_string())]);
+        match next {
+            NextStep::Approve(position) => ("Open it for approval", approval(position)),
+            NextStep::Reject(position) => ("Reject it", approval(position)),
+            NextStep::ImportRates => ("Upload rates", self.href("/upload/rates", &[])),
+            NextStep::Mapping => ("the account mapping", self.href("/close", &[]) + "#mapping"),
             NextStep::Sync => ("See the syncs", self.href("/list/syncs", &[])),
             NextStep::SyncChain => ("See the syncs", self.href("/list/chain-syncs", &[])),
             NextStep::Match { target, item } => ("Match by hand", matching(target.as_ref().or(item.as_ref()))),
             NextStep::Unmatch { target, .. } => ("Unmatch", matching(Some(target))),
             NextStep::Accept(id) => ("Accept", self.trail_href(id)),
-            NextStep::Reopen(id) => ("Reopen", self.trail_href(id)),
+            NextStep::Reopen(id) => ("Reopen", self.href("/reopen", &[("id", id)])),
             NextStep::Book(line) => ("Book this line", self.href("/entry", &[("line", line)])),
             NextStep::Adjust => ("Make an adjustment", self.href("/entry", &[])),
             NextStep::Opening => ("State an opening balance", self.href("/entry", &[])),
@@ -109,18 +121,17 @@ impl Visit {
                 ("Show the fees", self.href("/report/fees", &[("month", &month.to_string()), ("items", "true")]))
             }
             NextStep::ReportCustomers => ("Show the customers", self.href("/report/customers", &[])),
-        };
-        html! { span.prose { a.button href=(href) { (name) } } }
+        }
     }
 
     /// A command that no page does stays as it is, for whoever runs tieout.
     pub fn prose(&self, text: &str) -> Markup {
-        let text = printable(text).replace(" run `tieout match", " use `tieout match");
+        let text = printable(text);
         let parts: Vec<&str> =
             if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![&text] };
         html! { @for (at, part) in parts.into_iter().enumerate() {
             @if at % 2 == 0 { (with_labels(part)) }
-            @else if let Some((name, href)) = part.strip_prefix("tieout ").and_then(|command| self.in_place_of(command)) { a href=(href) { (name) } }
+            @else if let Some((name, href)) = self.in_place_of(part) { a href=(href) { (name) } }
             @else if part.starts_with("tieout ") || part.starts_with('[') { code { (part) } }
             @else { "“" (label(part).unwrap_or(part.to_owned())) "”" }
         } }
@@ -128,27 +139,16 @@ impl Visit {
 
     /// The name and the address of what does the same as a command.
     fn in_place_of(&self, command: &str) -> Option<(String, String)> {
-        let words = shlex::split(command)?;
+        let words = shlex::split(command.strip_prefix("tieout ")?)?;
         let words = Vec::from_iter(words.iter().map(String::as_str));
         let link = |name: &str, href: String| Some((name.to_owned(), href));
+        if let Some(next) = command.parse().ok().filter(|next| !matches!(next, NextStep::Sync | NextStep::SyncChain)) {
+            let (name, href) = self.place_of(&next);
+            return link(name, href);
+        }
+        // A command that only reads has a page of the same name.
         match words[..] {
-            [verb @ ("match" | "unmatch"), ref ids @ ..] => {
-                let known = ids.iter().find(|id| !["LINE", "RECORD", "ID"].contains(id));
-                let trail = known.map_or_else(|| self.href("/breaks", &[]), |id| self.trail_href(id));
-                link(if verb == "match" { "Match by hand" } else { "Unmatch" }, trail + "#match")
-            }
-            ["breaks", "reopen", id] => link("Reopen", self.trail_href(id)),
-            ["breaks", ..] => link("All breaks", self.href("/breaks", &[("all", "true")])),
-            ["approve", ..] => link("Approve", self.href("/approvals", &[])),
-            ["reject", ..] => link("Reject", self.href("/approvals", &[])),
-            ["book", line, ..] => link("Book this line", self.href("/entry", &[("line", line)])),
-            ["adjust", ..] => link("an adjustment", self.href("/entry", &[])),
-            ["opening", ..] => link("an opening balance", self.href("/entry", &[])),
-            ["policy", "set", ..] => link("the policy", self.href("/policy", &[])),
-            ["retract", ..] => link("Take out", self.href("/statements", &[])),
-            ["records", "import", ..] => link("Upload records", self.href("/upload/records", &[])),
-            ["rates", "import"] => link("Upload rates", self.href("/upload/rates", &[])),
-            ["export", "mapping", ..] => link("The account mapping", self.href("/close", &[]) + "#mapping"),
+            ["breaks", "--all"] => link("All breaks", self.href("/breaks", &[("all", "true")])),
             ["show", "--raw"] => link("Raw message, in its trail", self.here()),
             ["list", view, ref flags @ ..] if View::named(view).is_some() => {
                 link(&heading(view), self.link(&format!("/list/{view}"), &fields(flags)))

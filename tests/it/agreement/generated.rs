@@ -210,7 +210,9 @@ impl Trial<'_> {
         let answered = site.get(token, &format!("/api/v1/report/{query}")).json();
         self.same("the API", &place, rows.len(), answered["rows"].as_array(), Some(&rows));
         let page = site.get(token, &format!("/report/{query}")).text.replace(',', "").replace('−', "-");
-        for value in rows.iter().take(10).filter_map(|row| row["value"].as_str()) {
+        // The page of the forecast leaves out the wallets that nothing moves.
+        let shown = rows.iter().filter(|row| report != "forecast" || row["count"] != 0);
+        for value in shown.take(10).filter_map(|row| row["value"].as_str()) {
             self.same("the page", &format!("{place}, {value}"), 1, page.contains(value.trim_start_matches('-')), true);
         }
         rows

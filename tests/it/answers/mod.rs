@@ -3,7 +3,10 @@
 mod credit;
 mod forms;
 mod lists;
+mod queue;
 mod search;
+mod setting_up;
+mod shown;
 
 use serde_json::{Value, json};
 
@@ -31,6 +34,11 @@ impl<'l> Desk<'l> {
         }
     }
 
+    fn submit(&self, path: &str, fields: &[(&str, &str)]) -> crate::site::Reply {
+        let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        self.site.submit(&self.token, path, &form)
+    }
+
     fn read(&self, path: &str) -> String {
         words(&self.html(path))
     }
@@ -46,6 +54,41 @@ fn words(html: &str) -> String {
     let main = html.split_once("<main").map_or(html, |(_, main)| main);
     let texts = main.split('<').filter_map(|part| part.split_once('>')).flat_map(|(_, text)| text.split_whitespace());
     Vec::from_iter(texts).join(" ")
+}
+
+/// What a browser would send of the form that posts to `action`, were nothing changed.
+fn filled_in(html: &str, action: &str) -> Vec<(String, String)> {
+    let form = html.split(&format!("action=\"{action}\"")).nth(1).unwrap().split("</form>").next().unwrap();
+    let attribute = |tag: &str, name: &str| {
+        let value = tag.split(&format!(" {name}=\"")).nth(1)?.split('"').next()?;
+        Some(value.replace("&quot;", "\"").replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&"))
+    };
+    let mut select = None;
+    let field = |tag: &str| match tag.split(' ').next()? {
+        "input" if !tag.contains("checkbox") || tag.contains(" checked") => {
+            attribute(tag, "name").zip(attribute(tag, "value"))
+        }
+        "option" if tag.contains(" selected") => select.clone().zip(attribute(tag, "value")),
+        "select" => {
+            select = attribute(tag, "name");
+            None
+        }
+        _ => None,
+    };
+    form.split('<').filter_map(|part| part.split('>').next()).filter_map(field).collect()
+}
+
+/// The same with some fields typed over. An empty value clears a field.
+fn typed_over<'f>(form: &'f [(String, String)], typed: &[(&'f str, &'f str)]) -> Vec<(&'f str, &'f str)> {
+    let kept = form.iter().filter(|(name, _)| typed.iter().all(|(other, _)| other != name));
+    kept.map(|(name, value)| (name.as_str(), value.as_str())).chain(typed.iter().copied()).collect()
+}
+
+fn deposit(id: &str, amount: &str, currency: &str, at: &str) -> Value {
+    json!({"clientId": CLIENT, "notificationType": "deposits", "deposit": {
+        "id": id, "status": "complete", "destination": {"type": "wallet", "id": "1000"},
+        "amount": {"amount": amount, "currency": currency}, "createDate": at, "updateDate": at,
+    }})
 }
 
 fn wire_payout(id: &str, amount: &str, at: &str) -> Value {

@@ -67,7 +67,8 @@ fn a_wallet_is_on_the_books_once_and_ties_to_the_node_each_day() {
     assert!(forecast.contains(&"chain:treasury USD 1215.00".to_owned()), "{forecast:?}");
     let nightly = ledger.run("report nightly --date 2026-03-08").stdout;
     assert!(
-        nightly.contains("your own wallets tie to the chain") && nightly.contains("confirms 100% of 1,440.00 USD"),
+        nightly.contains("your own wallets tie to the chain")
+            && nightly.contains("Chain: ties. Checked: 100% of 1,440.00 USD"),
         "{nightly}"
     );
 

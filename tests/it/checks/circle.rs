@@ -31,7 +31,9 @@ fn offsetting_lines_are_two_breaks_and_no_tie() {
         ids.iter().all(|id| page.contains(&format!("href=\"#difference-{id}\""))
             && page.contains(&format!("id=\"difference-{id}\"")))
     );
-    assert!(page.contains("2 items in wallet 1000 (USD) are left over") && page.contains("check 100% of 100.00 USD"));
+    assert!(
+        page.contains("2 items in wallet 1000 (USD) are left over") && page.contains("<div>100% of 100.00 USD</div>")
+    );
 
     // The line is Circle's, and its reference leads to it.
     assert!(ledger.ok("show x1").stdout.contains("on Circle's statement"));

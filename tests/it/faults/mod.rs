@@ -1,5 +1,5 @@
 //! A seeded simulation: a generated company's notifications reach two servers and an import, beside a
-//! rebuild, syncs and people's uploads, in rounds that each suffer one fault. `docs/testing.md` says how to run it for longer.
+//! rebuild, syncs and people's uploads, in rounds that each suffer one fault. `docs/explanation/testing.md` says how to run it for longer.
 //!
 //! The seed decides the company, the faults and their delays, but not how processes interleave.
 

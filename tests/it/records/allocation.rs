@@ -302,7 +302,7 @@ fn a_report_can_be_signed_as_reviewed_while_it_is_up_to_date() {
                 .ok(&format!("report nightly --date 2026-{day}"))
                 .stdout
                 .replace('\n', " ")
-                .contains("Customers are owed 500.00 USD")
+                .contains("Customers' money: covered. Checked: 0% of 500.00 USD")
         );
         ledger.pick("list reports", "position").pop().unwrap()
     };

@@ -128,7 +128,7 @@ fn compose_passes_on_every_setting_of_the_server_that_is_in_dot_env_and_no_other
     let help = ledger.ok("serve --help").stdout;
     let mut names: Vec<&str> = help.split(|c: char| c != '_' && !c.is_ascii_uppercase()).collect();
     names.retain(|name| name.starts_with("TIEOUT_") && name.len() > 7 && !fixed.iter().any(|end| name.ends_with(end)));
-    assert!(names.contains(&"TIEOUT_TIMEZONE") && names.contains(&"TIEOUT_SMTP_URL"), "{names:?}");
+    assert!(names.contains(&"TIEOUT_SANDBOX") && names.contains(&"TIEOUT_SMTP_URL"), "{names:?}");
     ledger.write("docker-compose.yml", std::fs::read(project("docker-compose.yml")).unwrap());
     let resolved = |settings: String| {
         ledger.write(".env", format!("POSTGRES_PASSWORD=p\nTIEOUT_CLIENT=c\n{settings}"));

@@ -100,7 +100,7 @@ fn each_assumption_of_the_manual_is_confirmed_contradicted_or_not_yet_met() {
     );
     assert_eq!(code, 1);
 
-    let manual = std::fs::read_to_string(project("docs/accounting.md")).unwrap();
+    let manual = std::fs::read_to_string(project("docs/explanation/accounting.md")).unwrap();
     let rows = manual.split("| we assume |").nth(1).unwrap().lines().skip(2).take_while(|line| line.starts_with('|'));
     let checked =
         said.lines().filter(|line| line.starts_with("assumption")).map(|line| line.split_once(": ").unwrap().1);

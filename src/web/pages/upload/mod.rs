@@ -52,7 +52,7 @@ pub async fn page(visit: Visit, Path(kind): Path<FileKind>) -> Answer {
     let mut snapshot = visit.snapshot().await?;
     let content = html! {
         div.title { h1 { (title) } }
-        (stored::taken_out(&visit))
+        (stored::taken_out(&visit, &mut snapshot).await?)
         @if visit.may_act { (form::first(&visit, kind, &layouts)) }
         @else { p.empty { "A viewer's token can only read. An upload needs an operator's." } }
         @if kind != FileKind::TrialBalance { (stored::latest(&visit, &mut snapshot, kind).await?) }

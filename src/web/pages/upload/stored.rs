@@ -96,16 +96,19 @@ pub async fn retract(visit: Visit, Path(kind): Path<FileKind>, body: Body) -> An
     let form = Fields::read(&read_body(body, MAX_REQUEST_BYTES).await?);
     let batch = form.get("batch").unwrap_or_default().to_owned();
     let reason = form.get("reason").unwrap_or_default();
-    let retracted = visit.app().retract(&visit.clients, &[batch], reason, &visit.holder.author).await?;
+    let retracted =
+        visit.app().retract(&visit.clients, std::slice::from_ref(&batch), reason, &visit.holder.author).await?;
     Ok(reply::redirect(&match (retracted.waiting.first(), kind) {
         (Some(position), _) => visit.href("/breaks", &[("done", &position.to_string())]),
-        (None, FileKind::Statements) => visit.href("/statements", &[("done", "retracted")]),
-        (None, _) => visit.href(&format!("/upload/{kind}"), &[("done", "retracted")]),
+        (None, FileKind::Statements) => visit.href("/statements", &[("done", &batch)]),
+        (None, _) => visit.href(&format!("/upload/{kind}"), &[("done", &batch)]),
     }))
 }
 
-/// What the page that took a file in says once it has been taken out.
-pub fn taken_out(visit: &Visit) -> Markup {
+/// What the page that took a file in says once it has been taken out, until another file comes.
+pub async fn taken_out(visit: &Visit, snapshot: &mut Snapshot) -> Result<Markup> {
+    let Some(batch) = visit.query.get("done") else { return Ok(html! {}) };
     let said = "The file is out of the books. The log keeps what it had, and it can be uploaded again.";
-    html! { @if visit.query.get("done").is_some() { (visit.notice("good", &[said.to_owned()])) } }
+    let is_out = snapshot.is_last_taken_out(visit.client()?, batch).await?;
+    Ok(html! { @if is_out { (visit.notice("good", &[said.to_owned()])) } })
 }
