@@ -11,6 +11,7 @@ mod matching;
 mod pages;
 mod records;
 mod server;
+mod shapes;
 mod sizes;
 mod targets;
 mod webhooks;
@@ -26,7 +27,8 @@ use year::{Account, Year};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const PARTS: [&str; 9] = ["writing", "scale", "cards", "crypto", "families", "matching", "faults", "past", "records"];
+const PARTS: [&str; 10] =
+    ["writing", "scale", "cards", "crypto", "shapes", "families", "matching", "faults", "past", "records"];
 /// The larger ledger holds this many times the events of the smaller.
 const SCALE: u32 = 10;
 
@@ -58,6 +60,9 @@ fn main() -> Result<()> {
     if runs("families") {
         cost::print_heading("Large families");
         families::run(events / 10, &mut targets)?;
+    }
+    if runs("shapes") {
+        shapes::run(&mut targets)?;
     }
     targets.print();
     if runs("matching") {

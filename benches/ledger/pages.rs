@@ -48,6 +48,8 @@ pub fn measure(server: &Server<'_>, today: NaiveDate) -> Result<Vec<(String, f64
     ] {
         add(&format!("a search for {name}"), format!("/search?q={text}"));
     }
+    add("/report/trial-balance for a month, in a second currency", format!("/report/trial-balance?{month}&in=EUR"));
+    add("/report/disputes", "/report/disputes".to_owned());
     for name in REPORTS.split(' ') {
         add(&format!("/report/{name} for a day"), format!("/report/{name}?{one_day}"));
         add(&format!("/report/{name} for a month"), format!("/report/{name}?{month}"));

@@ -1,6 +1,7 @@
 //! `tieout serve`, on a port of the system's choosing, until it is dropped.
 
 use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
 use std::process::{Child, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -15,16 +16,20 @@ pub struct Server<'l> {
     pub address: String,
     http: reqwest::Client,
     token: String,
+    /// It stands for the ECB, and never answers. The year brings its own rates.
+    _rates: TcpListener,
 }
 
 impl<'l> Server<'l> {
-    pub fn start(ledger: &'l Ledger, client: &str) -> Result<Self> {
+    pub fn start(ledger: &'l Ledger, client: &str, flags: &[&str]) -> Result<Self> {
         let name = uuid::Uuid::new_v4().to_string();
         let token = ledger.run(&["token", "create", &name, "--role", "operator"])?.trim().to_owned();
         let serve = ["serve", "--listen", "127.0.0.1:0", "--sandbox", "--sns-certs", ".", "--client", client];
-        let process = ledger.command(&serve).stderr(Stdio::piped()).spawn()?;
+        let (rates, mut command) = (TcpListener::bind("127.0.0.1:0")?, ledger.command(&serve));
+        command.env("TIEOUT_RATES_URL", format!("http://{}", rates.local_addr()?));
+        let process = command.args(flags).stderr(Stdio::piped()).spawn()?;
         let http = reqwest::Client::builder().no_proxy().build()?;
-        let mut server = Self { ledger, process, address: String::new(), http, token };
+        let mut server = Self { ledger, process, address: String::new(), http, token, _rates: rates };
         let mut log = BufReader::new(server.process.stderr.take().context("no log")?).lines().map_while(Result::ok);
         let first = log.next().unwrap_or_default();
         let line: Value = serde_json::from_str(&first).unwrap_or_default();
@@ -39,13 +44,19 @@ impl<'l> Server<'l> {
         self.ledger.runtime.block_on(async {
             let response = request.bearer_auth(&self.token).body(body).send().await?;
             let (status, body) = (response.status(), response.bytes().await?);
-            ensure!(status.is_success(), "{path} gave {status}: {:.2000}", String::from_utf8_lossy(&body));
+            let said = || String::from_utf8_lossy(&body).rsplit("</style>").next().unwrap_or_default().to_owned();
+            ensure!(status.is_success(), "{path} gave {status}: {:.4000}", said());
             Ok(body.into())
         })
     }
 
     pub fn get(&self, path: &str) -> Result<()> {
         self.send(Method::GET, path, String::new()).map(drop)
+    }
+
+    /// How many bytes a page has.
+    pub fn length(&self, path: &str) -> Result<usize> {
+        Ok(self.send(Method::GET, path, String::new())?.len())
     }
 
     pub fn ask(&self, call: &str) -> Result<Value> {

@@ -16,7 +16,7 @@ impl Targets {
         self.add(what, &format!("at least {least}{unit}"), measured, unit, measured >= least);
     }
 
-    fn under(&mut self, what: &str, limit: f64, measured: f64, unit: &str) {
+    pub fn under(&mut self, what: &str, limit: f64, measured: f64, unit: &str) {
         self.add(what, &format!("under {limit}{unit}"), measured, unit, measured < limit);
     }
 
@@ -33,7 +33,7 @@ impl Targets {
             let least = if name.starts_with(REBUILD) {
                 2.5
             } else if *name == WEBHOOKS {
-                0.7
+                0.8
             } else {
                 1.5
             };
@@ -88,7 +88,7 @@ impl Targets {
                 "×",
             );
             if is_page {
-                self.under(&format!("{name}: the slowest page"), 500.0, slowest, " ms");
+                self.under(&format!("{name}: the slowest page"), 300.0, slowest, " ms");
             }
         }
         if let Some(peak) = year.server_megabytes {
@@ -102,7 +102,6 @@ impl Targets {
 
     pub fn print(&self) {
         if !self.0.is_empty() {
-            println!("\nAfter each of these, the books equalled the generator's own.");
             println!("\n## Targets\n\n| what | target | measured | met |\n|---|---|--:|---|\n{}", self.0.join("\n"));
         }
     }

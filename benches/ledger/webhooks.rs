@@ -55,7 +55,7 @@ impl Deliveries {
 
     fn serve<'l>(&self, ledger: &'l Ledger) -> Result<Server<'l>> {
         std::fs::write(ledger.path(&self.certificate.0), &self.certificate.1)?;
-        Server::start(ledger, &self.company.client)
+        Server::start(ledger, &self.company.client, &[])
     }
 
     pub fn send(&self, ledger: &Ledger) -> Result<Delivered> {

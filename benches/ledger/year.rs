@@ -15,6 +15,8 @@ use crate::sizes::{Later, Size};
 
 const DAYS: i64 = 365;
 const A_TENTH: i64 = 36;
+/// The company holds euros and ether too, so every report's page has values.
+const POLICY: &str = "customers_money = true\nreporting_currency = \"USD\"\n";
 /// What one more event costs is the median of so many days before each look.
 const WINDOW: usize = 14;
 
@@ -61,9 +63,9 @@ impl Year {
         let (company, ledger) = (Company::generate(plan), Ledger::new()?);
         let (records, appender) =
             (company.own_records(), ledger.runtime.block_on(async { Appender::start(ledger.database.pool.clone()) }));
-        let mut player = Player { server: Server::start(&ledger, &company.client)?, appender, times: BTreeMap::new() };
-        let (policy, mut looks) =
-            (format!("customers_money = true\n{}{}", company.policy(), records.contract()), Vec::new());
+        let mut player =
+            Player { server: Server::start(&ledger, &company.client, &[])?, appender, times: BTreeMap::new() };
+        let (policy, mut looks) = (format!("{POLICY}{}{}", company.policy(), records.contract()), Vec::new());
         for (day, number) in company.day_by_day(&records, Trust::Signed).zip(1..) {
             let date = day.date;
             player.play(day, (number == 1).then_some(&policy))?;
@@ -108,7 +110,8 @@ impl Player<'_> {
             self.time("the bank's statement of a day", |it| it.server.post("statements?account=main", file))?;
         }
         self.time("a day's records", |it| it.server.post("records", day.records))?;
-        self.time("a day's rates", |it| it.server.post("rates", day.rates))?;
+        let rates = format!("{}{},ETH,USD,{}\n", day.rates, day.date, 3_000 + day.date.ordinal());
+        self.time("a day's rates", |it| it.server.post("rates", rates))?;
         let date = day.date.to_string();
         let entry = json!({
             "action": "adjust", "debit": "expenses:fx", "credit": "equity:opening", "amount": "4.50", "currency": "USD",

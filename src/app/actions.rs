@@ -220,9 +220,11 @@ pub async fn told(snapshot: &mut Snapshot, places: &[(String, i64)]) -> Result<(
         let postings = format!("SELECT * FROM journal {theirs}, line");
         let postings = snapshot.table(&postings, arguments![client, &positions]).await?;
         for row in &postings.rows {
-            let [at, debit, credit, amount, currency] =
-                ["effective_at", "debit", "credit", "amount", "currency"].map(|name| postings.show(row, name));
-            notes.push(format!("Posted {amount} {currency}: debit {debit}, credit {credit}, dated {at} UTC."));
+            let [debit, credit, amount, currency] =
+                ["debit", "credit", "amount", "currency"].map(|name| postings.show(row, name));
+            let zone = snapshot.zone_of(client);
+            let at = postings.get(row, "effective_at").for_people(zone);
+            notes.push(format!("Posted {amount} {currency}: debit {debit}, credit {credit}, dated {at} {zone}."));
         }
         notes.extend(table.rows.iter().filter_map(|row| match table.show(row, "state").as_str() {
             "waiting" => Some(format!(

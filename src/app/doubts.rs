@@ -128,11 +128,10 @@ impl Scope<'_> {
 
     /// An account or a currency that is new to the books is more often a typing mistake than not.
     async fn doubt_names(&mut self, client: &str, entries: &[ManualEntry]) -> Result<()> {
-        let used = sqlx::query_as("SELECT DISTINCT account, currency FROM daily_totals WHERE client = $1");
-        let used: Vec<(String, Currency)> = used.bind(client).fetch_all(&mut *self.snapshot.tx).await?;
+        let used = crate::reports::seen::accounts(&mut self.snapshot, client).await?;
         let wallets = &self.snapshot.wallets;
         let shown = |account: &str| wallets.account(client, account);
-        let accounts: BTreeSet<String> = used.iter().map(|(account, _)| shown(account)).collect();
+        let accounts: BTreeSet<String> = used.iter().map(|(account, _)| account.clone()).collect();
         for ManualEntry { debit, credit, money, .. } in entries {
             for name in [debit, credit].into_iter().filter(|name| !accounts.contains(&shown(name))) {
                 if let Some(customer) = name.strip_prefix(Account::CUSTOMER) {

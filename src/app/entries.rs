@@ -149,6 +149,7 @@ fn paired(lines: &[Line], currency: Currency, at: Time) -> Result<Vec<ManualEntr
 
 row! {
     struct LineToBook {
+        date: chrono::NaiveDate,
         wallet: String,
         noon: Time,
         amount: Amount,
@@ -227,7 +228,7 @@ impl Scope<'_> {
         let client = self.client()?;
         let found = sqlx::query_as_with(include_str!("line_to_book.sql"), arguments![&client, line]);
         let found: Option<LineToBook> = found.fetch_optional(&mut *self.snapshot.tx).await?;
-        let Some(LineToBook { wallet, noon, amount, currency, paired_with }) = found else {
+        let Some(LineToBook { date, wallet, noon, amount, currency, paired_with }) = found else {
             bail!(Refusal::NotFound(format!(
                 "`{line}` is no line of Circle's statement; see `tieout list statement-lines`"
             )))
@@ -236,6 +237,9 @@ impl Scope<'_> {
             bail!(Refusal::Conflict(format!("line {line} is already in the books, as {other}, and would count twice")));
         }
         require!(!matches!(account, Account::Wallet(_)), "name the other side of the line, which is not a wallet");
+        // Circle's noon is already the next day in some zones, and the entry must be on the line's date for both.
+        let zone = self.snapshot.zone_of(&client);
+        let at = noon.clamp(Moment::Day(date).start(zone)?, Moment::Day(date).end(zone)?.floor(crate::model::SECOND));
         let wallet = Account::Wallet(wallet.into());
         let (debit, credit) = if amount.is_positive() { (wallet, account) } else { (account, wallet) };
         let entry = Adjustment {
@@ -243,7 +247,7 @@ impl Scope<'_> {
             credit: Some(Text(credit)),
             amount: Some(Text(Typed(amount.abs()))),
             currency: Text(currency),
-            date: Some(Text(Moment::Instant(noon))),
+            date: Some(Text(Moment::Instant(at))),
             customer,
             settles: None,
             lines: Vec::new(),
@@ -297,8 +301,9 @@ impl Scope<'_> {
         let ours = Moment::Day(day).end(zone)?;
         let master = self.snapshot.wallets.compared_master(client);
         let tx = &mut self.snapshot.tx;
-        let wallet =
-            crate::reconcile::wallet::Wallet::new(tx, client, wallet, balance.currency, master, i64::MAX).await?;
+        let wallet = crate::reconcile::wallet::Wallet::each(tx, client, [(wallet, balance.currency)], master, i64::MAX)
+            .await?
+            .remove(0);
         let circles = Moment::Day(day).end(chrono_tz::Tz::UTC)?;
         let figure = wallet.figure_up_to(tx, circles).await?.filter(|figure| figure.at() == circles);
         if circles == ours {

@@ -51,10 +51,10 @@ pub struct NoMapping;
 
 fn mapping_of(given: Option<Mapping>, policy: &Policy) -> Result<Mapping> {
     let advice = invalid!(
-        "there is no account mapping yet. Put one under `[mapping]` in the policy, or fill it in on the Close page. \
+        "there is no account mapping yet. Put one in the policy, or fill it in on the Close page. \
          For examples, see `tieout export mapping`"
     );
-    given.or_else(|| policy.mapping.clone()).ok_or_else(|| anyhow::Error::new(NoMapping).context(advice))
+    given.or_else(|| policy.mapping.clone()).ok_or_else(|| anyhow::Error::new(advice).context(NoMapping))
 }
 
 impl App {

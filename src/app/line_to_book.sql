@@ -1,5 +1,5 @@
 -- The line $2 of Circle's statement, with the middle of its day, and what it is paired or about to be paired with.
-SELECT coalesce(l.wallet, 'master') AS wallet, amount, l.currency,
+SELECT coalesce(l.wallet, 'master') AS wallet, amount, l.currency, date,
        (date + time '12:00') AT TIME ZONE 'UTC' - interval '1 second' * (
            SELECT min(utc_offset) FROM statements s WHERE s.client = $1 AND s.position = l.position) AS noon,
        coalesce(

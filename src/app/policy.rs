@@ -3,6 +3,7 @@
 //! These checks are made when a policy is set and not when it is read, so a stored policy always opens.
 
 use anyhow::{Result, bail};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::actions::Scope;
 use crate::model::policy::BankAccount;
@@ -11,6 +12,7 @@ use crate::model::{Policy, Refusal, refuse, require};
 use crate::reconcile::policy_at;
 use crate::reports::Snapshot;
 use crate::reports::seen::{seen, statements_of};
+use crate::reports::{Table, cells};
 
 /// A message names so many of the values that were perhaps meant.
 const MAX_NAMED: usize = 10;
@@ -59,7 +61,51 @@ pub async fn unseen(snapshot: &mut Snapshot, client: &str, policy: &Policy) -> R
             warnings.push(format!("Circle has named no {what} `{id}` yet. So far it has named {}.", listed(&ids)));
         }
     }
+    if !policy.approvers.is_empty() {
+        let operators = known(snapshot, client, Offer::People).await?;
+        let is_operator = |name: &str| operators.iter().any(|it| crate::model::Author::from(it.as_str()).is(name));
+        // With no operators at all, people work from the command line, under any name.
+        for name in policy
+            .approvers
+            .iter()
+            .filter(|name| (policy.verified_approvers || !operators.is_empty()) && !is_operator(name))
+        {
+            warnings
+                .push(format!("No operator is known as `{name}` yet, so that approver cannot approve on the pages."));
+        }
+    }
     Ok(warnings)
+}
+
+/// Each setting that differs between two policies. An entry of a list of tables is added or removed whole.
+pub fn changes(old: &str, new: &str) -> Result<Table> {
+    let (old, new) = (settings(old)?, settings(new)?);
+    let mut table = Table::new(&["setting", "before", "after"]);
+    for key in BTreeSet::from_iter(old.keys().chain(new.keys())) {
+        let [was, will_be] = [&old, &new].map(|all| all.get(key).cloned().unwrap_or_default());
+        let mut gone = was.iter().filter(|it| !will_be.contains(it)).cloned();
+        let mut come = will_be.iter().filter(|it| !was.contains(it)).cloned();
+        let pairs = std::iter::from_fn(|| Some((gone.next(), come.next())).filter(|pair| *pair != (None, None)));
+        table.rows.extend(pairs.map(|(before, after)| cells![key.as_str(), before, after]));
+    }
+    Ok(table)
+}
+
+fn settings(policy: &str) -> Result<BTreeMap<String, Vec<String>>> {
+    let mut settings = BTreeMap::new();
+    let mut rest = Vec::from_iter(policy.parse::<toml::Table>()?);
+    while let Some((key, value)) = rest.pop() {
+        match value {
+            toml::Value::Table(table) => {
+                rest.extend(table.into_iter().map(|(inner, value)| (format!("{key}.{inner}"), value)))
+            }
+            toml::Value::Array(rows) if rows.iter().all(toml::Value::is_table) => {
+                settings.insert(key, rows.iter().map(ToString::to_string).collect());
+            }
+            value => drop(settings.insert(key, vec![value.to_string()])),
+        }
+    }
+    Ok(settings)
 }
 
 impl Scope<'_> {

@@ -17,6 +17,8 @@ pub struct Preview {
     pub entries: Table,
     pub links: Table,
     pub changed_breaks: Table,
+    /// For a new policy.
+    pub settings: Table,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
     pub will_wait: bool,
@@ -40,12 +42,22 @@ impl App {
         let mut scope = self.scope(clients).await?;
         let rehearsals = Box::pin(scope.check(purpose, request)).await?;
         let acts = || rehearsals.iter().flat_map(|it| &it.acts);
+        let mut settings = Table::default();
+        for it in &rehearsals {
+            for (act, _) in &it.meant {
+                if let crate::event::Act::Policy { policy } = act {
+                    let in_force = crate::reconcile::policy_at(&mut scope.snapshot.tx, &it.client, i64::MAX).await?;
+                    settings = super::policy::changes(&in_force.text, policy)?;
+                }
+            }
+        }
         let mut preview = Preview {
             entries: Table::new(&["client", "action", "break", "date", "debit", "credit", "currency", "amount"]),
             links: Table::new(&["client", "check", "evidence", "resource", "before", "after"]),
             changed_breaks: Table::new(&[
                 "client", "break", "kind", "resource", "change", "currency", "before", "after",
             ]),
+            settings,
             notes: scope.notes,
             warnings: scope.warnings,
             will_wait: acts().any(|it| it.needs_approval),
@@ -81,11 +93,14 @@ impl Preview {
                 .as_ref()
                 .map(|state| if link.is_by_hand { format!("{state}, by hand") } else { state.clone() });
             let [before, after] = [link.before.clone(), after].map(|state| state.unwrap_or("not linked".to_owned()));
+            // An entry is known by its position, which it does not have yet.
+            let is_rehearsed =
+                link.resource.parse::<i64>().is_ok_and(|it| it > crate::projector::REHEARSAL) && link.check == "circle";
             self.links.rows.push(cells![
                 client,
                 link.check.as_str(),
                 link.evidence.as_str(),
-                link.resource.as_str(),
+                if is_rehearsed { "this entry" } else { link.resource.as_str() },
                 before,
                 after
             ]);
@@ -112,8 +127,9 @@ impl Preview {
     }
 
     /// The tables beside the entries, each with its key in JSON and its title.
-    pub fn changes(&self) -> [(&'static str, &'static str, &Table); 2] {
+    pub fn changes(&self) -> [(&'static str, &'static str, &Table); 3] {
         [
+            ("settings", "Settings that would change", &self.settings),
             ("links", "Links that would change", &self.links),
             ("breaks", "Breaks that would change", &self.changed_breaks),
         ]

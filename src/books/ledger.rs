@@ -53,7 +53,7 @@ pub struct JournalRow {
     pub position: i64,
     pub cause: Cause,
     pub posting: Posting,
-    /// See `Posting::is_summed`.
+    /// See `Posting::is_summed` and `Posting::allocates_a_sale`.
     pub is_summed: bool,
 }
 
@@ -169,9 +169,10 @@ impl Books {
         let first = self.journal.len();
         self.journal.extend(postings.into_iter().map(|(cause, posting)| JournalRow {
             position,
+            is_summed: matches!(&cause, Cause::Resource(key) if key.kind == Kind::Payment)
+                && posting.allocates_a_sale(),
             cause,
             posting,
-            is_summed: false,
         }));
         self.hold_openings(first, position);
     }

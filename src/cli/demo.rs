@@ -27,6 +27,8 @@ use crate::web;
 
 const SEED: u64 = 7;
 const DAYS: u16 = 91;
+const ABOUT: &str =
+    "name = \"Demo Payments\"\ntimezone = \"UTC\"\nreporting_currency = \"USD\"\ncustomers_money = true\n";
 const CREDIT_LINE: &str = "\n[[credit_line]]\nlimit = \"100000.00\"\nmin_balance = \"10000.00\"\n";
 
 #[derive(clap::Args)]
@@ -202,7 +204,7 @@ async fn load(context: &Context<'_>) -> Result<()> {
             actor,
             Request::Policy {
                 policy: format!(
-                    "master_wallet = \"{}\"\ncustomers_money = true\n{}{}{CREDIT_LINE}{}",
+                    "{ABOUT}master_wallet = \"{0}\"\nwallet_names = {{ {0} = \"Operating\" }}\n{1}{2}{CREDIT_LINE}{3}",
                     crate::sim::WALLET,
                     company.policy(),
                     own.contract(),

@@ -11,9 +11,11 @@ use super::Context;
 use crate::app::alerts::Alerts;
 use crate::app::inbox::Inbox;
 use crate::app::schedule::Schedule;
+use crate::app::send::queue::with_sends_due;
 use crate::app::{self, App, SILENT};
 use crate::intake::chain::{ChainSync, Nodes};
 use crate::intake::sync::{Circle, Outcome, Synced};
+use crate::model::Policy;
 use crate::model::Time;
 use crate::projector;
 use crate::web::Service;
@@ -26,6 +28,14 @@ const RATES_EVERY: Duration = Duration::from_secs(2 * 60 * 60);
 const BOOKING_PAUSE: Duration = Duration::from_millis(200);
 /// How often the views' copy of the queue is looked at.
 const PUBLISH_EVERY: Duration = Duration::from_secs(3);
+/// So many copies that only the clock has left behind are made again each time, so that an idle server stays idle with any
+/// number of clients. Up to 60, each is made every minute.
+const MAX_REPUBLISHED: usize = 3;
+/// A burst of deliveries is booked when it ends, or after so long. Each resource's rows are then written once, and not for each
+/// of its notifications. A reader never waits for this, since it brings the books up to date itself.
+const MAX_BURST: Duration = Duration::from_secs(5);
+/// More events than this in one pause are a burst.
+const BURST_EVENTS: i64 = 200;
 /// Clients being booked at once. Each takes two connections.
 pub const MAX_BOOKING: usize = 4;
 /// How often the clock and the waiting sends are looked at.
@@ -44,12 +54,27 @@ const CHAIN_CONNECTIONS: u32 = 3;
 const DATABASE_RETRY: Duration = Duration::from_secs(3);
 
 pub async fn report(service: &Service, schedule: &Schedule) {
-    let (app, mut done) = (&service.app, vec![None; service.clients.len()]);
+    let app = &service.app;
+    let mut done = vec![None; service.clients.len()];
+    if schedule.at.is_none() && schedule.channels.names().is_empty() {
+        return std::future::pending().await;
+    }
     loop {
         let mut pause = REPORT_PAUSE;
+        // A database that is down is logged by whatever needs it.
+        let (Ok(policies), Ok(sending)) =
+            (app.policies(&service.clients).await, with_sends_due(&app.pool, &service.clients).await)
+        else {
+            sleep(DATABASE_RETRY).await;
+            continue;
+        };
+        let policies = BTreeMap::from_iter(policies);
         for (client, done) in service.clients.iter().zip(&mut done) {
+            let due = schedule.due(policies.get(client).map_or(chrono_tz::Tz::UTC, Policy::zone), Time::now());
+            if *done == due && !sending.contains(client) {
+                continue;
+            }
             let turn = async {
-                let due = schedule.due(app.zone(std::slice::from_ref(client)).await?, Time::now());
                 let made = match due.filter(|_| *done != due) {
                     Some(due) => schedule.run(app, client, due).await,
                     None => Ok(None),
@@ -79,35 +104,53 @@ pub async fn report(service: &Service, schedule: &Schedule) {
 pub async fn alert(service: &Service, alerts: Option<&Alerts>, pool: sqlx::PgPool) {
     let Some(alerts) = alerts else { return std::future::pending().await };
     let app = &App { pool, ..service.app.clone() };
-    let watch = for_each_client(service, "the books cannot be looked at for alerts; trying on", async |client| {
-        let count = alerts.watch(app, client).await?;
-        if count > 0 {
-            tracing::info!(client, count, "found conditions that are old, and sent no alert of them");
-        }
-        Ok(())
-    });
-    let send = |channel| {
-        for_each_client(service, "the waiting alerts cannot be read; trying on", async move |client| {
-            for reason in alerts.send_due(&app.pool, client, channel).await? {
-                tracing::error!(client, %channel, reason, "an alert was not sent");
+    let watch = for_each_client(
+        async || alerts.to_watch(&app.pool, &service.clients).await,
+        "the books cannot be looked at for alerts; trying on",
+        async |client| {
+            let count = alerts.watch(app, client).await?;
+            if count > 0 {
+                tracing::info!(client, count, "found conditions that are old, and sent no alert of them");
             }
             Ok(())
-        })
+        },
+    );
+    let send = |channel| {
+        for_each_client(
+            async || with_sends_due(&app.pool, &service.clients).await,
+            "the waiting alerts cannot be read; trying on",
+            async move |client| {
+                for reason in alerts.send_due(&app.pool, client, channel).await? {
+                    tracing::error!(client, %channel, reason, "an alert was not sent");
+                }
+                Ok(())
+            },
+        )
     };
     tokio::join!(watch, futures_util::future::join_all(alerts.channels.names().into_iter().map(send)));
 }
 
-/// For ever. A client's failure is logged when it begins.
-async fn for_each_client(service: &Service, failure: &str, work: impl AsyncFn(&str) -> anyhow::Result<()>) {
-    let mut failing = vec![false; service.clients.len()];
+/// Works for ever on the clients that `busy` gives. A failure is logged when it begins.
+async fn for_each_client(
+    busy: impl AsyncFn() -> anyhow::Result<Vec<String>>,
+    failure: &str,
+    work: impl AsyncFn(&str) -> anyhow::Result<()>,
+) {
+    let mut failing = BTreeMap::new();
     loop {
-        for (client, was_failing) in service.clients.iter().zip(&mut failing) {
-            let error = work(client).await.err();
-            if let Some(error) = error.as_ref().filter(|_| !*was_failing) {
-                tracing::error!(client, reason = format!("{error:#}"), "{failure}");
+        let mut errors = BTreeMap::new();
+        match busy().await {
+            Err(error) => drop(errors.insert(None, error)),
+            Ok(clients) => {
+                for client in clients {
+                    errors.extend(work(&client).await.err().map(|error| (Some(client), error)));
+                }
             }
-            *was_failing = error.is_some();
         }
+        for (client, error) in errors.iter().filter(|(client, _)| !failing.contains_key(*client)) {
+            tracing::error!(client, reason = format!("{error:#}"), "{failure}");
+        }
+        failing = errors;
         sleep(ALERT_PAUSE).await;
     }
 }
@@ -149,26 +192,47 @@ pub async fn keep_database_up(context: &Context<'_>) {
 /// Each client is booked by itself, so that one's fault or rebuild holds up no other.
 pub async fn project(service: &Arc<Service>, pool: sqlx::PgPool) {
     let app = App { pool, ..service.app.clone() };
-    let (mut running, mut next_publish) = (BTreeMap::<String, JoinHandle<()>>::new(), Instant::now());
+    let places = Arc::new(tokio::sync::Semaphore::new(MAX_BOOKING));
+    let mut running = BTreeMap::<String, JoinHandle<()>>::new();
+    let mut next_publish = Instant::now();
+    // For each client in a burst: when that began, and the head of its log at the last look.
+    let mut bursts = BTreeMap::<String, (Instant, i64)>::new();
     loop {
         running.retain(|_, task| !task.is_finished());
+        let mut due = Vec::new();
+        let earlier = std::mem::take(&mut bursts);
         // A database that is down is logged by whatever needs it.
-        let mut due: Vec<String> =
-            projector::behind(&app.pool, &[]).await.unwrap_or_default().into_iter().map(|it| it.client).collect();
+        for it in projector::behind(&app.pool, &[]).await.unwrap_or_default() {
+            let (began, last_head) =
+                earlier.get(&it.client).copied().unwrap_or((Instant::now(), it.head - it.unbooked));
+            if it.head - last_head > BURST_EVENTS && began.elapsed() < MAX_BURST {
+                bursts.insert(it.client, (began, it.head));
+            } else {
+                due.push(it.client);
+            }
+        }
         let is_publishing = Instant::now() >= next_publish;
+        let failing = service.metrics.failing();
         if is_publishing {
-            due.extend(service.clients.iter().cloned().chain(service.metrics.failing()));
+            let unpublished = crate::reconcile::queue::unpublished(&app.pool, &service.clients, MAX_REPUBLISHED).await;
+            due.extend(unpublished.unwrap_or_default().into_iter().chain(failing.clone()));
             next_publish = Instant::now() + PUBLISH_EVERY;
         }
         // One that is failing is tried only that often.
-        due.retain(|client| is_publishing || !service.metrics.failing().contains(client));
+        due.retain(|client| (is_publishing || !failing.contains(client)) && !bursts.contains_key(client));
         for client in due {
-            if running.len() < MAX_BOOKING && !running.contains_key(&client) {
-                running.insert(client.clone(), app::apart(book(service.clone(), app.clone(), client, is_publishing)));
-            }
+            let (service, app, places) = (service.clone(), app.clone(), places.clone());
+            running.entry(client.clone()).or_insert_with(|| {
+                tokio::spawn(async move {
+                    let _place = places.acquire().await;
+                    let _ = app::apart(book(service, app, client, is_publishing)).await;
+                })
+            });
         }
         sleep(BOOKING_PAUSE).await;
-        let _ = timeout(LOOK_EVERY, service.appended.notified()).await;
+        if bursts.is_empty() {
+            let _ = timeout(LOOK_EVERY, service.appended.notified()).await;
+        }
     }
 }
 
@@ -189,24 +253,18 @@ async fn book(service: Arc<Service>, app: App, client: String, is_publishing: bo
 
 /// Keeps up the ECB's rates for each client whose policy has a reporting currency.
 pub async fn rates(service: &Service) {
-    let mut due = BTreeMap::<&str, Instant>::new();
+    let mut due = BTreeMap::<String, Instant>::new();
     loop {
-        for client in &service.clients {
-            if due.get(client.as_str()).is_some_and(|due| *due > Instant::now()) {
+        // A database that is down is logged by whatever needs it.
+        let policies = service.app.policies(&service.clients).await.unwrap_or_default();
+        for (client, _) in policies.into_iter().filter(|(_, policy)| policy.reporting_currency.is_some()) {
+            if due.get(&client).is_some_and(|due| *due > Instant::now()) {
                 continue;
             }
             let (app, of) = (service.app.clone(), client.clone());
-            let fetch = app::apart(async move {
-                let policy = crate::reconcile::policy(&mut *app.pool.acquire().await?, &of).await?;
-                if policy.reporting_currency.is_some() {
-                    app.fetch_rates(&of, &"serve".into()).await.map(Some)
-                } else {
-                    Ok(None)
-                }
-            });
+            let fetch = app::apart(async move { app.fetch_rates(&of, &"serve".into()).await });
             let pause = match fetch.await.unwrap_or_else(|error| Err(error.into())) {
-                Ok(None) => continue,
-                Ok(Some(_)) => RATES_EVERY,
+                Ok(_) => RATES_EVERY,
                 Err(error) => {
                     tracing::warn!(client, reason = format!("{error:#}"), "the rates could not be fetched");
                     RATES_EVERY / 8

@@ -4,7 +4,7 @@ SELECT customer, currency, sum(change) AS balance FROM (
     SELECT customer, currency, balance AS change FROM customer_totals WHERE client = $1 AND (customer = $5 OR $5 IS NULL)
     UNION ALL
     SELECT customer, currency, CASE debit WHEN $4 THEN -amount ELSE amount END FROM (
-        SELECT * FROM journal WHERE client = $1 AND NOT summed AND effective_at > $2 AND $5 IS NULL
+        SELECT * FROM journal WHERE client = $1 AND effective_at > $2 AND $5 IS NULL
         UNION ALL
         SELECT * FROM journal WHERE client = $1 AND customer = $5 AND effective_at > $2
         UNION ALL

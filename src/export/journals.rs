@@ -235,7 +235,7 @@ async fn in_value(snapshot: &mut Snapshot, period: &Period, month: Month, into: 
         }
         Ok((account, currency))
     };
-    let moved = valuer.movement(snapshot, period, take).await?;
+    let moved = valuer.movement(snapshot, period, crate::reports::Detail::Items, take).await?;
     for ((account, currency), value) in moved.prior_rates {
         let line =
             journals.entry(dated(month.first_day(), false)).or_default().entry((true, account, currency)).or_default();

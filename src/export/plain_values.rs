@@ -73,7 +73,7 @@ pub async fn write(
         writeln!(out, "    {}  {value} {commodity} ; {origin}", dialect.account(&home.0))?;
         Ok(home)
     };
-    let moved = valuer.movement(snapshot, period, take).await?;
+    let moved = valuer.movement(snapshot, period, crate::reports::Detail::Items, take).await?;
     entry(out, first, "Prior-period adjustment of values", &moved.prior_rates)?;
     entry(out, latest, "Revaluation", &moved.exchange)?;
     let mut closing = Balances::new();

@@ -76,6 +76,15 @@ impl Amount {
         (3..DECIMALS).find(|scale| self.0 % 10i128.pow(DECIMALS - scale) == 0).unwrap_or(DECIMALS)
     }
 
+    /// For the eye alone: it is cut after eight decimals, as many as bitcoin has, with a sign that says so.
+    pub fn shortened(self) -> String {
+        let text = self.grouped();
+        match self.scale().saturating_sub(8) as usize {
+            0 => text,
+            cut => format!("{}…", &text[..text.len() - cut]),
+        }
+    }
+
     /// With thousands separators, for people.
     pub fn grouped(self) -> String {
         let mut text = self.to_string();

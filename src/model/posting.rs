@@ -97,6 +97,20 @@ impl Posting {
         Self { rule: self.rule, effect, debit, credit, money: self.money, at: at.floor(MICROSECOND) }
     }
 
+    /// Whether it hands a payment to a customer or to nobody known, or takes the commission on it, or corrects one that did. These
+    /// are summed in advance too, where they are a payment's.
+    pub fn allocates_a_sale(&self) -> bool {
+        let (debit, credit) = match self.effect {
+            Effect::Correction => (&self.credit, &self.debit),
+            _ => (&self.debit, &self.credit),
+        };
+        matches!(
+            (self.rule, debit, credit),
+            (Rule::AllocatedReceipt, Account::Payments, Account::Customer(_) | Account::Unallocated)
+                | (Rule::Commission, Account::Customer(_), Account::Commission)
+        )
+    }
+
     /// Whether it is a sale, a refund or a reversal, or the fee of one that is among its resource's postings.
     /// Nearly all are, and such postings can be summed in advance: each of the three counts as one item.
     pub fn is_summed(&self, among: &[Self]) -> bool {

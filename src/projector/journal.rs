@@ -43,6 +43,14 @@ struct Sum {
     last_position: i64,
 }
 
+/// All customers share one account there.
+fn in_totals(account: &Account) -> Account {
+    match account {
+        Account::Customer(_) => Account::Custom(Id::new_static(Account::CUSTOMERS)),
+        other => other.clone(),
+    }
+}
+
 impl NewTotals {
     fn add(&mut self, JournalRow { position, posting, is_summed, .. }: JournalRow, kind: &'static str, id: &Id) {
         let (amount, currency, day) = (posting.money.amount, posting.money.currency, posting.at.date());
@@ -55,8 +63,8 @@ impl NewTotals {
         }
         if is_summed {
             let (quarter, rule) = (posting.at.floor(15 * MINUTE), posting.rule.into());
-            let alike =
-                Alike { quarter, kind, rule, debit: posting.debit.clone(), credit: posting.credit.clone(), currency };
+            let [debit, credit] = [&posting.debit, &posting.credit].map(in_totals);
+            let alike = Alike { quarter, kind, rule, debit, credit, currency };
             let empty = Sum { amount: Amount::ZERO, postings: 0, first_position: position, last_position: position };
             let sum = self.quarters.entry(alike).or_insert(empty);
             (sum.amount, sum.postings, sum.last_position) = (sum.amount + amount, sum.postings + 1, position);
@@ -65,14 +73,10 @@ impl NewTotals {
             self.currencies.entry(wallet.clone()).or_default().insert(currency);
         }
         for (account, change) in [(posting.debit, amount), (posting.credit, -amount)] {
-            let account = match account {
-                Account::Customer(customer) => {
-                    *self.customers.entry((customer, currency)).or_default() += change;
-                    Account::Custom(Id::new_static(Account::CUSTOMERS))
-                }
-                other => other,
-            };
-            *self.days.entry((account, currency, day)).or_default() += change;
+            *self.days.entry((in_totals(&account), currency, day)).or_default() += change;
+            if let Account::Customer(customer) = account {
+                *self.customers.entry((customer, currency)).or_default() += change;
+            }
         }
     }
 }
@@ -108,7 +112,7 @@ impl Projection<'_> {
             let line = if last_position == *position { last_line + 1 } else { 1 };
             self.progress.last_line = (*position, line);
             let (kind, id) = cause.columns();
-            if !is_summed {
+            if !is_summed || posting.rule.is_allocation() {
                 self.runner.tell(Change::Comes, Fact::Posting(&row));
             }
             let written = PostingRow {

@@ -101,9 +101,9 @@ async fn differing(shadow: &mut Shadow<'_>, at_most: usize) -> Result<Vec<&'stat
     for (table, _) in TABLES {
         let mut sums = Vec::new();
         for schema in ["tieout", "pg_temp"] {
-            // A row's hash adds up its columns'. It is squared, or two rows that had swapped a value would cancel.
+            // A row's hash adds up its columns'. It is hashed again, or two rows that had swapped a value would cancel.
             let sum = format!(
-                "SELECT sum(hash * hash)::text FROM (SELECT hash_record_extended(t, $2)::numeric AS hash FROM {schema}.{table} t WHERE client = $1 OFFSET 0) AS hashes"
+                "SELECT sum(hashint8extended(hash_record_extended(t, $2), $2))::text FROM {schema}.{table} t WHERE client = $1"
             );
             let sum =
                 sqlx::query_scalar_with::<_, Option<String>, _>(AssertSqlSafe(sum), arguments![shadow.client, seed]);

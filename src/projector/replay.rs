@@ -46,7 +46,11 @@ impl Projection<'_> {
             (FactKind::HandLink, all("hand_links"), tell::<HandLink>),
             (FactKind::Decision, all("record_decisions"), tell::<Decision>),
             (FactKind::Resource, "SELECT kind, id, state FROM resources WHERE client = $1".to_owned(), tell_resource),
-            (FactKind::Posting, format!("{} AND NOT summed", all("journal")), tell_posting),
+            (
+                FactKind::Posting,
+                format!("{} AND (NOT summed OR rule IN ('allocated_receipt', 'commission'))", all("journal")),
+                tell_posting,
+            ),
             (FactKind::Line, all("statement_lines"), tell::<StatementLine>),
             (FactKind::Record, format!("{} AND is_current", all("records")), tell::<StoredRecord>),
         ];
@@ -103,7 +107,12 @@ fn tell_posting(runner: &mut Runner, row: &PgRow) -> Result<()> {
     let cause = Cause::from_columns(text("kind")?, text("id")?)?;
     runner.tell(
         Change::Comes,
-        Fact::Posting(&JournalRow { position: row.try_get("position")?, cause, posting, is_summed: false }),
+        Fact::Posting(&JournalRow {
+            position: row.try_get("position")?,
+            cause,
+            posting,
+            is_summed: row.try_get("summed")?,
+        }),
     );
     Ok(())
 }

@@ -18,7 +18,7 @@ const FOR_READERS: &str = "readings_by_message journal_of_credit resources_by_re
     resources_waiting resources_uncaptured payments_apart refunds_by_time instruments_by_time records_by_customer records_by_reference resources_by_destination
     draws_owed payments_not_by_card payments_by_time journal_of_senders batch_spans_in_order journal_of_settlements journal_apart
     irregular_instants_by_end irregular_instants_by_position past_resources_by_id past_resources_by_position
-    statement_lines_by_reference bank_lines_by_day journal_in_transit
+    statement_lines_by_reference bank_lines_by_day journal_in_transit journal_to_value journal_of_disputes
     resources_on_chain chain_transfers_by_time chain_transactions_by_hash chain_searches_by_address chain_balances_by_address";
 
 pub struct Shadow<'s> {

@@ -1,13 +1,11 @@
--- A wallet's balance: whole UTC days, plus the part of the last, less what was learnt later.
--- $1 client, $2 accounts, $3 currency, $4 position, $5 before, $6 the midnight before that, $7 its day.
-SELECT coalesce(sum(change), 0) FROM (
-    SELECT change FROM daily_totals WHERE client = $1 AND account = ANY ($2) AND currency = $3 AND day < $7
+-- What leads from some wallets' totals of whole UTC days to their balances at an instant: the part of the last day, and what was
+-- learnt later. $1 client, $2 accounts, $3 position, $4 and $5 the starts and the ends of the parts of days, $6 every instant that
+-- matters, in order. A `bucket` is how many of those a posting is not earlier than.
+SELECT is_later, debit, credit, currency, width_bucket(effective_at, $6::timestamptz[]) AS bucket, sum(amount) AS amount FROM (
+    SELECT false AS is_later, j.* FROM unnest($4::timestamptz[], $5::timestamptz[]) AS span (midnight, before), LATERAL (
+        SELECT debit, credit, currency, effective_at, amount FROM journal
+        WHERE client = $1 AND NOT summed AND effective_at >= midnight AND effective_at < before AND position <= $3 OFFSET 0) AS j
     UNION ALL
-    SELECT amount * ((debit = ANY ($2))::int - (credit = ANY ($2))::int) FROM (
-        SELECT debit, credit, currency, amount FROM journal
-        WHERE client = $1 AND NOT summed AND effective_at >= $6 AND effective_at < $5 AND position <= $4
-        UNION ALL
-        SELECT credit, debit, currency, amount FROM journal
-        WHERE client = $1 AND rule NOT IN ('sale', 'payment_fee') AND position > $4 AND effective_at < $6
-    ) AS postings WHERE currency = $3
-) AS changes
+    SELECT true, debit, credit, currency, effective_at, amount FROM journal
+    WHERE client = $1 AND rule NOT IN ('sale', 'payment_fee') AND position > $3
+) AS postings WHERE debit = ANY ($2) OR credit = ANY ($2) GROUP BY 1, 2, 3, 4, 5

@@ -14,6 +14,7 @@ pub mod queue;
 mod runner;
 mod terms;
 pub mod wallet;
+pub mod wallets;
 
 pub use findings::Episode;
 pub use master::{Master, master};

@@ -27,11 +27,11 @@ pub struct Terms {
 impl Terms {
     pub async fn read(connection: &mut PgConnection, client: &str) -> Result<Self> {
         let evidence = sqlx::query_as(
-            "SELECT EXISTS (SELECT FROM records WHERE client = $1),
-                EXISTS (SELECT FROM reported_balances WHERE client = $1 AND last_position IS NULL)
-                    OR EXISTS (SELECT FROM statements WHERE client = $1 AND from_circle),
-                EXISTS (SELECT FROM reported_credit WHERE client = $1 AND last_position IS NULL),
-                 EXISTS (SELECT FROM events e WHERE client = $1 AND kind = 'chain'
+            "SELECT EXISTS (SELECT 1 FROM records WHERE client = $1),
+                EXISTS (SELECT 1 FROM reported_balances WHERE client = $1 AND last_position IS NULL)
+                    OR EXISTS (SELECT 1 FROM statements WHERE client = $1 AND from_circle),
+                EXISTS (SELECT 1 FROM reported_credit WHERE client = $1 AND last_position IS NULL),
+                 EXISTS (SELECT 1 FROM events e WHERE client = $1 AND kind = 'chain'
                          AND position <= (SELECT max(position) FROM readings WHERE client = $1))",
         );
         let (has_records, has_wallet_figures, has_credit_figures, has_chain) =

@@ -3,9 +3,11 @@
 use anyhow::Result;
 use chrono::NaiveDate;
 use sqlx::PgConnection;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::checks::circle::Side;
-use crate::db::as_of;
+use super::wallets;
 use crate::db::{arguments, row};
 use crate::model::{Account, Amount, Currency, DAY, MASTER, MICROSECOND, Money, Time};
 use crate::reconcile::facts::ReportedBalance;
@@ -16,10 +18,23 @@ pub struct Wallet {
     pub id: String,
     pub currency: Currency,
     /// Its id, and `master` if it is that wallet. None for `master` itself once that has an id.
-    names: Vec<String>,
-    position: i64,
+    pub(super) names: Vec<String>,
+    pub(super) position: i64,
+    /// All the client's.
+    write_offs: Arc<[WriteOff]>,
     /// The instant of its opening balance, which stands for all that went before.
-    cut_over: Option<Time>,
+    pub(super) cut_over: Option<Time>,
+}
+
+row! {
+    struct WriteOff {
+        break_id: String,
+        effective_at: Time,
+        debit: String,
+        credit: String,
+        currency: Currency,
+        amount: Amount,
+    }
 }
 
 row! {
@@ -55,56 +70,57 @@ impl Leftover {
     }
 }
 
-/// The rows of `differences` that count before the instant `$5`. An item that began before the cut-over (`$6`) is in the opening balance.
-macro_rules! differing {
-    () => {
-        "FROM {differences AS OF $4} d WHERE wallet = $2 AND currency = $3
-         AND (began > $6 OR $6 IS NULL OR $6 >= $5)"
-    };
-}
-
 impl Wallet {
-    pub async fn new(
+    /// One for each id and currency, in their order.
+    pub async fn each(
         connection: &mut PgConnection,
         client: &str,
-        id: &str,
-        currency: Currency,
+        wanted: impl IntoIterator<Item = (&str, Currency)>,
         master: &str,
         position: i64,
-    ) -> Result<Self> {
-        let names = match id {
-            MASTER if master != MASTER => Vec::new(),
-            _ if id == master && id != MASTER => vec![id.to_owned(), MASTER.to_owned()],
-            _ => vec![id.to_owned()],
+    ) -> Result<Vec<Self>> {
+        let wanted = Vec::from_iter(wanted);
+        let cut_overs = CutOvers::of(connection, client, master, position).await?;
+        let write_offs =
+            "SELECT a.break_id, j.* FROM journal j JOIN actions a ON a.client = j.client AND a.position::text = j.id
+            WHERE j.client = $1 AND j.kind = 'action' AND rule = 'write_off' AND j.position <= $2";
+        let write_offs: Arc<[WriteOff]> =
+            sqlx::query_as_with(write_offs, arguments![client, position]).fetch_all(connection).await?.into();
+        let wallet = |(id, currency): (&str, Currency)| {
+            let names = match id {
+                MASTER if master != MASTER => Vec::new(),
+                _ if id == master && id != MASTER => vec![id.to_owned(), MASTER.to_owned()],
+                _ => vec![id.to_owned()],
+            };
+            let cut_over = cut_overs.of_account(&Account::Wallet(id.into()), currency);
+            Self {
+                client: client.to_owned(),
+                id: id.to_owned(),
+                currency,
+                names,
+                position,
+                write_offs: write_offs.clone(),
+                cut_over,
+            }
         };
-        let cut_over =
-            CutOvers::of(connection, client, master, position).await?.of_account(&Account::Wallet(id.into()), currency);
-        Ok(Self { client: client.to_owned(), id: id.to_owned(), currency, names, position, cut_over })
+        Ok(wanted.into_iter().map(wallet).collect())
     }
 
     pub fn money(&self, amount: Amount) -> Money {
         Money::new(amount, self.currency)
     }
 
-    fn accounts(&self) -> Vec<String> {
+    pub(super) fn accounts(&self) -> Vec<String> {
         self.names.iter().map(|name| Account::Wallet(name.into()).to_string()).collect()
     }
 
-    /// The first or the last figure whose `before` lies strictly between two instants. Of two for one instant, the later said counts.
     async fn figure(
         &self,
         connection: &mut PgConnection,
-        (after, until): (Time, Time),
+        between: (Time, Time),
         order: &str,
     ) -> Result<Option<ReportedBalance>> {
-        let query = format!(
-            "SELECT f.* FROM unnest($2::text[]) AS name, LATERAL (
-                SELECT * FROM {{reported_balances AS OF $4}} b WHERE wallet = name AND currency = $3 AND before > $5 AND before < $6
-                ORDER BY before {order}, position DESC LIMIT 1) AS f
-             ORDER BY before {order}, position DESC LIMIT 1"
-        );
-        let arguments = arguments![&self.client, &self.names, self.currency, self.position, after, until];
-        Ok(sqlx::query_as_with(as_of(&query), arguments).fetch_optional(connection).await?)
+        Ok(wallets::figures(connection, &[self], between, order).await?.remove(0))
     }
 
     pub async fn first_figure(&self, connection: &mut PgConnection) -> Result<Option<ReportedBalance>> {
@@ -116,20 +132,9 @@ impl Wallet {
         self.figure(connection, (Time::MIN, end.plus(2 * MICROSECOND)), "DESC").await
     }
 
-    /// The one to compare with at `end`: the first from then until a day later, or else the last before, however old.
-    pub async fn figure_for(&self, connection: &mut PgConnection, end: Time) -> Result<Option<ReportedBalance>> {
-        match self.figure(connection, (end, end.plus(DAY)), "ASC").await? {
-            None => self.figure_up_to(connection, end).await,
-            found => Ok(found),
-        }
-    }
-
     /// What the books hold after everything earlier than `before`.
     pub async fn held(&self, connection: &mut PgConnection, before: Time) -> Result<Amount> {
-        let midnight = before.floor(DAY);
-        let arguments =
-            arguments![&self.client, self.accounts(), self.currency, self.position, before, midnight, midnight.date()];
-        Ok(sqlx::query_scalar_with(include_str!("held.sql"), arguments).fetch_one(connection).await?)
+        Ok(wallets::held(connection, &[(self, before)]).await?[0])
     }
 
     /// What moved it after one instant and up to another, in order. Write-offs are left out, since they are compared apart.
@@ -144,36 +149,31 @@ impl Wallet {
     }
 
     /// What write-offs have added to it before an instant, by the id of the break.
-    pub async fn written_off(&self, connection: &mut PgConnection, before: Time) -> Result<Vec<(String, Amount)>> {
-        let query = "SELECT a.break_id, sum(j.amount * ((debit = ANY ($2))::int - (credit = ANY ($2))::int))
-                     FROM journal j JOIN actions a ON a.client = j.client AND a.position::text = j.id
-                     WHERE j.client = $1 AND j.kind = 'action' AND rule = 'write_off' AND j.currency = $3 AND j.position <= $4 AND j.effective_at < $5
-                     GROUP BY 1 ORDER BY 1";
-        let arguments = arguments![&self.client, self.accounts(), self.currency, self.position, before];
-        let all: Vec<(String, Amount)> = sqlx::query_as_with(query, arguments).fetch_all(connection).await?;
-        Ok(all.into_iter().filter(|(_, amount)| !amount.is_zero()).collect())
+    pub fn written_off(&self, before: Time) -> BTreeMap<String, Amount> {
+        let accounts = self.accounts();
+        let mut sums = BTreeMap::<String, Amount>::new();
+        for it in self.write_offs.iter().filter(|it| it.currency == self.currency && it.effective_at < before) {
+            for (_, change) in [(&it.debit, it.amount), (&it.credit, -it.amount)]
+                .into_iter()
+                .filter(|(account, _)| accounts.contains(account))
+            {
+                *sums.entry(it.break_id.clone()).or_default() += change;
+            }
+        }
+        sums.retain(|_, amount| !amount.is_zero());
+        sums
     }
 
-    /// The items on which the two sides differ before an instant, oldest first.
-    pub async fn leftovers(&self, connection: &mut PgConnection, before: Time) -> Result<Vec<Leftover>> {
-        let query = concat!(
-            "SELECT side, item, began, min(day) AS day, max(resource) AS resource, min(line) AS line, sum(amount) FILTER (WHERE at < $5) AS amount ",
-            differing!(),
-            " AND began < $5 GROUP BY side, item, began HAVING sum(amount) FILTER (WHERE at < $5) <> 0 ORDER BY began, item"
-        );
-        let arguments = arguments![&self.client, &self.id, self.currency, self.position, before, self.cut_over];
-        Ok(sqlx::query_as_with(as_of(query), arguments).fetch_all(connection).await?)
-    }
-
-    /// Circle's figure less ours and less the leftovers: what no line accounts for. Write-offs are left out,
+    /// Circle's figure less ours and less the leftovers at its instant: what no line accounts for. Write-offs are left out,
     /// since one explains a difference and must not make it vanish.
+    pub fn beyond(&self, figure: &ReportedBalance, held: Amount, leftovers: &[Leftover]) -> Amount {
+        let written_off: Amount = self.written_off(figure.before).into_values().sum();
+        figure.amount - (held - written_off) - leftovers.iter().map(|it| it.amount).sum()
+    }
+
     pub async fn unexplained(&self, connection: &mut PgConnection, figure: &ReportedBalance) -> Result<Amount> {
-        let lines = concat!("SELECT coalesce(sum(amount), 0) ", differing!(), " AND at < $5");
-        let arguments = arguments![&self.client, &self.id, self.currency, self.position, figure.before, self.cut_over];
-        let lines: Amount = sqlx::query_scalar_with(as_of(lines), arguments).fetch_one(&mut *connection).await?;
-        let written_off: Amount =
-            self.written_off(connection, figure.before).await?.into_iter().map(|(_, amount)| amount).sum();
-        Ok(figure.amount - (self.held(connection, figure.before).await? - written_off) - lines)
+        let leftovers = wallets::leftovers(connection, &[(self, figure.before)]).await?.concat();
+        Ok(self.beyond(figure, self.held(connection, figure.before).await?, &leftovers))
     }
 
     /// Two figures next to each other between which what is unexplained stops being `was`. It is that at

@@ -106,6 +106,8 @@ pub type Links<'l> = &'l dyn Fn(&[Cell], &str) -> Option<String>;
 /// How tieout's own sentences are shown.
 pub type Prose<'p> = &'p dyn Fn(&str) -> Markup;
 
+const RATE_NOTES: [&str; 2] = ["rate_date", "rate_source"];
+
 pub struct Grid<'g> {
     pub table: &'g Table,
     pub layout: &'g Layout,
@@ -140,7 +142,7 @@ impl<'g> Grid<'g> {
     }
 
     pub fn render(&self) -> Result<Markup> {
-        let Self { table, layout, limit, .. } = *self;
+        let Self { table, layout, .. } = *self;
         if table.rows.is_empty() {
             return Ok(html! { p.empty { (if layout.empty.is_empty() { "No rows." } else { layout.empty }) } });
         }
@@ -149,6 +151,20 @@ impl<'g> Grid<'g> {
         shown.retain(|at| {
             !(one_client && table.columns[*at] == "client") && table.rows.iter().any(|row| row[*at] != Cell::Null)
         });
+        // A rate's date and source are in its title.
+        shown.retain(|at| !RATE_NOTES.contains(&table.columns[*at].as_str()) || self.is_rate_missing());
+        let parts = super::fit::parts(table, &shown);
+        Ok(html! { @for (number, part) in parts.into_iter().enumerate() { (self.part(part, number == 0)?) } })
+    }
+
+    /// Whether some row has a source and no rate, as when each of its postings took its own.
+    fn is_rate_missing(&self) -> bool {
+        let has = |row: &[Cell], column| *self.table.get(row, column) != Cell::Null;
+        self.table.rows.iter().any(|row| has(row, "rate_source") && !has(row, "rate"))
+    }
+
+    fn part(&self, shown: Vec<usize>, is_first: bool) -> Result<Markup> {
+        let Self { table, layout, limit, .. } = *self;
         let whole = self.whole.or(Some(table).filter(|_| table.rows.len() > 1));
         let totals = whole.map(|whole| text::totals(whole, layout, &shown)).transpose()?.unwrap_or_default();
         let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
@@ -165,7 +181,7 @@ impl<'g> Grid<'g> {
                 thead { tr { @for &(at, number) in &shown { (self.head(&table.columns[at], number)) } } }
                 tbody {
                     @for row in table.rows.iter().take(limit) {
-                        tr.subtotal[table.is_subtotal(row)] id=[anchor(row)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
+                        tr.subtotal[table.is_subtotal(row)] id=[anchor(row).filter(|_| is_first)] { @for &(at, number) in &shown { td.n[number] data-label=(heading(&table.columns[at])) { (self.cell(row, at)) } } }
                     }
                     @if more > 0 { tr { td.quiet colspan=(shown.len()) { (more) " more rows are in the workbook and the CSV files. They count in any totals." } } }
                 }
@@ -201,13 +217,17 @@ impl<'g> Grid<'g> {
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
             (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
             (Cell::Text(_), "explanation" | "detail" | "headline") => html! { span.prose { ((self.prose)(&text)) } },
-            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary") => {
+            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary" | "before" | "after") => {
                 html! { span.prose { (text) } }
             }
             (Cell::Text(_), "debit" | "credit") => html! { span.wraps { (text) } },
             // Two of these often differ only at the end.
             (Cell::Text(_), "file" | "account") => html! { (text) },
-            (Cell::Text(_), _) if text.len() >= 16 && !text.contains([' ', ':', '@']) => {
+            (Cell::Amount(rate), "rate") if *self.table.get(row, "rate_source") != Cell::Null => {
+                let [date, source] = RATE_NOTES.map(|column| self.table.show(row, column));
+                html! { span title={ (text) ", of " (date) ", from " (source) } { (rate.shortened()) } }
+            }
+            (Cell::Text(_), _) if super::fit::is_id(&text) => {
                 html! { span.id title=(text) { (text) } }
             }
             (Cell::Amount(amount), _) if amount.is_zero() => html! { span.quiet { (text) } },
@@ -223,12 +243,8 @@ fn figure(cell: &Cell, zone: Tz) -> Markup {
     cell.amount().map_or_else(|| html! { (cell.for_people(zone)) }, amount)
 }
 
-/// As many as bitcoin has.
-const MAX_DECIMALS: u32 = 8;
-
-/// Ether's eighteen decimals are cut short, with a sign that says so. Its title and every download have them all.
+/// An amount that is shortened has all its decimals in its title, and in every download.
 pub fn amount(amount: Amount) -> Markup {
-    let text = amount.grouped();
-    let cut = amount.scale().saturating_sub(MAX_DECIMALS) as usize;
-    html! { @if cut == 0 { (text) } @else { span title=(text) { (text[..text.len() - cut]) "…" } } }
+    let (whole, short) = (amount.grouped(), amount.shortened());
+    html! { @if short == whole { (whole) } @else { span title=(whole) { (short) } } }
 }

@@ -1,6 +1,7 @@
 //! Tables as text, CSV, JSON, workbooks and HTML. Nothing here reads the database.
 
 pub mod chart;
+mod fit;
 pub mod html;
 pub mod nightly;
 mod output;

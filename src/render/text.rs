@@ -116,7 +116,8 @@ pub(super) fn totals(table: &Table, layout: &Layout, shown: &[usize]) -> Result<
             }
         }
     }
-    let mut totals = Vec::from_iter(totals.into_values());
+    // A layout that totals only `value` has no row for each currency.
+    let mut totals = Vec::from_iter(totals.into_values().filter(|_| layout.totals != ["value"]));
     totals.extend(total_of_values(table, shown)?);
     Ok(totals)
 }

@@ -35,7 +35,7 @@ pub struct Check {
 /// It is rounded down, so that 100% means all of it. There is no share of nothing.
 pub(super) fn share(part: Amount, whole: Money) -> Option<String> {
     let percent = part.units().saturating_mul(100).checked_div(whole.amount.units())?;
-    Some(format!("{percent}% of {whole}"))
+    Some(format!("{percent}% of {} {}", whole.amount.shortened(), whole.currency))
 }
 
 /// A check ties only if nothing is against it and nothing is left unchecked.
@@ -207,13 +207,15 @@ impl Books<'_> {
             return Ok(None);
         }
         let (covers, _) = super::coverage::covers(self.snapshot, self.client, self.cut).await?;
-        let is_short = covers.values().any(|it| it.surplus().is_negative());
+        let mut covers = Vec::from_iter(covers);
+        covers.sort_by_key(|(currency, _)| super::balances::currency_order(*currency));
+        let is_short = covers.iter().any(|(_, it)| it.surplus().is_negative());
         let shares = covers.iter().map(|(currency, it)| {
             share(it.all_owed() - it.unallocated.max(Amount::ZERO), Money::new(it.all_owed(), *currency))
         });
-        let surpluses = covers.iter().map(|(currency, it)| {
+        let surpluses = covers.iter().filter(|(_, it)| !it.surplus().is_zero()).map(|(currency, it)| {
             let what = if it.surplus().is_negative() { "shortfall" } else { "surplus" };
-            format!("A {what} of {}.", Money::new(it.surplus().abs(), *currency))
+            format!("A {what} of {} {currency}.", it.surplus().abs().shortened())
         });
         let latest =
             "SELECT max(effective_at) FROM journal WHERE client = $1 AND position <= $2 AND effective_at <= $3";

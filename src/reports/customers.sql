@@ -3,7 +3,7 @@
 -- unallocated, $8 one customer or none for all, $9 whether each item is wanted.
 WITH postings AS (
     SELECT *, false AS is_prior FROM journal
-    WHERE client = $1 AND NOT summed AND effective_at > $2 AND effective_at <= $4 AND $8::text IS NULL
+    WHERE client = $1 AND effective_at > $2 AND effective_at <= $4 AND $8::text IS NULL AND rule NOT IN ('sale', 'payment_fee')
     UNION ALL
     SELECT *, false FROM journal WHERE client = $1 AND customer = $8 AND effective_at > $2 AND effective_at <= $4
     UNION ALL

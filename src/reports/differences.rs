@@ -44,8 +44,9 @@ pub async fn differences(snapshot: &mut Snapshot, period: &Period, detail: Detai
         "break",
         "explanation",
     ]);
-    for tie in tie_out::ties(snapshot, client, &period.to).await? {
-        let wallet = tie_out::wallet(snapshot, client, &tie, position).await?;
+    let ties = tie_out::ties(snapshot, client, &period.to).await?;
+    let wallets = tie_out::wallets_of(snapshot, client, &ties, position).await?;
+    for (tie, wallet) in ties.into_iter().zip(wallets) {
         let (earlier, own): (Vec<&Leftover>, Vec<&Leftover>) = tie.leftovers.iter().partition(|it| it.began < start);
         let (opened_with, mut parts) = beyond_lines(&mut snapshot.tx, &wallet, &tie, start).await?;
         let opening = opened_with + earlier.iter().map(|it| it.amount).sum();
@@ -129,8 +130,11 @@ async fn beyond_lines(
     tie: &Tie,
     start: Time,
 ) -> Result<(Amount, Vec<Part>)> {
-    let Some(last) = tie.circle.as_ref().map(|it| &it.said) else { return Ok((Amount::ZERO, Vec::new())) };
-    let (unexplained, mut opening, mut parts) = (wallet.unexplained(connection, last).await?, Amount::ZERO, Vec::new());
+    let Some(&tie_out::Figure { said: ref last, unexplained, .. }) = tie.circle.as_ref() else {
+        return Ok((Amount::ZERO, Vec::new()));
+    };
+    let mut opening = Amount::ZERO;
+    let mut parts = Vec::new();
     if unexplained == tie.written_off {
         return Ok((opening, parts));
     }

@@ -22,23 +22,30 @@ macro_rules! legs {
     };
 }
 
-/// Every posting by itself.
+/// Every posting by itself, or those that meet a condition.
 macro_rules! with_legs {
     ($query:expr) => {
+        $crate::reports::legs::with_legs!("true", $query)
+    };
+    ($condition:expr, $query:expr) => {
         $crate::reports::legs::legs!(
             "",
-            "SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, false, NULL::bigint FROM journal
-             WHERE client = $1 AND effective_at > $2 AND effective_at <= $4 AND position <= $5
-             UNION ALL
-             SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, true, NULL FROM journal
-             WHERE client = $1 AND position > $3 AND position <= $5 AND effective_at <= $2",
+            concat!(
+                "SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, false, NULL::bigint FROM journal
+                 WHERE client = $1 AND effective_at > $2 AND effective_at <= $4 AND position <= $5 AND ",
+                $condition,
+                " UNION ALL
+                 SELECT position, effective_at, kind, id, rule, debit, credit, currency, amount, true, NULL FROM journal
+                 WHERE client = $1 AND position > $3 AND position <= $5 AND effective_at <= $2 AND ",
+                $condition
+            ),
             $query
         )
     };
 }
 
 /// Summed postings are counted without being read, where nothing else in the period is about their resource.
-/// Each sum has one rule, and stands for as many resources as its `count`.
+/// Each sum has one rule, and stands for as many resources as its `count`. Allocation's corrections are sums of their own.
 ///
 /// The journal has no index by resource. But a resource's other rows are at the instant of its summed
 /// ones, unless it failed, so the summed rows at those instants are set apart.
@@ -49,6 +56,7 @@ macro_rules! with_sums {
                 SELECT * FROM journal WHERE client = $1 AND NOT summed AND effective_at > $2 AND effective_at <= $4
              ), instants AS (
                 SELECT effective_at AS at FROM exceptions WHERE rule IN ('sale', 'refund', 'reversal', 'payment_fee')
+                    OR kind = 'payment' AND rule IN ('allocated_receipt', 'commission')
                 UNION SELECT (SELECT booked_at FROM resources r WHERE client = $1 AND (r.id, r.kind) = (failed.id, failed.kind))
                 FROM (SELECT DISTINCT kind, id FROM exceptions WHERE effect = 'failure') AS failed
              ), apart AS (

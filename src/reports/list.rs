@@ -27,8 +27,20 @@ const fn by(time: &'static str, order: &'static str, view: View) -> View {
     View { time: Some(time), order, ..view }
 }
 
-/// The accounts that a sale and its fee can show under. Other accounts' postings have an index of their own.
-const OF_A_SALE: [&str; 4] = ["assets:unsettled", "external:wallets", "income:payments", "expenses:fees:payments"];
+/// The accounts that a sale, its fee and its allocation can show under. Other accounts' postings have an index of their own.
+const OF_A_SALE: [&str; 7] = [
+    "assets:unsettled",
+    "external:wallets",
+    "income:payments",
+    "expenses:fees:payments",
+    Account::CUSTOMERS,
+    "liabilities:unallocated",
+    "income:commission",
+];
+
+/// The condition of that index, `journal_apart`.
+const APART: &str = "rule NOT IN ('sale', 'payment_fee') AND NOT ARRAY[debit, credit]
+    <@ '{income:payments,liabilities:customers,liabilities:unallocated,income:commission}'";
 
 /// The journal is listed by position, so this says where in the log to look for the postings of those dates.
 /// `+ 0` keeps the planner from walking an index by position to find each end.
@@ -288,7 +300,7 @@ impl View {
             first_of(&["debit"]).with_context(|| lacks("debit and credit", "--account"))?;
             conditions.push("(debit = ANY ($12) OR credit = ANY ($12) OR starts_with(debit, $12[1] || ':') OR starts_with(credit, $12[1] || ':'))".to_owned());
             if !OF_A_SALE.iter().any(|of| of.starts_with(account.as_str()) || account.starts_with(of)) {
-                conditions.push("rule NOT IN ('sale', 'payment_fee')".to_owned());
+                conditions.push(APART.to_owned());
             }
             let also =
                 account.parse::<Account>().ok().and_then(|account| account.other_name(snapshot.wallets.master(client)));

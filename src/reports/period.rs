@@ -4,6 +4,7 @@
 //! time before it falls into this period, marked as prior. So periods that follow on count each row once.
 
 use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
 use chrono::NaiveDate;
@@ -14,6 +15,7 @@ use super::Snapshot;
 use super::legs::with_quarters;
 use super::tie_out::on_the_wall;
 use crate::db::arguments;
+use crate::db::totals::all_sums;
 use crate::db::totals::balances_at;
 use crate::event::{Close, DayLine, EventKind, Signed};
 use crate::log::{self, Head};
@@ -327,6 +329,23 @@ pub async fn closes(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<(i64, Cl
     let mut all = log::written::<Close>(&mut snapshot.tx, &head.client, EventKind::Close).await?;
     all.retain(|(position, _)| *position <= head.position && !reopened.contains(position));
     Ok(all)
+}
+
+/// Each closed month that has late items, the latest first, with how many.
+pub async fn late_months(snapshot: &mut Snapshot, head: &Head) -> Result<Vec<(Month, i64)>> {
+    const QUARTERS: &str =
+        concat!("SELECT DISTINCT quarter FROM (", all_sums!("'-infinity'", "$2", "$3", "$4"), ") AS late");
+    let closes = closes(snapshot, head).await?;
+    let Some((_, last)) = closes.last() else { return Ok(Vec::new()) };
+    let arguments = arguments![&head.client, last.books.end, last.books.position, head.position];
+    let quarters: Vec<Time> = sqlx::query_scalar_with(QUARTERS, arguments).fetch_all(&mut *snapshot.tx).await?;
+    let fixing = quarters.iter().filter_map(|quarter| closes.iter().find(|(_, close)| *quarter <= close.books.end));
+    let mut late = Vec::new();
+    for month in BTreeSet::from_iter(fixing.map(|(_, close)| &close.month)).into_iter().rev() {
+        let month = month.parse()?;
+        late.push((month, Period::month(snapshot, head, month).await?.late_items(snapshot, head).await?));
+    }
+    Ok(late)
 }
 
 /// The postings that are dated in a period and came after a position. $1 client, $2 and $3 its ends, $4 and $5 the positions.

@@ -1,6 +1,6 @@
 //! Each wallet's balance, and its unsettled money, from opening to closing.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, anyhow, ensure};
 use futures_util::TryStreamExt;
@@ -125,6 +125,9 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
     let places: BTreeSet<_> =
         held.chain(compared).chain(grouping.groups.keys().map(|(place, _)| place.clone())).collect();
     let mut summary = Table::new(&[&labels[..], &["count", "gross", "fees", "net"]].concat());
+    let figures = ties.iter().filter_map(|tie| Some(((tie.account(), tie.currency), tie.circle.as_ref()?)));
+    let figures = BTreeMap::from_iter(figures.filter(|(_, figure)| figure.at > period.from.end));
+    let mut groups = grouping.groups.into_iter().peekable();
     for place in places {
         let (currency, account) = (place.0.1, place.3.as_str());
         let line = |name: &str, amount: Amount| {
@@ -134,18 +137,13 @@ pub async fn roll_forward(snapshot: &mut Snapshot, period: &Period, ties: &[Tie]
             [&opening, &closing].map(|it| it.get(&(account.to_owned(), currency)).copied().unwrap_or_default());
         summary.rows.push(line("Opening balance", opening));
         let mut moved = Amount::ZERO;
-        for (_, group) in grouping.groups.extract_if(.., |(of, _), _| *of == place) {
+        while let Some((_, group)) = groups.next_if(|((of, _), _)| *of == place) {
             moved += group.sums[2];
             summary.rows.push(group.cells());
         }
         ensure!(opening + moved == closing, not_adding_up(account));
         summary.rows.push(line("Closing balance", closing));
-        for figure in ties
-            .iter()
-            .filter(|tie| tie.account() == account && tie.currency == currency)
-            .flat_map(|tie| &tie.circle)
-            .filter(|it| it.at > period.from.end)
-        {
+        if let Some(figure) = figures.get(&(account.to_owned(), currency)) {
             let when = figure.when(period.to.end, period.zone);
             if figure.ours != closing {
                 summary.rows.push(line(&format!("Our figure {when}"), figure.ours));

@@ -39,7 +39,14 @@ pub async fn seen(snapshot: &mut Snapshot, client: &str, offer: Offer) -> Result
              WHERE wallet <> 'master' ORDER BY 1"
         }
         Offer::CreditLines => "SELECT id, currency FROM reporting.credit_lines WHERE client = $1 AND id <> 'unknown' ORDER BY 1",
-        Offer::People => "SELECT DISTINCT author, NULL::text FROM actions WHERE client = $1 ORDER BY 1",
+        Offer::People => {
+    "SELECT name, NULL::text FROM (
+         SELECT coalesce(owner, name) AS name, clients, role, revoked_at FROM tokens
+         UNION ALL SELECT name, clients, role, revoked_at FROM grants WHERE kind = 'email'
+         UNION ALL SELECT p.name, clients, role, revoked_at FROM grants g JOIN people p ON g.kind = 'group' AND g.name = ANY (p.groups)
+     ) AS all_people WHERE role = 'operator' AND revoked_at IS NULL AND (cardinality(clients) = 0 OR $1 = ANY (clients))
+     GROUP BY 1 ORDER BY 1"
+}
     };
     let found: Vec<(String, Option<String>)> = sqlx::query_as(query).bind(client).fetch_all(&mut *snapshot.tx).await?;
     Ok(found.into_iter().map(|(value, about)| Seen { value, about }).collect())
@@ -52,4 +59,17 @@ pub async fn statements_of(snapshot: &mut Snapshot, client: &str, destinations: 
         JOIN lines ON lines.client = $1 AND lines.id = l.evidence
         WHERE w.client = $1 AND w.bank_account = ANY ($2) AND lines.account IS NOT NULL ORDER BY 1";
     Ok(sqlx::query_scalar(query).bind(client).bind(destinations).fetch_all(&mut *snapshot.tx).await?)
+}
+
+/// Every account that has had a posting, as the reports name it, with its currency.
+pub async fn accounts(snapshot: &mut Snapshot, client: &str) -> Result<Vec<(String, crate::model::Currency)>> {
+    let query = sqlx::query_as("SELECT DISTINCT account, currency FROM daily_totals WHERE client = $1").bind(client);
+    let all: Vec<(String, _)> = query.fetch_all(&mut *snapshot.tx).await?;
+    Ok(all.into_iter().map(|(account, currency)| (snapshot.wallets.account(client, &account), currency)).collect())
+}
+
+/// The day in UTC of the latest posting.
+pub async fn last_day(snapshot: &mut Snapshot, client: &str) -> Result<Option<chrono::NaiveDate>> {
+    let query = sqlx::query_scalar("SELECT max(day) FROM daily_totals WHERE client = $1").bind(client);
+    Ok(query.fetch_one(&mut *snapshot.tx).await?)
 }

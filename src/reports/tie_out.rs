@@ -1,6 +1,6 @@
 //! Each wallet against Circle's own figure and the lines of its statement.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono_tz::Tz;
@@ -10,6 +10,7 @@ use super::period::Cut;
 use super::{Snapshot, Table, cells};
 use crate::model::Money;
 use crate::model::{Account, Amount, Currency, DAY, MASTER, MICROSECOND, Time};
+use crate::reconcile::wallets;
 use crate::reconcile::{
     checks::circle::Side,
     facts::ReportedBalance,
@@ -36,6 +37,8 @@ pub struct Figure {
     pub theirs: Amount,
     /// With any write-off since, which explains an earlier difference.
     pub ours: Amount,
+    /// What no line accounts for.
+    pub unexplained: Amount,
     /// What our balance has done since, and is not compared.
     pub moved_since: Amount,
     /// It is of an earlier day than the one asked about.
@@ -121,9 +124,14 @@ pub async fn assume_master(snapshot: &mut Snapshot, client: &str) -> Result<Opti
     }))
 }
 
-pub(super) async fn wallet(snapshot: &mut Snapshot, client: &str, tie: &Tie, position: i64) -> Result<Wallet> {
-    Wallet::new(&mut snapshot.tx, client, &tie.wallet, tie.currency, snapshot.wallets.compared_master(client), position)
-        .await
+pub(super) async fn wallets_of(
+    snapshot: &mut Snapshot,
+    client: &str,
+    ties: &[Tie],
+    position: i64,
+) -> Result<Vec<Wallet>> {
+    let wanted = Vec::from_iter(ties.iter().map(|tie| (tie.wallet.as_str(), tie.currency)));
+    Wallet::each(&mut snapshot.tx, client, wanted, snapshot.wallets.compared_master(client), position).await
 }
 
 /// Each wallet that holds anything at the cut, or that Circle has spoken of.
@@ -138,9 +146,10 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Ve
     spoken_of.iter().for_each(|key| _ = balances.entry(key.clone()).or_default());
 
     let mut ties = Vec::new();
+    let mut unspoken = Vec::new();
     for (key, balance) in balances {
         let Ok(Account::Wallet(id)) = key.0.parse() else { continue };
-        let mut tie = Tie {
+        let tie = Tie {
             wallet: id.into(),
             currency: key.1,
             balance,
@@ -148,44 +157,51 @@ pub async fn ties(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Result<Ve
             leftovers: Vec::new(),
             written_off: Amount::ZERO,
         };
-        if spoken_of.contains(&key) {
-            let wallet = wallet(snapshot, client, &tie, cut.position).await?;
-            compare(&mut snapshot.tx, &wallet, cut.end, &mut tie).await?;
-        }
-        if !balance.is_zero() || tie.outcome() != Outcome::NotCompared {
-            ties.push(tie);
-        }
+        if spoken_of.contains(&key) { ties.push(tie) } else { unspoken.push(tie) }
     }
-    ties.sort_by_key(|tie| currency_order(tie.currency));
+    let wallets = wallets_of(snapshot, client, &ties, cut.position).await?;
+    compare(&mut snapshot.tx, &Vec::from_iter(&wallets), cut.end, &mut ties).await?;
+    ties.append(&mut unspoken);
+    ties.retain(|tie| !tie.balance.is_zero() || tie.outcome() != Outcome::NotCompared);
+    ties.sort_by(|a, b| (currency_order(a.currency), &a.wallet).cmp(&(currency_order(b.currency), &b.wallet)));
     Ok(ties)
 }
 
-async fn compare(connection: &mut sqlx::PgConnection, wallet: &Wallet, end: Time, tie: &mut Tie) -> Result<()> {
-    let said = wallet.figure_for(connection, end).await?;
-    let compared = said.as_ref().map_or(end.plus(MICROSECOND), |said| said.before);
-    let before = compared.max(end.plus(MICROSECOND));
-    tie.leftovers = wallet.leftovers(connection, compared).await?;
-    if compared < before {
-        // A statement may give lines and no balance.
-        let later = wallet.leftovers(connection, before).await?;
-        tie.leftovers.extend(later.into_iter().filter(|it| it.began >= compared && it.side != Side::Timing));
-    }
-    let mut written_off = BTreeMap::from_iter(wallet.written_off(connection, before).await?);
-    if let Some(said) = said {
-        let then: Amount = wallet.written_off(connection, compared).await?.into_iter().map(|(_, amount)| amount).sum();
-        let ours = wallet.held(connection, compared).await? - then + written_off.values().copied().sum();
-        let (at, theirs) = (said.at(), said.amount);
-        let moved_since = if at < end { tie.balance - ours } else { Amount::ZERO };
-        let is_old = end < Time::MAX && at <= end.plus(-DAY);
-        let mut between = Vec::new();
-        if !is_old && end < Time::MAX && ours != tie.balance {
-            between = wallet.movements(connection, at.min(end), at.max(end)).await?;
-            between.iter_mut().filter(|_| at < end).for_each(|it| it.amount = -it.amount);
+async fn compare(connection: &mut sqlx::PgConnection, wallets: &[&Wallet], end: Time, ties: &mut [Tie]) -> Result<()> {
+    let after_end = end.plus(MICROSECOND);
+    let figures = wallets::figures_for(connection, wallets, end).await?;
+    let instants = figures.iter().map(|said| said.as_ref().map_or(after_end, |said| said.before));
+    let at_figures = Vec::from_iter(wallets.iter().copied().zip(instants));
+    let at_end = Vec::from_iter(wallets.iter().map(|wallet| (*wallet, after_end)));
+    let leftovers = wallets::leftovers(connection, &at_figures).await?;
+    // A statement may give lines and no balance.
+    let later = wallets::leftovers(connection, &at_end).await?;
+    let held = wallets::held(connection, &at_figures).await?;
+
+    for (at, (tie, said)) in ties.iter_mut().zip(figures).enumerate() {
+        let (wallet, compared) = at_figures[at];
+        let since = later[at].iter().filter(|it| it.began >= compared && it.side != Side::Timing);
+        tie.leftovers = leftovers[at].iter().chain(since).cloned().collect();
+        let mut written_off = wallet.written_off(compared.max(after_end));
+        if let Some(said) = said {
+            let then: Amount = wallet.written_off(compared).into_values().sum();
+            let ours = held[at] - then + written_off.values().copied().sum();
+            let unexplained = wallet.beyond(&said, held[at], &leftovers[at]);
+            let at = said.at();
+            let moved_since = if at < end { tie.balance - ours } else { Amount::ZERO };
+            let is_old = end < Time::MAX && at <= end.plus(-DAY);
+            let mut between = Vec::new();
+            if !is_old && end < Time::MAX && ours != tie.balance {
+                between = wallet.movements(connection, at.min(end), at.max(end)).await?;
+                between.iter_mut().filter(|_| at < end).for_each(|it| it.amount = -it.amount);
+            }
+            tie.circle =
+                Some(Figure { theirs: said.amount, said, at, ours, unexplained, moved_since, is_old, between });
         }
-        tie.circle = Some(Figure { said, at, theirs, ours, moved_since, is_old, between });
+        tie.leftovers
+            .retain(|it| written_off.get(&it.item) != Some(&it.amount) || written_off.remove(&it.item).is_none());
+        tie.written_off = written_off.into_values().sum();
     }
-    tie.leftovers.retain(|it| written_off.get(&it.item) != Some(&it.amount) || written_off.remove(&it.item).is_none());
-    tie.written_off = written_off.into_values().sum();
     Ok(())
 }
 

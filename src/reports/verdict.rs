@@ -57,11 +57,16 @@ impl Share {
     }
 }
 
+/// A day's statement comes the next day, and may be a day late.
+const STALE_DAYS: i64 = 3;
+
 pub struct Standing {
     pub ties: Vec<Tie>,
     pub own_wallets: Vec<WalletTie>,
     pub causes: Vec<Cause>,
     pub checks: Vec<Check>,
+    /// With no date asked for, the books are held against Circle's latest figure. This says so if that is old.
+    pub stale: Option<String>,
     /// Sentences on the total, and on what was assumed.
     pub notes: Vec<String>,
     /// Every break that stood at the cut, whatever people had made of it.
@@ -71,7 +76,7 @@ pub struct Standing {
 impl Standing {
     /// The checks and the notes, for where a table cannot stand.
     pub fn lines(&self) -> Vec<String> {
-        self.checks.iter().map(Check::line).chain(self.notes.clone()).collect()
+        self.checks.iter().map(Check::line).chain(self.stale.clone()).chain(self.notes.clone()).collect()
     }
 }
 
@@ -86,9 +91,14 @@ pub async fn standing(snapshot: &mut Snapshot, client: &str, cut: &Cut) -> Resul
         Some(currency) => Some(super::valued::total(snapshot, client, cut, currency).await?),
         None => None,
     };
+    let age = |figure: &tie_out::Figure| Time::now().since(figure.at) / crate::model::DAY;
+    let oldest = ties.iter().filter_map(|tie| tie.circle.as_ref()).map(age).max();
+    let stale = oldest.filter(|days| cut.end == Time::MAX && *days >= STALE_DAYS);
+    let stale = stale
+        .map(|days| format!("Circle's latest figure is {days} days old. Whatever it has done since is not compared."));
     let notes =
         total.into_iter().chain(assumed).chain(tie_out::sentences_between(&ties, snapshot.zone_of(client))).collect();
-    Ok(Standing { ties, own_wallets, causes, checks, notes, breaks })
+    Ok(Standing { ties, own_wallets, causes, checks, stale, notes, breaks })
 }
 
 /// Each break's cause once, and then what has no break.

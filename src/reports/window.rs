@@ -74,7 +74,7 @@ pub enum Count {
 pub struct Part {
     pub table: Table,
     pub count: Count,
-    /// With the same columns: a row of sums for each currency, unless the list was too long to count.
+    /// With the same columns: rows that add up to the whole list in each currency, unless it was too long to count.
     pub sums: Table,
 }
 
@@ -101,6 +101,10 @@ impl Window {
             (Table { columns: columns.clone(), rows: Vec::new() }, Table { columns, rows: Vec::new() });
         let page = format!("{sql} ORDER BY {order} OFFSET {} LIMIT {}", self.skipped, self.size);
         snapshot.fill(&mut table, &page, arguments.clone()).await?;
+
+        if self.skipped == 0 && table.rows.len() < self.size {
+            return Ok(Part { count: Count::Exactly(table.rows.len()), sums: table.clone(), table });
+        }
 
         let most = MAX_COUNTED.max(self.skipped + self.size);
         let has_currency = sums.columns.iter().any(|name| name == "currency");

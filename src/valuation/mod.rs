@@ -134,6 +134,13 @@ impl Rates {
         Ok(&self.found[&key])
     }
 
+    /// Whether any rate for a day up to this one came or went between two positions.
+    pub fn have_changed(&self, day: NaiveDate, earlier: i64, later: i64) -> bool {
+        let mut rates = self.known.values().flatten().filter(|it| it.quote.date <= day);
+        let is_between = |position: i64| earlier < position && position <= later;
+        rates.any(|it| is_between(it.position) || it.last_position.is_some_and(|last| is_between(last + 1)))
+    }
+
     pub fn value(&mut self, money: Money, day: NaiveDate, position: i64) -> Result<Amount, Refusal> {
         if money.amount.is_zero() {
             return Ok(Amount::ZERO);

@@ -121,6 +121,104 @@ fn a_close_keeps_its_values_and_a_corrected_rate_is_a_prior_period_adjustment() 
     ledger.ok("verify");
 }
 
+/// The second ledger has no close to carry on from, so it values every posting.
+#[test]
+fn values_that_carry_on_from_a_close_are_those_of_all_the_postings() {
+    let company = Company::generate(Plan { days: 45, payments_a_day: 6, ..Plan::new(7) });
+    let days = "2026-01-01".parse::<chrono::NaiveDate>().unwrap().iter_days().take(200).zip(100..);
+    let rates = String::from_iter(days.map(|(day, n)| format!("{day},USD,EUR,0.9{n}\n{day},ETH,USD,3{n}.17\n")));
+    let ledgers = [true, false].map(|is_closed| {
+        let ledger = Ledger::new();
+        ledger.import_company(&company, Order::Tidy);
+        ledger.set_policy("reporting_currency = 'EUR'");
+        ledger.write("rates.csv", format!("date,from,to,rate\n{rates}"));
+        ledger.ok("rates import rates.csv");
+        if is_closed {
+            ledger.ok("close 2026-03 --reason r");
+        }
+        ledger
+    });
+    let values = |ledger: &Ledger| ledger.pick("balances --as-of 2026-04-30 --in EUR", "account currency value");
+    let mut seen = vec![values(&ledgers[0])];
+    assert_eq!(seen[0], values(&ledgers[1]));
+    let mut late = deposit("late", "77.77", "03-20");
+    late["clientId"] = company.client.as_str().into();
+    let wallet = ledgers[0].pick("list settlements --limit 1", "wallet").remove(0);
+    let changes: [&dyn Fn(&Ledger); 3] = [
+        &|ledger| drop(ledger.import(std::slice::from_ref(&late))),
+        &|ledger| ledger.set_policy(&format!("reporting_currency = 'EUR'\nexternal_wallets = ['{wallet}']")),
+        &|ledger| {
+            ledger.set_policy("reporting_currency = 'EUR'");
+            ledger.rates(&[("03-20", "0.93")]);
+        },
+    ];
+    for change in changes {
+        ledgers.iter().for_each(change);
+        let carried_on = values(&ledgers[0]);
+        assert_eq!(carried_on, values(&ledgers[1]));
+        assert!(!seen.contains(&carried_on));
+        seen.push(carried_on);
+    }
+}
+
+/// A summary in dollars comes from the journal's totals, and the items from each posting.
+#[test]
+fn values_in_dollars_are_the_same_from_totals_as_from_postings() {
+    let (ledger, company) = (Ledger::new(), Company::generate(Plan { days: 45, payments_a_day: 6, ..Plan::new(8) }));
+    ledger.import_company(&company, Order::Shuffled(8));
+    let days = "2026-01-01".parse::<chrono::NaiveDate>().unwrap().iter_days().take(200).zip(100..);
+    let rates = days.map(|(day, n)| format!("{day},EUR,USD,1.1{n}\n{day},ETH,USD,3{n}.17\n{day},USD,CAD,1\n"));
+    ledger.write("rates.csv", format!("date,from,to,rate\n{}", String::from_iter(rates)));
+    ledger.ok("rates import rates.csv");
+    ledger.set_policy("reporting_currency = 'USD'\ncustomers_money = true");
+    ledger.write("records.csv", company.own_records().csv());
+    ledger.ok("records import records.csv");
+    let fine = |id: &str, day: &str| {
+        let mut it = crate::harness::payment(id, "10.004", &format!("2026-{day}T12:00:00Z"));
+        it["payment"]["fees"] = usd("0.126");
+        it["clientId"] = company.client.as_str().into();
+        it
+    };
+    ledger.import(&[fine("a", "03-10"), fine("b", "03-10"), fine("c", "04-02"), fine("d", "04-02")]);
+    ledger.ok("close 2026-03 --reason r");
+    ledger.import(&[fine("e", "03-20"), fine("f", "03-20")]);
+
+    // At a rate of one, the other dollar gives the same values from each posting.
+    for month in ["2026-03", "2026-04"] {
+        for (report, columns) in [
+            (
+                "trial-balance",
+                "account opening_value prior_period_value debits_value credits_value exchange_value value",
+            ),
+            ("roll-forward", "account category value"),
+            ("fees", "account kind prior_period value"),
+        ] {
+            let [summed, each] = ["USD", "CAD"].map(|into| {
+                let mut rows = ledger.pick(&format!("report {report} --month {month} --in {into}"), columns);
+                rows.sort();
+                rows
+            });
+            assert!(summed.len() > 1 && summed == each, "{report} {month}: {summed:#?} {each:#?}");
+        }
+    }
+}
+
+#[test]
+fn what_was_corrected_away_needs_no_rate() {
+    let ledger = march();
+
+    ledger.import(&[deposit("d3", "10.00", "02-02")]);
+    ledger.refuses("balances --as-of 2026-03-31 --in EUR", "no rate from USD to EUR for 2026-02-02");
+    let batch = ledger.pick("list batches", "id").pop().unwrap();
+    ledger.ok(&format!("retract {batch} --reason misdated"));
+
+    ledger.import(&[deposit("d3", "10.00", "03-02")]);
+    assert_eq!(
+        sums(&ledger.rows("balances --as-of 2026-03-31 --in EUR"), "account", "value")["external:deposits"],
+        Amount::from_cents(-134_900)
+    );
+}
+
 #[test]
 fn a_bad_rate_is_refused_by_line_and_an_inverted_one_is_doubted() {
     let ledger = march();

@@ -53,6 +53,23 @@ impl Alerts {
         Ok(())
     }
 
+    fn rules(&self) -> String {
+        format!("{RULES_VERSION} {:?}", self.rules)
+    }
+
+    /// Those of the clients for which `watch` may have anything to do. It is one query, however many there are.
+    pub async fn to_watch(&self, pool: &PgPool, clients: &[String]) -> Result<Vec<String>> {
+        let query = "SELECT DISTINCT client FROM (
+        SELECT client FROM alert_cursors c JOIN checkpoints k USING (client) JOIN queue_stamps q USING (client)
+        WHERE (c.state, c.rules) IS DISTINCT FROM (k.position || ' ' || q.stamp, $2)
+        UNION ALL SELECT client FROM alerts WHERE message IS NULL
+        UNION ALL SELECT client FROM sync_states WHERE failures > 0
+        UNION ALL SELECT client FROM chain_syncs WHERE failures > 0
+        UNION ALL SELECT client FROM alert_conditions WHERE kind = 'sync_failing' OR cleared_at IS NOT NULL) AS busy
+        WHERE client = ANY ($1)";
+        Ok(sqlx::query_scalar(query).bind(clients).bind(self.rules()).fetch_all(pool).await?)
+    }
+
     /// Does nothing while another server is at it. Gives how many conditions it found that were too old to tell.
     pub async fn watch(&self, app: &App, client: &str) -> Result<usize> {
         let mut tx = app.pool.begin().await?;
@@ -76,7 +93,7 @@ impl Alerts {
         let Some(stamp) = Stamp::read(&mut reading, client).await?.filter(|it| it.position >= cursor.position) else {
             return Ok(0);
         };
-        let rules = format!("{RULES_VERSION} {:?}", self.rules);
+        let rules = self.rules();
         let state = format!("{} {}", stamp.books, stamp.text);
         if cursor.state.as_ref() == Some(&state) && cursor.rules.as_ref() == Some(&rules) {
             return Ok(0);

@@ -31,7 +31,10 @@ pub async fn check(
     let database = match Database::connect(location).await {
         Ok(database) => database,
         Err(error) => {
-            return vec![failed(error, "Check DATABASE_URL, and see “Your own PostgreSQL” in docs/operate/install.md.")];
+            return vec![failed(
+                error,
+                "Check DATABASE_URL, and see “Your own PostgreSQL” in docs/operate/install.md.",
+            )];
         }
     };
     let mut checks = Vec::new();

@@ -73,6 +73,12 @@ pub async fn resume(pool: &PgPool, clients: &[String]) -> Result<BTreeSet<String
     Ok(sqlx::query_scalar(resume).bind(clients).fetch_all(pool).await?.into_iter().collect())
 }
 
+/// Those of the clients that have a send whose time has come.
+pub async fn with_sends_due(pool: &PgPool, clients: &[String]) -> Result<Vec<String>> {
+    let query = "SELECT DISTINCT client FROM sends WHERE client = ANY ($1) AND sent_at IS NULL AND next_at <= now()";
+    Ok(sqlx::query_scalar(query).bind(clients).fetch_all(pool).await?)
+}
+
 /// Tries each of the client's sends whose time has come, once. Gives each failure's date and reason.
 pub async fn send_due(
     pool: &PgPool,

@@ -1,11 +1,20 @@
 -- What the checks found.
 
+-- The conditions stand outside the union, so that a page of it is read from the two indexes in order.
 CREATE OR REPLACE VIEW reporting.links AS
-SELECT client, "check", evidence, resource, basis, state, currency, difference, resource_kind, first_position
-FROM tieout.links WHERE last_position IS NULL
-UNION ALL
-SELECT client, 'settlements', settlement, id, min(basis), 'matched', currency, 0.00, kind, min(first_position)
-FROM tieout.members WHERE is_settled AND last_position IS NULL GROUP BY client, settlement, id, kind, currency;
+SELECT client, "check", evidence, resource, basis, state, currency, difference, resource_kind, first_position FROM (
+    SELECT client, "check", evidence, resource, basis, state, currency, difference, resource_kind, first_position, last_position,
+        true AS is_link
+    FROM tieout.links
+    UNION ALL
+    SELECT client, 'settlements'::text, settlement, id, basis, 'matched'::text, currency, 0.00, kind, first_position, last_position,
+        is_settled AND CASE WHEN entry = 0 THEN true ELSE NOT EXISTS (
+            SELECT FROM tieout.members earlier
+            WHERE (earlier.client, earlier.id, earlier.kind, earlier.settlement, earlier.currency) = (m.client, m.id, m.kind, m.settlement, m.currency)
+                AND earlier.entry < m.entry AND earlier.is_settled AND earlier.last_position IS NULL) END
+    FROM tieout.members m
+) AS both_kinds
+WHERE is_link AND evidence IS NOT NULL AND last_position IS NULL;
 
 CREATE OR REPLACE VIEW reporting.wires AS
 SELECT client, id, kind, day AS date, wallet, currency, amount, bank_account, state FROM tieout.wires WHERE last_position IS NULL;

@@ -3,7 +3,14 @@
 -- The postings of refunds, of chargebacks, and of the sales that were not by card. All sales together come from the journal's
 -- totals. One that takes another back, for a failure or a correction, counts as minus one.
 CREATE OR REPLACE VIEW tieout.dispute_postings AS
-WITH parts AS (
+WITH not_by_card AS NOT MATERIALIZED (
+    SELECT client, id, booked_at FROM tieout.resources WHERE kind = 'payment'
+        AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL)
+), instants AS (
+    -- The journal has no index by resource. A sale is posted when it is booked, or else where a posting that is not summed is.
+    SELECT client, id, booked_at AS at FROM not_by_card
+    UNION SELECT client, id, effective_at FROM tieout.journal JOIN not_by_card USING (client, id) WHERE rule = 'sale' AND NOT summed
+), parts AS (
     SELECT j.*, 'refund' AS part FROM tieout.journal j WHERE rule = 'refund'
     UNION ALL
     -- It counts when it is first taken, and not again after a reversal.
@@ -11,9 +18,10 @@ WITH parts AS (
         SELECT NOT coalesce(bool_or(i.at = j.effective_at) AND min(i.at) < j.effective_at, false) FROM tieout.members i
         WHERE i.last_position IS NULL AND (i.client, i.id, i.kind) = (j.client, j.id, j.kind) AND i.debits > 0)
     UNION ALL
-    SELECT j.*, 'other_sale' FROM tieout.journal j JOIN tieout.resources r USING (client, id, kind)
-    WHERE rule = 'sale' AND r.kind = 'payment'
-        AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL)
+    -- Grouping by the key keeps the planner from reading the whole journal instead.
+    SELECT j.*, 'other_sale' FROM instants i, LATERAL (
+        SELECT * FROM tieout.journal j WHERE (j.client, j.effective_at, j.id, j.kind, j.rule) = (i.client, i.at, i.id, 'payment', 'sale')
+        GROUP BY client, position, line) AS j
 )
 SELECT client, position, effective_at, part, kind, id, currency, sign AS count, sign * amount AS amount FROM (
     SELECT *, CASE WHEN credit = 'income:payments' OR debit IN ('income:refunds', 'income:chargebacks') THEN 1 ELSE -1 END AS sign FROM parts

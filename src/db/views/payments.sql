@@ -40,13 +40,15 @@ CREATE OR REPLACE VIEW reporting.settlement_items AS
 SELECT client, settlement, kind, id, CASE WHEN basis <> 'totals' THEN 'stated' ELSE 'inferred' END AS match,
        at AS booked_at, wallet, currency, credits, debits, payment_fees, chargeback_fees, net
 FROM (
-    SELECT client, settlement, kind, id, basis, at, wallet, currency, credits, debits, payment_fees, chargeback_fees, net
-    FROM tieout.members WHERE is_settled AND last_position IS NULL AND kind <> 'chargeback'
+    -- The first part has no condition of its own, so that a page of it is read from an index in order.
+    SELECT client, settlement, kind, id, basis, at, wallet, currency, credits, debits, payment_fees, chargeback_fees, net,
+           is_settled AND last_position IS NULL AND kind <> 'chargeback' AS is_item
+    FROM tieout.members
     UNION ALL
     SELECT client, settlement, kind, id, max(basis), min(at), wallet, currency, sum(credits), sum(debits), sum(payment_fees),
-           sum(chargeback_fees), sum(net)
+           sum(chargeback_fees), sum(net), true
     FROM tieout.members WHERE is_settled AND last_position IS NULL AND kind = 'chargeback' GROUP BY client, settlement, kind, id, wallet, currency
-) AS items;
+) AS items WHERE is_item;
 
 CREATE OR REPLACE VIEW reporting.unsettled AS
 SELECT client, kind, id, min(at) AS booked_at, current_date - (min(at) AT TIME ZONE 'UTC')::date AS age_days, wallet, currency,

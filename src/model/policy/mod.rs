@@ -40,7 +40,7 @@ keyed! {
         /// Wallets of the Circle account that belong to someone else. They are left out of your assets.
         #[key("external_wallets", "Other people's wallets", Wallets)]
         pub external_wallets: Vec<String>,
-        /// Days that are not business days, beside weekends.
+        /// Days that are not business days, beside weekends, such as 2026-12-25.
         #[key("holidays", "Holidays")]
         #[serde(deserialize_with = "holidays")]
         pub calendar: Calendar,

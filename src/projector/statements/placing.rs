@@ -5,11 +5,22 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::series::Accounts;
+use super::series::{Accounts, Named};
 use super::{stored, wording};
 use crate::event::Frozen;
 use crate::model::{Amount, Money};
 use crate::sources::bank::identity::{self, Arrival, Listing, StatementId};
+
+/// How many of the latest statements are looked through for one that a nameless file carries on from.
+const LATEST: i64 = 200;
+
+/// Statements that may be of one account, oldest first. Those of two groups are never compared, so that thousands of wallets'
+/// statements cost no more each than one's.
+#[derive(Default)]
+struct Group {
+    accounts: Accounts,
+    listings: Vec<Listing>,
+}
 
 pub struct Placed {
     pub listing: Listing,
@@ -38,18 +49,31 @@ pub async fn place(
     });
     let listings: Vec<_> = listings.collect();
     let reach = listings.iter().filter_map(|it| it.outline.reach()).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-    let (mut held, mut accounts, mut files) = (Vec::new(), Accounts::read(tx, client).await?, BTreeMap::new());
-    for it in stored::near(tx, client, reach).await? {
+    let last_digits = last_digits(tx, client, &listings).await?;
+    let is_grouped = last_digits.is_some();
+    let key = |digits: Option<&str>| digits.filter(|_| is_grouped).map(str::to_owned);
+
+    let (mut groups, mut files) = (BTreeMap::<Option<String>, Group>::new(), BTreeMap::new());
+    for named in Named::all(tx, client, last_digits.as_deref()).await? {
+        groups.entry(key(named.last_digits.as_deref())).or_default().accounts.add_name(named);
+    }
+    for it in stored::latest(tx, client, LATEST).await? {
+        let group = groups.entry(key(it.listing.outline.name.last_digits())).or_default();
+        group.accounts.add_neighbour(&it.listing.outline, it.series);
+    }
+    for it in stored::near(tx, client, reach, last_digits.as_deref()).await? {
         files.insert(it.listing.outline.id.position, it.file);
-        accounts.add_neighbour(&it.listing.outline, it.series);
-        held.push(it.listing);
+        let group = groups.entry(key(it.listing.outline.name.last_digits())).or_default();
+        group.accounts.add_neighbour(&it.listing.outline, it.series);
+        group.listings.push(it.listing);
     }
     files.insert(position, file.to_owned());
     let name = |id: StatementId| id.in_file(files.get(&id.position).map_or("", String::as_str));
 
     let mut found = Vec::new();
     for mut listing in listings {
-        let arrival = identity::place(&mut listing, &held);
+        let Group { accounts, listings: held } = groups.entry(key(listing.outline.name.last_digits())).or_default();
+        let arrival = identity::place(&mut listing, held);
         let (series, has_new_name) = accounts.assign(&listing.outline, &arrival);
         let ours = name(listing.outline.id);
         let disputes =
@@ -58,7 +82,10 @@ pub async fn place(
         found.push((disputes.collect(), remarks, arrival, series, has_new_name));
         held.push(listing);
     }
-    let placed = held.split_off(held.len() - found.len()).into_iter().zip(found).zip(&frozen.statements);
+    let all = groups.into_values().flat_map(|group| group.listings);
+    let mut listings = Vec::from_iter(all.filter(|it| it.outline.id.position == position));
+    listings.sort_by_key(|it| it.outline.id);
+    let placed = listings.into_iter().zip(found).zip(&frozen.statements);
     let placed = placed.map(|((listing, (disputes, remarks, arrival, series, has_new_name)), statement)| Placed {
         shortfall: statement.shortfall().filter(|_| !statement.may_repeat_balances()),
         listing,
@@ -69,6 +96,15 @@ pub async fn place(
         remarks,
     });
     Ok(placed.collect())
+}
+
+/// Those of the new statements' accounts. There are none to go by if any statement shows none, since it may be of any account.
+async fn last_digits<'l>(tx: &mut PgConnection, client: &str, new: &'l [Listing]) -> Result<Option<Vec<&'l str>>> {
+    let sides = [false, true].into_iter().filter(|side| new.iter().any(|it| it.outline.from_circle == *side));
+    if stored::has_unnumbered(tx, client, &Vec::from_iter(sides)).await? {
+        return Ok(None);
+    }
+    Ok(new.iter().map(|it| it.outline.name.last_digits()).collect())
 }
 
 /// What importing a file would do.

@@ -5,14 +5,10 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::stored;
-use crate::db::row;
+use crate::db::{arguments, row};
 use crate::model::Currency;
 use crate::sources::bank::accounts::{AccountName, Likeness};
 use crate::sources::bank::identity::{Arrival, Outline, StatementId};
-
-/// How many of the latest statements are looked through for one that a nameless file carries on from.
-const LATEST: i64 = 200;
 
 row! {
     pub(super) struct Named in "statement_accounts" {
@@ -21,11 +17,13 @@ row! {
         series: String,
         account: String,
         iban: Option<String>,
-        from_circle: bool,
+last_digits: Option<String>,
+from_circle: bool,
         currency: Option<Currency>,
     }
 }
 
+#[derive(Default)]
 pub(super) struct Accounts {
     named: Vec<(AccountName, Named)>,
     /// The latest standing statements, and those near the new file's days.
@@ -33,15 +31,8 @@ pub(super) struct Accounts {
 }
 
 impl Accounts {
-    pub async fn read(tx: &mut PgConnection, client: &str) -> Result<Self> {
-        let named = sqlx::query_as("SELECT * FROM statement_accounts WHERE client = $1 ORDER BY position, number");
-        let named: Vec<Named> = named.bind(client).fetch_all(&mut *tx).await?;
-        let named = named.into_iter().map(|it| (AccountName::new(&it.account, it.iban.as_deref()), it)).collect();
-        let mut accounts = Self { named, neighbours: BTreeMap::new() };
-        for it in stored::latest(tx, client, LATEST).await? {
-            accounts.add_neighbour(&it.listing.outline, it.series);
-        }
-        Ok(accounts)
+    pub fn add_name(&mut self, named: Named) {
+        self.named.push((AccountName::new(&named.account, named.iban.as_deref()), named));
     }
 
     pub fn add_neighbour(&mut self, outline: &Outline, series: String) {
@@ -88,6 +79,14 @@ impl Accounts {
 }
 
 impl Named {
+    /// Oldest first. With `last_digits`, only those that end so.
+    pub async fn all(tx: &mut PgConnection, client: &str, last_digits: Option<&[&str]>) -> Result<Vec<Self>> {
+        let all =
+            "SELECT * FROM statement_accounts WHERE client = $1 AND ($2::text[] IS NULL OR last_digits = ANY ($2))
+                   ORDER BY position, number";
+        Ok(sqlx::query_as_with(all, arguments![client, last_digits]).fetch_all(tx).await?)
+    }
+
     pub fn of(outline: &Outline, series: &str) -> Self {
         Self {
             position: outline.id.position,
@@ -95,6 +94,7 @@ impl Named {
             series: series.to_owned(),
             account: outline.account.clone(),
             iban: outline.name.iban().map(str::to_owned),
+            last_digits: outline.name.last_digits().map(str::to_owned),
             from_circle: outline.from_circle,
             currency: outline.currency,
         }

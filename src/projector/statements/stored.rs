@@ -8,7 +8,7 @@ use sqlx::PgConnection;
 
 use super::Placed;
 use super::series::Named;
-use crate::db::{Rows, arguments, row};
+use crate::db::{Rows, arguments, probe, row};
 use crate::model::{Amount, Currency, MAX_ID_BYTES, Money, storable};
 use crate::reconcile::facts::StatementLine;
 use crate::sources::bank::accounts::AccountName;
@@ -24,7 +24,8 @@ row! {
         layout: Option<String>,
         account: String,
         iban: Option<String>,
-        from_circle: bool,
+last_digits: Option<String>,
+from_circle: bool,
         currency: Option<Currency>,
         page: Option<i32>,
         first_day: Option<NaiveDate>,
@@ -135,20 +136,37 @@ pub(super) async fn latest(tx: &mut PgConnection, client: &str, count: i64) -> R
     query.bind(client).bind(count).fetch_all(tx).await?.iter().map(held).collect()
 }
 
-/// The statements that reach into these days, oldest first, with their lines of those days.
+/// Whether any statement of Circle's, or else of a bank's, has an account that shows no last digits.
+pub(super) async fn has_unnumbered(tx: &mut PgConnection, client: &str, from_circle: &[bool]) -> Result<bool> {
+    let any = "SELECT EXISTS (SELECT FROM statement_outlines WHERE client = $1 AND last_digits IS NULL AND from_circle = ANY ($2))";
+    Ok(sqlx::query_scalar_with(any, arguments![client, from_circle]).fetch_one(tx).await?)
+}
+
+/// The statements that reach into these days, oldest first, with their lines of those days. With `last_digits`, only those whose
+/// accounts end so.
 pub(super) async fn near(
     tx: &mut PgConnection,
     client: &str,
     days: Option<(NaiveDate, NaiveDate)>,
+    last_digits: Option<&[&str]>,
 ) -> Result<Vec<Held>> {
     let Some((first, last)) = days else { return Ok(Vec::new()) };
     let query = sqlx::query_with(
-        outlines!("last_day >= $2 AND first_day <= $3 ORDER BY position, number"),
-        arguments![client, first, last],
+        outlines!(
+            "last_day >= $2 AND first_day <= $3 AND ($4::text[] IS NULL OR last_digits = ANY ($4)) ORDER BY position, number"
+        ),
+        arguments![client, first, last, last_digits],
     );
     let mut all: Vec<Held> = query.fetch_all(&mut *tx).await?.iter().map(held).collect::<Result<_>>()?;
-    let entries = "SELECT * FROM statement_entries WHERE client = $1 AND date BETWEEN $2 AND $3 ORDER BY position, number, ordinal";
-    for it in sqlx::query_as_with::<_, EntryRow, _>(entries, arguments![client, first, last]).fetch_all(tx).await? {
+    const ENTRIES: &str = concat!(
+        "SELECT e.* FROM unnest($4::bigint[], $5::integer[]) AS held (file, place), LATERAL ",
+        probe!("*", "statement_entries", "position = file AND number = place"),
+        " AS e WHERE date BETWEEN $2 AND $3 ORDER BY position, number, ordinal"
+    );
+    let ids = all.iter().map(|it| it.listing.outline.id);
+    let (positions, numbers): (Vec<i64>, Vec<i32>) = ids.map(|id| (id.position, id.number)).unzip();
+    let entries = sqlx::query_as_with::<_, EntryRow, _>(ENTRIES, arguments![client, first, last, positions, numbers]);
+    for it in entries.fetch_all(tx).await? {
         let EntryRow { position, number, id, line, date, value_date, reference, text, balance, is_provisional, .. } =
             it;
         let money = Money::new(it.amount, it.currency);
@@ -239,6 +257,7 @@ impl OutlineRow {
             layout: outline.layout.clone(),
             account: outline.account.clone(),
             iban: outline.name.iban().map(str::to_owned),
+            last_digits: outline.name.last_digits().map(str::to_owned),
             from_circle: outline.from_circle,
             currency: outline.currency,
             page: outline.page,

@@ -14,7 +14,7 @@ use sqlx::PgConnection;
 
 pub use self::causes::cases;
 pub use self::cut_over::CutOvers;
-pub use self::published::{Stamp, as_published, publish};
+pub use self::published::{Stamp, as_published, publish, unpublished};
 use self::words::Words;
 use super::Episode;
 use super::checks::bank;

@@ -55,9 +55,26 @@ fn published(it: &Break) -> Published<'_> {
     }
 }
 
+fn stamp(position: i64, now: Time) -> String {
+    format!("{position} {}", now.floor(MINUTE))
+}
+
+/// Those of these clients whose books have moved since their copy was made, and the oldest few copies that only the clock has left behind.
+pub async fn unpublished(pool: &PgPool, clients: &[String], oldest: usize) -> Result<Vec<String>> {
+    let query = "SELECT client, position, stamp FROM checkpoints LEFT JOIN queue_stamps USING (client)
+                 WHERE client = ANY ($1) ORDER BY split_part(stamp, ' ', 2)";
+    let mut all: Vec<(String, i64, Option<String>)> = sqlx::query_as(query).bind(clients).fetch_all(pool).await?;
+    all.retain(|(_, position, held)| *held != Some(stamp(*position, Time::now())));
+    let is_still = |(_, position, held): &(String, i64, Option<String>)| {
+        held.as_ref().is_some_and(|it| it.starts_with(&format!("{position} ")))
+    };
+    let (still, moved): (Vec<_>, Vec<_>) = all.into_iter().partition(is_still);
+    Ok(moved.into_iter().chain(still.into_iter().take(oldest)).map(|(client, ..)| client).collect())
+}
+
 /// Makes the copy again, unless it is of the same position and minute.
 pub async fn publish(pool: &PgPool, at: &Outlook<'_>) -> Result<()> {
-    let stamp = format!("{} {}", at.position, at.now.floor(MINUTE));
+    let stamp = stamp(at.position, at.now);
     let is_current = sqlx::query_scalar("SELECT EXISTS (SELECT FROM queue_stamps WHERE client = $1 AND stamp = $2)");
     if is_current.bind(at.client).bind(&stamp).fetch_one(pool).await? {
         return Ok(());

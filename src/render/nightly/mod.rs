@@ -4,4 +4,4 @@ mod files;
 mod page;
 
 pub use files::File;
-pub use page::{cards, charts, roll_forward_tables};
+pub use page::{accounts_of, cards, charts, roll_forward_tables};

@@ -8,6 +8,7 @@ use crate::model::Amount;
 use crate::model::{Account, Currency, printable};
 use crate::render::chart::chart;
 use crate::render::html::{self, Grid, Links};
+use crate::reports::Cell;
 use crate::reports::nightly::{Nightly, PLACES, sums};
 use crate::reports::period::Balances;
 use crate::reports::{History, Layout, Section, Table, tie_out};
@@ -54,17 +55,25 @@ pub fn charts(history: &History) -> Markup {
     }
 }
 
-/// A table for each account and currency.
-pub fn roll_forward_tables(summary: &Table, zone: Tz, links: Links<'_>) -> Result<Markup> {
+/// The rows of each account and currency of a roll-forward.
+pub fn accounts_of(summary: &Table) -> Vec<&[Vec<Cell>]> {
+    let is_one = |a: &Vec<Cell>, b: &Vec<Cell>| {
+        ["account", "currency"].iter().all(|it| summary.get(a, it) == summary.get(b, it))
+    };
+    summary.rows.chunk_by(is_one).collect()
+}
+
+/// A table for each of these accounts.
+pub fn roll_forward_tables(summary: &Table, accounts: &[&[Vec<Cell>]], zone: Tz, links: Links<'_>) -> Result<Markup> {
     let columns = ["category", "count", "gross", "fees", "net", "value", "rate"].into_iter();
     let layout = Layout {
         columns: columns.filter(|name| summary.columns.iter().any(|it| it == name)).collect(),
         ..Layout::default()
     };
-    let name = |row: &Vec<_>| (summary.show(row, "account"), summary.show(row, "currency"));
+
     let mut tables = Vec::new();
-    for rows in summary.rows.chunk_by(|a, b| name(a) == name(b)) {
-        let (account, currency) = name(&rows[0]);
+    for rows in accounts {
+        let [account, currency] = ["account", "currency"].map(|column| summary.show(&rows[0], column));
         let title = match account.parse() {
             Ok(Account::Wallet(wallet)) => format!("Wallet {wallet}"),
             Ok(Account::Unsettled(wallet)) => format!("Unsettled, for wallet {wallet}"),
@@ -93,7 +102,7 @@ impl Nightly {
                 (Grid::new(&self.checks, &Layout::default(), self.zone).render()?)
                 (cards(&self.balances, (self.record.books.breaks.len(), None), &|_, _| None))
                 h2 { "Against Circle" }
-                (Grid::new(&self.ties, &ties, self.zone).render()?)
+                (Grid { limit: MAX_ITEMS, ..Grid::new(&self.ties, &ties, self.zone) }.render()?)
                 h2 { "The last 30 days" }
                 (charts(&self.history))
                 @for section in &self.sections { (self.section(section)?) }
@@ -118,7 +127,9 @@ impl Nightly {
                 @if is_queue { " A break is open here if it dates from this day or before, and stands at the log position below." }
             } }
             @if *name == "roll-forward" && !summary.rows.is_empty() {
-                (roll_forward_tables(summary, self.zone, &|_, _| None)?)
+                @let accounts = accounts_of(summary);
+                (roll_forward_tables(summary, &accounts[..accounts.len().min(MAX_ITEMS)], self.zone, &|_, _| None)?)
+                @if accounts.len() > MAX_ITEMS { p.quiet { (accounts.len() - MAX_ITEMS) " more accounts are in the workbook and the CSV files." } }
             } @else {
                 (Grid { limit: MAX_ITEMS, ..Grid::new(summary, &layout, self.zone) }.render()?)
             }

@@ -115,7 +115,13 @@ impl Reconciled {
             None => "Circle gave no figure".to_owned(),
         };
         let rest = self.unexplained.filter(|it| !it.is_zero()).map(|it| format!(" {} is unexplained.", money(it)));
-        format!("The books have {}. {outside}.{}", money(self.books), rest.unwrap_or_default())
+        let explained = Some(self.reconciling()).filter(|it| !it.is_zero() && self.outside.is_some());
+        let explained = explained.map(|it| format!(" Reconciling items come to {}.", money(it)));
+        format!(
+            "The books have {}. {outside}.{}",
+            money(self.books),
+            String::from_iter(explained.into_iter().chain(rest))
+        )
     }
 }
 

@@ -29,20 +29,19 @@ pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks:
         let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
         let subjects: Vec<&str> =
             trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
-        let actions = sqlx::query(
-            "WITH direct AS (
-                 SELECT * FROM reporting.actions WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4
-                     OR position IN (SELECT position FROM actions WHERE client = $1 AND items && $3)))
-             TABLE direct UNION SELECT * FROM reporting.actions
-             WHERE client = $1 AND position IN (SELECT unnest(ARRAY[decided_position, undone_position]) FROM direct) ORDER BY position",
+        let direct = sqlx::query_scalar(
+    "SELECT unnest(array_remove(ARRAY[position, decided_position, undone_position], NULL)) FROM reporting.actions
+     WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4)",
+);
+        let direct = direct.bind(&client).bind(Vec::from_iter(ids)).bind(&subjects).bind(name.parse::<i64>().ok());
+        let mut related: Vec<i64> = direct.fetch_all(&mut *snapshot.tx).await?;
+        let by_item = sqlx::query_scalar::<_, i64>(
+            "SELECT unnest(array_remove(ARRAY[position, decided, ended], NULL)) FROM actions WHERE client = $1 AND items && $2",
         );
-        let actions = actions
-            .bind(&client)
-            .bind(Vec::from_iter(ids))
-            .bind(subjects)
-            .bind(name.parse::<i64>().ok())
-            .fetch_all(&mut *snapshot.tx)
-            .await?;
+        related.append(&mut by_item.bind(&client).bind(&subjects).fetch_all(&mut *snapshot.tx).await?);
+        let actions =
+            sqlx::query("SELECT * FROM reporting.actions WHERE client = $1 AND position = ANY ($2) ORDER BY position");
+        let actions = actions.bind(&client).bind(related).fetch_all(&mut *snapshot.tx).await?;
         let (mut lines, mut positions) = (Vec::new(), Vec::new());
         for row in actions {
             let text = |name| row.try_get::<Option<String>, _>(name);

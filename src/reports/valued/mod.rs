@@ -3,6 +3,8 @@
 //! Each posting has one value, which both its sides take. So values add up to zero, and items to their summaries.
 
 mod balances;
+mod cuts;
+mod movement;
 mod sections;
 mod tie_out;
 
@@ -15,20 +17,28 @@ use futures_util::TryStreamExt;
 use sqlx::PgConnection;
 
 pub use balances::{balances, total};
+pub use movement::Leg;
 pub use sections::add_values;
 pub use tie_out::gl_tie_out;
 
+use self::cuts::Valued;
 use super::Snapshot;
-use super::legs::with_legs;
 use super::period::{Balances, Cut, Period, add};
-use super::roll_forward::category;
 use crate::db::{arguments, row};
 use crate::model::{Account, Amount, Currency, Money, Quote, Time};
-use crate::reports::period;
-use crate::valuation::{Known, Rate, Rates, is_carried};
+use crate::valuation::{Known, Rate, Rates};
 
 /// The decimals to which a rate is shown.
 pub const RATE_DECIMALS: u32 = 10;
+
+/// The condition that a posting must be read to be valued, given whether dollars are summed. Whole cents are then worth just their
+/// amount. It is that of the index `journal_to_value`, and is written so that the planner takes it to be rare.
+macro_rules! to_value {
+    ($sums_dollars:literal) => {
+        concat!("(NOT ", $sums_dollars, " OR (currency <> 'USD' OR min_scale(amount) > 2)::int = 1)")
+    };
+}
+use to_value;
 
 row! {
     struct Stored {
@@ -40,32 +50,6 @@ row! {
         base: Currency,
         quote: Currency,
         rate: Amount,
-    }
-}
-
-row! {
-    struct Alike {
-        debit: String,
-        credit: String,
-        currency: Currency,
-        at: Time,
-        amount: Amount,
-        count: i64,
-    }
-}
-
-row! {
-    /// One side of a posting.
-    pub struct Leg {
-        account: String,
-        currency: Currency,
-        prior: bool,
-        kind: String,
-        id: String,
-        rule: String,
-        category: String,
-        at: Time,
-        change: Amount,
     }
 }
 
@@ -108,18 +92,7 @@ pub struct Valuer {
     client: String,
     zone: Tz,
     pub rates: Rates,
-}
-
-/// A period's values, by account and the account's own currency. Opening, prior, own and exchange add up to closing.
-pub struct Movement {
-    pub opening: Balances,
-    /// What later postings and rates have done to the opening values.
-    pub prior: Balances,
-    /// The part of that which is the rates'.
-    pub prior_rates: Balances,
-    /// What the period's own postings leave: revaluation, and the result of conversions.
-    pub exchange: Balances,
-    pub closing: Balances,
+    valued: Vec<Valued>,
 }
 
 fn less(mut values: Balances, others: &[&Balances]) -> Result<Balances> {
@@ -134,7 +107,8 @@ impl Valuer {
         let (among, head) =
             (held.into_iter().chain([into, Currency::EUR, Currency::USD]).collect(), snapshot.head(client)?.position);
         let known = known(&mut snapshot.tx, client, &among, [Time::MIN.date(), Time::MAX.date()], head).await?;
-        Ok(Self { client: client.to_owned(), zone, rates: Rates::new(into, known) })
+        let valued = Valued::at_closes(snapshot, client, into, zone).await?;
+        Ok(Self { client: client.to_owned(), zone, rates: Rates::new(into, known), valued })
     }
 
     /// The day of a cut's closing rate, which cannot be one that is still to come.
@@ -159,126 +133,15 @@ impl Valuer {
         }
     }
 
-    /// Every account's value, with the rates that were known there.
-    pub async fn at(&mut self, snapshot: &mut Snapshot, cut: &Cut) -> Result<Balances> {
-        // What was corrected away needs no rate.
-        const POSTINGS: &str = "
-            SELECT debit, credit, currency, date_bin('15 minutes', effective_at, 'epoch') AS at, abs(amount) AS amount, sum(sign(amount))::bigint AS count
-            FROM journal WHERE client = $1 AND effective_at <= $2 AND position <= $3 GROUP BY 1, 2, 3, 4, 5 HAVING sum(sign(amount)) <> 0 ORDER BY 4";
-        let mut values = Balances::new();
-        if let Some(recorded) = cut.values.as_ref().filter(|it| it.currency == self.rates.into) {
-            for (account, currency, value) in &recorded.balances {
-                add(&mut values, (snapshot.wallets.account(&self.client, account), *currency), *value)?;
-            }
-            return less(values, &[]);
-        }
-        // A close stands as it was signed, whatever today's rules make of its postings.
-        if cut.is_restated() {
-            for line in period::restatements(snapshot, &self.client, cut).await? {
-                let account = snapshot.wallets.account(&self.client, &line.account);
-                if !is_carried(&account) {
-                    let value = self.rates.value(Money::new(line.amount, line.currency), line.day, cut.position)?;
-                    add(&mut values, self.home(account, line.currency), value)?;
-                }
-            }
-        }
-        let mut postings =
-            sqlx::query_as_with(POSTINGS, arguments![&self.client, cut.end, cut.position]).fetch(&mut *snapshot.tx);
-        while let Some(Alike { debit, credit, currency, at, amount, count }) = postings.try_next().await? {
-            for (account, count) in [(debit, count), (credit, -count)] {
-                let account = snapshot.wallets.account(&self.client, &account);
-                if !is_carried(&account) {
-                    let value = self.rates.value(Money::new(amount, currency), at.day_in(self.zone), cut.position)?;
-                    let units = anyhow::Context::context(
-                        value.units().checked_mul(count.into()),
-                        "a value is too large to show",
-                    )?;
-                    add(&mut values, self.home(account, currency), Amount::from_units(units))?;
-                }
-            }
-        }
-        drop(postings);
-        for ((account, currency), amount) in
-            cut.shown(snapshot, &self.client)?.into_iter().filter(|((account, _), _)| is_carried(account))
-        {
-            add(&mut values, (account, currency), self.at_closing_rate(Money::new(amount, currency), cut)?)?;
-        }
-        let rest = -values.values().copied().sum::<Amount>();
-        add(&mut values, (Account::UNREALISED.to_owned(), self.rates.into), rest)?;
-        less(values, &[])
+    /// Whether the dollars' values can come from the journal's totals. What a close signed under other rules is not in those.
+    fn sums_dollars(&self, is_restated: bool) -> bool {
+        self.rates.into == Currency::USD && !is_restated
     }
 
-    /// Gives each leg of the period, in order of time, with its value.
-    pub async fn each_leg(
-        &mut self,
-        snapshot: &mut Snapshot,
-        period: &Period,
-        mut take: impl FnMut(&mut Self, Leg, Amount) -> Result<()>,
-    ) -> Result<()> {
-        const LEGS: &str = with_legs!(concat!(
-            "SELECT account, currency, prior, kind, id, rule, ", category!(), " AS category, effective_at AS at, size * sign(sum(change)) AS change, abs(sum(sign(change)))::bigint AS count
-             FROM legs, abs(change) AS size WHERE rule <> 'restated' GROUP BY account, currency, prior, kind, id, rule, effective_at, size HAVING sum(change) <> 0"
-        ));
-        let query = sqlx::AssertSqlSafe(format!(
-            "SELECT l.* FROM ({LEGS}) AS l, generate_series(1, count) ORDER BY at, kind, id, currency, change DESC, account"
-        ));
-        let mut legs = sqlx::query_as_with::<_, Leg, _>(query, period.arguments()?).fetch(&mut *snapshot.tx);
-        while let Some(mut leg) = legs.try_next().await? {
-            leg.account = snapshot.wallets.account(&self.client, &leg.account);
-            let value =
-                self.rates.value(Money::new(leg.change, leg.currency), leg.at.day_in(self.zone), period.to.position)?;
-            take(self, leg, value)?;
-        }
-        drop(legs);
-        if period.is_closed() && period.is_restated() {
-            let lines = period::restatements(snapshot, &self.client, &period.to).await?;
-            for line in lines.into_iter().filter(|line| line.day >= period.first_day()) {
-                let value = self.rates.value(Money::new(line.amount, line.currency), line.day, period.to.position)?;
-                let leg = Leg {
-                    account: snapshot.wallets.account(&self.client, &line.account),
-                    currency: line.currency,
-                    prior: line.prior_period,
-                    kind: "rules".to_owned(),
-                    id: "restated".to_owned(),
-                    rule: "restated".to_owned(),
-                    category: ":restated".to_owned(),
-                    at: crate::model::Moment::Day(line.day).start(self.zone)?,
-                    change: line.amount,
-                };
-                take(self, leg, value)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Also gives each leg to `take`, which says where it has counted its value.
-    pub async fn movement(
-        &mut self,
-        snapshot: &mut Snapshot,
-        period: &Period,
-        mut take: impl FnMut(&mut Self, Leg, Amount) -> Result<(String, Currency)>,
-    ) -> Result<Movement> {
-        let (mut own, mut late) = (Balances::new(), Balances::new());
-        let count = |valuer: &mut Self, leg: Leg, value| {
-            let values = if leg.prior { &mut late } else { &mut own };
-            add(values, take(valuer, leg, value)?, value)
-        };
-        self.each_leg(snapshot, period, count).await?;
-        let (opening, closing) = (self.at(snapshot, &period.from).await?, self.at(snapshot, &period.to).await?);
-        let mut prior = Balances::new();
-        if period.from.position != period.to.position {
-            let known_later = Cut::at(snapshot, &self.client, period.from.end, period.to.position).await?;
-            // In a closed month, only what was learnt between the two closes is prior, and not what the rules did since.
-            let mut before = opening.clone();
-            if period.is_closed() && period.from.is_restated() {
-                let known_then = Cut::at(snapshot, &self.client, period.from.end, period.from.position).await?;
-                before = self.at(snapshot, &known_then).await?;
-            }
-            prior = less(self.at(snapshot, &known_later).await?, &[&before])?;
-        }
-        let (prior_rates, exchange) =
-            (less(prior.clone(), &[&late])?, less(closing.clone(), &[&opening, &prior, &own])?);
-        Ok(Movement { opening, prior, prior_rates, exchange, closing })
+    /// A posting's value, less what the totals have already given for it.
+    fn value(&mut self, money: Money, at: Time, position: i64, sums_dollars: bool) -> Result<Amount> {
+        let value = self.rates.value(money, at.day_in(self.zone), position)?;
+        Ok(if sums_dollars { value - money.part_in(Currency::USD) } else { value })
     }
 }
 

@@ -19,23 +19,27 @@ const VALUATION: &str = "valuation";
 /// Values for a table's rows, each of which is known by some of its cells.
 struct Values {
     columns: &'static [&'static str],
-    sums: BTreeMap<String, (Vec<Cell>, Amount)>,
+    sums: BTreeMap<Vec<Cell>, Amount>,
     /// The days whose rates each row's value rests on, where that may be several.
-    days: HashMap<String, std::collections::BTreeSet<NaiveDate>>,
+    days: BTreeMap<Vec<Cell>, std::collections::BTreeSet<NaiveDate>>,
 }
 
 impl Values {
     fn by(columns: &'static [&'static str]) -> Self {
-        Self { columns, sums: BTreeMap::new(), days: HashMap::default() }
+        Self { columns, sums: BTreeMap::new(), days: BTreeMap::new() }
     }
 
     fn add_on(&mut self, key: Vec<Cell>, value: Amount, day: NaiveDate) {
-        self.days.entry(format!("{key:?}")).or_default().insert(day);
+        self.days.entry(key.clone()).or_default().insert(day);
         self.add(key, value);
     }
 
     fn add(&mut self, key: Vec<Cell>, value: Amount) {
-        self.sums.entry(format!("{key:?}")).or_insert((key, Amount::ZERO)).1 += value;
+        *self.sums.entry(key).or_default() += value;
+    }
+
+    fn key(&self, table: &Table, row: &[Cell]) -> Vec<Cell> {
+        self.columns.iter().map(|column| table.get(row, column).clone()).collect()
     }
 
     fn add_all(&mut self, values: &Balances, more: Vec<Cell>) {
@@ -48,11 +52,10 @@ impl Values {
     fn attach(mut self, table: &mut Table, name: &str, client: &str) {
         let mut rows = std::mem::take(&mut table.rows);
         for row in &mut rows {
-            let key = Vec::from_iter(self.columns.iter().map(|column| table.get(row, column)));
-            let value = self.sums.remove(&format!("{key:?}")).map_or(Amount::ZERO, |(_, value)| value);
+            let value = self.sums.remove(&self.key(table, row)).unwrap_or_default();
             row.push(value.into());
         }
-        for (key, value) in self.sums.into_values().filter(|(_, value)| !value.is_zero()) {
+        for (key, value) in self.sums.into_iter().filter(|(_, value)| !value.is_zero()) {
             let cell = |column: &String| match self.columns.iter().position(|it| it == column) {
                 Some(at) => key[at].clone(),
                 None if column == "client" => client.into(),
@@ -82,7 +85,7 @@ pub async fn add_values(
     section: &mut Section,
 ) -> Result<Option<String>> {
     let mut valuer = Valuer::new(snapshot, &period.client, into, period.zone).await?;
-    let mut job = Job { snapshot, period, valuer: &mut valuer, section, has_items: detail == Detail::Items };
+    let mut job = Job { snapshot, period, valuer: &mut valuer, section, detail };
     match report {
         Named::TrialBalance => job.trial_balance().await,
         Named::RollForward => job.roll_forward().await,
@@ -108,13 +111,17 @@ struct Job<'j> {
     period: &'j Period,
     valuer: &'j mut Valuer,
     section: &'j mut Section,
-    has_items: bool,
+    detail: Detail,
 }
 
 impl Job<'_> {
+    fn has_items(&self) -> bool {
+        self.detail == Detail::Items
+    }
+
     async fn trial_balance(&mut self) -> Result<()> {
         let by_account = || Values::by(&["account", "currency"]);
-        let (mut debits, mut credits, has_items) = (by_account(), by_account(), self.has_items);
+        let (mut debits, mut credits, has_items) = (by_account(), by_account(), self.has_items());
         let mut items = Values::by(&["account", "currency", "kind", "id", "rule", "effective_at"]);
         let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, rule, at, change, .. }, value: Amount| {
             match (prior, change.is_positive()) {
@@ -127,7 +134,7 @@ impl Job<'_> {
             }
             Ok((account, currency))
         };
-        let moved = self.valuer.movement(self.snapshot, self.period, take).await?;
+        let moved = self.valuer.movement(self.snapshot, self.period, self.detail, take).await?;
         let whole = |values: &Balances| {
             let mut column = by_account();
             column.add_all(values, Vec::new());
@@ -155,7 +162,7 @@ impl Job<'_> {
 
     async fn roll_forward(&mut self) -> Result<()> {
         let is_shown = |account: &str| account.starts_with(Account::WALLETS) || account.starts_with(Account::UNSETTLED);
-        let (mut lines, has_items) = (Values::by(&["account", "currency", "category"]), self.has_items);
+        let (mut lines, has_items) = (Values::by(&["account", "currency", "category"]), self.has_items());
         let mut items = Values::by(&["account", "currency", "category", "kind", "id"]);
         let period = self.period;
         let take = |_: &mut Valuer, Leg { account, currency, category, kind, id, at, .. }, value| {
@@ -168,7 +175,7 @@ impl Job<'_> {
             }
             Ok((account, currency))
         };
-        let moved = self.valuer.movement(self.snapshot, self.period, take).await?;
+        let moved = self.valuer.movement(self.snapshot, self.period, self.detail, take).await?;
         for (category, mut values, is_item) in [
             ("Opening balance", moved.opening, false),
             (PRIOR, moved.prior_rates, has_items),
@@ -233,13 +240,20 @@ impl Job<'_> {
         let mut items = Values::by(&["account", "currency", "kind", "prior_period", "id"]);
         let is_fee = |account: &str| format!("{account}:").starts_with("expenses:fees:");
         let period = self.period;
+        // The items have their own dollars, so the sums of those are not needed.
+        if self.valuer.sums_dollars(period.is_restated()) {
+            let table = &self.section.items;
+            for row in table.rows.iter().filter(|row| table.get(row, "currency").text() == Some("USD")) {
+                items.add(items.key(table, row), table.get(row, "fees").amount().unwrap_or_default());
+            }
+        }
         let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, at, .. }, value| {
-            if is_fee(&account) {
+            if is_fee(&account) && !id.is_empty() {
                 items.add_on(cells![account.as_str(), currency, kind, prior, id], value, period.day(at));
             }
             Ok((account, currency))
         };
-        let mut corrected = self.valuer.movement(self.snapshot, self.period, take).await?.prior_rates;
+        let mut corrected = self.valuer.movement(self.snapshot, self.period, Detail::Summary, take).await?.prior_rates;
         corrected.retain(|(account, _), _| is_fee(account));
         items.add_all(&corrected, cells![VALUATION, true, Cell::Null]);
         self.attach_items(items)?;
@@ -248,11 +262,10 @@ impl Job<'_> {
         let Section { summary, items, .. } = &mut *self.section;
         let mut lines = Values::by(&["account", "currency", "kind", "prior_period", "on", "terms"]);
         for row in &items.rows {
-            let key = lines.columns.iter().map(|column| items.get(row, column).clone()).collect();
-            lines.add(key, items.get(row, "value").amount().unwrap_or_default());
+            lines.add(lines.key(items, row), items.get(row, "value").amount().unwrap_or_default());
         }
         lines.attach(summary, "value", &period.client);
-        items.rows.retain(|_| self.has_items);
+        items.rows.retain(|_| self.detail == Detail::Items);
         Ok(())
     }
 
@@ -261,14 +274,13 @@ impl Job<'_> {
         let items = &mut self.section.items;
         let period = self.period;
         let days = std::mem::take(&mut values.days);
-        let columns = values.columns;
+        let keys = Values::by(values.columns);
         values.attach(items, "value", &period.client);
         let mut rows = std::mem::take(&mut items.rows);
         for row in &mut rows {
             let day = if let Cell::Time(at) = items.get(row, "effective_at") { Some(period.day(*at)) } else { None };
             let currency = items.show(row, "currency").parse()?;
-            let key = Vec::from_iter(columns.iter().map(|column| items.get(row, column)));
-            let used = days.get(&format!("{key:?}")).into_iter().flatten().map(|day| Some(*day));
+            let used = days.get(&keys.key(items, row)).into_iter().flatten().map(|day| Some(*day));
             let mut rates =
                 Vec::from_iter(used.chain([day]).map(|day| rate_cells(self.valuer, currency, day, period.to.position)));
             rates.dedup_by(|a, b| a[0] == b[0]);

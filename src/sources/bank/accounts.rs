@@ -46,6 +46,12 @@ impl AccountName {
         self.iban.as_deref()
     }
 
+    /// The last digits of a name that is no IBAN. Two names whose last digits differ are never of one account.
+    pub fn last_digits(&self) -> Option<&str> {
+        let digits = self.number.as_ref().or(self.ending.as_ref()).filter(|_| self.iban.is_none())?;
+        Some(&digits[digits.len() - MIN_DIGITS..])
+    }
+
     pub fn is_empty(&self) -> bool {
         self.written.is_empty() && self.iban.is_none()
     }

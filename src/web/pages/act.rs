@@ -25,6 +25,9 @@ const EXPECT: &str = "expect.";
 /// The parameter of the queue that has the breaks to tick again, with full stops between them.
 pub const TICKED: &str = "ticked";
 
+/// The button of a preview that leads back to what was typed.
+const EDIT: &str = "edit";
+
 /// The page that a form came from, with its breaks still ticked.
 pub fn way_back(form: &Fields) -> Option<String> {
     let back = form.get("back").filter(|back| reply::is_ours(back))?;
@@ -167,6 +170,7 @@ fn confirmation(visit: &Visit, form: &Fields, preview: &Preview) -> Answer {
             @for on in &preview.breaks { (expect(&on.id, on.money.map(|money| money.amount))) }
             input type="hidden" name="confirm" value="true";
             button.primary autofocus[preview.warnings.is_empty()] { "Confirm" }
+            button name=(EDIT) value="true" { "Change it" }
             a.button href=(way_back(form).unwrap_or("/breaks".to_owned())) { "Cancel" }
         }
     };
@@ -202,6 +206,11 @@ pub async fn act(visit: Visit, body: Body) -> Answer {
 
 /// Whatever can change a posting, a link or a break is shown first, and done when that page is confirmed.
 pub async fn submit(visit: &Visit, form: &Fields) -> Answer {
+    match (form.get(EDIT), form.get("action")) {
+        (Some(_), Some("policy")) => return Box::pin(super::policy::reopen_draft(visit, form)).await,
+        (Some(_), _) => return super::mistake::draft(visit, &form.without(&[EDIT, "confirm"])),
+        (None, _) => {}
+    }
     let form = &super::matching::with_whole_ids(visit, form).await?;
     let (request, action) = (request(form)?, form.get("action").unwrap_or_default());
     let changes_nothing = matches!(action, "note" | "assign" | "reject" | "review");

@@ -12,15 +12,13 @@ use crate::app::close::Closing;
 use crate::model::{Month, Refusal, Time, invalid};
 use crate::render::html::Grid;
 use crate::reports::Cell;
-use crate::reports::period::{self, Period};
+use crate::reports::period::{self};
 use crate::web::api::write::Close;
 use crate::web::problem::Answer;
 use crate::web::reply;
 use crate::web::visit::{Fields, Visit, read_body};
 
 const MAX_CHECKS: usize = 200;
-/// Late items are counted for so many of the latest closed months. An earlier one's reports say so themselves.
-const MONTHS_WATCHED: usize = 12;
 
 fn checks(visit: &Visit, checklist: &Checklist) -> Result<Markup> {
     let (table, month) = (checklist.table(), checklist.month.to_string());
@@ -56,20 +54,19 @@ pub async fn page(visit: Visit) -> Answer {
     let mut snapshot = visit.snapshot().await?;
     let waiting = waiting::notice(&visit, &mut snapshot).await?;
     let closes = snapshot.all_closes(client).await?;
-    let standing = closes.rows.iter().filter(|row| closes.show(row, "state") == "closed");
-    let standing = standing.map(|row| closes.show(row, "month").parse()).collect::<Result<Vec<Month>, _>>()?;
-    let (last, heads, mut late) = (standing.first().copied(), snapshot.heads.clone(), Vec::new());
-    for month in standing.into_iter().take(MONTHS_WATCHED) {
-        let head = snapshot.head(client)?;
-        let count = Period::month(&mut snapshot, &head, month).await?.late_items(&mut snapshot, &head).await?;
-        late.extend((count > 0).then_some((month, count)));
-    }
+    let last = closes.rows.iter().find(|row| closes.show(row, "state") == "closed");
+    let last: Option<Month> = last.map(|row| closes.show(row, "month").parse()).transpose()?;
+    let heads = snapshot.heads.clone();
+    let late = match heads.first() {
+        Some(head) => period::late_months(&mut snapshot, head).await?,
+        None => Vec::new(),
+    };
     let this_month = Month::of(Time::now().day_in(snapshot.zone_of(client)));
     let (outcome, has_books) = (act::outcome(&visit, &mut snapshot).await?, !heads.is_empty());
     let reopened = closes.rows.first().map(|row| closes.show(row, "month").parse()).transpose()?;
+    let last_booked = crate::reports::seen::last_day(&mut snapshot, client).await?.map_or(this_month, Month::of);
     drop(snapshot);
-
-    let next = last.map_or(reopened.unwrap_or(this_month.previous()), Month::next);
+    let next = last.map_or(reopened.unwrap_or(this_month.previous().min(last_booked)), Month::next);
     let review = if has_books && next < this_month {
         match visit.app().review(client, next).await {
             Ok((checklist, _)) => Some(Ok(checklist)),

@@ -58,6 +58,9 @@ const MENU: [(&str, &[(&str, &str)]); 5] = [
     ),
 ];
 
+/// The most sentences in one notice.
+const MAX_NOTICES: usize = 100;
+
 impl Visit {
     /// Whether an entry of the menu is for something that the account uses.
     fn uses(&self, entry: &str) -> bool {
@@ -162,7 +165,10 @@ impl Visit {
     }
 
     pub fn notice(&self, tone: &str, lines: &[String]) -> Markup {
-        html! { @if !lines.is_empty() { div.notice.(tone) role="status" { @for line in lines { p { (self.prose(line)) } } } } }
+        html! { @if !lines.is_empty() { div.notice.(tone) role="status" {
+            @for line in lines.iter().take(MAX_NOTICES) { p { (self.prose(line)) } }
+            @if lines.len() > MAX_NOTICES { p { "And " (lines.len() - MAX_NOTICES) " more like these." } }
+        } } }
     }
 
     /// For a page that needs books, before there are any.

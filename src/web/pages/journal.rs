@@ -30,13 +30,22 @@ pub fn choice(name: &str, chosen: Option<&str>) -> Option<Markup> {
 
 /// The two forms of the Close page.
 pub async fn panels(visit: &Visit, month: Month) -> Result<Markup> {
-    let in_force = reconcile::policy_at(&mut visit.snapshot().await?.tx, visit.client()?, i64::MAX).await?;
+    let mut snapshot = visit.snapshot().await?;
+    let in_force = reconcile::policy_at(&mut snapshot.tx, visit.client()?, i64::MAX).await?;
     let policy = &in_force.policy;
+    let accounts = crate::reports::seen::accounts(&mut snapshot, visit.client()?).await?;
+    let fields = super::mapping::fields_of(policy, &accounts)?.with("version", &in_force.position.to_string());
+    let used = accounts.iter().map(|(account, currency)| (account.as_str(), *currency));
+    let unmapped = policy
+        .mapping
+        .as_ref()
+        .and_then(|it| it.check_covers(used).err())
+        .map(|it| super::words::sentence(&it.to_string()));
     let source = match policy.mapping {
         Some(_) => "It is kept in the ledger's policy. A line also covers the accounts below it.",
         None => "There is none yet, so no journal can be made. Put in your own accounts; the grey ones are examples.",
     };
-    let is_open = policy.mapping.is_none() || visit.query.get("done").is_some();
+    let is_open = policy.mapping.is_none() || unmapped.is_some() || visit.query.get("done").is_some();
     Ok(html! { section.panel {
         h2 { "The journal for your general ledger" }
         form.row action="/journal" {
@@ -53,7 +62,8 @@ pub async fn panels(visit: &Visit, month: Month) -> Result<Markup> {
         details #mapping open[is_open] {
             summary { "Account mapping" }
             p.quiet { (source) }
-            (super::mapping::form(visit, &super::mapping::fields_of(&in_force)?)?)
+            (visit.notice("warn", unmapped.as_slice()))
+                (super::mapping::form(visit, &fields)?)
             }
         }
     })

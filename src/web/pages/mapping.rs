@@ -10,7 +10,7 @@ use maud::{Markup, html};
 
 use crate::model::mapping::{Mapping, STARTER};
 use crate::model::{Currency, Policy, invalid, require};
-use crate::reconcile::{self, PolicyVersion};
+use crate::reconcile::{self};
 use crate::render::html::prose;
 use crate::web::problem::{Answer, Problem};
 use crate::web::visit::{Fields, Visit, read_body};
@@ -21,13 +21,19 @@ const LINE: &str = "line ";
 const CURRENCY: &str = "currency:";
 const SETTINGS: [&str; 2] = ["tax_rate", "subsidiary"];
 
-pub fn fields_of(PolicyVersion { policy, position, .. }: &PolicyVersion) -> Result<Fields> {
+/// Each of the `accounts` that neither the mapping nor the starter has a line for gets an empty one.
+pub fn fields_of(policy: &Policy, accounts: &[(String, Currency)]) -> Result<Fields> {
     let starter = Mapping::parse(STARTER)?;
     let mut currencies = BTreeMap::from([Currency::USD, Currency::EUR].map(|it| (it, Some(it.to_string()))));
     currencies.extend(policy.mapping.as_ref().unwrap_or(&starter).currencies());
     let mapping = policy.mapping.clone().unwrap_or_default();
 
-    let mut fields = vec![("version".to_owned(), position.to_string())];
+    let is_unmapped = |(account, currency): &&(String, Currency)| {
+        [&mapping, &starter].iter().all(|it| it.account(account, *currency).is_none())
+    };
+    let mut fields = Vec::from_iter(
+        accounts.iter().filter(is_unmapped).map(|(account, _)| (format!("{LINE}{account}"), String::new())),
+    );
     fields.extend(mapping.lines().map(|(ours, theirs)| (format!("{LINE}{ours}"), theirs)));
     for (currency, name) in currencies {
         fields.push(("currency".to_owned(), currency.to_string()));
@@ -113,13 +119,18 @@ pub async fn save(visit: Visit, body: Body) -> Answer {
     let saved = async { super::policy::submit(&visit, &typed, &policy_with(&visit, &typed).await?, &back).await };
     match saved.await {
         Err(Problem { status: status @ StatusCode::BAD_REQUEST, message, .. }) => {
-            let content = html! {
-                div.title { h1 { "Account mapping" } a.button href=(back) { "Cancel" } }
-                div.notice.bad role="alert" { "Nothing was saved: " (prose(&message)) "." }
-                (form(&visit, &typed)?)
-            };
-            Ok((status, visit.page("Close", "Account mapping", &[], content)?).into_response())
+            Ok((status, page(&visit, &typed, Some(&message))?).into_response())
         }
         answer => answer,
     }
+}
+
+/// The form as it was typed, and why it was refused if it was.
+pub fn page(visit: &Visit, typed: &Fields, cause: Option<&str>) -> Answer {
+    let content = html! {
+        div.title { h1 { "Account mapping" } a.button href=(visit.href("/close", &[])) { "Cancel" } }
+        @if let Some(cause) = cause { div.notice.bad role="alert" { "Nothing was saved: " (prose(cause)) "." } }
+        (form(visit, typed)?)
+    };
+    visit.page("Close", "Account mapping", &[], content)
 }

@@ -96,6 +96,22 @@ pub fn page(visit: &Visit, problem: Problem, action: &str, posted: Option<&Field
     Ok((*status, visit.page("", &title, &[], content)?).into_response())
 }
 
+/// An action's fields again, from a preview that the person has turned back from.
+pub fn draft(visit: &Visit, typed: &Fields) -> Answer {
+    let title = heading(typed.get("action").unwrap_or_default());
+    let content = html! {
+        div.title { h1 { (title) } }
+        form.mend action=(visit.href("/act", &[])) method="post" autocomplete="off" {
+            @for (name, value) in &typed.0 { (field("/act", name, value, None)) }
+            div.row {
+                button.primary { "Review it" }
+                a.button href=(super::act::way_back(typed).unwrap_or_else(|| visit.href("/", &[]))) { "Cancel" }
+            }
+        }
+    };
+    visit.page("", &title, &[], content)
+}
+
 fn field(action: &str, name: &str, value: &str, cause: Option<&Markup>) -> Markup {
     if let Some(choice) = super::journal::choice(name, Some(value)).filter(|_| action == "/journal") {
         return html! { (choice) @if let Some(cause) = cause { span.mistake role="alert" { (cause) } } };

@@ -40,7 +40,7 @@ pub async fn page(visit: Visit) -> Answer {
     let moment = queue.as_of.map(|it| it.0);
     let end = moment.map(|as_of| as_of.end(zone)).transpose()?;
     let cut = Cut::at(&mut snapshot, client, end.unwrap_or(Time::MAX), head.position).await?;
-    let Standing { mut ties, own_wallets, causes, checks, notes, breaks } =
+    let Standing { mut ties, own_wallets, causes, checks, stale, notes, breaks } =
         standing(&mut snapshot, client, &cut).await?;
     let (result, headline) = reports::verdict::verdict(&ties, &own_wallets);
     let queued =
@@ -73,6 +73,7 @@ pub async fn page(visit: Visit) -> Answer {
             @if ties.iter().all(|tie| tie.circle.is_none()) {
                 p { "Sync with Circle, or " a href=(visit.href("/statements", &[])) { "upload its statement" } ", to compare." }
             }
+            @if let Some(stale) = &stale { div.notice.warn { (stale) } }
             p { (fresh) @if let Some(silent) = silent { " " b { (visit.prose(&silent.explanation)) } } }
         }))
         (waiting)

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use maud::{Markup, html};
+use std::collections::BTreeMap;
 
 use super::frame::layout;
 use crate::model::printable;
@@ -12,10 +13,12 @@ use crate::web::visit::Visit;
 pub fn paper(visit: &Visit, Section { summary, items, empty, .. }: &Section) -> Result<Markup> {
     let signer = |column| summary.rows.first().map(|row| summary.show(row, column)).filter(|name| !name.is_empty());
     let by_age = Layout { totals: &["amount"], ..layout("age date item id currency amount", "") };
-    let own = |row: &[Cell]| {
-        let is_own =
-            |item: &&Vec<Cell>| ["account", "currency"].iter().all(|it| items.get(item, it) == summary.get(row, it));
-        Table { columns: items.columns.clone(), rows: items.rows.iter().filter(is_own).cloned().collect() }
+    let account = |table: &Table, row: &[Cell]| ["account", "currency"].map(|column| table.show(row, column));
+    let mut items_of = BTreeMap::<_, Vec<Vec<Cell>>>::new();
+    items.rows.iter().for_each(|item| items_of.entry(account(items, item)).or_default().push(item.clone()));
+    let mut own = |row: &[Cell]| Table {
+        columns: items.columns.clone(),
+        rows: items_of.remove(&account(summary, row)).unwrap_or_default(),
     };
     Ok(html! {
         @let is_valued = summary.columns.iter().any(|column| column == "value");

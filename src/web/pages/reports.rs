@@ -12,9 +12,12 @@ use crate::app::{SILENT, Text};
 use crate::export::evidence::{self, Selection};
 use crate::model::{Kind, Moment, Month, Time, invalid};
 use crate::render::html::{badge, heading};
+use crate::render::nightly;
+use crate::reports::Table;
 use crate::reports::forecast;
 use crate::reports::list::{Filter, View};
 use crate::reports::period::{self, Period};
+use crate::reports::window::Count;
 use crate::reports::window::{Part, Window};
 use crate::reports::{Cell, Detail, Layout, Named};
 use crate::web::api::reports;
@@ -139,6 +142,21 @@ pub async fn make(visit: Visit, body: Body) -> Answer {
     Ok(reply::redirect(&visit.href(&format!("/reports/{position}/html"), &[])))
 }
 
+/// A page of its accounts. Beside the items, whose pages those are, it has the first, or the one that the items are of.
+fn roll_forward(visit: &Visit, summary: &Table, has_items: bool) -> anyhow::Result<maud::Markup> {
+    let (accounts, mut window) = (nightly::accounts_of(summary), visit.window()?);
+    if has_items {
+        let line: usize = visit.query.get("line").and_then(|line| line.parse().ok()).unwrap_or(0);
+        let ends = accounts.iter().scan(0, |end, rows| Some(*end + rows.len()).inspect(|new| *end = *new));
+        window.skipped = ends.take_while(|end| *end <= line).count() / window.size * window.size;
+    }
+    let shown = accounts.chunks(window.size).nth(window.skipped / window.size).unwrap_or_default();
+    Ok(html! {
+        (nightly::roll_forward_tables(summary, shown, visit.zone, &|row, column| visit.lead(summary, row, column))?)
+        @if accounts.len() > window.size && !has_items { (visit.pager(&window, Count::Exactly(accounts.len()), "accounts")) }
+    })
+}
+
 pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     if reply::download_format(&visit)?.is_some() {
         return reports::report(visit, Path(name)).await;
@@ -170,7 +188,7 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
     let still = (request.report == Named::Forecast).then(|| forecast::leave_out_still(&mut section.summary)).flatten();
     let customer =
         html! { @if request.report == Named::Customers { (visit.field("One customer", "customer", "text")) } };
-    let (layout, zone) = (Layout { totals: section.totals, empty: section.empty, ..Layout::default() }, visit.zone);
+    let layout = Layout { totals: section.totals, empty: section.empty, ..Layout::default() };
     let content = html! {
         div.title { div { h1 { (section.title) @if let Some(name) = &request.customer { ": " (crate::model::printable(name)) } @if let Some(month) = request.month.filter(|_| is_paper) { ", " (month.first_day().format("%B %Y")) } } p.quiet { (visit.prose(&about)) } } (visit.downloads()) }
         @if let Some((month, count)) = late {
@@ -191,7 +209,7 @@ pub async fn figures(visit: Visit, Path(name): Path<String>) -> Answer {
         @if is_paper {
             (super::reconciliation::paper(&visit, &section)?)
         } @else if request.report == Named::RollForward && !section.summary.rows.is_empty() {
-            (crate::render::nightly::roll_forward_tables(&section.summary, zone, &|row, column| visit.lead(&section.summary, row, column))?)
+            (roll_forward(&visit, &section.summary, items)?)
         } @else if items {
             (visit.grid(&section.summary, &layout)?)
         } @else {

@@ -42,7 +42,7 @@ pub async fn page(visit: Visit) -> Answer {
                 a.button href=(visit.href("/list/statements", &[])) { "All statements" }
             }
             h2 { "Days covered" }
-            (visit.grid(&coverage, &layout("account from_circle currency first_day last_day days state", "No statement covers a whole day."))?)
+            (visit.paged(&coverage, &layout("account from_circle currency first_day last_day days state", "No statement covers a whole day."))?)
         }
     };
     visit.page("Statements", "Statements", &snapshot.heads, content)

@@ -107,7 +107,7 @@ fn subject(visit: &Visit, act: &Act, position: &str) -> Markup {
                 @if !who.is_empty() { p { "It erases " (printable(&who.join(", "))) ", which cannot be undone." } }
                 @for position in attachments { p { "It removes the attachment at " (event(*position)) ", which cannot be undone." } }
             }
-            Act::Policy { policy } => { p { "The policy would become:" } pre { (policy) } }
+            Act::Policy { policy } => { details { summary { "The whole policy as it would be" } pre { (policy) } } }
             Act::Retract { batch } => { p { "It takes the batch " a href=(visit.href("/list/batches", &[])) { code { (batch.to_string()) } } " out of the books." } }
             Act::Close { month, zone, .. } => { p {
                 "It closes " (month) " in " (zone) ". Read its "

@@ -75,7 +75,7 @@ pub fn sentence(message: &str) -> String {
 }
 
 fn with_labels(text: &str) -> String {
-    let text = text.replace("pass --", "fill in --");
+    let text = text.replace("pass --", "choose --");
     let word = |word: &str| match flagged(word) {
         Some((name, after)) => format!("“{}”{after}", label(&name).unwrap_or_default()),
         None => word.to_owned(),

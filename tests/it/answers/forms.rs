@@ -3,6 +3,7 @@
 use reqwest::Method;
 
 use super::{Desk, words};
+use super::{filled_in, typed_over};
 use crate::harness::{Ledger, case, payment, usd};
 
 #[test]
@@ -74,7 +75,7 @@ fn records_rates_and_the_policy_can_be_given_on_the_pages() {
         let request = desk.site.request(Method::POST, &format!("/upload/{kind}")).bearer_auth(&desk.token);
         words(&desk.site.send(request.header("content-type", "multipart/form-data; boundary=b").body(body)).text)
     };
-    assert!(upload("records", "id,amount,currency,date\nA-1,100.00,USD,2026-03-02\n").contains("fill in “Kind”"));
+    assert!(upload("records", "id,amount,currency,date\nA-1,100.00,USD,2026-03-02\n").contains("choose “Kind”"));
     assert!(upload("records", "id,kind,amount,currency,date,circle_id\nA-1,payment,100.00,USD,2026-03-02,p1\nA-2,payment,x,USD,2026-03-02,\n").contains("line 3"));
     assert_eq!(ledger.pick("list records", "id state"), ["A-1 matched"]);
     upload("rates", "date,from,to,rate\n2026-03-02,EUR,USD,1.1\n");
@@ -86,4 +87,19 @@ fn records_rates_and_the_policy_can_be_given_on_the_pages() {
         303
     );
     assert_eq!(ledger.ok("policy show").stdout, "timezone = \"Asia/Tokyo\"\n");
+}
+
+#[test]
+fn a_preview_leads_back_to_what_was_typed() {
+    let ledger = Ledger::with(&case("card-paid-and-settled"));
+    let desk = Desk::open(&ledger);
+    let entry =
+        "action=adjust&debit=expenses:fx&credit=assets:wallet:1000&amount=12.50&currency=USD&reason=typed+at+length";
+    let shown = desk.site.submit(&desk.token, "/act", entry);
+    let draft = desk.submit("/act", &typed_over(&filled_in(&shown.text, "/act"), &[("edit", "true")]));
+    let kept = filled_in(&draft.text, "/act");
+    assert!(kept.contains(&("reason".to_owned(), "typed at length".to_owned())), "{kept:?}");
+    let again = desk.submit("/act", &typed_over(&kept, &[("amount", "21.50")]));
+    assert!(again.status == 200 && words(&again.text).contains("21.50"), "{again:?}");
+    assert!(ledger.rows("list actions").is_empty());
 }

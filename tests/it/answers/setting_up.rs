@@ -145,3 +145,35 @@ fn a_slip_in_the_mapping_keeps_its_lines() {
     assert_eq!(desk.submit("/mapping", &typed_over(&kept, &[("ours", "assets:x")])).status, 303);
     assert!(ledger.ok("policy show").stdout.contains("1010 Circle"));
 }
+
+#[test]
+fn a_policy_s_preview_lists_its_changes_and_leads_back_to_what_was_typed() {
+    let ledger = with_statement();
+    ledger.set_policy("timezone = 'UTC'");
+    let desk = Desk::open(&ledger);
+    let form = filled_in(&desk.html("/policy"), "/policy");
+    let typed =
+        [("reason", "controls"), ("timezone", "Asia/Tokyo"), ("require_approval", "adjust"), ("approvers", "bea, cal")];
+    let shown = desk.submit("/policy", &typed_over(&form, &typed));
+    let said = words(&shown.text).replace("&quot;", "");
+    assert!(said.contains("approvers [bea, cal]") && said.contains("timezone UTC Asia/Tokyo"), "{said}");
+    assert!(said.contains("No operator is known as cal") && !said.contains("known as bea"), "{said}");
+
+    let draft = desk.submit("/act", &typed_over(&filled_in(&shown.text, "/act"), &[("edit", "true")]));
+    let kept = filled_in(&draft.text, "/policy");
+    for (name, value) in
+        [("reason", "controls"), ("timezone", "Asia/Tokyo"), ("approvers", "bea"), ("approvers", "cal")]
+    {
+        assert!(kept.contains(&(name.to_owned(), value.to_owned())), "{name} is lost: {kept:?}");
+    }
+    assert_eq!(ledger.ok("policy show").stdout.trim(), "timezone = 'UTC'");
+}
+
+#[test]
+fn the_mapping_s_form_has_a_line_for_each_account_that_it_lacks() {
+    let ledger = with_statement();
+    ledger.set_policy("[mapping]\n'assets:wallet' = '1010'");
+    ledger
+        .ok("adjust --debit assets:deposits-held --credit assets:wallet:1000 --amount 5 --date 2026-03-04 --reason r");
+    assert!(Desk::open(&ledger).html("/close").contains("name=\"line assets:deposits-held\""));
+}

@@ -351,3 +351,16 @@ fn an_earlier_release_s_closed_months_stay_and_the_next_takes_in_the_change() {
     assert!(next.contains(&"income:payments USD -2400.00 2400.00".to_owned()), "{next:?}");
     ledger.ok("verify");
 }
+
+#[test]
+fn a_line_is_booked_on_its_own_date_in_any_zone() {
+    let ledger = Ledger::with(&[deposit("d1", "500.00", "03-02", "elsewhere")]);
+    ledger.adopt("timezone = 'Pacific/Auckland'");
+    let lines = [("03-02", 500, "d1", ""), ("03-31", -40, "INV-77", "Fee invoice")];
+    ledger.write("circle.xml", statement("1000", ["03-01", "03-31"], &lines));
+    ledger.ok("statement import circle.xml --wallet 1000");
+    let line = ledger.pick("breaks", "resource").remove(0);
+    ledger.ok(&format!("book {line} --account expenses:fees:invoices --reason invoice"));
+    assert!(ledger.rows("breaks").is_empty());
+    assert_eq!(ledger.balances("--as-of 2026-03-31")["expenses:fees:invoices USD"], "40.00");
+}

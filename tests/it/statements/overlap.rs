@@ -177,3 +177,27 @@ fn a_file_imported_again_with_other_flags_keeps_its_hand_matches() {
     ledger.ok("statement import bank.csv --account main");
     assert_eq!(ledger.pick("list statement-lines", "id account matched"), [format!("{id} main o1")]);
 }
+
+/// Accounts that end in other digits are never compared, until a file that names no account may be of either.
+#[test]
+fn each_of_many_accounts_keeps_its_own_lines_with_or_without_a_nameless_file() {
+    let ledger = Ledger::with(&case("card-paid-and-settled"));
+    let file = |days: &[u32]| {
+        let row = |(account, day): (&str, &u32)| format!("2026-03-{day:02},{account},RENT,-10.00,USD\n");
+        let rows =
+            ["70001111", "80001111", "70002222"].into_iter().flat_map(|it| days.iter().map(move |day| (it, day)));
+        format!("Date,Account,Description,Amount,Currency\n{}", String::from_iter(rows.map(row)))
+    };
+    let counts = || {
+        let lines = ledger.pick("list statement-lines", "account");
+        ["70001111", "80001111", "70002222"].map(|account| lines.iter().filter(|it| *it == account).count())
+    };
+    import(&ledger, "first.csv", &file(&[2, 3]));
+    import(&ledger, "second.csv", &file(&[3, 4]));
+    assert_eq!(counts(), [3, 3, 3]);
+    import(&ledger, "nameless.csv", "Date,Description,Amount,Currency\n2026-03-05,FEE,-1.00,USD\n");
+    import(&ledger, "third.csv", &file(&[4, 5]));
+    assert_eq!(counts(), [4, 4, 4]);
+    assert_eq!(ledger.rows("list statement-coverage").len(), 4);
+    ledger.ok("verify");
+}

@@ -407,7 +407,11 @@ impl<'a> Account<'a> {
         );
         let since = self.payments.iter().map(|it| it.item.at).max().unwrap_or_default();
         let finding = Finding { kind: BreakKind::RecordMismatch, money: Some(money), since, explanation };
-        let next = NextStep::Unmatch { target: order.id.as_str().into(), is_partial: self.payments.len() > 1 };
+        let target = order.id.as_str().into();
+        let next = match (row.state, other) {
+            (State::Short, None) => NextStep::Match { target: Some(target), item: None },
+            _ => NextStep::Unmatch { target, is_partial: self.payments.len() > 1 },
+        };
         Episode {
             wallet: self.payments.first().map(|it| it.item.wallet.to_string()),
             about: self.payments.iter().find_map(|it| it.item.intent.as_ref()).map(ToString::to_string),

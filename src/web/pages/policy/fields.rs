@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, TableLike, Value};
 
-use crate::model::policy::keys::{Entered, Input, Key, Offer};
+use crate::model::policy::keys::{Entered, Input, Key};
 use crate::model::{Policy, invalid, require};
 use crate::web::visit::Fields;
 
@@ -143,6 +143,7 @@ impl Edit<'_> {
                 for (_, row) in self.kept_rows(path) {
                     let name =
                         self.typed.get(&join(&row, NAME)).ok_or_else(|| invalid!("{label}: one has no name or id"))?;
+                    require!(under(self.typed, &row).len() > 1, "{label}: nothing is filled in for `{name}`");
                     let is_repeat = table.insert(name.trim(), self.item(&row, label, input)?).is_some();
                     require!(!is_repeat, "{label}: `{name}` is given twice");
                 }
@@ -154,9 +155,7 @@ impl Edit<'_> {
                 Item::ArrayOfTables(tables.into_iter().filter_map(|it| it.into_table().ok()).collect())
             }
             Input::List(input) => {
-                // A person's name may have a comma in it.
-                let parts = |c: char| c == ',' && !matches!(**input, Input::Text(Some(Offer::People)));
-                let texts = self.typed.all(path).flat_map(|text| text.split(parts)).filter(|it| !it.trim().is_empty());
+                let texts = self.typed.all(path).flat_map(|text| text.split(',')).filter(|it| !it.trim().is_empty());
                 toml_edit::value(texts.map(|text| value(text, label, input)).collect::<Result<Array>>()?)
             }
             Input::SomeOf(all) if all.iter().all(|name| self.typed.all(path).any(|it| it == *name)) => {

@@ -96,9 +96,10 @@ fn field(fields: &Fields, path: &str, key: &Key) -> Markup {
         Input::List(item) => {
             // The last one is empty, and takes several values with commas between them.
             @let input = if matches!(**item, Input::Day) { &Input::Text(None) } else { &**item };
-            label { (label) @for value in fields.all(path).map(Some).chain([None]) { (control(path, input, value)) } (help) }
+            label { (label) @for value in fields.all(path).map(Some).chain([None]) { (control(path, input, value)) }
+                small { (prose(key.help)) " Put commas between several." } }
         }
-        input => { label { (label) (control(path, input, fields.get(path))) (help) } }
+        input => { label title=(key.help) { (label) (control(path, input, fields.get(path))) (help) } }
     } }
 }
 

@@ -20,8 +20,21 @@ pub async fn page(visit: Visit) -> Answer {
     show(&visit, None).await
 }
 
-/// `refused` is a form as it was typed, and why it was not saved.
-async fn show(visit: &Visit, refused: Option<(&Fields, &str)>) -> Answer {
+/// The forms again, from a preview that the person has turned back from.
+pub async fn reopen_draft(visit: &Visit, request: &Fields) -> Answer {
+    let text = request.get("policy").unwrap_or_default();
+    let is_of_mapping = request.get("back").is_some_and(|back| back.starts_with("/close"));
+    let mut typed =
+        if is_of_mapping { super::mapping::fields_of(&Policy::parse(text)?, &[])? } else { fields::of(text)? };
+    typed
+        .0
+        .extend(request.0.iter().filter(|(name, _)| ["version", "reason", "policy"].contains(&name.as_str())).cloned());
+    let visit = &Visit { path: "/policy".to_owned(), ..visit.clone() };
+    if is_of_mapping { super::mapping::page(visit, &typed, None) } else { show(visit, Some((&typed, None))).await }
+}
+
+/// `unsaved` is a form as it was typed, and why it was refused if it was.
+async fn show(visit: &Visit, unsaved: Option<(&Fields, Option<&str>)>) -> Answer {
     let client = visit.client()?;
     let mut snapshot = visit.snapshot().await?;
     let waiting = waiting::notice(visit, &mut snapshot).await?;
@@ -30,10 +43,10 @@ async fn show(visit: &Visit, refused: Option<(&Fields, &str)>) -> Answer {
     let unseen = crate::app::policy::unseen(&mut snapshot, client, &policy).await?;
     let outcome = act::outcome_with(visit, &mut snapshot, &unseen).await?;
     let in_force = fields::of(&text)?.with("version", &position.to_string());
-    let shown = refused.map_or(&in_force, |(typed, _)| typed);
+    let shown = unsaved.map_or(&in_force, |(typed, _)| typed);
     let content = html! {
         div.title { h1 { "Policy" } @if visit.may_act { a.button href="#text" { "Edit it as text" } } }
-        @if let Some((_, cause)) = refused { div.notice.bad role="alert" { "Nothing was saved: " (prose(cause)) "." } }
+        @if let Some((_, Some(cause))) = unsaved { div.notice.bad role="alert" { "Nothing was saved: " (prose(cause)) "." } }
         (outcome)
         p.quiet { "These settings change what the books say, so every version is kept in the log." }
         (waiting)
@@ -50,7 +63,7 @@ async fn show(visit: &Visit, refused: Option<(&Fields, &str)>) -> Answer {
             h2 #text { "As text" }
             (act::form(visit, html! {
                 input type="hidden" name="version" value=(position);
-                label { "The same policy in TOML" textarea name="policy" rows="20" spellcheck="false" required { (text) } }
+                label { "The same policy in TOML" textarea name="policy" rows="20" spellcheck="false" required { (shown.get("policy").unwrap_or(&text)) } }
                 div.row { (act::reason()) button name="action" value="policy" { "Replace the policy" } }
             }))
         } @else if text.is_empty() { p.empty { "No policy is set." } } @else { pre { (text) } }
@@ -70,9 +83,17 @@ async fn text_of(visit: &Visit, typed: &Fields) -> Result<String> {
         let placed = message.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
         let placed =
             placed.and_then(|(number, cause)| Some((new.lines().nth(number.parse::<usize>().ok()? - 1)?, cause)));
-        placed.map_or(error, |(line, cause)| invalid!("in `{}`, {cause}", line.trim()))
+        placed.map_or(error, |(line, cause)| lacking(line, cause).unwrap_or(invalid!("in `{}`, {cause}", line.trim())))
     })?;
     Ok(new)
+}
+
+/// An error on a key that a row lacks, by the labels of its form.
+fn lacking(heading: &str, cause: &str) -> Option<crate::model::Refusal> {
+    let policy = <Policy as crate::model::policy::keys::Entered>::input();
+    let section = policy.keys().iter().find(|key| heading.trim() == format!("[[{}]]", key.name))?;
+    let key = section.input.keys().iter().find(|key| cause == format!("missing field `{}`", key.name))?;
+    Some(invalid!("under {}, fill in “{}”", section.label, key.label))
 }
 
 /// Saves a policy that a form has made. Like any other action, it is shown first if it would change the books.
@@ -90,7 +111,7 @@ pub async fn save(visit: Visit, body: Body) -> Answer {
     let saved = async { submit(&visit, &typed, &text_of(&visit, &typed).await?, &visit.href("/policy", &[])).await };
     match saved.await {
         Err(Problem { status: status @ StatusCode::BAD_REQUEST, message, .. }) => {
-            Ok((status, show(&visit, Some((&typed, &message))).await?).into_response())
+            Ok((status, show(&visit, Some((&typed, Some(&message)))).await?).into_response())
         }
         answer => answer,
     }
