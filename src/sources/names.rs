@@ -74,7 +74,8 @@ fn length_at(text: &str, spelling: &str) -> Option<usize> {
         if letters.is_empty() {
             continue;
         } else if rest.is_empty() {
-            return (!joins_words(c) && !(ends_in_digit && c.is_numeric())).then_some(at);
+            let word_goes_on = joins_words(c) || ends_in_digit && c.is_numeric();
+            return (!word_goes_on).then_some(at);
         } else if c.is_alphanumeric() {
             let is_spelt_out = "äöüÄÖÜ".contains(c) && rest.get(1..2) == Some("e");
             rest = &rest.strip_prefix(letters.as_str())?[usize::from(is_spelt_out)..];

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use foldhash::HashMap;
 use sqlx::PgConnection;
+use std::collections::hash_map::Entry;
 
 use crate::event::{Digest, Erased, Erasure, EventKind, StandIn, digest_of};
 use crate::log;
@@ -52,8 +53,8 @@ impl StandIns {
         let fresh = || format!("{ERASED} {:08x}", uuid::Uuid::new_v4().as_fields().0);
         let stand_in = self.by_digest.get(&digests[0]).cloned().unwrap_or_else(fresh);
         for digest in digests {
-            if !self.by_digest.contains_key(&digest) {
-                self.by_digest.insert(digest, stand_in.clone());
+            if let Entry::Vacant(place) = self.by_digest.entry(digest) {
+                place.insert(stand_in.clone());
                 self.new.stand_ins.push(StandIn { digest, text: stand_in.clone() });
             }
         }

@@ -13,7 +13,6 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use chrono::NaiveDate;
 use chrono_tz::Tz;
-use futures_util::TryStreamExt;
 use sqlx::PgConnection;
 
 pub use balances::{balances, total};
