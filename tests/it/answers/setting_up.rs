@@ -157,7 +157,7 @@ fn a_policy_s_preview_lists_its_changes_and_leads_back_to_what_was_typed() {
     let shown = desk.submit("/policy", &typed_over(&form, &typed));
     let said = words(&shown.text).replace("&quot;", "");
     assert!(said.contains("approvers [bea, cal]") && said.contains("timezone UTC Asia/Tokyo"), "{said}");
-    assert!(said.contains("No operator is known as cal") && !said.contains("known as bea"), "{said}");
+    assert!(said.contains("No operator is known as “cal”") && !said.contains("known as “bea”"), "{said}");
 
     let draft = desk.submit("/act", &typed_over(&filled_in(&shown.text, "/act"), &[("edit", "true")]));
     let kept = filled_in(&draft.text, "/policy");
