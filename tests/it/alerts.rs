@@ -343,7 +343,7 @@ fn a_balance_that_is_under_its_floor_from_the_start_is_told_once() {
     ] {
         it.ledger.sql("UPDATE alert_cursors SET state = NULL").unwrap();
         let _server = it.serve(&format!("--alert-floor '{floors}'"));
-        it.wait("the server has looked", "EXISTS (SELECT FROM alert_cursors WHERE state IS NOT NULL)");
+        it.wait("the server has looked", "EXISTS (SELECT 1 FROM alert_cursors WHERE state IS NOT NULL)");
         assert_eq!(it.kinds(), told, "{floors}");
     }
 }
@@ -434,7 +434,7 @@ fn a_server_reads_the_chain_by_itself_and_tells_of_a_look_alike_and_of_a_node_th
     node.send(&chain::hash(1), chain::at("02 12:00"), chain::USDC, (&chain::address(9), &familiar), 50 * chain::ONE);
     let node = chain::serve(&it.ledger, node);
     let server = Server::start(it.ledger.command(&format!("serve --client {CLIENT}")).env("TIEOUT_RPC_ETH", &node.url));
-    it.wait("the server has synced", "EXISTS (SELECT FROM reporting.chain_syncs)");
+    it.wait("the server has synced", "EXISTS (SELECT 1 FROM reporting.chain_syncs)");
     assert_eq!(chain::states(&it.ledger), ["usual confirmed"]);
 
     it.deliver(&server, &[sent("misled", Time::now(), &planted)]);
@@ -443,7 +443,7 @@ fn a_server_reads_the_chain_by_itself_and_tells_of_a_look_alike_and_of_a_node_th
     for _ in 0..3 {
         assert_eq!(chain::try_sync(&it.ledger, &[("ETH", &node.url)]).code, 1);
     }
-    it.wait("the failures are told", "EXISTS (SELECT FROM reporting.alerts WHERE kind = 'sync_failing')");
+    it.wait("the failures are told", "EXISTS (SELECT 1 FROM reporting.alerts WHERE kind = 'sync_failing')");
     let told = it.told();
     assert!(
         told.len() == 1 && text(&told[0]["text"]).starts_with("The last 3 syncs of the chain ETH failed"),

@@ -13,15 +13,16 @@ WITH fees AS (
 ), differences AS (
     SELECT currency, amount, CASE WHEN kind = 'circle_unmatched' THEN since END AS at FROM breaks
     WHERE client = $1 AND kind IN ('balance_mismatch', 'circle_unmatched') AND last_position IS NULL AND cleared IS NULL
+), booked_by_hand AS MATERIALIZED (
+    SELECT currency, date, amount FROM reporting.statement_lines WHERE client = $1 AND from_circle AND matched_kind = 'action'
 ), tested AS (
     SELECT is_paid AND booked_at < (SELECT max(before) FROM reported_balances b WHERE client = $1 AND b.currency = f.currency AND last_position IS NULL) AS is_due,
         EXISTS (SELECT FROM differences d WHERE d.currency = f.currency AND (d.at IS NULL OR d.at > booked_at - interval '1 day')) AS differs,
         EXISTS (SELECT FROM differences d WHERE d.currency = f.currency AND (d.at IS NULL OR d.at > booked_at - interval '1 day')
                 AND -d.amount IN (booked, of_its_day, of_its_month, so_far))
         -- A person may have booked the line by hand since.
-        OR EXISTS (SELECT FROM reporting.statement_lines l WHERE client = $1 AND from_circle AND l.currency = f.currency
-                   AND l.date BETWEEN booked_at::date AND booked_at::date + 65 AND -l.amount IN (booked, of_its_day, of_its_month)
-                   AND matched_kind = 'action') AS fits
+        OR EXISTS (SELECT FROM booked_by_hand l WHERE l.currency = f.currency
+                   AND l.date BETWEEN booked_at::date AND booked_at::date + 65 AND -l.amount IN (booked, of_its_day, of_its_month)) AS fits
     FROM fees f
 )
 SELECT count(*) FILTER (WHERE is_due AND NOT differs AND NOT fits), count(*) FILTER (WHERE fits),

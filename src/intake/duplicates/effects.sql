@@ -16,9 +16,10 @@ WITH copies AS MATERIALIZED (
 SELECT m.id, 'statement' AS evidence, concat_ws(' ', m.id, m.wallet, m.currency) AS scope, '' AS figure, m.change, d.amount AS difference
 FROM moves m JOIN differences d ON (d.kind, d.resource_kind, d.resource, d.wallet, d.currency) = ('circle_unmatched', m.kind, m.id, m.wallet, m.currency)
 WHERE EXISTS (
-    SELECT FROM moves other JOIN reporting.links l ON (l.client, l.resource_kind, l.resource) = ($1, other.kind, other.id)
+    SELECT FROM moves other JOIN links l ON (l.client, l.resource_kind, l.resource) = ($1, other.kind, other.id)
     WHERE other.id = ($2)[array_position($2, m.id) + CASE array_position($2, m.id) % 2 WHEN 1 THEN 1 ELSE -1 END]
-        AND (other.wallet, other.currency, other.change) = (m.wallet, m.currency, m.change) AND l."check" = 'circle' AND l.currency = m.currency)
+        AND (other.wallet, other.currency, other.change) = (m.wallet, m.currency, m.change)
+        AND l."check" = 'circle' AND l.currency = m.currency AND l.evidence IS NOT NULL AND l.last_position IS NULL)
 UNION ALL
 SELECT m.id, 'balance', '', m.wallet || ' ' || m.currency, m.change, coalesce(d.amount, 0)
 FROM moves m LEFT JOIN differences d ON (d.kind, d.wallet, d.currency) = ('balance_mismatch', m.wallet, m.currency)
