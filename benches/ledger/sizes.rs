@@ -32,6 +32,8 @@ pub struct Size {
     pub waits: Vec<(&'static str, f64)>,
     /// All tables and indexes after an import, over the bytes of the bodies as they were sent.
     pub storage: Option<f64>,
+    /// The time that erasing one customer takes, over that of a rebuild.
+    pub erasure: Option<f64>,
 }
 
 /// An account of about this many notifications. A payment makes a little under three.
@@ -53,7 +55,7 @@ impl Later {
 }
 
 impl Size {
-    /// Of notifications alone. `is_thorough` adds the shuffled file, and webhooks beside other work.
+    /// Of notifications alone. `is_thorough` adds an erasure, the shuffled file, and webhooks beside other work.
     pub fn measure(events: u32, later: &Later, is_thorough: bool) -> Result<Self> {
         let (company, ledger) = (Company::generate(plan(1, events)), Ledger::new()?);
         let (mut size, name) = (Self { events: company.notices.len(), ..Self::default() }, "notifications alone");
@@ -63,6 +65,8 @@ impl Size {
         let mut companies = vec![&company, &later.deliveries.company];
         size.receive_and_rebuild(&ledger, &companies, later, name)?;
         if is_thorough {
+            let erasure = ledger.timed(&["erase", "customer7@example.com", "--reason", "asked"], ledger.events()?)?;
+            size.erasure = size.cost(REBUILD).map(|rebuild| erasure.seconds / rebuild.seconds);
             for table in DAMAGE.split(' ') {
                 ledger.execute(&format!("DELETE FROM {table} WHERE ctid = (SELECT min(ctid) FROM {table})"))?;
             }

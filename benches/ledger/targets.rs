@@ -59,6 +59,9 @@ impl Targets {
         if let Some(peak) = size.runs.iter().filter_map(|(_, cost)| cost.peak_megabytes).max() {
             self.under(&format!("peak memory, {at}"), 300.0, peak as f64, " MB");
         }
+        if let Some(erasure) = size.erasure {
+            self.under(&format!("an erasure, {at}, against a rebuild"), 0.2, erasure, "×");
+        }
         if let Some(storage) = size.storage {
             self.under(&format!("storage, {at}, against the raw bodies"), 2.0, storage, "×");
         }

@@ -294,7 +294,7 @@ DECLARE
         "actions.attachment": "The name of the file that is kept with an adjustment.",
         "actions.undone_position": "The position at which it was undone.",
 
-        "breaks": "Each episode of each break. Deadlines are as of the last command, or the last minute while a server runs.",
+        "breaks": "Each episode of each break. Deadlines are as of the last command, or the last minute while a server runs (the last few, if it has over 60 clients).",
         "breaks.id": "A digest of client, kind, resource and currency. It never changes.",
         "breaks.kind": "The kind of break.",
         "breaks.resource": "Circle's id of what it is raised on.",

@@ -135,7 +135,7 @@ fn a_source_that_stays_away_is_a_break_until_its_next_file_comes() {
     };
     assert!(late().is_empty());
 
-    ledger.tamper("UPDATE events SET recorded_at = recorded_at - interval '10 days'");
+    ledger.tamper("UPDATE events SET recorded_at = now() - interval '10 days'");
     assert_eq!(late(), ["records", "statements/main"]);
     ledger.write("bank.csv", STATEMENT);
     ledger.ok("statement import bank.csv --account main");
