@@ -115,7 +115,7 @@ impl App {
 
     /// An id's whole trail, with its breaks and what people did about them. The start of an id will do, if only one has it.
     pub async fn trail(&self, snapshot: &mut Snapshot, id: &str, members: Detail) -> Result<trail::Trail> {
-        let all = breaks::breaks(snapshot, Time::now(), true).await?;
+        let all = breaks::breaks(snapshot, Time::now(), false).await?;
         let found = trail::trail(snapshot, id, &all, members).await?;
         if let ([client], true) = (snapshot.clients().as_slice(), found.table.rows.is_empty())
             && let Some(whole) = find::whole_ids(snapshot, client, &[id]).await?.pop().filter(|whole| whole != id)

@@ -165,14 +165,9 @@ impl Names {
         places(field, &self.shared).next().is_some()
     }
 
-    /// Text that is all ASCII has none of their names unless it has one of these, or has wrapped the name.
-    pub fn clues(&self) -> Vec<String> {
-        let longest = |name: &String| {
-            let parts = name.split(|c: char| !c.is_ascii_alphanumeric()).map(str::to_owned);
-            // A part before or after an umlaut is the same however that is spelt, unless the name has none in ASCII.
-            parts.max_by_key(String::len).filter(|part| !part.is_empty()).unwrap_or_else(|| unaccented(name))
-        };
-        self.written.iter().map(longest).collect()
+    /// ASCII text has none of their names unless one of these is among its letters and digits.
+    pub fn clues(&self) -> impl Iterator<Item = &String> {
+        self.spellings.iter()
     }
 
     /// Each occurrence in free text, in order.

@@ -473,7 +473,7 @@ DECLARE
 
         "wires": "What should show on a bank's statement: wire payouts, returns, deposits and fiat repayments.",
         "wires.kind": "payout, return, deposit or repayment.",
-        "wires.date": "The day on which Circle completed it, or else created it.",
+        "wires.date": "The day, in UTC, on which Circle completed it, or else created it.",
         "wires.amount": "As the bank would show it: money into the bank account is positive.",
         "wires.bank_account": "Circle's id for the bank account at the other end.",
         "wires.state": "matched; suggested; unmatched; or not_checked, if no statement is expected to show it yet."

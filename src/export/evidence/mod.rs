@@ -41,7 +41,7 @@ pub async fn write(
         archive.add("population.csv", csv(all, zone)?)?;
     }
 
-    let breaks = crate::reports::breaks::breaks(snapshot, crate::model::Time::now(), true).await?;
+    let breaks = crate::reports::breaks::breaks(snapshot, crate::model::Time::now(), false).await?;
     let (mut items, mut positions) =
         (Table::new(&["id", "folder", "postings", "bank_lines", "events"]), BTreeSet::new());
     for (id, number) in population.chosen.iter().zip(1..) {

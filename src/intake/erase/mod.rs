@@ -1,5 +1,6 @@
 //! Erasing a person: redacting every body that speaks of them, and then searching all that is stored.
 
+mod clues;
 mod identify;
 mod records;
 mod search;
@@ -9,12 +10,12 @@ mod written;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use aho_corasick::AhoCorasick;
 use anyhow::Result;
 use foldhash::HashSet;
 use serde_json::Value;
 use sqlx::{PgConnection, PgPool};
 
+use self::clues::Clues;
 use self::identify::Identified;
 pub use self::stand_ins::StandIns;
 use super::checked_text;
@@ -22,7 +23,7 @@ use crate::db::totals::customer_balances_at;
 use crate::db::{Tx, arguments};
 use crate::event::{EventKind, Source, StoredEvent, Trust};
 use crate::log::{self, Replacement};
-use crate::model::{Author, Customer, Id, Time, refuse, require};
+use crate::model::{Author, Customer, Time, refuse, require};
 use crate::projector;
 use crate::sources::circle::{Details, ERASED};
 use crate::sources::json;
@@ -65,20 +66,6 @@ impl Found {
             self.counts.iter().map(|(what, count)| format!("{count} {what}{}", if *count == 1 { "" } else { "s" }));
         let counts = Vec::from_iter(counts).join(", ");
         format!("The erasure takes their details from {}.", if counts.is_empty() { "nothing" } else { &counts })
-    }
-}
-
-/// Finds the bodies that are worth parsing.
-struct Clues(AhoCorasick);
-
-impl Clues {
-    fn new<'c>(ids: impl Iterator<Item = &'c Id>, details: impl IntoIterator<Item = &'c Details>) -> Result<Self> {
-        let clues = ids.map(Id::to_string).chain(details.into_iter().flat_map(Details::clues));
-        Ok(Self(AhoCorasick::builder().ascii_case_insensitive(true).build(clues)?))
-    }
-
-    fn are_in(&self, body: &[u8]) -> bool {
-        !body.is_ascii() || self.0.is_match(body)
     }
 }
 

@@ -167,12 +167,31 @@ fn undeclared(all: &[Break], client: &str) -> Option<Episode> {
 /// The episodes that had ended by a position.
 pub async fn cleared(connection: &mut PgConnection, client: &str, position: i64) -> Result<Vec<Break>> {
     let query = as_of("SELECT * FROM {cleared_breaks AS OF $2} b WHERE cleared <= $2");
-    let found: Vec<Episode> = sqlx::query_as(query).bind(client).bind(position).fetch_all(connection).await?;
+    let found = sqlx::query_as_with(query, arguments![client, position]).fetch_all(connection).await?;
+    Ok(as_cleared(client, found))
+}
+
+/// Those of them that have one of some ids, or are on one of some resources.
+pub async fn cleared_among(
+    connection: &mut PgConnection,
+    client: &str,
+    position: i64,
+    ids: &[&str],
+    resources: &[&str],
+) -> Result<Vec<Break>> {
+    let query = as_of(
+        "SELECT * FROM {cleared_breaks AS OF $2} b WHERE cleared <= $2 AND (id = ANY ($3) OR resource = ANY ($4))",
+    );
+    let found = sqlx::query_as_with(query, arguments![client, position, ids, resources]).fetch_all(connection).await?;
+    Ok(as_cleared(client, found))
+}
+
+fn as_cleared(client: &str, episodes: Vec<Episode>) -> Vec<Break> {
     let cleared = |it| Break {
         client: client.to_owned(),
         episode: Episode { cause: None, ..it },
         state: BreakState::Cleared,
         assignee: None,
     };
-    Ok(found.into_iter().map(cleared).collect())
+    episodes.into_iter().map(cleared).collect()
 }

@@ -19,7 +19,8 @@ pub async fn breaks(
     last: Option<&event::Report>,
 ) -> Result<(Section, String)> {
     let (client, clock) = (period.client.as_str(), period.clock());
-    let all = breaks::breaks(snapshot, clock, true).await?;
+    // Only the first report needs the cleared ones, since each later one has the last report's list.
+    let all = breaks::breaks(snapshot, clock, last.is_none()).await?;
     let before: Vec<BreakRef> = match last {
         Some(last) => last.books.breaks.clone(),
         None => {

@@ -38,7 +38,7 @@ pub struct Trail {
     pub summary: Option<payment::Summary>,
 }
 
-/// `breaks` are all that there are, with their history. A settlement's `members` are listed, or only counted.
+/// `breaks` are all those that stand. A settlement's `members` are listed, or only counted.
 pub async fn trail(snapshot: &mut Snapshot, name: &str, breaks: &[Break], members: Detail) -> Result<Trail> {
     let mut trail = Trail {
         name: name.trim().to_owned(),

@@ -7,33 +7,50 @@ use sqlx::Row;
 
 use super::Trail;
 use super::line::{Line, posting};
-use crate::reconcile::queue::Break;
+use crate::reconcile::queue::{self, Break};
 use crate::reports::Snapshot;
+use crate::reports::breaks::{self, Order};
+
+/// The breaks on these subjects, cleared ones too, with their causes and all else that those explain.
+async fn breaks_on(
+    snapshot: &mut Snapshot,
+    client: &str,
+    name: &str,
+    subjects: &[&str],
+    standing: &[Break],
+) -> Result<Vec<Break>> {
+    let position = snapshot.head(client)?.position;
+    let standing = standing.iter().filter(|it| it.client == client);
+    let is_subject = BTreeSet::from_iter(subjects.iter().copied());
+    let own = standing.clone().filter(|it| it.id == name || is_subject.contains(it.resource.as_str()));
+    let cleared = queue::cleared_among(&mut snapshot.tx, client, position, &[name], subjects).await?;
+    let causes: BTreeSet<&str> =
+        own.chain(&cleared).flat_map(|it| it.cause.as_deref().into_iter().chain([it.id.as_str()])).collect();
+
+    let general = crate::reconcile::checks::bank::undeclared(client);
+    let is_shared =
+        |it: &Break| it.cause.as_deref().is_some_and(|id| causes.contains(id) && (id == name || id != general));
+    let mut all = Vec::from_iter(standing.filter(|it| causes.contains(it.id.as_str()) || is_shared(it)).cloned());
+    let ids = Vec::from_iter(causes.iter().copied());
+    all.extend(queue::cleared_among(&mut snapshot.tx, client, position, &ids, &[]).await?);
+    breaks::sort(&mut all, Order::Age, false);
+    Ok(all)
+}
 
 /// Adds to a trail the breaks of its members, what people did about them, and what that posted.
-pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, breaks: &[Break]) -> Result<()> {
+pub async fn add(snapshot: &mut Snapshot, trail: &mut Trail, name: &str, standing: &[Break]) -> Result<()> {
     for client in snapshot.clients() {
-        let about = |id: &str| id == name || trail.members.contains(&(client.clone(), id.to_owned()));
-        let is_general = |id: &str| id == crate::reconcile::checks::bank::undeclared(&client);
-        let own: Vec<&Break> =
-            breaks.iter().filter(|it| it.client == client && (it.id == name || about(&it.resource))).collect();
-        // With their causes, and all else that those explain.
-        let causes: BTreeSet<&str> =
-            own.iter().flat_map(|it| it.cause.as_deref().into_iter().chain([it.id.as_str()])).collect();
-        let is_shared =
-            |it: &Break| it.cause.as_deref().is_some_and(|id| causes.contains(id) && (id == name || !is_general(id)));
-        let breaks: Vec<&Break> = breaks
-            .iter()
-            .filter(|it| it.client == client && (causes.contains(it.id.as_str()) || is_shared(it)))
-            .collect();
-        let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
         let subjects: Vec<&str> =
             trail.members.iter().filter(|(of, _)| *of == client).map(|(_, id)| id.as_str()).chain([name]).collect();
-        let direct = sqlx::query_scalar(
-    "SELECT unnest(array_remove(ARRAY[position, decided_position, undone_position], NULL)) FROM reporting.actions
-     WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4)",
-);
-        let direct = direct.bind(&client).bind(Vec::from_iter(ids)).bind(&subjects).bind(name.parse::<i64>().ok());
+        let breaks = breaks_on(snapshot, &client, name, &subjects, standing).await?;
+        let ids: BTreeSet<&str> = breaks.iter().map(|it| it.id.as_str()).chain([name]).collect();
+        let direct = "SELECT unnest(array_remove(ARRAY[position, decided_position, undone_position], NULL)) FROM reporting.actions
+                      WHERE client = $1 AND (break = ANY ($2) OR subject = ANY ($3) OR position = $4)";
+        let direct = sqlx::query_scalar(direct)
+            .bind(&client)
+            .bind(Vec::from_iter(ids))
+            .bind(&subjects)
+            .bind(name.parse::<i64>().ok());
         let mut related: Vec<i64> = direct.fetch_all(&mut *snapshot.tx).await?;
         let by_item = sqlx::query_scalar::<_, i64>(
             "SELECT unnest(array_remove(ARRAY[position, decided, ended], NULL)) FROM actions WHERE client = $1 AND items && $2",

@@ -86,15 +86,9 @@ impl Details {
         email.map_or(phone.is_some_and(|phone| self.has_phone(phone)), |email| self.has_email(email))
     }
 
-    /// A body that is all ASCII, and has none of these, is not worth parsing.
-    pub fn clues(&self) -> Vec<String> {
-        // No escaping changes such a part.
-        let surest = |email: &String| {
-            email.split(['/', '@', '"', '\\']).max_by_key(|part| part.len()).unwrap_or_default().to_owned()
-        };
-        let endings = self.phones.iter().map(|digits| digits[digits.len() - 4..].to_owned());
-        let all = self.emails.iter().map(surest).chain(endings).chain(self.names.clues()).chain(self.streets.clues());
-        all.chain(["\\u".to_owned()]).collect()
+    /// ASCII text has none of their details unless its letters and digits include those of one of these.
+    pub fn clues(&self) -> impl Iterator<Item = &String> {
+        self.emails.iter().chain(&self.phones).chain(self.names.clues()).chain(self.streets.clues())
     }
 
     /// Whether one of the email addresses stands in the text, and not as the end or start of another.
