@@ -2,13 +2,13 @@
 
 use crate::reports::{Cell, Table};
 
-/// These are in pixels, and are those of `style.css` in its widest font on a screen of 1,280.
-const ROOM: usize = 1_020;
+/// These are in pixels, and are those of `style.css` in its widest font on a screen of 1,280 that has a scroll bar.
+const ROOM: usize = 1_037;
 const PADDING: usize = 16;
 /// A table of ten columns or more has less.
-const TIGHT_PADDING: usize = 11;
+const TIGHT_PADDING: usize = 9;
 const PROSE: usize = 240;
-const ID: usize = 95;
+const ID: usize = 73;
 const WRAPPED: usize = 120;
 
 /// The columns that name a row beside its first, and so stand in each part.
@@ -34,7 +34,7 @@ fn text_width(text: &str) -> usize {
         / 10
 }
 
-fn width(table: &Table, at: usize) -> usize {
+fn width(table: &Table, totals: &[Vec<Cell>], at: usize) -> usize {
     let column = table.columns[at].as_str();
     let of_cell = |cell: &Cell| match (cell, column) {
         (Cell::Amount(amount), _) => text_width(&amount.shortened()),
@@ -46,16 +46,18 @@ fn width(table: &Table, at: usize) -> usize {
         (Cell::Text(_), "debit" | "credit") => WRAPPED,
         (Cell::Text(text), "status" | "match" | "state" | "result") => text_width(text) + 28,
         (Cell::Text(text), "checked") => text.split(", ").map(text_width).max().unwrap_or(0),
-        (Cell::Text(text), _) if is_id(text) && column != "file" => ID,
+        (Cell::Text(text), _) if is_id(text) && !["file", "account"].contains(&column) => ID,
         _ => text_width(&cell.for_people(chrono_tz::Tz::UTC)),
     };
     let heading = column.trim_end_matches("_at").split('_').map(|word| word.len() * 8);
-    table.rows.iter().map(|row| of_cell(&row[at])).chain(heading).max().unwrap_or(0)
+    let in_bold = |row: &Vec<Cell>| of_cell(&row[at]) * 9 / 8;
+    let rows = table.rows.iter().map(|row| if table.is_subtotal(row) { in_bold(row) } else { of_cell(&row[at]) });
+    rows.chain(totals.iter().map(in_bold)).chain(heading).max().unwrap_or(0)
 }
 
 /// The columns of each part. The values in another currency start a part of their own.
-pub fn parts(table: &Table, shown: &[usize]) -> Vec<Vec<usize>> {
-    let widths = Vec::from_iter((0..table.columns.len()).map(|at| width(table, at)));
+pub fn parts(table: &Table, totals: &[Vec<Cell>], shown: &[usize]) -> Vec<Vec<usize>> {
+    let widths = Vec::from_iter((0..table.columns.len()).map(|at| width(table, totals, at)));
     let fits = |part: &[usize]| {
         let padding = if part.len() >= 10 { TIGHT_PADDING } else { PADDING };
         part.iter().map(|at| widths[*at] + padding).sum::<usize>() <= ROOM

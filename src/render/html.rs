@@ -153,7 +153,7 @@ impl<'g> Grid<'g> {
         });
         // A rate's date and source are in its title.
         shown.retain(|at| !RATE_NOTES.contains(&table.columns[*at].as_str()) || self.is_rate_missing());
-        let parts = super::fit::parts(table, &shown);
+        let parts = super::fit::parts(table, &self.totals(&shown)?, &shown);
         Ok(html! { @for (number, part) in parts.into_iter().enumerate() { (self.part(part, number == 0)?) } })
     }
 
@@ -163,10 +163,14 @@ impl<'g> Grid<'g> {
         self.table.rows.iter().any(|row| has(row, "rate_source") && !has(row, "rate"))
     }
 
+    fn totals(&self, shown: &[usize]) -> Result<Vec<Vec<Cell>>> {
+        let whole = self.whole.or(Some(self.table).filter(|it| it.rows.len() > 1));
+        Ok(whole.map(|whole| text::totals(whole, self.layout, shown)).transpose()?.unwrap_or_default())
+    }
+
     fn part(&self, shown: Vec<usize>, is_first: bool) -> Result<Markup> {
-        let Self { table, layout, limit, .. } = *self;
-        let whole = self.whole.or(Some(table).filter(|_| table.rows.len() > 1));
-        let totals = whole.map(|whole| text::totals(whole, layout, &shown)).transpose()?.unwrap_or_default();
+        let Self { table, limit, .. } = *self;
+        let totals = self.totals(&shown)?;
         let shown: Vec<(usize, bool)> = shown.into_iter().map(|at| (at, table.is_number(at))).collect();
         let anchor = |row: &[Cell]| {
             table
@@ -211,7 +215,7 @@ impl<'g> Grid<'g> {
         };
         let content = match (&row[at], column) {
             (Cell::Null, _) => return html! {},
-            _ if name.is_some() => html! { (name.unwrap_or_default()) " " span.quiet { (text) } },
+            _ if name.is_some() => html! { span.name { (name.unwrap_or_default()) " " span.quiet { (text) } } },
             (Cell::Text(_), "check") => html! { (text) },
             (Cell::Text(_), "checked") => html! { @for share in text.split(", ") { div { (share) } } },
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),

@@ -19,7 +19,9 @@ WITH names AS MATERIALIZED (
 )
 SELECT rank, 'record' AS kind, id, date::timestamptz AS created_at, state AS status, currency, amount, NULL AS original, matched, value
 FROM best, LATERAL (
-    SELECT state, currency, amount FROM reporting.records r WHERE r.client = $1 AND (r.id, r.kind) = (best.id, best.kind) OFFSET 0) AS r
+        -- With the date, either of its indexes leads straight to the row.
+    SELECT state, currency, amount FROM reporting.records r
+    WHERE r.client = $1 AND (r.date, r.id, r.kind) = (best.date, best.id, best.kind) OFFSET 0) AS r
 UNION ALL
 SELECT rank + 1, r.kind, r.id, r.created_at, r.status COLLATE "C", r.currency, r.amount, r.original_id, 'record ' || matched, value
 FROM best JOIN links l ON l.client = $1 AND l.evidence = best.id AND l.scope = best.kind AND l."check" = 'records' AND l.state = 'matched' AND l.last_position IS NULL
