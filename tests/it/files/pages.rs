@@ -42,7 +42,11 @@ fn an_upload_is_previewed_corrected_stored_and_taken_out() {
     let preview = submit(&[&form[..], &[("seen", &hidden(&refused.text, "seen"))]].concat()).text;
     assert!(preview.contains("Nothing is stored yet") && preview.contains("30.00"), "{preview}");
     assert!(ledger.rows("list records").is_empty());
-    let stored = submit(&[&form[..], &[("seen", &hidden(&preview, "seen"))]].concat()).text;
+    let (seen, unnamed) = (hidden(&preview, "seen"), &form[..form.len() - 1]);
+    let misnamed = submit(&[unnamed, &[("save_layout", "my/shop"), ("seen", &seen)]].concat());
+    assert!(misnamed.status == 422 && misnamed.text.contains("Store it"), "{misnamed:?}");
+    assert_eq!(hidden(&misnamed.text, "save_layout"), "my/shop");
+    let stored = submit(&[&form[..], &[("seen", &seen)]].concat()).text;
     assert!(stored.contains("Its breaks") && stored.contains("The layout shop is saved"), "{stored}");
 
     let batch = hidden(&stored, "batch");
