@@ -19,7 +19,7 @@ WITH names AS MATERIALIZED (
 )
 SELECT rank, 'record' AS kind, id, date::timestamptz AS created_at, state AS status, currency, amount, NULL AS original, matched, value
 FROM best, LATERAL (
-        -- With the date, either of its indexes leads straight to the row.
+    -- With the date, either of its indexes leads straight to the row.
     SELECT state, currency, amount FROM reporting.records r
     WHERE r.client = $1 AND (r.date, r.id, r.kind) = (best.date, best.id, best.kind) OFFSET 0) AS r
 UNION ALL
