@@ -54,9 +54,11 @@ pub fn measure(server: &Server<'_>, today: NaiveDate) -> Result<Vec<(String, f64
         add(&format!("/report/{name} for a day"), format!("/report/{name}?{one_day}"));
         add(&format!("/report/{name} for a month"), format!("/report/{name}?{month}"));
     }
-    let time = |(name, path): (String, String)| {
-        let times = (0..TRIES).map(|_| milliseconds(|| server.get(&path))).collect::<Result<_>>()?;
-        Ok((name, percentile(times, 0.5)))
-    };
-    pages.into_iter().map(time).collect()
+    pages.into_iter().map(|(name, path)| Ok((name, time(server, &path)?))).collect()
+}
+
+/// The median of a few tries, in milliseconds.
+pub fn time(server: &Server<'_>, path: &str) -> Result<f64> {
+    let times = (0..TRIES).map(|_| milliseconds(|| server.get(path))).collect::<Result<_>>()?;
+    Ok(percentile(times, 0.5))
 }

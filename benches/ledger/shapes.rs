@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use crate::cost::{Worker, milliseconds, percentile};
+use crate::cost::{Worker, milliseconds};
 use crate::ledger::Ledger;
 use crate::server::Server;
 use crate::targets::Targets;
@@ -74,7 +74,7 @@ fn pages(name: &str, ledger: &Ledger, targets: &mut Targets) -> Result<()> {
     println!("\n## {name}\n\n| what | ms | kB |\n|---|--:|--:|");
     for path in PAGES.split_whitespace() {
         let kilobytes = server.length(path)? as f64 / 1e3;
-        let time = percentile((0..3).map(|_| milliseconds(|| server.get(path))).collect::<Result<_>>()?, 0.5);
+        let time = crate::pages::time(&server, path)?;
         println!("| {path} | {time:.0} | {kilobytes:.0} |");
         slowest = slowest.max(time);
         if path == "/" {

@@ -14,6 +14,24 @@ const WRAPPED: usize = 120;
 /// The columns that name a row beside its first, and so stand in each part.
 const NAMES: [&str; 4] = ["currency", "id", "date", "category"];
 
+/// Whether a column holds sentences, which a page wraps.
+pub fn is_prose(column: &str) -> bool {
+    matches!(
+        column,
+        "explanation"
+            | "detail"
+            | "headline"
+            | "reason"
+            | "text"
+            | "error"
+            | "event"
+            | "description"
+            | "summary"
+            | "before"
+            | "after"
+    )
+}
+
 /// Whether a text is an id that a page cuts short.
 pub fn is_id(text: &str) -> bool {
     text.len() >= 16 && !text.contains([' ', '@']) && (!text.contains(':') || text.len() > 48)
@@ -39,10 +57,7 @@ fn width(table: &Table, totals: &[Vec<Cell>], at: usize) -> usize {
     let of_cell = |cell: &Cell| match (cell, column) {
         (Cell::Amount(amount), _) => text_width(&amount.shortened()),
         (Cell::Time(_), _) => text_width("2026-01-01 00:00"),
-        (
-            Cell::Text(_),
-            "explanation" | "detail" | "headline" | "reason" | "text" | "error" | "event" | "description" | "summary",
-        ) => PROSE,
+        (Cell::Text(_), _) if is_prose(column) => PROSE,
         (Cell::Text(_), "debit" | "credit") => WRAPPED,
         (Cell::Text(text), "status" | "match" | "state" | "result") => text_width(text) + 28,
         (Cell::Text(text), "checked") => text.split(", ").map(text_width).max().unwrap_or(0),

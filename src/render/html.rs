@@ -221,9 +221,7 @@ impl<'g> Grid<'g> {
             (Cell::Text(status), "status" | "match" | "state" | "result" | "trust" | "verdict") => badge(status),
             (Cell::Text(_), "kind" | "rule") => html! { (heading(&text)) },
             (Cell::Text(_), "explanation" | "detail" | "headline") => html! { span.prose { ((self.prose)(&text)) } },
-            (Cell::Text(_), "reason" | "text" | "error" | "event" | "description" | "summary" | "before" | "after") => {
-                html! { span.prose { (text) } }
-            }
+            (Cell::Text(_), _) if super::fit::is_prose(column) => html! { span.prose { (text) } },
             (Cell::Text(_), "debit" | "credit") => html! { span.wraps { (text) } },
             // Two of these often differ only at the end.
             (Cell::Text(_), "file" | "account") => html! { (text) },

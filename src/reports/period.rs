@@ -40,6 +40,10 @@ pub struct Cut {
 /// The instant before any posting.
 pub const BEGINNING: Time = Time::MIN.plus(-MICROSECOND);
 
+pub(super) fn keyed(all: Vec<(String, Currency, Amount)>) -> Balances {
+    all.into_iter().map(|(account, currency, amount)| ((account, currency), amount)).collect()
+}
+
 pub fn add(balances: &mut Balances, key: (String, Currency), amount: Amount) -> Result<()> {
     let balance = balances.entry(key).or_default();
     *balance = balance.checked_add(amount).context("a balance is too large to show")?;
@@ -48,8 +52,7 @@ pub fn add(balances: &mut Balances, key: (String, Currency), amount: Amount) -> 
 
 impl Cut {
     pub async fn at(snapshot: &mut Snapshot, client: &str, end: Time, position: i64) -> Result<Self> {
-        let balances = balances_at(&mut snapshot.tx, client, Some(end), position).await?;
-        let balances = balances.into_iter().map(|(account, currency, amount)| ((account, currency), amount)).collect();
+        let balances = keyed(balances_at(&mut snapshot.tx, client, Some(end), position).await?);
         Ok(Self { end, position, balances, restated: Balances::new(), values: None })
     }
 

@@ -40,13 +40,13 @@ pub async fn seen(snapshot: &mut Snapshot, client: &str, offer: Offer) -> Result
         }
         Offer::CreditLines => "SELECT id, currency FROM reporting.credit_lines WHERE client = $1 AND id <> 'unknown' ORDER BY 1",
         Offer::People => {
-    "SELECT name, NULL::text FROM (
-         SELECT coalesce(owner, name) AS name, clients, role, revoked_at FROM tokens
-         UNION ALL SELECT name, clients, role, revoked_at FROM grants WHERE kind = 'email'
-         UNION ALL SELECT p.name, clients, role, revoked_at FROM grants g JOIN people p ON g.kind = 'group' AND g.name = ANY (p.groups)
-     ) AS all_people WHERE role = 'operator' AND revoked_at IS NULL AND (cardinality(clients) = 0 OR $1 = ANY (clients))
-     GROUP BY 1 ORDER BY 1"
-}
+            "SELECT name, NULL::text FROM (
+                 SELECT coalesce(owner, name) AS name, clients, role, revoked_at FROM tokens
+                 UNION ALL SELECT name, clients, role, revoked_at FROM grants WHERE kind = 'email'
+                 UNION ALL SELECT p.name, clients, role, revoked_at FROM grants g JOIN people p ON g.kind = 'group' AND g.name = ANY (p.groups)
+             ) AS all_people WHERE role = 'operator' AND revoked_at IS NULL AND (cardinality(clients) = 0 OR $1 = ANY (clients))
+             GROUP BY 1 ORDER BY 1"
+        }
     };
     let found: Vec<(String, Option<String>)> = sqlx::query_as(query).bind(client).fetch_all(&mut *snapshot.tx).await?;
     Ok(found.into_iter().map(|(value, about)| Seen { value, about }).collect())

@@ -61,7 +61,7 @@ pub async fn add(connection: &mut PgConnection, client: &str, it: &Waiting) -> R
                ON CONFLICT (client, date, channel, message) DO UPDATE
                SET sent_at = NULL, next_at = CASE WHEN known.is_held THEN known.next_at ELSE excluded.next_at END
                WHERE known.sent_at IS NULL OR known.refused_at IS NOT NULL
-                              RETURNING CASE WHEN is_held THEN next_at END";
+               RETURNING CASE WHEN is_held THEN next_at END";
     let held_until: Option<Time> = sqlx::query_scalar_with(add, values).fetch_optional(connection).await?.flatten();
     Ok(held_until.filter(|until| *until > Time::now()))
 }

@@ -17,8 +17,8 @@ row! {
         series: String,
         account: String,
         iban: Option<String>,
-last_digits: Option<String>,
-from_circle: bool,
+        last_digits: Option<String>,
+        from_circle: bool,
         currency: Option<Currency>,
     }
 }

@@ -13,7 +13,7 @@ use crate::db::arguments;
 use crate::model::{Account, Amount, Currency, Money, Time};
 use crate::reconcile;
 use crate::reports::Snapshot;
-use crate::reports::period::{self, Balances, Cut, add};
+use crate::reports::period::{self, Balances, Cut, add, keyed};
 use crate::valuation::is_carried;
 
 /// A cut whose values are known, under today's rules and names.
@@ -24,10 +24,6 @@ pub(super) struct Valued {
     balances: Balances,
     /// Those of the accounts that keep their postings' values.
     values: Balances,
-}
-
-fn keyed(all: Vec<(String, Currency, Amount)>) -> Balances {
-    all.into_iter().map(|(account, currency, amount)| ((account, currency), amount)).collect()
 }
 
 impl Valued {

@@ -12,7 +12,7 @@ use crate::app::close::Closing;
 use crate::model::{Month, Refusal, Time, invalid};
 use crate::render::html::Grid;
 use crate::reports::Cell;
-use crate::reports::period::{self};
+use crate::reports::period;
 use crate::web::api::write::Close;
 use crate::web::problem::Answer;
 use crate::web::reply;

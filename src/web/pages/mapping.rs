@@ -10,7 +10,7 @@ use maud::{Markup, html};
 
 use crate::model::mapping::{Mapping, STARTER};
 use crate::model::{Currency, Policy, invalid, require};
-use crate::reconcile::{self};
+use crate::reconcile;
 use crate::render::html::prose;
 use crate::web::problem::{Answer, Problem};
 use crate::web::visit::{Fields, Visit, read_body};

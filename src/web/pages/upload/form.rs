@@ -154,7 +154,7 @@ impl Again<'_> {
                     a.button href=(action(visit, self.kind)) { "Cancel" }
                 }
             }
-                        // The layout's name may be what was refused.
+            // The layout's name may be what was refused.
             @if self.refusal.is_none() || visit.query.get("save_layout").is_some() { div.row {
                 label { "Keep these choices as a layout named" input name="save_layout" value=[visit.query.get("save_layout")] maxlength="64" size="24"; }
                 button.primary { (store) }
