@@ -114,10 +114,13 @@ impl App {
 
     async fn follow_erasure(&self, clients: &[String], progress: Progress<'_>) -> Result<()> {
         drop(self.caught_up(clients, progress).await?);
-        // The planner's statistics hold samples of the old rows.
-        let tables = "VACUUM ANALYZE events, resources, actions, breaks, queue, records, record_items, check_items, journal, customers,
-                      customer_totals, statement_lines, statement_entries";
-        sqlx::raw_sql(tables).execute(&self.pool).await?;
-        Ok(())
+        // The old rows' entries in indexes hold their details, and so may the planner's samples. A small new sample will do.
+        let vacuum = "VACUUM (ANALYZE, INDEX_CLEANUP ON) resources, actions, breaks, queue, records, record_items, check_items, journal,
+                      customers, customer_totals, statement_lines, statement_entries, events";
+        // Its setting must not go back to the pool.
+        let mut connection = self.pool.acquire().await?.detach();
+        sqlx::raw_sql("SET default_statistics_target = 10").execute(&mut connection).await?;
+        sqlx::raw_sql(vacuum).execute(&mut connection).await?;
+        Ok(sqlx::Connection::close(connection).await?)
     }
 }

@@ -16,7 +16,10 @@ pub use backup::{backup, restore};
 pub use erasure::{Replacement, erase, erased};
 pub use group::Appender;
 pub(crate) use read::heard;
-pub use read::{Head, batch, check_named, heads, position_at, read_among, read_at, read_from, retracted_batches};
+pub use read::{
+    Glimpse, Head, batch, check_named, head_position, heads, position_at, read_among, read_at, read_from,
+    retracted_batches, scan,
+};
 pub use signatures::{Signers, certificates, verify_signatures};
 pub use verify::{Fault, headless, verify_chain};
 pub use written::{position_of, written};

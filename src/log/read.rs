@@ -32,6 +32,11 @@ pub async fn heads(connection: &mut PgConnection, clients: &[String]) -> Result<
     Ok(rows.into_iter().map(|(client, position, hash)| Head { client, position, hash }).collect())
 }
 
+/// It is 0 for a client with no events.
+pub async fn head_position(connection: &mut PgConnection, client: &str) -> Result<i64> {
+    Ok(heads(connection, &[client.to_owned()]).await?.first().map_or(0, |head| head.position))
+}
+
 /// A named client without a head is an error, since a mistyped one would pass for an empty log.
 pub fn check_named(clients: &[String], heads: &[Head]) -> Result<()> {
     match clients.iter().find(|client| heads.iter().all(|head| head.client != **client)) {
@@ -84,6 +89,33 @@ pub async fn read_from(connection: &mut PgConnection, client: &str, after: i64, 
     decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(after).bind(last).fetch_all(connection).await?)
 }
 
+/// An event's bytes, for as long as the driver holds them.
+pub struct Glimpse<'g> {
+    pub position: i64,
+    pub kind: EventKind,
+    /// Empty unless a person chose something in it: an author's name, or a file's.
+    pub header: &'g [u8],
+    pub body: &'g [u8],
+}
+
+/// Shows every event up to a position, in any order. The server reads on while the caller looks.
+pub async fn scan(
+    connection: &mut PgConnection,
+    client: &str,
+    last: i64,
+    mut see: impl FnMut(Glimpse<'_>),
+) -> Result<()> {
+    let query = "SELECT position, kind, CASE WHEN trust IN ('imported', 'manual') THEN header END, body
+                 FROM events WHERE client = $1 AND position <= $2";
+    let mut rows = sqlx::query(query).bind(client).bind(last).fetch(connection);
+    while let Some(row) = rows.try_next().await? {
+        let bytes = |column: usize| row.try_get::<Option<&[u8]>, _>(column).map(Option::unwrap_or_default);
+        let (position, kind) = position_and_kind(&row)?;
+        see(Glimpse { position, kind, header: bytes(2)?, body: bytes(3)? });
+    }
+    Ok(())
+}
+
 /// The position and kind of each event of an import or a sync, up to a position.
 pub async fn batch(
     connection: &mut PgConnection,
@@ -95,7 +127,7 @@ pub async fn batch(
     let mut rows = sqlx::query(query).bind(client).bind(batch).bind(last).fetch(connection);
     let mut events = Vec::new();
     while let Some(row) = rows.try_next().await? {
-        events.push((row.try_get(0)?, row.try_get::<&str, _>(1)?.parse()?));
+        events.push(position_and_kind(&row)?);
     }
     Ok(events)
 }
@@ -134,14 +166,20 @@ pub async fn retracted_batches(connection: &mut PgConnection, client: &str) -> R
     events.iter().map(|event| Ok(event.written::<Retraction>()?.batch)).collect()
 }
 
+/// From a row's first two columns.
+fn position_and_kind(row: &PgRow) -> Result<(i64, EventKind)> {
+    let position: i64 = row.try_get(0)?;
+    let kind: &str = row.try_get(1)?;
+    let unknown = || format!("the event at position {position} is a `{kind}`, which only a newer tieout knows");
+    Ok((position, kind.parse().with_context(unknown)?))
+}
+
 fn decode(rows: Vec<PgRow>) -> Result<Vec<StoredEvent>> {
     let event = |row: PgRow| {
-        let (position, kind): (i64, &str) = (row.try_get(0)?, row.try_get(1)?);
+        let (position, kind) = position_and_kind(&row)?;
         Ok(StoredEvent {
             position,
-            kind: kind.parse().with_context(|| {
-                format!("the event at position {position} is a `{kind}`, which only a newer tieout knows")
-            })?,
+            kind,
             trust: row.try_get::<&str, _>(6)?.parse()?,
             batch: row.try_get(2)?,
             recorded: row.try_get(3)?,

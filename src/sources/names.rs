@@ -112,7 +112,7 @@ pub enum Whose {
     Unclear,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Names {
     /// As they were first written.
     pub written: BTreeSet<String>,

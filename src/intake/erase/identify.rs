@@ -1,16 +1,17 @@
 //! Who a person is, from one thing that names them.
 //!
-//! It reads the log and not the books, which have forgotten retracted files and former addresses.
+//! It goes by the log, since the books have forgotten retracted files and former addresses. They only say what else to look for.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use sqlx::PgConnection;
 
-use super::{Clues, each_event};
+use super::{Clues, Mentions, each_event};
+use crate::books::read_entry;
 use crate::db::{arguments, row};
-use crate::event::{EventKind, read_message};
-use crate::model::{Customer, Id, Kind, require};
+use crate::event::{EventKind, StoredEvent, read_message};
+use crate::model::{Customer, Id, Key, Kind, require};
 use crate::sources::circle::{Details, ERASED, Field, Observation, Person};
 use crate::sources::json;
 use crate::sources::names::{is_personal, words_of};
@@ -31,7 +32,7 @@ impl Identified {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Inquiry {
     asked_ids: BTreeSet<Id>,
     asked: Details,
@@ -45,6 +46,8 @@ struct Inquiry {
     namesakes: BTreeMap<Id, (Id, BTreeSet<String>)>,
     /// Whether Circle has a name for them.
     is_named_by_circle: bool,
+    /// Customers whose money is linked to theirs, and who may be them.
+    linked: Vec<String>,
     person: Person,
 }
 
@@ -59,7 +62,12 @@ row! {
 }
 
 /// What is named, all else with the same email, their cards and accounts, and what followed from those.
-pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Result<Identified> {
+pub async fn identify(
+    tx: &mut PgConnection,
+    client: &str,
+    who: &[String],
+    mentions: &mut Mentions<'_>,
+) -> Result<Identified> {
     let mut it = Inquiry { asked_ids: who.iter().map(Id::from).collect(), ..Inquiry::default() };
     who.iter().for_each(|text| it.asked.add_any(text));
     it.person.details.emails.clone_from(&it.asked.emails);
@@ -68,18 +76,14 @@ pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Re
         it.person.details.add_name(name);
     }
 
-    let mut linked = Vec::new();
-    // Each finding may explain an earlier event, so the log is read until it tells nothing new.
-    while !who.is_empty() {
-        let known = it.size();
-        it.read_log(tx, client).await?;
-        if it.size() == known {
-            it.take_namesakes();
-            linked = it.take_customers(tx, client).await?;
+    // Each finding may explain an earlier event, so the events are read until they tell nothing new.
+    let mut has_learnt = !who.is_empty();
+    while has_learnt {
+        if !mentions.has_sought(&it.clues()) {
+            let foreseen = it.clone().follow_the_books(tx, client).await?;
+            mentions.seek(tx, foreseen).await?;
         }
-        if it.size() == known {
-            break;
-        }
+        has_learnt = it.learn_from(tx, client, &mentions.bodies).await?;
     }
     let found = Vec::from_iter(it.person.details.emails.difference(&it.asked.emails).map(String::as_str));
     let other_names = who.iter().filter(|text| !text.contains('@')).count();
@@ -97,7 +101,7 @@ pub async fn identify(tx: &mut PgConnection, client: &str, who: &[String]) -> Re
         if !found.is_customer(&name) {
             let names = &mut found.person.details.names;
             names.add_other(&name);
-            if is_customer && linked.contains(&name) {
+            if is_customer && it.linked.contains(&name) {
                 found.unclear.push(name);
             } else if is_customer && names.are_within(&name) && !names.is_one(&name) {
                 found.alike.push(name);
@@ -113,17 +117,48 @@ impl Inquiry {
         [self.holders.len(), self.named.len(), self.used.len(), self.namesakes.len(), resources.len(), details.len()]
     }
 
-    async fn read_log(&mut self, tx: &mut PgConnection, client: &str) -> Result<()> {
-        let ids = self.asked_ids.iter().chain(&self.used).chain(&self.person.resources).chain(self.namesakes.keys());
-        let clues = Clues::new(ids, [&self.asked, &self.person.details])?;
-        let see = |event: &crate::event::StoredEvent| {
-            if matches!(event.kind, EventKind::Notification | EventKind::Api) && clues.are_in(&event.body) {
+    fn ids(&self) -> impl Iterator<Item = &Id> {
+        self.asked_ids.iter().chain(&self.used).chain(&self.person.resources).chain(self.namesakes.keys())
+    }
+
+    fn clues(&self) -> Clues {
+        Clues::new(self.ids(), [&self.asked, &self.person.details])
+    }
+
+    /// The clues that it would end with if the books knew of every event. With those, one search of the log is usually enough.
+    async fn follow_the_books(mut self, tx: &mut PgConnection, client: &str) -> Result<Clues> {
+        loop {
+            let ids = Vec::from_iter(self.ids().map(Id::as_str));
+            let emails = Vec::from_iter(self.person.details.emails.iter().map(String::as_str));
+            let related = sqlx::query_as_with(include_str!("related_resources.sql"), arguments![client, ids, emails]);
+            let related: Vec<(Kind, String, Vec<u8>)> = related.fetch_all(&mut *tx).await?;
+            let mut positions = BTreeSet::new();
+            for (kind, id, state) in related {
+                positions.extend(read_entry(&Key { kind, id: id.into() }, &state)?.events);
+            }
+            if !self.learn_from(tx, client, &positions).await? {
+                return Ok(self.clues());
+            }
+        }
+    }
+
+    /// Reads these events, and says whether anything new was learnt.
+    async fn learn_from(&mut self, tx: &mut PgConnection, client: &str, positions: &BTreeSet<i64>) -> Result<bool> {
+        let known = self.size();
+        let mut finder = self.clues().finder()?;
+        let see = |event: &StoredEvent| {
+            if matches!(event.kind, EventKind::Notification | EventKind::Api) && finder.finds_any(&event.body) {
                 read_message(event).observations.iter().for_each(|observation| self.see(observation));
                 self.person.learn_addresses(&json::decode(&event.body));
             }
             Ok(())
         };
-        each_event(tx, client, 0, see).await.map(drop)
+        each_event(tx, client, &Vec::from_iter(positions.iter().copied()), see).await?;
+        if self.size() == known {
+            self.take_namesakes();
+            self.linked = self.take_customers(tx, client).await?;
+        }
+        Ok(self.size() != known)
     }
 
     fn see(&mut self, observation: &Observation) {

@@ -2,6 +2,7 @@
 
 mod clues;
 mod identify;
+mod mentions;
 mod records;
 mod search;
 mod stand_ins;
@@ -15,8 +16,9 @@ use foldhash::HashSet;
 use serde_json::Value;
 use sqlx::{PgConnection, PgPool};
 
-use self::clues::Clues;
+use self::clues::{Clues, Finder};
 use self::identify::Identified;
+use self::mentions::{Mentions, each_event};
 pub use self::stand_ins::StandIns;
 use super::checked_text;
 use crate::db::totals::customer_balances_at;
@@ -28,8 +30,6 @@ use crate::projector;
 use crate::sources::circle::{Details, ERASED};
 use crate::sources::json;
 
-/// How many events are read at a time.
-const PAGE: i64 = 5_000;
 const MAX_ASKED: usize = 100;
 
 pub struct Request {
@@ -69,22 +69,6 @@ impl Found {
     }
 }
 
-/// Shows the events after a position, and gives the position reached.
-async fn each_event(
-    tx: &mut PgConnection,
-    client: &str,
-    mut after: i64,
-    mut see: impl FnMut(&StoredEvent) -> Result<()>,
-) -> Result<i64> {
-    let head = log::heads(tx, &[client.to_owned()]).await?.first().map_or(0, |head| head.position);
-    while after < head {
-        let page = log::read_from(tx, client, after, head.min(after + PAGE)).await?;
-        after = page.last().map_or(head, |event| event.position);
-        page.iter().try_for_each(&mut see)?;
-    }
-    Ok(after)
-}
-
 /// An erasure that has read the log, and has changed nothing yet.
 pub struct Erasing<'e> {
     pub tx: Tx,
@@ -120,14 +104,18 @@ impl<'e> Erasing<'e> {
             !asked.iter().any(|text| text.contains(ERASED)),
             "{ERASED} is what stands in for details that are gone"
         );
-        let who = identify::identify(&mut tx, client, &asked).await?;
+        let mut mentions = Mentions::new(&mut tx, client).await?;
+        let who = identify::identify(&mut tx, client, &asked, &mut mentions).await?;
         let customers = settled_customers(&mut tx, client, &who).await?;
         let mut stand_ins = StandIns::read(&mut tx, client).await?;
         records::keep_links(&mut tx, client, &who, &mut stand_ins).await?;
 
         let details = &who.person.details;
         let mut found = describe(&who, &customers);
-        found.left.extend(search::headers(&mut tx, client, details).await?);
+        let clues = Clues::new(who.person.resources.iter(), [details]);
+        let finder = clues.finder()?;
+        mentions.seek(&mut tx, clues).await?;
+        found.left.extend(search::headers(&mut tx, client, &mentions.headers, details).await?);
         let reports = search::report_files(&mut tx, client, &who, &customers).await?;
         let alerts = search::alerts(&mut tx, client, details).await?;
         found.count("kept copy of a nightly report", reports.len());
@@ -135,7 +123,7 @@ impl<'e> Erasing<'e> {
         let mut redactor = Redactor {
             client,
             request,
-            clues: Clues::new(who.person.resources.iter(), [details])?,
+            finder,
             fixed_parties: records::fixed_parties(&mut tx, client).await?,
             who,
             stand_ins,
@@ -143,13 +131,14 @@ impl<'e> Erasing<'e> {
             replacements: Vec::new(),
             found,
         };
-        let read = each_event(&mut tx, client, 0, |event| redactor.see(event)).await?;
+        let positions = Vec::from_iter(mentions.bodies.union(&mentions.others).copied());
+        each_event(&mut tx, client, &positions, |event| redactor.see(event)).await?;
         if let Some(position) = redactor.unseen_attachments.first() {
             refuse!(
                 "there is no attachment at position {position}; `tieout list actions --with attachment` shows them"
             );
         }
-        Ok(Self { tx, redactor, read, reports, alerts })
+        Ok(Self { tx, redactor, read: mentions.head, reports, alerts })
     }
 
     /// The books follow when they are next read.
@@ -158,7 +147,8 @@ impl<'e> Erasing<'e> {
         let client = redactor.client;
         // The stream is locked only for what came during the long first pass, so that deliveries go on.
         log::lock(&mut tx, client).await?;
-        each_event(&mut tx, client, read, |event| redactor.see(event)).await?;
+        let meanwhile = Vec::from_iter(read + 1..=log::head_position(&mut tx, client).await?);
+        each_event(&mut tx, client, &meanwhile, |event| redactor.see(event)).await?;
         let Redactor { who, request, mut stand_ins, replacements, found, .. } = redactor;
         let reason = who.person.details.scrub(&checked_text("reason", &request.reason)?);
         stand_ins.new.resources = who.person.resources.into_iter().collect();
@@ -219,7 +209,7 @@ struct Redactor<'r> {
     client: &'r str,
     request: &'r Request,
     who: Identified,
-    clues: Clues,
+    finder: Finder,
     fixed_parties: HashSet<String>,
     stand_ins: StandIns,
     unseen_attachments: BTreeSet<i64>,
@@ -229,9 +219,11 @@ struct Redactor<'r> {
 
 impl Redactor<'_> {
     fn see(&mut self, event: &StoredEvent) -> Result<()> {
+        if !mentions::is_always_read(event.kind) && !self.finder.finds_any(&event.body) {
+            return Ok(());
+        }
         let mut left = None;
         let redacted = match event.kind {
-            // A statement's file may be packed or in another encoding, so it has a search of its own.
             EventKind::Statement => {
                 let redacted = statements::redact(event, &self.who.person.details)?;
                 self.found.count("statement line", redacted.lines);
@@ -247,7 +239,6 @@ impl Redactor<'_> {
             EventKind::Action | EventKind::Retraction | EventKind::Close | EventKind::Report => {
                 self.redact_written(event)?
             }
-            _ if !self.clues.are_in(&event.body) => return Ok(()),
             EventKind::Notification | EventKind::Api => {
                 let redacted = self.who.person.redact(&json::decode(&event.body));
                 self.found.count("message", usize::from(redacted.is_some()));

@@ -1,5 +1,6 @@
 //! The search with which an erasure ends, so that what it says is left is true.
 
+use std::collections::BTreeSet;
 use std::io::{Cursor, Read};
 
 use anyhow::Result;
@@ -38,13 +39,19 @@ fn member_of(value: &Value, details: &Details) -> Option<String> {
 }
 
 /// A sentence for each file's name and each author that has their name. Those are in headers, which the chain's hashes cover.
-pub async fn headers(tx: &mut PgConnection, client: &str, details: &Details) -> Result<Vec<String>> {
+pub async fn headers(
+    tx: &mut PgConnection,
+    client: &str,
+    among: &BTreeSet<i64>,
+    details: &Details,
+) -> Result<Vec<String>> {
     let query = "SELECT what, text, min(position)
                  FROM (SELECT position, convert_from(header, 'UTF8')::json AS said FROM events
-                       WHERE client = $1 AND trust IN ('imported', 'manual') OFFSET 0) AS headers,
+                       WHERE client = $1 AND position = ANY ($2) OFFSET 0) AS headers,
                      LATERAL (VALUES ('name of a file', said -> 'origin' ->> 'file'), ('author', said ->> 'author')) AS named (what, text)
                  WHERE text IS NOT NULL GROUP BY 1, 2 ORDER BY 3";
-    let all: Vec<(String, String, i64)> = sqlx::query_as(query).bind(client).fetch_all(tx).await?;
+    let arguments = arguments![client, Vec::from_iter(among.iter().copied())];
+    let all: Vec<(String, String, i64)> = sqlx::query_as_with(query, arguments).fetch_all(tx).await?;
     let left = all.into_iter().filter(|(_, text, _)| details.may_be_in(text)).map(|(what, _, position)| {
         format!("The {what} at position {position} of {client} still names them. It is in the event's header, which cannot change.")
     });

@@ -10,7 +10,7 @@ const MIN_NAME_BYTES: usize = 5;
 /// A number is known by its last digits, since its country code is often left off.
 const PHONE_DIGITS: std::ops::RangeInclusive<usize> = 7..=10;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Details {
     /// In lower case.
     pub emails: BTreeSet<String>,

@@ -21,7 +21,7 @@ const OTHERS: [&str; 10] =
 /// Deeper than any message that the readers look into.
 const MAX_DEPTH: u32 = 64;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Person {
     /// Their payments, refunds, cards and so on.
     pub resources: BTreeSet<Id>,
