@@ -41,7 +41,7 @@ impl App {
     /// On a thread of its own, so that no check runs on those that answer webhooks.
     pub async fn catch_up_apart(&self, clients: &[String]) -> Result<()> {
         let (app, clients) = (self.clone(), clients.to_vec());
-        apart(async move { app.catch_up(&clients, SILENT).await }).await?
+        projector::spawn_blocking(async move { app.catch_up(&clients, SILENT).await }).await?
     }
 
     pub async fn publish(&self, clients: &[String]) -> Result<()> {
@@ -56,10 +56,4 @@ impl App {
         }
         Ok(())
     }
-}
-
-/// Runs work on a thread that answers no request, however long it computes.
-pub fn apart<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> tokio::task::JoinHandle<T> {
-    let runtime = tokio::runtime::Handle::current();
-    tokio::task::spawn_blocking(move || runtime.block_on(work))
 }

@@ -43,7 +43,6 @@ use anyhow::Result;
 use chrono_tz::Tz;
 use sqlx::PgPool;
 
-pub use booking::apart;
 pub use text::{Text, Typed};
 
 use crate::db;

@@ -3,7 +3,6 @@
 use anyhow::{Result, bail};
 
 use super::actions::{Request, Scope};
-use super::apart;
 use super::controls::Controls;
 use crate::event::{Act, Retraction, Source, Trust};
 use crate::intake::actions::{self, Actor, Checked, Recording};
@@ -133,6 +132,6 @@ impl Scope<'_> {
         events.extend(Recording::of(&actor, &[], acts).events()?);
         let pool = self.app.pool.clone();
         let client = it.client.clone();
-        apart(async move { Effects::of(&pool, &client, &events).await }).await?
+        crate::projector::spawn_blocking(async move { Effects::of(&pool, &client, &events).await }).await?
     }
 }

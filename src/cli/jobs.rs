@@ -12,7 +12,7 @@ use crate::app::alerts::Alerts;
 use crate::app::inbox::Inbox;
 use crate::app::schedule::Schedule;
 use crate::app::send::queue::with_sends_due;
-use crate::app::{self, App, SILENT};
+use crate::app::{App, SILENT};
 use crate::intake::chain::{ChainSync, Nodes};
 use crate::intake::sync::{Circle, Outcome, Synced};
 use crate::model::Policy;
@@ -165,7 +165,7 @@ pub async fn inbox(context: &Context<'_>, service: &Service, inboxes: Vec<Inbox>
         for (inbox, client) in inboxes.iter().zip(&service.clients) {
             let inbox = inbox.clone();
             let app = app.clone();
-            let polled = app::apart(async move { inbox.lock().await.poll(&app).await }).await;
+            let polled = projector::spawn_blocking(async move { inbox.lock().await.poll(&app).await }).await;
             if let Err(error) = polled.unwrap_or_else(|error| Err(error.into())) {
                 tracing::error!(
                     client,
@@ -225,7 +225,7 @@ pub async fn project(service: &Arc<Service>, pool: sqlx::PgPool) {
             running.entry(client.clone()).or_insert_with(|| {
                 tokio::spawn(async move {
                     let _place = places.acquire().await;
-                    let _ = app::apart(book(service, app, client, is_publishing)).await;
+                    let _ = projector::spawn_blocking(book(service, app, client, is_publishing)).await;
                 })
             });
         }
@@ -262,7 +262,7 @@ pub async fn rates(service: &Service) {
                 continue;
             }
             let (app, of) = (service.app.clone(), client.clone());
-            let fetch = app::apart(async move { app.fetch_rates(&of, &"serve".into()).await });
+            let fetch = projector::spawn_blocking(async move { app.fetch_rates(&of, &"serve".into()).await });
             let pause = match fetch.await.unwrap_or_else(|error| Err(error.into())) {
                 Ok(_) => RATES_EVERY,
                 Err(error) => {
@@ -305,7 +305,7 @@ pub async fn sync_chains(context: &Context<'_>, service: &Service, nodes: Nodes,
     loop {
         for client in &service.clients {
             let (pool, nodes, of) = (pool.clone(), nodes.clone(), client.clone());
-            let run = app::apart(async move {
+            let run = projector::spawn_blocking(async move {
                 let progress = indicatif::ProgressBar::hidden();
                 ChainSync { pool: &pool, client: &of, author: "serve", environment, full: false, progress }
                     .run(&nodes)

@@ -117,6 +117,10 @@ impl Rows {
         self.target.is_none()
     }
 
+    pub fn bytes(&self) -> usize {
+        self.values.buffer.len()
+    }
+
     pub async fn write(self, connection: &mut PgConnection) -> Result<()> {
         let (Some(target), Values { mut buffer, error }) = (self.target, self.values) else { return Ok(()) };
         if let Some(error) = error {

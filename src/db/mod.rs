@@ -12,6 +12,7 @@ mod pooler;
 pub mod totals;
 mod types;
 pub mod workers;
+mod write_behind;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -25,6 +26,7 @@ pub(crate) use copy::row;
 pub use copy::{Row, Rows, Values};
 use embedded::Embedded;
 pub(crate) use types::{arguments, stored_as_text};
+pub use write_behind::{Session, WriteBehind};
 
 use crate::model::require;
 

@@ -79,7 +79,7 @@ impl Import {
         });
         // Room for three pages, so that appending goes on while the books are being written.
         let (appended, behind) = mpsc::channel(15);
-        let follower = tokio::spawn(super::booking::book(pool.clone(), behind));
+        let follower = crate::projector::spawn_blocking(super::booking::book(pool.clone(), behind));
 
         let appender = Appender::start(pool.clone());
         let mut contents = BTreeMap::<(usize, Id), Contents>::new();

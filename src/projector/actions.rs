@@ -84,7 +84,7 @@ impl Projection<'_> {
         let items = matched.map(|(_, items)| Vec::from_iter(items.iter().map(|it| it.id.as_str())));
         // Postings that are still in memory may have overtaken a report.
         self.overtake_reports().await?;
-        let fits = objection(self.tx, self.client, &author, &act).await?.is_none();
+        let fits = objection(self.tx.ready().await?, self.client, &author, &act).await?.is_none();
         sqlx::query("INSERT INTO actions (client, position, action, state, author, reason, break_id, subject, assignee, amount, currency, effective_at,
                                   target, debited, credited, document, attachment, verified_by, items)
                      VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)")
@@ -107,7 +107,7 @@ impl Projection<'_> {
             .bind(attachment)
             .bind(author.verified_by.as_deref())
             .bind(items)
-            .execute(&mut *self.tx)
+            .execute(self.tx.ready().await?)
             .await?;
         if fits && !needs_approval {
             self.apply(event.position, &act, step(event)).await?;
@@ -120,7 +120,7 @@ impl Projection<'_> {
     }
 
     pub(super) async fn action_at(&mut self, position: i64) -> Result<Act> {
-        let events = log::read_at(self.tx, self.client, &[position]).await?;
+        let events = log::read_at(self.tx.ready().await?, self.client, &[position]).await?;
         Ok(events
             .first()
             .with_context(|| format!("the log has no event at position {position}"))?
@@ -141,7 +141,7 @@ impl Projection<'_> {
             .bind(from)
             .bind(to)
             .bind(step.position)
-            .execute(&mut *self.tx)
+            .execute(self.tx.ready().await?)
             .await?
             .rows_affected()
             > 0)
@@ -151,7 +151,7 @@ impl Projection<'_> {
     async fn lapse(&mut self, target: Option<i64>, kinds: &[&str], step: Step) -> Result<()> {
         let update = "UPDATE actions SET state = $4, decided = $5 WHERE client = $1 AND state = 'waiting' AND (target = $2 OR action = ANY ($3))";
         let update = sqlx::query(update).bind(self.client).bind(target).bind(kinds).bind(Lapsed).bind(step.position);
-        update.execute(&mut *self.tx).await?;
+        update.execute(self.tx.ready().await?).await?;
         Ok(())
     }
 
@@ -173,7 +173,7 @@ impl Projection<'_> {
                 self.post(position, postings, step).await?
             }
             Act::Reopen { on, of } => {
-                let standing = write_off_of(self.tx, self.client, &on.id).await?;
+                let standing = write_off_of(self.tx.ready().await?, self.client, &on.id).await?;
                 if let Some(target) = of.or(standing.map(|(position, _)| position)) {
                     self.advance_state(target, Waiting, Rejected, step).await?;
                     self.undo(target, step).await?;
@@ -196,8 +196,12 @@ impl Projection<'_> {
                 self.set_policy(policy, step).await?
             }
             Act::Opening { .. } => {
-                let opening = opening(position, act, reconcile::master(self.tx, self.client, i64::MAX).await?.named())?
-                    .context("an opening names no account")?;
+                let opening = opening(
+                    position,
+                    act,
+                    reconcile::master(self.tx.ready().await?, self.client, i64::MAX).await?.named(),
+                )?
+                .context("an opening names no account")?;
                 let same_account = |it: &Opening| {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
@@ -225,13 +229,19 @@ impl Projection<'_> {
         let balance = opening.balance;
         let held: Amount = match opening.accounts.first().and_then(Account::customer) {
             Some(customer) => {
-                let balances =
-                    customer_balances_at(self.tx, self.client, (opening.at, step.position), Some(customer)).await?;
+                let balances = customer_balances_at(
+                    self.tx.ready().await?,
+                    self.client,
+                    (opening.at, step.position),
+                    Some(customer),
+                )
+                .await?;
                 balances.iter().map(|(_, money)| money.part_in(balance.currency)).sum()
             }
             None => {
                 let names = Vec::from_iter(opening.accounts.iter().map(Account::to_string));
-                let balances = balances_at(self.tx, self.client, Some(opening.at), step.position).await?;
+                let balances =
+                    balances_at(self.tx.ready().await?, self.client, Some(opening.at), step.position).await?;
                 let own = balances
                     .iter()
                     .filter(|(account, currency, _)| names.contains(account) && *currency == balance.currency);
@@ -265,7 +275,7 @@ impl Projection<'_> {
         )
         .bind(self.client)
         .bind(action.to_string())
-        .fetch_all(&mut *self.tx)
+        .fetch_all(self.tx.ready().await?)
         .await?;
         let act = self.action_at(action).await?;
         if let Act::Duplicate { item, .. } = &act {
@@ -309,7 +319,8 @@ impl Projection<'_> {
         if releases {
             return Ok(());
         }
-        let recorded_at = log::read_at(self.tx, self.client, &[position]).await?.first().map(|event| event.recorded);
+        let recorded_at =
+            log::read_at(self.tx.ready().await?, self.client, &[position]).await?.first().map(|event| event.recorded);
         let join = "INSERT INTO hand_links (client, line, kind, id, position, recorded_at) SELECT $1, $2, kind, id, $5, $6
                     FROM (SELECT) AS line LEFT JOIN unnest($3::text[], $4::text[]) AS wire (kind, id) ON true RETURNING *";
         let arguments = arguments![self.client, line, kinds, ids, position, recorded_at];
@@ -318,8 +329,8 @@ impl Projection<'_> {
 
     async fn set_policy(&mut self, policy: &str, step: Step) -> Result<()> {
         let insert = sqlx::query("INSERT INTO policies (client, position, policy) VALUES ($1, $2, $3)");
-        insert.bind(self.client).bind(step.position).bind(policy).execute(&mut *self.tx).await?;
-        let new = reconcile::policy(self.tx, self.client).await?;
+        insert.bind(self.client).bind(step.position).bind(policy).execute(self.tx.ready().await?).await?;
+        let new = reconcile::policy(self.tx.ready().await?, self.client).await?;
         self.take_credit_terms(&new.credit_lines, step.position).await?;
         if let Some(wallet) = &new.master_wallet {
             self.name_master(wallet, step).await?;
@@ -331,13 +342,14 @@ impl Projection<'_> {
     /// The opening balances that stand.
     pub(super) async fn openings(&mut self) -> Result<Vec<Opening>> {
         let standing = "SELECT position FROM actions WHERE client = $1 AND action = 'opening' AND state = 'done' ORDER BY position";
-        let positions: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
+        let positions: Vec<i64> =
+            sqlx::query_scalar(standing).bind(self.client).fetch_all(self.tx.ready().await?).await?;
         if positions.is_empty() {
             return Ok(Vec::new());
         }
-        let master = reconcile::master(self.tx, self.client, i64::MAX).await?;
+        let master = reconcile::master(self.tx.ready().await?, self.client, i64::MAX).await?;
         let mut openings = Vec::new();
-        for event in log::read_at(self.tx, self.client, &positions).await? {
+        for event in log::read_at(self.tx.ready().await?, self.client, &positions).await? {
             openings.extend(opening(event.position, &event.written::<Action>()?.act, master.named())?);
         }
         Ok(openings)

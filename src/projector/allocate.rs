@@ -24,7 +24,8 @@ impl Projection<'_> {
 
     async fn allocation_start(&mut self) -> Result<i64> {
         if self.progress.allocation_start.is_none() {
-            let start = crate::reconcile::allocation_start(self.tx, self.client, self.progress.start).await?;
+            let start =
+                crate::reconcile::allocation_start(self.tx.ready().await?, self.client, self.progress.start).await?;
             self.progress.allocation_start = Some(start.unwrap_or(0));
         }
         Ok(self.progress.allocation_start.unwrap_or(0))
@@ -40,7 +41,7 @@ impl Projection<'_> {
             let insert = "INSERT INTO customers (client, customer, name) SELECT $1, * FROM unnest($2::text[], $3::text[]) ON CONFLICT DO NOTHING";
             let (keys, names): (Vec<&str>, Vec<&str>) =
                 first.iter().map(|(customer, name)| (customer.key(), *name)).unzip();
-            sqlx::query_with(insert, arguments![self.client, keys, names]).execute(&mut *self.tx).await?;
+            self.tx.execute(insert, arguments![self.client, keys, names]);
         }
         Ok(())
     }

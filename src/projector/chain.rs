@@ -60,7 +60,7 @@ impl Projection<'_> {
             "UPDATE chain_balances SET last_position = $3 - 1 WHERE client = $1 AND position = ANY ($2) RETURNING *";
         self.tell_rows::<ChainBalance>(Change::Goes, end, arguments).await?;
         let hashes = sqlx::query_scalar("SELECT hash FROM chain_transfers WHERE client = $1 AND position = ANY ($2)");
-        let hashes = hashes.bind(self.client).bind(events).fetch_all(&mut *self.tx).await?;
+        let hashes = hashes.bind(self.client).bind(events).fetch_all(self.tx.ready().await?).await?;
         self.restate_transfers(hashes, Vec::new(), events).await
     }
 
@@ -68,7 +68,7 @@ impl Projection<'_> {
         self.runner.tell_each(Change::Comes, &facts);
         let mut rows = Rows::default();
         facts.iter().for_each(|fact| rows.add(self.client, fact));
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 
     /// Adds readings to these transactions, takes out those of the retracted events, and chooses among what is left.
@@ -84,7 +84,7 @@ impl Projection<'_> {
         let take =
             "DELETE FROM chain_transfers WHERE client = $1 AND hash = ANY ((SELECT $2::text[])::text[]) RETURNING *";
         let earlier: Vec<ChainTransfer> =
-            sqlx::query_as_with(take, arguments![self.client, hashes]).fetch_all(&mut *self.tx).await?;
+            sqlx::query_as_with(take, arguments![self.client, hashes]).fetch_all(self.tx.ready().await?).await?;
         earlier.iter().filter(|it| it.is_current).for_each(|it| self.runner.tell(Change::Goes, it.as_fact()));
         all.extend(earlier.into_iter().filter(|it| !retracted.contains(&it.position)));
         choose_current(&mut all);
@@ -95,7 +95,7 @@ impl Projection<'_> {
                 self.runner.tell(Change::Comes, it.as_fact());
             }
         }
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 }
 

@@ -28,7 +28,7 @@ impl Projection<'_> {
                 let day = at.date();
                 let values =
                     arguments![self.client, day - REACH, day + REACH, money.currency, money.amount, draw.id.as_str()];
-                wallets = sqlx::query_scalar_with(WALLETS, values).fetch_all(&mut *self.tx).await?;
+                wallets = sqlx::query_scalar_with(WALLETS, values).fetch_all(self.tx.ready().await?).await?;
             }
             has_moved |= self.cache.books.state_wallet(draw, sole(wallets).map(Id::from));
         }
@@ -40,8 +40,9 @@ impl Projection<'_> {
         let (first, last) = days.map(|(first, last)| (first - REACH, last + REACH)).unzip();
         let near = "SELECT id FROM resources WHERE client = $1 AND kind = 'draw'
                     AND (coalesce(booked_at, created_at)::date BETWEEN $2 AND $3) IS NOT FALSE ORDER BY id";
-        let near: Vec<String> =
-            sqlx::query_scalar_with(near, arguments![self.client, first, last]).fetch_all(&mut *self.tx).await?;
+        let near: Vec<String> = sqlx::query_scalar_with(near, arguments![self.client, first, last])
+            .fetch_all(self.tx.ready().await?)
+            .await?;
         let mut draws = BTreeSet::from_iter(near.into_iter().map(|id| Key { kind: Kind::Draw, id: id.into() }));
         let is_near = |draw: &&Key| {
             let sought = self.cache.books.entry(draw).and_then(|entry| unplaced(&entry.resource));

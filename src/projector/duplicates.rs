@@ -19,7 +19,8 @@ impl Projection<'_> {
     /// After a retraction, a copy whose other has gone counts again.
     pub(super) async fn restore_lone_copies(&mut self, step: Step) -> Result<()> {
         let standing = "SELECT position FROM actions WHERE client = $1 AND action = 'duplicate' AND state = 'done' ORDER BY position";
-        let standing: Vec<i64> = sqlx::query_scalar(standing).bind(self.client).fetch_all(&mut *self.tx).await?;
+        let standing: Vec<i64> =
+            sqlx::query_scalar(standing).bind(self.client).fetch_all(self.tx.ready().await?).await?;
         for position in standing {
             let Act::Duplicate { item, of } = self.action_at(position).await? else { continue };
             let other = Key { kind: item.key()?.kind, id: of.into() };

@@ -12,14 +12,14 @@ impl Projection<'_> {
     pub(super) async fn erase(&mut self, erasure: &StoredEvent) -> Result<()> {
         let Erasure { replaced, .. } = erasure.written()?;
         let positions: Vec<i64> = replaced.iter().map(|it| it.position).collect();
-        let events = log::read_at(self.tx, self.client, &positions).await?;
+        let events = log::read_at(self.tx.ready().await?, self.client, &positions).await?;
         for event in events.iter().filter(|event| event.kind == EventKind::Action) {
             let reword = sqlx::query("UPDATE actions SET reason = $3 WHERE client = $1 AND position = $2");
             reword
                 .bind(self.client)
                 .bind(event.position)
                 .bind(event.written::<Action>()?.reason)
-                .execute(&mut *self.tx)
+                .execute(self.tx.ready().await?)
                 .await?;
         }
         self.restate(events, step(erasure)).await

@@ -54,11 +54,11 @@ impl Projection<'_> {
     /// A policy's word on what only Circle's API would otherwise give.
     pub(super) async fn take_credit_terms(&mut self, lines: &[CreditLine], position: i64) -> Result<()> {
         let end = "UPDATE credit_terms SET last_position = $2 - 1 WHERE client = $1 AND last_position IS NULL";
-        sqlx::query_with(end, arguments![self.client, position]).execute(&mut *self.tx).await?;
+        self.tx.execute(end, arguments![self.client, position]);
         for CreditLine { id, currency, limit, min_balance } in lines {
             let insert = "INSERT INTO credit_terms (client, position, line, currency, credit_limit, min_balance) VALUES ($1, $2, $3, $4, $5, $6)";
             let arguments = arguments![self.client, position, id, currency, limit, min_balance];
-            sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
+            self.tx.execute(insert, arguments);
         }
         Ok(())
     }
@@ -69,7 +69,7 @@ impl Projection<'_> {
         }
         // Until it is named, it follows from the balances.
         self.write_balances().await?;
-        let master = reconcile::master(self.tx, self.client, i64::MAX).await?;
+        let master = reconcile::master(self.tx.ready().await?, self.client, i64::MAX).await?;
         self.cache.facts.master = master.named().map(str::to_owned);
         Ok(master)
     }
@@ -88,7 +88,7 @@ impl Projection<'_> {
 
     async fn note_master(&mut self, wallet: &str, step: Step) -> Result<()> {
         let insert = "INSERT INTO master_wallets (client, position, wallet) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
-        sqlx::query_with(insert, arguments![self.client, step.position, wallet]).execute(&mut *self.tx).await?;
+        self.tx.execute(insert, arguments![self.client, step.position, wallet]);
         Ok(())
     }
 
@@ -139,7 +139,7 @@ impl Projection<'_> {
         if !self.cache.facts.currencies.contains_key(&account) {
             let stored = "SELECT DISTINCT currency FROM daily_totals WHERE client = $1 AND account = $2";
             let stored = sqlx::query_scalar_with(stored, arguments![self.client, account.to_string()]);
-            self.cache.facts.currencies.insert(account.clone(), stored.fetch_all(&mut *self.tx).await?);
+            self.cache.facts.currencies.insert(account.clone(), stored.fetch_all(self.tx.ready().await?).await?);
         }
         let (stored, fresh) = (self.cache.facts.currencies.get(&account), self.cache.totals.currencies.get(&account));
         Ok(stored.into_iter().flatten().chain(fresh.into_iter().flatten()).copied().collect())
@@ -153,6 +153,6 @@ impl Projection<'_> {
         self.runner.tell_each(Change::Comes, &all);
         let mut rows = Rows::default();
         all.iter().for_each(|it| rows.add(self.client, it));
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 }

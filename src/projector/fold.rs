@@ -1,14 +1,13 @@
 //! One page of events through the books.
 
 use anyhow::Result;
-use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::cache::Cache;
 use super::load::Wanted;
 use super::pages::Page;
 use crate::books::Step;
-use crate::db::{Rows, arguments, row};
+use crate::db::{Rows, WriteBehind, arguments, row};
 use crate::event::{EventKind, Message, StoredEvent, Trust, read_statement};
 use crate::log;
 use crate::model::{Kind, Time};
@@ -17,7 +16,7 @@ use crate::sources::circle::Arrival;
 
 /// One client's projection, inside a transaction that holds its checkpoint.
 pub struct Projection<'p> {
-    pub(super) tx: &'p mut PgConnection,
+    pub(super) tx: &'p mut WriteBehind,
     pub(super) client: &'p str,
     pub(super) cache: &'p mut Cache,
     pub(super) runner: &'p mut Runner,
@@ -84,7 +83,7 @@ pub fn step(event: &StoredEvent) -> Step {
 
 impl<'p> Projection<'p> {
     pub fn new(
-        tx: &'p mut PgConnection,
+        tx: &'p mut WriteBehind,
         client: &'p str,
         cache: &'p mut Cache,
         runner: &'p mut Runner,
@@ -96,8 +95,8 @@ impl<'p> Projection<'p> {
     /// Checks the books, and writes all that is in memory. An append must end at this position.
     pub async fn finish(&mut self, position: i64) -> Result<()> {
         self.end_append(position).await?;
-        self.runner.run(self.tx)?;
         self.store().await?;
+        self.runner.run(self.tx)?;
         self.runner.save(self.tx)
     }
 
@@ -155,7 +154,7 @@ impl<'p> Projection<'p> {
     /// The gap before each event.
     async fn gaps(&mut self, page: &Page) -> Result<Vec<Gap>> {
         let before = Vec::from_iter(page.first().map(|(first, _)| first.position - 1));
-        let before = log::read_at(self.tx, self.client, &before).await?;
+        let before = log::read_at(self.tx.ready().await?, self.client, &before).await?;
         let mut last = before.first();
         Ok(page
             .iter()
@@ -170,7 +169,7 @@ impl<'p> Projection<'p> {
             let count = "INSERT INTO batch_spans AS held (client, batch, events, first_position, last_position)
                 SELECT $1, batch, count(*), min(position), max(position) FROM unnest($2::uuid[], $3::bigint[]) AS e (batch, position) GROUP BY batch
                 ON CONFLICT (client, batch) DO UPDATE SET events = held.events + excluded.events, last_position = excluded.last_position";
-            sqlx::query_with(count, arguments![self.client, batches, positions]).execute(&mut *self.tx).await?;
+            self.tx.execute(count, arguments![self.client, batches, positions]);
         }
         Ok(())
     }
@@ -214,9 +213,9 @@ impl<'p> Projection<'p> {
             };
             readings.add(self.client, &reading);
         }
-        readings.write(self.tx).await?;
+        self.tx.copy(readings).await?;
         // The journal's rows never change, so nothing is gained by holding them back.
-        journal.write(self.tx).await?;
+        self.tx.copy(journal).await?;
         self.write_balances().await
     }
 }

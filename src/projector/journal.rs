@@ -101,7 +101,7 @@ impl Projection<'_> {
     pub(super) async fn write_journal(&mut self) -> Result<()> {
         let mut rows = Rows::default();
         self.drain_journal(&mut rows);
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 
     /// Takes the books' new postings, as rows and as totals.
@@ -136,7 +136,7 @@ impl Projection<'_> {
         }
     }
 
-    pub(super) async fn store_totals(
+    pub(super) fn store_totals(
         &mut self,
         NewTotals { days, quarters, in_flight, customers, .. }: &NewTotals,
     ) -> Result<()> {
@@ -147,7 +147,7 @@ impl Projection<'_> {
             let (keys, currencies): (Vec<_>, Vec<_>) =
                 customers.keys().map(|(customer, currency)| (customer.key(), *currency)).unzip();
             let arguments = arguments![self.client, keys, currencies, Vec::from_iter(customers.values().copied())];
-            sqlx::query_with(add, arguments).execute(&mut *self.tx).await?;
+            self.tx.execute(add, arguments);
         }
         if !in_flight.is_empty() {
             let add = "INSERT INTO in_flight AS held (client, kind, id, account, currency, amount)
@@ -158,45 +158,44 @@ impl Projection<'_> {
                 in_flight.keys().map(|(.., account, currency)| (account.to_string(), *currency)).unzip();
             let arguments =
                 arguments![self.client, kinds, &ids, accounts, currencies, Vec::from_iter(in_flight.values().copied())];
-            sqlx::query_with(add, arguments).execute(&mut *self.tx).await?;
+            self.tx.execute(add, arguments);
             let arrived =
                 "DELETE FROM in_flight WHERE client = $1 AND id = ANY ((SELECT $2::text[])::text[]) AND amount = 0";
-            sqlx::query_with(arrived, arguments![self.client, ids]).execute(&mut *self.tx).await?;
+            self.tx.execute(arrived, arguments![self.client, ids]);
         }
         if !days.is_empty() {
-            sqlx::query(
-                "INSERT INTO daily_totals AS held (client, account, currency, day, change) SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
-                 ON CONFLICT (client, account, currency, day) DO UPDATE SET change = held.change + excluded.change",
-            )
-            .bind(self.client)
-            .bind(days.keys().map(|(account, ..)| account.to_string()).collect::<Vec<_>>())
-            .bind(days.keys().map(|(_, currency, _)| *currency).collect::<Vec<_>>())
-            .bind(days.keys().map(|(.., day)| *day).collect::<Vec<_>>())
-            .bind(days.values().copied().collect::<Vec<_>>())
-            .execute(&mut *self.tx)
-            .await?;
+            let add = "INSERT INTO daily_totals AS held (client, account, currency, day, change)
+                       SELECT $1, * FROM unnest($2::text[], $3::text[], $4::date[], $5::numeric[])
+                       ON CONFLICT (client, account, currency, day) DO UPDATE SET change = held.change + excluded.change";
+            let arguments = arguments![
+                self.client,
+                Vec::from_iter(days.keys().map(|(account, ..)| account.to_string())),
+                Vec::from_iter(days.keys().map(|(_, currency, _)| *currency)),
+                Vec::from_iter(days.keys().map(|(.., day)| *day)),
+                Vec::from_iter(days.values().copied()),
+            ];
+            self.tx.execute(add, arguments);
         }
         if !quarters.is_empty() {
-            sqlx::query(
-                "INSERT INTO quarter_totals AS held (client, quarter, kind, rule, debit, credit, currency, amount, postings, first_position, last_position)
+            let add = "INSERT INTO quarter_totals AS held (client, quarter, kind, rule, debit, credit, currency, amount, postings, first_position, last_position)
                  SELECT $1, * FROM unnest($2::timestamptz[], $3::text[], $4::text[], $5::text[],
                     $6::text[], $7::text[], $8::numeric[], $9::bigint[], $10::bigint[], $11::bigint[]) ORDER BY 2
                  ON CONFLICT (client, quarter, kind, rule, debit, credit, currency) DO UPDATE
-                 SET amount = held.amount + excluded.amount, postings = held.postings + excluded.postings, last_position = excluded.last_position",
-            )
-            .bind(self.client)
-            .bind(quarters.keys().map(|it| it.quarter).collect::<Vec<_>>())
-            .bind(quarters.keys().map(|it| it.kind).collect::<Vec<_>>())
-            .bind(quarters.keys().map(|it| it.rule).collect::<Vec<_>>())
-            .bind(quarters.keys().map(|it| it.debit.to_string()).collect::<Vec<_>>())
-            .bind(quarters.keys().map(|it| it.credit.to_string()).collect::<Vec<_>>())
-            .bind(quarters.keys().map(|it| it.currency).collect::<Vec<_>>())
-            .bind(quarters.values().map(|it| it.amount).collect::<Vec<_>>())
-            .bind(quarters.values().map(|it| it.postings).collect::<Vec<_>>())
-            .bind(quarters.values().map(|it| it.first_position).collect::<Vec<_>>())
-            .bind(quarters.values().map(|it| it.last_position).collect::<Vec<_>>())
-            .execute(&mut *self.tx)
-            .await?;
+                 SET amount = held.amount + excluded.amount, postings = held.postings + excluded.postings, last_position = excluded.last_position";
+            let arguments = arguments![
+                self.client,
+                Vec::from_iter(quarters.keys().map(|it| it.quarter)),
+                Vec::from_iter(quarters.keys().map(|it| it.kind)),
+                Vec::from_iter(quarters.keys().map(|it| it.rule)),
+                Vec::from_iter(quarters.keys().map(|it| it.debit.to_string())),
+                Vec::from_iter(quarters.keys().map(|it| it.credit.to_string())),
+                Vec::from_iter(quarters.keys().map(|it| it.currency)),
+                Vec::from_iter(quarters.values().map(|it| it.amount)),
+                Vec::from_iter(quarters.values().map(|it| it.postings)),
+                Vec::from_iter(quarters.values().map(|it| it.first_position)),
+                Vec::from_iter(quarters.values().map(|it| it.last_position)),
+            ];
+            self.tx.execute(add, arguments);
         }
         Ok(())
     }

@@ -82,7 +82,7 @@ impl Projection<'_> {
             let originals: Vec<&str> = others.chain(ids_of(&whole, Kind::Draw)).collect();
             let query =
                 sqlx::query(RELATED).bind(self.client).bind(&ids).bind(originals).bind(&large_draws).bind(intents);
-            let mut rows = query.fetch(&mut *self.tx);
+            let mut rows = query.fetch(self.tx.ready().await?);
             while let Some(row) = rows.try_next().await? {
                 let key = Key { kind: row.try_get::<&str, _>(0)?.parse()?, id: row.try_get::<&str, _>(1)?.into() };
                 if self.cache.held.contains_key(&key) {
@@ -113,7 +113,7 @@ impl Projection<'_> {
         }
         let (kinds, ids): (Vec<_>, Vec<_>) = families.iter().map(|key| (key.kind.as_str(), key.id.as_str())).unzip();
         let rows: Vec<(String, String, Vec<u8>)> =
-            sqlx::query_as(STORED).bind(self.client).bind(kinds).bind(ids).fetch_all(&mut *self.tx).await?;
+            sqlx::query_as(STORED).bind(self.client).bind(kinds).bind(ids).fetch_all(self.tx.ready().await?).await?;
         let mut tallies = Vec::new();
         for (kind, id, state) in rows {
             let family = Key { kind: kind.parse()?, id: id.into() };

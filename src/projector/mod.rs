@@ -157,6 +157,12 @@ async fn advance(pool: &PgPool, behind: &Behind, page: i64, progress: &(dyn Fn(u
     transaction.commit().await
 }
 
+/// Runs work that books on a thread of its own. The runtime's threads then stay free for requests, and for the work's own writes.
+pub fn spawn_blocking<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> tokio::task::JoinHandle<T> {
+    let runtime = tokio::runtime::Handle::current();
+    tokio::task::spawn_blocking(move || runtime.block_on(work))
+}
+
 /// Holds off every projector of the client until the caller commits, so that none reads a body while it is replaced.
 pub async fn hold_off(tx: &mut PgConnection, client: &str) -> Result<()> {
     sqlx::query("SELECT FROM checkpoints WHERE client = $1 FOR UPDATE").bind(client).execute(tx).await?;

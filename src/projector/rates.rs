@@ -17,6 +17,6 @@ impl Projection<'_> {
             self.runner.tell(Change::Comes, Fact::Rate(&row));
             rows.add(self.client, &row);
         }
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 }

@@ -1,12 +1,12 @@
 //! Making the books again. They are made apart, and the tables that then differ are replaced in one transaction.
 
 use anyhow::Result;
-use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool};
+use sqlx::{AssertSqlSafe, PgConnection, PgPool};
 
 use super::checkpoint::Checkpoint;
 use super::shadow::Shadow;
 use super::{Progress, TABLES, catch_up, tell_planner};
-use crate::db::{arguments, migrate};
+use crate::db::{self, arguments, migrate};
 use crate::log;
 
 /// Gives how many tables were replaced. Until then the old books go on, and follow the log.
@@ -16,8 +16,9 @@ pub async fn rebuild(pool: &PgPool, clients: &[String], progress: Progress<'_>) 
     for log::Head { client, .. } in heads {
         let mut connection = alone(pool, &client).await?;
         replaced += match Checkpoint::held(&mut connection, &client, false).await? {
-            Some(held) => {
-                remake(Shadow::new(pool, &client, connection).await?, held, &|done| progress(done, waiting)).await?
+            Some(_) => {
+                let shadow = Shadow::new(pool, &client, connection).await?;
+                remake(pool, shadow, &|done| progress(done, waiting)).await?
             }
             None => catch_up(pool, std::slice::from_ref(&client), progress).await.map(|()| TABLES.len())?,
         };
@@ -35,7 +36,7 @@ pub async fn if_due(pool: &PgPool, client: &str, progress: &(dyn Fn(u64) + Sync)
         eprintln!("{cause}. Rebuilding the books of {client} from the log.");
         let mut shadow = Shadow::new(pool, client, connection).await?;
         replace(&mut shadow, progress).await?;
-        shadow.connection.close().await?;
+        shadow.connection.finish().await?;
     }
     Ok(())
 }
@@ -48,30 +49,34 @@ async fn alone(pool: &PgPool, client: &str) -> Result<PgConnection> {
     Ok(connection)
 }
 
-async fn remake(mut shadow: Shadow<'_>, held: Checkpoint, progress: &(dyn Fn(u64) + Sync)) -> Result<usize> {
-    let position = held.position.min(head(&mut shadow).await?);
+/// Books that prove right at one moment are left alone, and nobody has had to wait.
+async fn remake(pool: &PgPool, mut shadow: Shadow<'_>, progress: &(dyn Fn(u64) + Sync)) -> Result<usize> {
+    let seed = fastrand::i64(..);
+    let mut reading = db::begin_reading(pool).await?;
+    let held = Checkpoint::held(&mut reading, shadow.client, false).await?.unwrap_or(Checkpoint::START);
+    let position = held.position.min(log::head_position(&mut reading, shadow.client).await?);
+    let client = shadow.client.to_owned();
+    let held_sums = tokio::spawn(async move { sums(&mut reading, "tieout", &client, seed).await });
     shadow.reach(position, progress).await?;
-    // Books that prove right at one moment are left alone, and nobody has had to wait.
-    shadow.execute("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
-    let held = Checkpoint::held(&mut shadow.connection, shadow.client, false).await?.unwrap_or(held);
-    let position = held.position.min(head(&mut shadow).await?);
-    shadow.reach(position, progress).await?;
-    let is_right = shadow.checkpoint == held && differing(&mut shadow, 1).await?.is_empty();
-    shadow.execute("COMMIT").await?;
+    let fresh_sums = sums(shadow.connection.ready().await?, "pg_temp", shadow.client, seed).await?;
+    let is_right = held_sums.await?? == fresh_sums && shadow.checkpoint == held;
     let replaced = if is_right { 0 } else { replace(&mut shadow, progress).await? };
-    shadow.connection.close().await?;
+    shadow.connection.finish().await?;
     Ok(replaced)
 }
 
 async fn replace(shadow: &mut Shadow<'_>, progress: &(dyn Fn(u64) + Sync)) -> Result<usize> {
-    let (client, position) = (shadow.client, head(shadow).await?);
+    let client = shadow.client;
+    let position = log::head_position(shadow.connection.ready().await?, client).await?;
     shadow.reach(position, progress).await?;
     shadow.execute("BEGIN").await?;
-    Checkpoint::held(&mut shadow.connection, client, true).await?;
+    Checkpoint::held(shadow.connection.ready().await?, client, true).await?;
     // Read again under the lock, so that the books never step back from where another had them.
-    let position = head(shadow).await?;
+    let position = log::head_position(shadow.connection.ready().await?, client).await?;
     shadow.reach(position, progress).await?;
-    let (tables, tx) = (differing(shadow, TABLES.len()).await?, &mut shadow.connection);
+
+    let tx = shadow.connection.ready().await?;
+    let tables = differing(tx, client).await?;
     // Rows are deleted rather than tables dropped, so that analysts' own views, and readers who have begun, go on.
     for table in tables.iter().chain(&["queue_stamps"]) {
         let delete = format!("DELETE FROM tieout.{table} WHERE client = $1");
@@ -80,39 +85,33 @@ async fn replace(shadow: &mut Shadow<'_>, progress: &(dyn Fn(u64) + Sync)) -> Re
             .execute(&mut *tx)
             .await?;
     }
-
     sqlx::raw_sql("DISCARD TEMP").execute(&mut *tx).await?;
-
     shadow.checkpoint.save(tx, client).await?;
-    shadow.execute("COMMIT").await?;
+    sqlx::raw_sql("COMMIT").execute(&mut *tx).await?;
     // Failing costs only speed.
-    let _ = tell_planner(&mut shadow.connection, position, position).await;
+    let _ = tell_planner(tx, position, position).await;
     Ok(tables.len())
 }
 
-async fn head(shadow: &mut Shadow<'_>) -> Result<i64> {
-    let heads = log::heads(&mut shadow.connection, &[shadow.client.to_owned()]).await?;
-    Ok(heads.first().map_or(0, |head| head.position))
+/// The tables whose rows are not their shadows'.
+async fn differing(connection: &mut PgConnection, client: &str) -> Result<Vec<&'static str>> {
+    let seed = fastrand::i64(..);
+    let held = sums(connection, "tieout", client, seed).await?;
+    let fresh = sums(connection, "pg_temp", client, seed).await?;
+    let tables = TABLES.iter().zip(held.iter().zip(&fresh));
+    Ok(tables.filter(|(_, (held, fresh))| held != fresh).map(|((table, _), _)| *table).collect())
 }
 
-/// The first tables whose rows are not their shadows'.
-async fn differing(shadow: &mut Shadow<'_>, at_most: usize) -> Result<Vec<&'static str>> {
-    let (seed, mut tables) = (fastrand::i64(..), Vec::new());
+/// For each of `TABLES`, a sum that differs if any of the client's rows does.
+async fn sums(connection: &mut PgConnection, schema: &str, client: &str, seed: i64) -> Result<Vec<Option<String>>> {
+    let mut sums = Vec::new();
     for (table, _) in TABLES {
-        let mut sums = Vec::new();
-        for schema in ["tieout", "pg_temp"] {
-            // A row's hash adds up its columns'. It is hashed again, or two rows that had swapped a value would cancel.
-            let sum = format!(
-                "SELECT sum(hashint8extended(hash_record_extended(t, $2), $2))::text FROM {schema}.{table} t WHERE client = $1"
-            );
-            let sum =
-                sqlx::query_scalar_with::<_, Option<String>, _>(AssertSqlSafe(sum), arguments![shadow.client, seed]);
-            sums.push(sum.fetch_one(&mut shadow.connection).await?);
-        }
-        tables.extend((sums[0] != sums[1]).then_some(*table));
-        if tables.len() == at_most {
-            break;
-        }
+        // A row's hash adds up its columns'. It is hashed again, or two rows that had swapped a value would cancel.
+        let sum = format!(
+            "SELECT sum(hashint8extended(hash_record_extended(t, $2), $2))::text FROM {schema}.{table} t WHERE client = $1"
+        );
+        let sum = sqlx::query_scalar_with(AssertSqlSafe(sum), arguments![client, seed]);
+        sums.push(sum.fetch_one(&mut *connection).await?);
     }
-    Ok(tables)
+    Ok(sums)
 }

@@ -28,7 +28,7 @@ impl Projection<'_> {
                            WHERE held.client = $1 AND (held.id, held.kind, held.position + 0) = (old.id, old.kind, old.position)";
             let (kinds, ids): (Vec<_>, Vec<_>) = replaced.iter().map(|it| (it.kind, it.id.as_str())).unzip();
             let positions = Vec::from_iter(replaced.iter().map(|it| it.position));
-            sqlx::query_with(replace, arguments![client, kinds, ids, positions]).execute(&mut *self.tx).await?;
+            self.tx.execute(replace, arguments![client, kinds, ids, positions]);
         }
         self.name_customers(all.iter().filter_map(|it| it.customer.as_deref())).await?;
         let mut new = Vec::from_iter(
@@ -40,7 +40,7 @@ impl Projection<'_> {
             self.runner.tell(Change::Comes, Fact::Record(&row));
             rows.add(client, &row);
         }
-        rows.write(self.tx).await?;
+        self.tx.copy(rows).await?;
         self.runner.rest(self.tx)
     }
 
@@ -55,7 +55,8 @@ impl Projection<'_> {
         if replaced.is_empty() {
             return Ok(());
         }
-        let is_guarded = reconcile::policy(self.tx, self.client).await?.require_approval.covers(Guarded::Accept);
+        let is_guarded =
+            reconcile::policy(self.tx.ready().await?, self.client).await?.require_approval.covers(Guarded::Accept);
         let author = event.header()?.author();
         let replaced = HashMap::from_iter(replaced.iter().map(|it| ((it.kind, it.id.as_str()), it)));
         let mut amended = Vec::new();
@@ -87,7 +88,7 @@ impl Projection<'_> {
                 first,
                 &amended
             ];
-            sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
+            self.tx.execute(insert, arguments);
         }
         Ok(())
     }
@@ -97,8 +98,9 @@ impl Projection<'_> {
         for file in files {
             let delete = "DELETE FROM records WHERE client = $1 AND position = $2 AND (position << 16 | ordinal) <> ALL ($3) RETURNING *";
             let kept = Vec::from_iter(kept.iter().filter(|row| *row >> 16 == *file));
-            let mut gone: Vec<StoredRecord> =
-                sqlx::query_as_with(delete, arguments![self.client, file, kept]).fetch_all(&mut *self.tx).await?;
+            let mut gone: Vec<StoredRecord> = sqlx::query_as_with(delete, arguments![self.client, file, kept])
+                .fetch_all(self.tx.ready().await?)
+                .await?;
             gone.retain(|it| it.is_current);
             self.runner.tell_each(Change::Goes, &gone);
 
@@ -123,7 +125,7 @@ impl Projection<'_> {
         let forget = "DELETE FROM record_decisions WHERE client = $1 AND id = $2 AND kind = $3
                       AND (item_kind, item) IN (SELECT * FROM unnest($4::text[], $5::text[])) RETURNING *";
         let earlier: Vec<Decision> =
-            sqlx::query_as_with(forget, arguments_for(&items)?).fetch_all(&mut *self.tx).await?;
+            sqlx::query_as_with(forget, arguments_for(&items)?).fetch_all(self.tx.ready().await?).await?;
         self.runner.tell_each(Change::Goes, &earlier);
         if link.releases {
             items.retain(|item| !earlier.iter().any(|it| it.is_linked && it.item == item.id));

@@ -66,17 +66,17 @@ impl Projection<'_> {
     /// A cursor lets the checks use the connection between two pages. It is held, since shadows are made in no transaction.
     async fn replay_rows(&mut self, query: &str, tell: Tell) -> Result<()> {
         let declare = sqlx::query(AssertSqlSafe(format!("DECLARE replay NO SCROLL CURSOR WITH HOLD FOR {query}")));
-        declare.bind(self.client).persistent(false).execute(&mut *self.tx).await?;
+        declare.bind(self.client).persistent(false).execute(self.tx.ready().await?).await?;
         loop {
             let fetch = sqlx::query(AssertSqlSafe(format!("FETCH {PAGE} FROM replay"))).persistent(false);
-            let rows = fetch.fetch_all(&mut *self.tx).await?;
+            let rows = fetch.fetch_all(self.tx.ready().await?).await?;
             if rows.is_empty() {
                 break;
             }
             rows.iter().try_for_each(|row| tell(self.runner, row))?;
             self.runner.rest(self.tx)?;
         }
-        sqlx::raw_sql("CLOSE replay").execute(&mut *self.tx).await?;
+        sqlx::raw_sql("CLOSE replay").execute(self.tx.ready().await?).await?;
         Ok(())
     }
 }

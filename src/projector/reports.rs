@@ -31,7 +31,7 @@ impl Projection<'_> {
                 SELECT position, effective_at FROM journal WHERE client = $1 AND position > $6 AND position < $2 OFFSET 0
             ) AS since WHERE effective_at <= $4";
         let arguments = arguments![self.client, event.position, date, books.end, figures, books.position];
-        sqlx::query_with(insert, arguments).execute(&mut *self.tx).await?;
+        self.tx.execute(insert, arguments);
         Ok(())
     }
 
@@ -41,7 +41,7 @@ impl Projection<'_> {
         let update = "UPDATE report_states SET overtaken_by = (
                 SELECT min(by) FROM unnest($2::bigint[], $3::timestamptz[]) AS later (by, at) WHERE at <= ends_at)
             WHERE client = $1 AND overtaken_by IS NULL AND ends_at >= $4";
-        sqlx::query_with(update, arguments![self.client, positions, &times, earliest]).execute(&mut *self.tx).await?;
+        self.tx.execute(update, arguments![self.client, positions, &times, earliest]);
         Ok(())
     }
 }

@@ -25,12 +25,12 @@ impl Projection<'_> {
         self.store().await?;
         self.runner.doubt_terms();
         let note = "UPDATE batch_spans SET retracted_by = $3 WHERE client = $1 AND batch = $2 AND retracted_by IS NULL";
-        sqlx::query_with(note, arguments![self.client, batch, retraction.position]).execute(&mut *self.tx).await?;
+        self.tx.execute(note, arguments![self.client, batch, retraction.position]);
         let (mut events, kept) = self.unowned(retraction.position).await?;
         let is_kept = |position: i64| kept.binary_search_by_key(&position, |place| place.position).is_ok();
         let gone = Vec::from_iter(events.iter().map(|it| it.0).filter(|position| !is_kept(*position)));
         let note = "UPDATE readings SET retracted_by = $3 WHERE client = $1 AND position = ANY ($2)";
-        sqlx::query_with(note, arguments![self.client, gone, retraction.position]).execute(&mut *self.tx).await?;
+        self.tx.execute(note, arguments![self.client, gone, retraction.position]);
         events.retain(|(position, kind)| matches!(kind, Records | Rates) || !is_kept(*position));
         let of = |kinds: &[EventKind]| Vec::from_iter(events.iter().filter(|it| kinds.contains(&it.1)).map(|it| it.0));
         let kept_rows =
@@ -52,7 +52,7 @@ impl Projection<'_> {
         }
         let mut rest = &of(&[Notification, Api, Statement])[..];
         while !rest.is_empty() {
-            let page = log::read_among(self.tx, self.client, &rest[..rest.len().min(PAGE)]).await?;
+            let page = log::read_among(self.tx.ready().await?, self.client, &rest[..rest.len().min(PAGE)]).await?;
             rest = &rest[page.len().max(1)..];
             self.restate(page, step(retraction)).await?;
         }
@@ -66,26 +66,26 @@ impl Projection<'_> {
         let retracted = sqlx::query_as(
             "SELECT batch, retracted_by FROM batch_spans WHERE client = $1 AND retracted_by IS NOT NULL",
         );
-        let retracted: Vec<(uuid::Uuid, i64)> = retracted.bind(self.client).fetch_all(&mut *self.tx).await?;
+        let retracted: Vec<(uuid::Uuid, i64)> = retracted.bind(self.client).fetch_all(self.tx.ready().await?).await?;
         let mut events = Vec::new();
         for (batch, retracted_by) in &retracted {
-            events.append(&mut log::batch(self.tx, self.client, *batch, *retracted_by).await?);
+            events.append(&mut log::batch(self.tx.ready().await?, self.client, *batch, *retracted_by).await?);
         }
         let standing = "SELECT position FROM readings WHERE client = $1 AND position = ANY ($2) AND retracted_by IS NULL ORDER BY position";
         let standing =
             sqlx::query_scalar_with(standing, arguments![self.client, Vec::from_iter(events.iter().map(|it| it.0))]);
-        let standing: Vec<i64> = standing.fetch_all(&mut *self.tx).await?;
+        let standing: Vec<i64> = standing.fetch_all(self.tx.ready().await?).await?;
         events.retain(|(position, _)| standing.binary_search(position).is_ok());
         events.sort_unstable_by_key(|(position, _)| *position);
 
         let notes = "SELECT position FROM events WHERE client = $1 AND kind = 'repeats' AND position < $2 AND batch <> ALL ($3)";
         let batches = Vec::from_iter(retracted.iter().map(|(batch, _)| *batch));
         let notes: Vec<i64> = sqlx::query_scalar_with(notes, arguments![self.client, retraction, batches])
-            .fetch_all(&mut *self.tx)
+            .fetch_all(self.tx.ready().await?)
             .await?;
         let mut kept = std::collections::BTreeSet::new();
         for positions in notes.chunks(AT_ONCE) {
-            for note in log::read_at(self.tx, self.client, positions).await? {
+            for note in log::read_at(self.tx.ready().await?, self.client, positions).await? {
                 kept.extend(note.written::<Repeats>()?.among(&standing));
             }
         }
@@ -109,7 +109,7 @@ impl Projection<'_> {
             ))
         };
         let arguments = arguments![self.client, sources, retraction];
-        sqlx::query_with(end("master_wallets"), arguments.clone()).execute(&mut *self.tx).await?;
+        sqlx::query_with(end("master_wallets"), arguments.clone()).execute(self.tx.ready().await?).await?;
         self.tell_rows::<ReportedCredit>(Change::Goes, end("reported_credit"), arguments.clone()).await?;
         self.tell_rows::<ReportedBalance>(Change::Goes, end("reported_balances"), arguments).await.map(drop)
     }
@@ -145,10 +145,10 @@ impl Projection<'_> {
     async fn merge_again(&mut self, keys: &HashSet<&Key>, positions: Vec<i64>) -> Result<HashMap<Key, Resource>> {
         let standing = "SELECT position FROM readings WHERE client = $1 AND position = ANY ($2) AND retracted_by IS NULL ORDER BY position";
         let positions: Vec<i64> =
-            sqlx::query_scalar(standing).bind(self.client).bind(positions).fetch_all(&mut *self.tx).await?;
+            sqlx::query_scalar(standing).bind(self.client).bind(positions).fetch_all(self.tx.ready().await?).await?;
         let mut merged: HashMap<Key, Resource> = HashMap::default();
         for positions in positions.chunks(AT_ONCE) {
-            for event in &log::read_at(self.tx, self.client, positions).await? {
+            for event in &log::read_at(self.tx.ready().await?, self.client, positions).await? {
                 let message = read_message(event);
                 for observation in message.observations.iter().filter(|it| keys.contains(&it.key)) {
                     merged.entry(observation.key.clone()).or_default().absorb(observation, event.arrival(&message));

@@ -10,6 +10,7 @@ use super::checkpoint::{self, Checkpoint};
 use super::fold::Projection;
 use super::pages::Pages;
 use super::{PAGE, TABLES};
+use crate::db::{Session, WriteBehind};
 use crate::reconcile::{FINDINGS, Runner};
 
 /// Only readers use these, so the shadows go without.
@@ -25,7 +26,7 @@ pub struct Shadow<'s> {
     pool: &'s PgPool,
     pub client: &'s str,
     /// It never returns to the pool, and the tables end with it.
-    pub connection: PgConnection,
+    pub connection: WriteBehind,
     pub checkpoint: Checkpoint,
     /// The stream's last erasure when its bodies were read.
     last_erasure: Option<i64>,
@@ -49,6 +50,7 @@ impl<'s> Shadow<'s> {
             sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut connection).await?;
         }
 
+        let connection = WriteBehind::new(Session::Connection(connection));
         Ok(Self { pool, client, connection, checkpoint: Checkpoint::START, last_erasure: None })
     }
 
@@ -56,15 +58,15 @@ impl<'s> Shadow<'s> {
     pub async fn reach(&mut self, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
         let Self { pool, client, connection, checkpoint, last_erasure } = self;
         let erased = sqlx::query_scalar("SELECT max(last_erasure) FROM streams WHERE client = $1").bind(*client);
-        let erased: Option<i64> = erased.fetch_one(&mut *connection).await?;
+        let erased: Option<i64> = erased.fetch_one(connection.ready().await?).await?;
         let is_stale = std::mem::replace(last_erasure, erased) != erased && checkpoint.position > 0;
         if is_stale || head < checkpoint.position {
-            checkpoint::clear(connection, client).await?;
+            checkpoint::clear(connection.ready().await?, client).await?;
             *checkpoint = Checkpoint::START;
         }
         let mut pages = Pages::start(pool, client, checkpoint.position, head, PAGE);
         let mut cache = Cache::at(checkpoint.position);
-        let mut runner = Runner::open(connection, client, checkpoint.position, checkpoint.mark).await?;
+        let mut runner = Runner::open(connection.ready().await?, client, checkpoint.position, checkpoint.mark).await?;
         let mut run = super::fold::Progress { start: checkpoint.position, ..Default::default() };
         let mut projection = Projection::new(connection, client, &mut cache, &mut runner, &mut run);
         while pages.after < head {
@@ -73,13 +75,14 @@ impl<'s> Shadow<'s> {
             projection.advance(page).await?;
         }
         projection.finish(head).await?;
+        connection.ready().await?;
         checkpoint.position = head;
         checkpoint.mark = runner.mark();
         Ok(())
     }
 
     pub async fn execute(&mut self, statement: &'static str) -> Result<()> {
-        sqlx::raw_sql(statement).execute(&mut self.connection).await?;
+        sqlx::raw_sql(statement).execute(self.connection.ready().await?).await?;
         Ok(())
     }
 }

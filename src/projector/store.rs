@@ -40,37 +40,35 @@ impl Projection<'_> {
         self.tell_edits();
         self.overtake_reports().await?;
         let mut cache = std::mem::take(self.cache);
-        std::mem::take(&mut cache.past).write(self.tx).await?;
+        self.tx.copy(std::mem::take(&mut cache.past)).await?;
 
         // They go in the order of the primary key, so that each index page is visited once.
         let mut changed = Vec::from_iter(cache.held.iter().filter(|(_, held)| held.is_dirty));
         changed.sort_unstable_by_key(|(key, _)| (&key.id, key.kind));
         for batch in changed.chunks(BATCH) {
             let old = batch.iter().filter(|(_, held)| held.is_stored).map(|(key, _)| *key);
-            self.delete(delete!("resources"), old.collect()).await?;
+            self.delete(delete!("resources"), old.collect())?;
             let mut rows = Rows::default();
             for (key, held) in batch {
                 let Some(entry) = cache.books.entry(key) else { continue };
                 let state = postcard::to_stdvec(entry)?;
                 rows.add(self.client, &ResourceRow { version: held.version, state, ..ResourceRow::of(key, entry) });
             }
-            rows.write(self.tx).await?;
+            self.tx.copy(rows).await?;
         }
-        self.store_irregulars(&cache.books.irregular).await?;
+        self.store_irregulars(&cache.books.irregular)?;
         self.store_tallies(&cache).await?;
-        self.store_totals(&cache.totals).await
+        self.store_totals(&cache.totals)
     }
 
-    async fn store_irregulars(&mut self, Irregulars { instants, ends }: &Irregulars) -> Result<()> {
+    fn store_irregulars(&mut self, Irregulars { instants, ends }: &Irregulars) -> Result<()> {
         if !ends.is_empty() {
             let (kinds, ids) = kinds_and_ids(&Vec::from_iter(ends.keys()));
             let (times, positions): (Vec<Time>, Vec<i64>) = ends.values().copied().unzip();
             let update = "UPDATE irregular_instants AS held SET ended_at = new.ended_at, position = new.position
                 FROM unnest((SELECT $2::text[]), (SELECT $3::text[]), (SELECT $4::timestamptz[]), (SELECT $5::bigint[])) AS new (kind, id, ended_at, position)
                 WHERE held.client = $1 AND held.id = new.id AND held.kind = new.kind";
-            sqlx::query_with(update, arguments![self.client, kinds, ids, times, positions])
-                .execute(&mut *self.tx)
-                .await?;
+            self.tx.execute(update, arguments![self.client, kinds, ids, times, positions]);
         }
         if !instants.is_empty() {
             let (keys, instants): (Vec<&Key>, Vec<Time>) = instants.iter().map(|(key, at)| (key, *at)).unzip();
@@ -78,9 +76,7 @@ impl Projection<'_> {
             let (kinds, ids) = kinds_and_ids(&keys);
             let insert = "INSERT INTO irregular_instants (client, kind, id, at, ended_at, position)
                 SELECT $1, * FROM unnest($2::text[], $3::text[], $4::timestamptz[], $5::timestamptz[], $6::bigint[]) ON CONFLICT DO NOTHING";
-            sqlx::query_with(insert, arguments![self.client, kinds, ids, instants, times, positions])
-                .execute(&mut *self.tx)
-                .await?;
+            self.tx.execute(insert, arguments![self.client, kinds, ids, instants, times, positions]);
         }
         Ok(())
     }
@@ -97,14 +93,14 @@ impl Projection<'_> {
                     .for_each(|state| rows.add(self.client, &TallyRow { id: &family.id, kind: family.kind, state }));
             }
         }
-        self.delete(delete!("tallies"), old).await?;
-        rows.write(self.tx).await
+        self.delete(delete!("tallies"), old)?;
+        self.tx.copy(rows).await
     }
 
-    async fn delete(&mut self, query: &'static str, keys: Vec<&Key>) -> Result<()> {
+    fn delete(&mut self, query: &'static str, keys: Vec<&Key>) -> Result<()> {
         if !keys.is_empty() {
             let (kinds, ids) = kinds_and_ids(&keys);
-            sqlx::query(query).bind(self.client).bind(kinds).bind(ids).execute(&mut *self.tx).await?;
+            self.tx.execute(query, arguments![self.client, kinds, ids]);
         }
         Ok(())
     }

@@ -84,7 +84,7 @@ impl Projection<'_> {
         }
         let mut journal = Rows::default();
         self.allocate(position, &mut journal).await?;
-        journal.write(self.tx).await
+        self.tx.copy(journal).await
     }
 
     /// Tells of the resources that have been edited since the last call, and keeps what they were at the last mark.
@@ -121,7 +121,7 @@ impl Projection<'_> {
     where
         T: AsFact + for<'r> FromRow<'r, PgRow> + Send + Unpin,
     {
-        let rows: Vec<T> = sqlx::query_as_with(query, arguments).fetch_all(&mut *self.tx).await?;
+        let rows: Vec<T> = sqlx::query_as_with(query, arguments).fetch_all(self.tx.ready().await?).await?;
         self.runner.tell_each(change, &rows);
         Ok(rows)
     }

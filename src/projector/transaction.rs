@@ -9,7 +9,7 @@ use super::cache::Cache;
 use super::checkpoint::Checkpoint;
 use super::fold::Progress;
 use super::fold::Projection;
-use crate::db::Tx;
+use crate::db::{Session, WriteBehind};
 use crate::event::{NewEvent, read_message};
 use crate::log;
 use crate::model::Refusal;
@@ -26,21 +26,21 @@ const BEGIN: &str = "BEGIN; SET LOCAL synchronous_commit = off";
 pub const REHEARSAL: i64 = 1 << 40;
 
 /// The books as they would be after some events. It can only be read, and dropping it leaves no trace.
-pub struct Rehearsed(Tx);
+pub struct Rehearsed(WriteBehind);
 
 impl Rehearsed {
-    pub fn connection(&mut self) -> &mut PgConnection {
-        &mut self.0
+    pub async fn connection(&mut self) -> Result<&mut PgConnection> {
+        self.0.ready().await
     }
 
     /// Lets the client's books go on at once.
     pub async fn end(self) -> Result<()> {
-        Ok(self.0.rollback().await?)
+        self.0.abandon().await
     }
 }
 
 pub struct Transaction {
-    tx: Tx,
+    tx: WriteBehind,
     pub(super) checkpoint: Checkpoint,
     /// Why the books must be made again before they can go on, if they must.
     pub(super) rebuild_for: Option<&'static str>,
@@ -59,7 +59,7 @@ impl Transaction {
         let start = checkpoint.position;
         let runner = Runner::open(&mut tx, client, start, checkpoint.mark).await?;
         Ok(Self {
-            tx,
+            tx: WriteBehind::new(Session::Transaction(tx)),
             checkpoint,
             rebuild_for,
             client: client.to_owned(),
@@ -85,8 +85,8 @@ impl Transaction {
     }
 
     /// The books so far, and their position.
-    pub fn books(&mut self) -> (&mut PgConnection, i64) {
-        (&mut self.tx, self.checkpoint.position)
+    pub async fn books(&mut self) -> Result<(&mut PgConnection, i64)> {
+        Ok((self.tx.ready().await?, self.checkpoint.position))
     }
 
     /// Books and checks events that are not in the log, by the same rules as those that are.
@@ -97,8 +97,9 @@ impl Transaction {
             ));
         }
         let last = REHEARSAL + events.len() as i64;
-        log::imagine(&mut self.tx, REHEARSAL, events).await?;
-        let stored = log::read_at(&mut self.tx, &self.client, &Vec::from_iter(REHEARSAL + 1..=last)).await?;
+        let tx = self.tx.ready().await?;
+        log::imagine(tx, REHEARSAL, events).await?;
+        let stored = log::read_at(tx, &self.client, &Vec::from_iter(REHEARSAL + 1..=last)).await?;
         let page = stored.into_iter().map(|event| {
             let message = read_message(&event);
             (event, message)
@@ -123,10 +124,10 @@ impl Transaction {
             let position = self.checkpoint.position;
             self.projection().finish(position).await?;
             self.checkpoint.mark = self.runner.mark();
-            self.checkpoint.save(&mut self.tx, &self.client).await?;
-            super::tell_planner(&mut self.tx, self.checkpoint.position - self.progress.start, self.checkpoint.position)
-                .await?;
+            let tx = self.tx.ready().await?;
+            self.checkpoint.save(tx, &self.client).await?;
+            super::tell_planner(tx, position - self.progress.start, position).await?;
         }
-        Ok(self.tx.commit().await?)
+        self.tx.finish().await
     }
 }

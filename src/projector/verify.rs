@@ -1,7 +1,7 @@
 //! Compares the projections with what the log gives when it is projected afresh.
 
 use anyhow::Result;
-use sqlx::{AssertSqlSafe, Connection, PgPool};
+use sqlx::{AssertSqlSafe, PgPool};
 
 use super::shadow::Shadow;
 use super::{Checkpoint, Progress, TABLES};
@@ -32,7 +32,7 @@ pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resu
              ORDER BY 2, 1 LIMIT {MAX_NAMED}"
         );
         let rows: Vec<(String, Option<i64>)> =
-            sqlx::query_as(AssertSqlSafe(differing)).bind(client).fetch_all(&mut shadow.connection).await?;
+            sqlx::query_as(AssertSqlSafe(differing)).bind(client).fetch_all(shadow.connection.ready().await?).await?;
         faults.extend(rows.into_iter().map(|(row, position)| Fault {
             position,
             problem: format!(
@@ -40,7 +40,7 @@ pub async fn verify(pool: &PgPool, client: &str, progress: Progress<'_>) -> Resu
             ),
         }));
     }
-    shadow.connection.close().await?;
+    shadow.connection.finish().await?;
     Ok(faults)
 }
 
@@ -52,7 +52,7 @@ async fn level_with_books(shadow: &mut Shadow<'_>, progress: Progress<'_>) -> Re
         if is_last {
             shadow.execute("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
         }
-        held = Checkpoint::held(&mut shadow.connection, shadow.client, false).await?.unwrap_or(held);
+        held = Checkpoint::held(shadow.connection.ready().await?, shadow.client, false).await?.unwrap_or(held);
         shadow.reach(held.position, &|done| progress(done, held.position.unsigned_abs())).await?;
     }
     Ok(())

@@ -97,11 +97,11 @@ impl Effects {
     pub async fn of(pool: &PgPool, client: &str, events: &[NewEvent]) -> Result<Self> {
         let now = Time::now().plus(FORESIGHT);
         let mut transaction = Transaction::open(pool, client).await?;
-        let (connection, position) = transaction.books();
+        let (connection, position) = transaction.books().await?;
         let (before, zone) = breaks_at(connection, client, position, now).await?;
 
         let mut rehearsed = transaction.rehearse(events).await?;
-        let connection = rehearsed.connection();
+        let connection = rehearsed.connection().await?;
         let (after, _) = breaks_at(connection, client, REHEARSAL + events.len() as i64, now).await?;
         let links = sqlx::query_as_with(include_str!("rehearsed_links.sql"), arguments![client, REHEARSAL, MAX_LINKS]);
         let effects = Self {

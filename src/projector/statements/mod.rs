@@ -56,7 +56,7 @@ row! {
 impl Projection<'_> {
     pub(super) async fn take_statements(&mut self, event: &StoredEvent, frozen: &Frozen) -> Result<()> {
         let (position, name) = (event.position, event.header()?.origin.file.unwrap_or_default());
-        let placed = placing::place(self.tx, self.client, position, &name, frozen).await?;
+        let placed = placing::place(self.tx.ready().await?, self.client, position, &name, frozen).await?;
         let (mut files, mut rows) = (Rows::default(), Rows::default());
         let options = serde_json::to_string(&Options { account: None, ..StatementOptions::of(event)?.parsing })?;
         files.add(self.client, &FileRow { position, key: statement_key(event.received()), name: &name, options });
@@ -91,9 +91,9 @@ impl Projection<'_> {
                 self.cache.backdated.note(position, Time::start_of(first_day)?.plus(DAY / 2));
             }
         }
-        files.write(self.tx).await?;
-        rows.write(self.tx).await?;
-        let ids = stored::store(self.tx, self.client, &placed).await?;
+        self.tx.copy(files).await?;
+        self.tx.copy(rows).await?;
+        let ids = stored::store(self.tx.ready().await?, self.client, &placed).await?;
         self.tell_statements(Change::Comes, &[position]).await?;
         self.refresh_lines(&ids).await?;
         self.write_balances().await?;
@@ -109,11 +109,11 @@ impl Projection<'_> {
     pub(super) async fn retract_statements(&mut self, files: &[i64]) -> Result<()> {
         self.tell_statements(Change::Goes, files).await?;
         let delete = "DELETE FROM statements WHERE client = $1 AND position = ANY ($2)";
-        sqlx::query_with(delete, arguments![self.client, files]).execute(&mut *self.tx).await?;
+        self.tx.execute(delete, arguments![self.client, files]);
         let theirs = "SELECT id FROM statement_entries WHERE client = $1 AND position = ANY ($2)
                       UNION SELECT id FROM statement_replacements WHERE client = $1 AND by_position = ANY ($2)";
         let ids: Vec<String> =
-            sqlx::query_scalar(theirs).bind(self.client).bind(files).fetch_all(&mut *self.tx).await?;
+            sqlx::query_scalar(theirs).bind(self.client).bind(files).fetch_all(self.tx.ready().await?).await?;
         self.refresh_lines(&ids).await
     }
 
@@ -139,11 +139,11 @@ impl Projection<'_> {
         let delete = "DELETE FROM statement_lines AS held USING unnest((SELECT $2::text[])) AS gone (id)
                       WHERE held.client = $1 AND held.id = gone.id RETURNING held.*";
         self.tell_rows::<facts::StatementLine>(Change::Goes, delete, arguments![self.client, ids]).await?;
-        let lines = stored::standing_lines(self.tx, self.client, ids).await?;
+        let lines = stored::standing_lines(self.tx.ready().await?, self.client, ids).await?;
         self.runner.tell_each(Change::Comes, &lines);
         let mut rows = Rows::default();
         lines.iter().for_each(|line| rows.add(self.client, line));
-        rows.write(self.tx).await
+        self.tx.copy(rows).await
     }
 }
 

@@ -18,13 +18,14 @@ pub(crate) use self::index::shelves;
 pub use self::index::{ALL, Shelf, digest};
 use self::index::{Index, Unsaved};
 pub use self::storage::FINDINGS;
-use self::storage::{Sieve, Storage};
+use self::storage::{Access, Sieve, Storage};
 use super::checks::{AT_ENDS_ONLY, BEFORE_POSTING, coverage};
 use super::checks::{CHECKS, Check};
 use super::facts::AsFact;
 use super::facts::{Change, Fact, FactKind};
 use super::terms::Terms;
 use crate::books::Cause;
+use crate::db::WriteBehind;
 use crate::model::Posting;
 
 /// A check is run early once so many of its parts have changed, since their list takes memory.
@@ -113,12 +114,12 @@ impl Runner {
     }
 
     /// Starts each check again whose terms have changed. Says whether any now needs all the facts, until `end_replay`.
-    pub async fn review_terms(&mut self, connection: &mut PgConnection) -> Result<bool> {
+    pub async fn review_terms(&mut self, connection: &mut WriteBehind) -> Result<bool> {
         if !std::mem::take(&mut self.are_terms_in_doubt) {
             return Ok(false);
         }
-        self.terms = Terms::read(connection, &self.client).await?;
-        let mut storage = Storage { connection: Some(connection), client: &self.client, sieve: &mut self.sieve };
+        self.terms = Terms::read(connection.ready().await?, &self.client).await?;
+        let mut storage = Storage { access: Access::Write(connection), client: &self.client, sieve: &mut self.sieve };
         for (number, running) in self.checks.iter_mut().enumerate() {
             let terms = (running.check.terms)(&self.terms);
             if terms == running.terms {
@@ -145,9 +146,9 @@ impl Runner {
     }
 
     /// For the end of an append. Gives what allocation posts there. The caller tells of it, and then calls `cover`.
-    pub fn allocate(&mut self, connection: &mut PgConnection, position: i64) -> Result<Vec<(Cause, Posting)>> {
+    pub fn allocate(&mut self, connection: &mut WriteBehind, position: i64) -> Result<Vec<(Cause, Posting)>> {
         self.posted.position = position;
-        self.judge(Some(connection), BEFORE_POSTING, 0)?;
+        self.judge(Access::Write(connection), BEFORE_POSTING, 0)?;
         // The order in which subjects are judged depends on how often the other checks have run, and the journal's must not.
         self.posted.postings.sort_unstable_by(|(a, first), (b, second)| {
             (a, Reverse(first.effect), first).cmp(&(b, Reverse(second.effect), second))
@@ -155,29 +156,29 @@ impl Runner {
         Ok(std::mem::take(&mut self.posted.postings))
     }
 
-    pub fn cover(&mut self, connection: &mut PgConnection) -> Result<()> {
-        self.judge(Some(connection), [&coverage::CHECK], 0)
+    pub fn cover(&mut self, connection: &mut WriteBehind) -> Result<()> {
+        self.judge(Access::Write(connection), [&coverage::CHECK], 0)
     }
 
     /// Brings the other checks' findings level with the facts.
-    pub fn run(&mut self, connection: &mut PgConnection) -> Result<()> {
-        self.judge(Some(connection), at_any_time(), 0)
+    pub fn run(&mut self, connection: &mut WriteBehind) -> Result<()> {
+        self.judge(Access::Write(connection), at_any_time(), 0)
     }
 
     /// Keeps memory bounded, and leaves the rest to `run`.
-    pub fn rest(&mut self, connection: &mut PgConnection) -> Result<()> {
-        self.judge(Some(connection), at_any_time(), MAX_BACKLOG)
+    pub fn rest(&mut self, connection: &mut WriteBehind) -> Result<()> {
+        self.judge(Access::Write(connection), at_any_time(), MAX_BACKLOG)
     }
 
     /// Runs each of these checks that has more than a backlog.
     fn judge(
         &mut self,
-        connection: Option<&mut PgConnection>,
+        access: Access<'_>,
         checks: impl IntoIterator<Item = &'static Check>,
         backlog: usize,
     ) -> Result<()> {
         let Self { client, terms, history, sieve, posted, .. } = self;
-        let storage = &mut Storage { connection, client, sieve };
+        let storage = &mut Storage { access, client, sieve };
         for check in checks {
             let Some((Running { index, .. }, later)) = self.checks[check.number()..].split_first_mut() else {
                 continue;
@@ -199,8 +200,8 @@ impl Runner {
     }
 
     /// Writes all that has changed. The checks must have been run.
-    pub fn save(&mut self, connection: &mut PgConnection) -> Result<()> {
-        let storage = &mut Storage { connection: Some(connection), client: &self.client, sieve: &mut self.sieve };
+    pub fn save(&mut self, connection: &mut WriteBehind) -> Result<()> {
+        let storage = &mut Storage { access: Access::Write(connection), client: &self.client, sieve: &mut self.sieve };
         let mut unsaved = Unsaved::default();
         self.checks.iter_mut().try_for_each(|it| it.index.evict(&mut unsaved, storage))?;
         storage.replace_parts(&unsaved.old, unsaved.new)?;
@@ -229,7 +230,7 @@ pub async fn consult<T>(
 ) -> Result<T> {
     let terms = &Terms::read(connection, client).await?;
     let index = &mut Index::new(check.number());
-    let storage = &mut Storage { connection: Some(connection), client, sieve: &mut Sieve::default() };
+    let storage = &mut Storage { access: Access::Read(connection), client, sieve: &mut Sieve::default() };
     let history = &mut History::default();
     question(&mut Context {
         client,

@@ -6,7 +6,7 @@ use anyhow::Result;
 use sqlx::{AssertSqlSafe, PgConnection};
 use uuid::Uuid;
 
-use crate::db::{Rows, arguments, probe, row};
+use crate::db::{Rows, WriteBehind, arguments, probe, row};
 
 /// The low bits of a key or an owner are the number of its check.
 pub const CHECK_BITS: i64 = 31;
@@ -87,9 +87,16 @@ impl Sieve {
     }
 }
 
+pub enum Access<'a> {
+    /// Checks that began empty, and never outgrow memory, need no database.
+    #[cfg(test)]
+    None,
+    Read(&'a mut PgConnection),
+    Write(&'a mut WriteBehind),
+}
+
 pub struct Storage<'s> {
-    /// Checks that began empty, and never outgrow memory, need none.
-    pub connection: Option<&'s mut PgConnection>,
+    pub access: Access<'s>,
     pub client: &'s str,
     pub sieve: &'s mut Sieve,
 }
@@ -100,7 +107,19 @@ fn wait<T, E: Into<anyhow::Error>>(work: impl Future<Output = Result<T, E>>) -> 
 
 impl Storage<'_> {
     fn connection(&mut self) -> Result<&mut PgConnection> {
-        self.connection.as_deref_mut().ok_or_else(|| anyhow::anyhow!("the checks have no database"))
+        match &mut self.access {
+            #[cfg(test)]
+            Access::None => anyhow::bail!("the checks have no database"),
+            Access::Read(connection) => Ok(connection),
+            Access::Write(connection) => wait(connection.ready()),
+        }
+    }
+
+    fn writer(&mut self) -> Result<&mut WriteBehind> {
+        match &mut self.access {
+            Access::Write(connection) => Ok(connection),
+            _ => anyhow::bail!("a check cannot write while it is only being asked a question"),
+        }
     }
 
     pub fn parts(&mut self, wanted: &[(i64, RangeInclusive<i64>)]) -> Result<Vec<StoredPart>> {
@@ -121,13 +140,14 @@ impl Storage<'_> {
             let delete = "DELETE FROM check_items AS held USING unnest((SELECT $2::bigint[]), (SELECT $3::bigint[])) AS gone (key, part)
                 WHERE held.client = $1 AND held.key = gone.key AND held.part = gone.part";
             let (keys, parts): (Vec<i64>, Vec<i64>) = old.iter().copied().unzip();
-            wait(sqlx::query_with(delete, arguments![self.client, keys, parts]).execute(self.connection()?))?;
+            let arguments = arguments![self.client, keys, parts];
+            self.writer()?.execute(delete, arguments);
         }
         self.write(new)
     }
 
     pub fn write(&mut self, rows: Rows) -> Result<()> {
-        if rows.is_empty() { Ok(()) } else { wait(rows.write(self.connection()?)) }
+        if rows.is_empty() { Ok(()) } else { wait(self.writer()?.copy(rows)) }
     }
 
     /// These owners' findings that stand, or stood until the mark.
@@ -157,7 +177,8 @@ impl Storage<'_> {
                 AND coalesce(last_position, $4) = $4"
         );
         let arguments = arguments![self.client, owners, digests, mark, last];
-        wait(sqlx::query_with(AssertSqlSafe(change), arguments).execute(self.connection()?)).map(drop)
+        self.writer()?.execute(AssertSqlSafe(change), arguments);
+        Ok(())
     }
 
     /// Drops all that a check has filed, and ends at the mark all that it has found. What it finds again then goes on.
@@ -170,7 +191,8 @@ impl Storage<'_> {
             statements.push(format!("UPDATE {table} SET last_position = {mark} WHERE {own} AND last_position IS NULL"));
         }
         for statement in statements {
-            wait(sqlx::query(AssertSqlSafe(statement)).bind(self.client).execute(self.connection()?))?;
+            let arguments = arguments![self.client];
+            self.writer()?.execute(AssertSqlSafe(statement), arguments);
         }
         Ok(())
     }

@@ -55,7 +55,7 @@ impl Bench {
 
     /// The check of settlements is left out, since it asks the log which batch an event came in.
     pub fn run(&mut self) {
-        self.runner.judge(None, at_any_time().filter(|it| it.name != "settlements"), 0).unwrap();
+        self.runner.judge(Access::None, at_any_time().filter(|it| it.name != "settlements"), 0).unwrap();
     }
 
     /// The rows of one table that stand, as their texts run together.

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::app::files::{Outcome, Reading, Upload, max_bytes};
 use crate::app::ledger::TieOutRequest;
-use crate::app::{SILENT, Text, apart};
+use crate::app::{SILENT, Text};
 use crate::event::{Source, Trust};
 use crate::model::{Currency, FileKind, FileLayout, Moment, Month, Refusal, invalid};
 use crate::sources::table::TableError;
@@ -100,7 +100,7 @@ pub async fn take(visit: &Visit, kind: FileKind, fields: &Fields, file: Bytes) -
         };
         Ok(Taken { name, layout, outcome, saved })
     };
-    apart(work).await?
+    crate::projector::spawn_blocking(work).await?
 }
 
 pub async fn add(visit: Visit, kind: FileKind, body: Body) -> Answer {
