@@ -4,6 +4,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::App;
 use super::actions::{Request, Scope};
+use super::break_actions::MIN_PREFIX;
 use super::checklist::Checklist;
 use super::preview::Preview;
 use super::rehearsal::Purpose;
@@ -11,7 +12,7 @@ use crate::event::{Act, Action, BreakRef, Retraction, Source, Trust};
 use crate::intake::{actions, erase, retract};
 use crate::log;
 use crate::model::{Author, Money, Refusal, Time};
-use crate::reconcile::queue::Break;
+use crate::reconcile::queue::{self, Break};
 use crate::reports::{Snapshot, breaks};
 
 /// More than these are only in the list of actions.
@@ -67,18 +68,31 @@ pub(super) fn change(id: &str, seen: Option<Money>, now: Option<&Break>) -> Opti
 }
 
 impl Scope<'_> {
-    /// Every break of the scope, cleared ones too. They are read once.
-    pub(super) async fn breaks(&mut self) -> Result<std::sync::Arc<[Break]>> {
+    /// Every break of the scope that stands. They are read once.
+    async fn breaks(&mut self) -> Result<std::sync::Arc<[Break]>> {
         if let Some(all) = &self.breaks {
             return Ok(all.clone());
         }
-        let all = breaks::breaks(&mut self.snapshot, Time::now(), true).await?;
+        let all = breaks::breaks(&mut self.snapshot, Time::now(), false).await?;
         Ok(self.breaks.insert(all.into()).clone())
+    }
+
+    /// Those, and the cleared ones that a name may mean: by the start of their id, or by their resource.
+    pub(super) async fn breaks_for(&mut self, names: &[&str]) -> Result<Vec<Break>> {
+        let mut all = self.breaks().await?.to_vec();
+        let starts = Vec::from_iter(names.iter().copied().filter(|name| name.len() >= MIN_PREFIX));
+        for head in &self.snapshot.heads {
+            let tx = &mut *self.snapshot.tx;
+            let ids = queue::ids_starting(tx, &head.client, &starts).await?;
+            let ids = Vec::from_iter(ids.iter().map(String::as_str));
+            all.extend(queue::cleared_among(tx, &head.client, head.position, &ids, names).await?);
+        }
+        Ok(all)
     }
 
     async fn change_in(&mut self, client: &str, on: &BreakRef) -> Result<Option<String>> {
         let all = self.breaks().await?;
-        let now = all.iter().find(|it| it.client == client && it.id == on.id && it.cleared.is_none());
+        let now = all.iter().find(|it| it.client == client && it.id == on.id);
         Ok(change(&on.id, on.money, now))
     }
 

@@ -45,7 +45,11 @@ impl App {
     }
 
     pub async fn publish(&self, clients: &[String]) -> Result<()> {
-        let snapshot = Snapshot::take(db::begin_reading(&self.pool).await?, clients, None).await?;
+        let clients = queue::unpublished(&self.pool, clients, usize::MAX).await?;
+        if clients.is_empty() {
+            return Ok(());
+        }
+        let snapshot = Snapshot::take(db::begin_reading(&self.pool).await?, &clients, None).await?;
         let policies = Vec::from_iter(snapshot.heads.iter().map(|head| snapshot.policy(&head.client)));
         let Snapshot { tx, heads, wallets, .. } = snapshot;
         tx.rollback().await?;

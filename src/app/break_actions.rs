@@ -18,7 +18,7 @@ use crate::reconcile::Episode;
 use crate::reconcile::queue::Break;
 
 /// The shortest start of a break's id that is taken for the whole.
-const MIN_PREFIX: usize = 6;
+pub(super) const MIN_PREFIX: usize = 6;
 const MAX_BREAKS: usize = 1_000;
 
 /// The breaks' amounts as you saw them, with `none` for a break that has none: one amount, a list in the order
@@ -73,7 +73,7 @@ impl Scope<'_> {
         expected: Option<&Expected>,
     ) -> Result<Vec<(String, Act)>> {
         require!((1..=MAX_BREAKS).contains(&names.len()), "choose 1 to {MAX_BREAKS} breaks");
-        let all = self.breaks().await?;
+        let all = self.breaks_for(&Vec::from_iter(names.iter().map(|name| name.trim()))).await?;
         let mut acts = Vec::new();
         let mut ids = Vec::new();
         let mut covered = HashMap::default();

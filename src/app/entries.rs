@@ -209,7 +209,7 @@ impl Scope<'_> {
         let act = Act::adjust(entries, document, attachment.map(File::checked).transpose()?);
         let mut act = act.context(invalid!("the entry's lines cancel in every account, so it would post nothing"))?;
         if let (Some(name), Act::Adjust { settles, .. }) = (settles, &mut act) {
-            let all = self.breaks().await?;
+            let all = self.breaks_for(&[name.trim()]).await?;
             let it = super::break_actions::named(&all, name.trim())?;
             require!(it.state == BreakState::Open, "break {} is {}, so there is nothing to settle", it.id, it.state);
             let is_for_total = it.money().is_some_and(|money| money.with(money.amount.abs()) == total);

@@ -47,7 +47,7 @@ fn a_change_to_what_is_stored_raises_the_version_of_the_rules() {
     let digest = hex::encode(&Sha256::digest(String::from_iter(declared) + &String::from_iter(shelves))[..8]);
     assert_eq!(
         (RULES_VERSION, digest.as_str()),
-        (5, "47cec9483b8cd233"),
+        (6, "019a6ad0677c98be"),
         "what is stored has changed: raise RULES_VERSION unless that was done since the last release, and put both here"
     );
 }

@@ -33,4 +33,4 @@ pub use write_off::{loss_account, write_off};
 
 /// Raise this with any change to what a log projects to, the stored state's layout included. A
 /// binary with a higher version rebuilds the projections; one with a lower version refuses them.
-pub const RULES_VERSION: i32 = 5;
+pub const RULES_VERSION: i32 = 6;

@@ -71,6 +71,12 @@ pub async fn erase(
     Ok(())
 }
 
+/// The position of the stream's latest erasure.
+pub async fn last_erasure(connection: &mut PgConnection, client: &str) -> Result<Option<i64>> {
+    let query = sqlx::query_scalar("SELECT max(last_erasure) FROM streams WHERE client = $1");
+    Ok(query.bind(client).fetch_one(connection).await?)
+}
+
 /// For each body that was replaced, the position of the last erasure that did it.
 pub async fn erased(connection: &mut PgConnection, client: &str) -> Result<BTreeMap<i64, i64>> {
     let erasures = written::<Erasure>(connection, client, EventKind::Erasure).await?;

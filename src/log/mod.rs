@@ -13,7 +13,7 @@ mod written;
 pub use append::{Appended, append, commit, imagine, lock};
 pub use arrivals::arrivals;
 pub use backup::{backup, restore};
-pub use erasure::{Replacement, erase, erased};
+pub use erasure::{Replacement, erase, erased, last_erasure};
 pub use group::Appender;
 pub(crate) use read::heard;
 pub use read::{

@@ -134,8 +134,16 @@ pub async fn batch(
 
 /// The first page of the events at these positions.
 pub async fn read_among(connection: &mut PgConnection, client: &str, positions: &[i64]) -> Result<Vec<StoredEvent>> {
-    let query = sqlx::query(page!("position = ANY ($3)"));
-    decode(query.bind(client).bind(MAX_PAGE_BYTES).bind(positions).fetch_all(connection).await?)
+    const FITTING: &str = concat!(
+        "SELECT at FROM (
+            SELECT at, sum(size) OVER (ORDER BY at ROWS UNBOUNDED PRECEDING) - size AS before
+            FROM unnest($3::bigint[]) AS wanted (at), LATERAL ",
+        probe!("coalesce(length(body), 0) AS size", "events", "position = wanted.at"),
+        " AS found) AS running WHERE before < $2"
+    );
+    let fitting = sqlx::query_scalar(FITTING).bind(client).bind(MAX_PAGE_BYTES).bind(positions);
+    let fitting: Vec<i64> = fitting.fetch_all(&mut *connection).await?;
+    read_at(connection, client, &fitting).await
 }
 
 /// All the events at these positions, in order.

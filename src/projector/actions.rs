@@ -259,7 +259,9 @@ impl Projection<'_> {
     async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
         self.load_keys([]).await?;
         self.cache.books.post(postings.into_iter().map(|it| (Cause::Action(action), it)), step.position);
-        self.store().await
+        // The action may have begun or ended one.
+        self.cache.has_openings = false;
+        self.write_journal().await
     }
 
     /// Cancels all that an action has posted, on its own date, so that no period counts it twice.

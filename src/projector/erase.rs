@@ -29,6 +29,10 @@ impl Projection<'_> {
 /// Whether an erasure after `booked` replaced a body that the books know by its very text: a statement, records,
 /// an action that may name a customer or a document, or a message that could not be read. Only a rebuild can follow that.
 pub async fn needs_rebuild(tx: &mut PgConnection, client: &str, booked: i64) -> Result<bool> {
+    // Merely planning the next query would cost each transaction more than its first event does.
+    if log::last_erasure(tx, client).await?.is_none_or(|last| last <= booked) {
+        return Ok(false);
+    }
     let query = sqlx::query_scalar(
         "SELECT EXISTS (
             SELECT FROM events erasure, json_array_elements(convert_from(erasure.body, 'UTF8')::json -> 'replaced') AS replaced,

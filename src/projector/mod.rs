@@ -93,6 +93,7 @@ const TABLES: &[(&str, &str)] = &[
     ("links", "evidence, resource"),
     ("differences", "wallet, day, item"),
     ("wires", "kind, id"),
+    ("passages", "id"),
     ("record_states", "kind, id"),
     ("record_items", "kind, id"),
     ("fee_items", "kind, id"),

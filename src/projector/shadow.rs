@@ -10,7 +10,7 @@ use super::checkpoint::{self, Checkpoint};
 use super::fold::Projection;
 use super::pages::Pages;
 use super::{PAGE, TABLES};
-use crate::db::{Session, WriteBehind};
+use crate::db::{Session, WriteBehind, arguments};
 use crate::reconcile::{FINDINGS, Runner};
 
 /// Only readers use these, so the shadows go without.
@@ -20,7 +20,10 @@ const FOR_READERS: &str = "readings_by_message journal_of_credit resources_by_re
     draws_owed payments_not_by_card payments_by_time journal_of_senders batch_spans_in_order journal_of_settlements journal_apart
     irregular_instants_by_end irregular_instants_by_position past_resources_by_id past_resources_by_position
     statement_lines_by_reference bank_lines_by_day journal_in_transit journal_to_value journal_of_disputes
-    resources_on_chain chain_transfers_by_time chain_transactions_by_hash chain_searches_by_address chain_balances_by_address";
+    resources_by_completion resources_on_chain chain_transfers_by_time chain_transactions_by_hash chain_searches_by_address chain_balances_by_address";
+
+/// `ON CONFLICT` names these tables' keys. Any other's indexes do without `client`, which is the same in all of a shadow's rows.
+const ADDED_TO: &str = "batch_spans customer_totals daily_totals in_flight quarter_totals";
 
 pub struct Shadow<'s> {
     pool: &'s PgPool,
@@ -36,17 +39,17 @@ impl<'s> Shadow<'s> {
     pub async fn new(pool: &'s PgPool, client: &'s str, mut connection: PgConnection) -> Result<Self> {
         let tables = Vec::from_iter(TABLES.iter().map(|(table, _)| *table).chain(["queue_stamps"]));
 
-        let rest = "SELECT replace(indexdef, ' ON tieout.', ' ON pg_temp.') FROM pg_indexes
-                    WHERE schemaname = 'tieout' AND tablename = ANY ($1) AND indexname <> ALL ($2)
-                        AND (tablename <> ALL ($3) OR indexname LIKE '%\\_by\\_owner')
-                    ";
-        let rest =
-            sqlx::query_scalar(rest).bind(&tables).bind(Vec::from_iter(FOR_READERS.split_whitespace())).bind(FINDINGS);
-        let rest: Vec<String> = rest.fetch_all(&mut connection).await?;
+        let indexes = "SELECT CASE WHEN tablename = ANY ($4) THEN made ELSE regexp_replace(made, '(?<=\\()client, |, client(?=\\))', '') END
+                       FROM pg_indexes, replace(indexdef, ' ON tieout.', ' ON pg_temp.') AS made
+                       WHERE schemaname = 'tieout' AND tablename = ANY ($1) AND indexname <> ALL ($2)
+                           AND (tablename <> ALL ($3) OR indexname LIKE '%\\_by\\_owner')";
+        let names = |list: &'static str| Vec::from_iter(list.split_whitespace());
+        let arguments = arguments![&tables, names(FOR_READERS), FINDINGS, names(ADDED_TO)];
+        let indexes: Vec<String> = sqlx::query_scalar_with(indexes, arguments).fetch_all(&mut connection).await?;
         let tables = tables
             .iter()
             .map(|table| format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING DEFAULTS)"));
-        for statement in ["SET temp_buffers = '256MB'".to_owned()].into_iter().chain(tables).chain(rest) {
+        for statement in ["SET temp_buffers = '256MB'".to_owned()].into_iter().chain(tables).chain(indexes) {
             sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut connection).await?;
         }
 
@@ -57,8 +60,7 @@ impl<'s> Shadow<'s> {
     /// Projects the stream on to a position, with its checks.
     pub async fn reach(&mut self, head: i64, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
         let Self { pool, client, connection, checkpoint, last_erasure } = self;
-        let erased = sqlx::query_scalar("SELECT max(last_erasure) FROM streams WHERE client = $1").bind(*client);
-        let erased: Option<i64> = erased.fetch_one(connection.ready().await?).await?;
+        let erased = crate::log::last_erasure(connection.ready().await?, client).await?;
         let is_stale = std::mem::replace(last_erasure, erased) != erased && checkpoint.position > 0;
         if is_stale || head < checkpoint.position {
             checkpoint::clear(connection.ready().await?, client).await?;

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use sqlx::PgConnection;
 
+use crate::db::{arguments, as_of};
 use crate::model::MASTER;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,17 +32,20 @@ impl Master {
 
 /// As the log had it at a position.
 pub async fn master(connection: &mut PgConnection, client: &str, position: i64) -> Result<Master> {
-    let found = crate::db::as_of(
+    let named = as_of("SELECT wallet FROM {master_wallets AS OF $2} m ORDER BY position DESC LIMIT 1");
+    let named = sqlx::query_scalar_with(named, arguments![client, position]);
+    if let Some(named) = named.fetch_optional(&mut *connection).await? {
+        return Ok(Master::Named(named));
+    }
+    let reported = as_of(
         "WITH reported AS NOT MATERIALIZED (SELECT wallet FROM {reported_balances AS OF $2} b)
-         SELECT (SELECT wallet FROM {master_wallets AS OF $2} m ORDER BY position DESC LIMIT 1),
-                coalesce((SELECT min(wallet) FROM reported WHERE wallet < $3), (SELECT min(wallet) FROM reported WHERE wallet > $3)),
+         SELECT coalesce((SELECT min(wallet) FROM reported WHERE wallet < $3), (SELECT min(wallet) FROM reported WHERE wallet > $3)),
                 coalesce((SELECT max(wallet) FROM reported WHERE wallet > $3), (SELECT max(wallet) FROM reported WHERE wallet < $3))",
     );
-    let found: (Option<String>, Option<String>, Option<String>) =
-        sqlx::query_as(found).bind(client).bind(position).bind(MASTER).fetch_one(connection).await?;
-    Ok(match found {
-        (Some(named), ..) => Master::Named(named),
-        (None, Some(first), Some(last)) if first == last => Master::Assumed(first),
+    let reported = sqlx::query_as_with(reported, arguments![client, position, MASTER]);
+    let first_and_last: (Option<String>, Option<String>) = reported.fetch_one(connection).await?;
+    Ok(match first_and_last {
+        (Some(first), Some(last)) if first == last => Master::Assumed(first),
         _ => Master::Unknown,
     })
 }

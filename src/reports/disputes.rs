@@ -21,6 +21,13 @@ const POSTINGS: &str = concat!(
             CASE WHEN part = 'other_sale' THEN date_bin('15 minutes', effective_at, 'epoch') ELSE effective_at END AS at, count, amount, position
         FROM dispute_postings WHERE client = $1 AND effective_at > $2 AND effective_at <= $3 AND position <= $4
         UNION ALL
+        SELECT 'other_sale', currency, NULL, NULL, date_bin('15 minutes', booked_at, 'epoch') AS quarter, count(*), sum(booked), NULL
+        FROM plain_other_sales WHERE client = $1 AND booked_at > $2 AND booked_at <= $3 GROUP BY currency, quarter
+        UNION ALL
+        SELECT 'other_sale', currency, NULL, NULL, date_bin('15 minutes', effective_at, 'epoch'), -1, -amount, NULL FROM journal later
+        WHERE client = $1 AND effective_at > $2 AND effective_at <= $3 AND position > $4 AND rule = 'sale'
+            AND EXISTS (SELECT FROM plain_other_sales p WHERE p.client = $1 AND p.id = later.id OFFSET 0)
+        UNION ALL
         SELECT rule, currency, NULL, NULL, quarter, sign * postings, sign * amount, NULL FROM (",
     all_sums!("$2", "$3", "0", "$4"),
     ") AS sums, LATERAL (SELECT CASE credit WHEN 'income:payments' THEN 1 ELSE -1 END) AS side (sign) WHERE rule = 'sale'

@@ -29,6 +29,8 @@ fn odd_payments(client: &str, day: &str) -> [Vec<Value>; 2] {
         with(8, json!({"source": {"type": "wire", "id": "wire-1"}})),
         with(9, json!({"source": {"type": "wire", "id": "wire-1"}})),
         with(10, json!({"status": "paid"})),
+        with(12, json!({"source": {"type": "ach", "id": "ach-1"}})),
+        with(13, json!({"source": {"type": "ach", "id": "ach-1"}})),
         with(11, json!({"type": "refund", "originalPaymentId": format!("{day}-twin")})),
     ];
     let then = vec![
@@ -38,6 +40,12 @@ fn odd_payments(client: &str, day: &str) -> [Vec<Value>; 2] {
         with(7, json!({"status": "paid", "updateDate": soon, "amount": usd("35.00")})),
         with(8, json!({"status": "paid", "updateDate": later, "source": {"type": "wire", "id": "wire-1"}})),
         with(10, json!({"status": "failed", "updateDate": "2026-03-12T09:00:00Z"})),
+        with(12, json!({"status": "failed", "updateDate": later, "source": {"type": "ach", "id": "ach-1"}})),
+        with(
+            13,
+            json!({"status": "paid", "amount": usd("35.00"), "updateDate": soon, "source": {"type": "ach", "id": "ach-1"}}),
+        ),
+        with(14, json!({"source": {"type": "wire", "id": "wire-1"}})),
     ];
     [first, then]
 }
@@ -69,12 +77,15 @@ fn summaries_from_the_totals_are_those_from_every_posting() {
             "--from 2026-03-04T18:29:03Z --to 2026-03-04T18:30:59Z",
             "--from 2026-02-20T07:07:07Z --to 2026-03-11T13:14:15Z",
         ] {
-            questions.extend(["roll-forward", "fees", "trial-balance"].map(|name| format!("report {name} {period}")));
+            let reports = ["roll-forward", "fees", "trial-balance", "disputes"];
+            questions.extend(reports.map(|name| format!("report {name} {period}")));
         }
         for end in ["2026-02-12", "2026-03-04T18:30:00Z", "2026-03-09", "2026-03-13", "2026-04-30"] {
             questions.extend(["", "--items"].map(|detail| format!("report ageing --to {end} {detail}")));
             questions.extend(["700", &closed].map(|known| format!("balances --as-of {end} --known-at {known}")));
         }
+        questions.extend(["700", &closed].map(|known| format!("report disputes --known-at {known}")));
+        questions.push("list disputes".to_owned());
         questions.push("list journal --from 2026-03-04T18:29:03Z --to 2026-03-05".to_owned());
         let answers = || {
             let mut answers: Vec<_> =

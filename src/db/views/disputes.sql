@@ -1,15 +1,21 @@
 -- Refunds and chargebacks against sales.
 
--- The postings of refunds, of chargebacks, and of the sales that were not by card. All sales together come from the journal's
--- totals. One that takes another back, for a failure or a correction, counts as minus one.
+CREATE OR REPLACE VIEW tieout.payments_by_other_means AS
+SELECT client, id, booked_at, currency, booked FROM tieout.resources WHERE kind = 'payment'
+    AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL);
+
+-- Those whose sale was posted once and never taken back, so that their own row says all of it.
+CREATE OR REPLACE VIEW tieout.plain_other_sales AS
+SELECT * FROM tieout.payments_by_other_means p WHERE booked_at IS NOT NULL
+    AND NOT EXISTS (SELECT FROM tieout.journal j WHERE (j.client, j.id) = (p.client, p.id) AND rule = 'sale' AND NOT summed);
+
+-- The postings of refunds, of chargebacks, and of the other sales that were not by card. All sales together come from the
+-- journal's totals. One that takes another back, for a failure or a correction, counts as minus one.
 CREATE OR REPLACE VIEW tieout.dispute_postings AS
-WITH not_by_card AS NOT MATERIALIZED (
-    SELECT client, id, booked_at FROM tieout.resources WHERE kind = 'payment'
-        AND coalesce(source_type IN ('ach', 'wire', 'sepa', 'blockchain'), coalesce(intent_id, transaction_hash) IS NOT NULL)
-), instants AS (
+WITH instants AS (
     -- The journal has no index by resource. A sale is posted when it is booked, or else where a posting that is not summed is.
-    SELECT client, id, booked_at AS at FROM not_by_card
-    UNION SELECT client, id, effective_at FROM tieout.journal JOIN not_by_card USING (client, id) WHERE rule = 'sale' AND NOT summed
+    SELECT DISTINCT client, id, unnest(ARRAY[booked_at, effective_at]) AS at
+    FROM tieout.journal JOIN tieout.payments_by_other_means USING (client, id) WHERE rule = 'sale' AND NOT summed
 ), parts AS (
     SELECT j.*, 'refund' AS part FROM tieout.journal j WHERE rule = 'refund'
     UNION ALL
@@ -43,6 +49,8 @@ FROM (
         sum(count * (part = 'sale')::int)::bigint AS payments, sum(amount * (part = 'sale')::int) AS sales
     FROM (
         SELECT client, effective_at AS at, part, currency, count, amount FROM tieout.dispute_postings
+        UNION ALL
+        SELECT client, booked_at, 'other_sale', currency, 1, booked FROM tieout.plain_other_sales
         UNION ALL
         SELECT client, quarter, rule, currency, postings, amount FROM tieout.quarter_totals WHERE rule = 'sale'
         UNION ALL

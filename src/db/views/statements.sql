@@ -7,9 +7,9 @@ SELECT * FROM tieout.statement_lines;
 -- Each file's own lines, and what became of them.
 CREATE OR REPLACE VIEW tieout.file_lines AS
 SELECT e.*, CASE
-    WHEN NOT EXISTS (SELECT FROM tieout.statement_lines l WHERE (l.client, l.id) = (e.client, e.id)) THEN 'replaced'
     WHEN EXISTS (SELECT FROM tieout.links k WHERE (k.client, k.evidence) = (e.client, e.id) AND k.state = 'matched' AND last_position IS NULL) THEN 'matched'
-    ELSE 'unmatched' END AS state
+    WHEN EXISTS (SELECT FROM tieout.statement_lines l WHERE (l.client, l.id) = (e.client, e.id)) THEN 'unmatched'
+    ELSE 'replaced' END AS state
 FROM tieout.statement_entries e;
 
 CREATE OR REPLACE VIEW reporting.statements AS
@@ -43,7 +43,8 @@ LATERAL (
 LATERAL (
     SELECT count(*) AS lines, count(*) FILTER (WHERE is_new) AS new, count(*) FILTER (WHERE state = 'matched') AS matched,
            count(*) FILTER (WHERE state = 'unmatched') AS unmatched
-    FROM tieout.file_lines l WHERE (l.client, l.position) = (f.client, f.position)) AS l
+    -- `OFFSET 0` has each line's state found once, and not for each count.
+    FROM (SELECT is_new, state FROM tieout.file_lines l WHERE (l.client, l.position) = (f.client, f.position) OFFSET 0) AS own) AS l
 WHERE r.retracted_by IS NULL;
 
 CREATE OR REPLACE VIEW reporting.statement_coverage AS

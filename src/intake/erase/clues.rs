@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use aho_corasick::{AhoCorasick, MatchKind};
+use aho_corasick::AhoCorasick;
 use anyhow::Result;
 
 use crate::model::Id;
@@ -28,8 +28,8 @@ impl Clues {
     }
 
     pub fn finder(&self) -> Result<Finder> {
-        // Only this kind of match lets the search use vector instructions.
-        let clues = AhoCorasick::builder().match_kind(MatchKind::LeftmostFirst).build(&self.0)?;
+        // A prefilter skips ahead to a rare byte, and among letters and digits none is rare.
+        let clues = AhoCorasick::builder().prefilter(false).build(&self.0)?;
         Ok(Finder { clues, room: Vec::new() })
     }
 }

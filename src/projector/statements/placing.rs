@@ -49,7 +49,9 @@ pub async fn place(
     });
     let listings: Vec<_> = listings.collect();
     let reach = listings.iter().filter_map(|it| it.outline.reach()).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-    let last_digits = last_digits(tx, client, &listings).await?;
+    let sides = [false, true].into_iter().filter(|side| listings.iter().any(|it| it.outline.from_circle == *side));
+    let sides = Vec::from_iter(sides);
+    let last_digits = last_digits(tx, client, &listings, &sides).await?;
     let is_grouped = last_digits.is_some();
     let key = |digits: Option<&str>| digits.filter(|_| is_grouped).map(str::to_owned);
 
@@ -61,7 +63,7 @@ pub async fn place(
         let group = groups.entry(key(it.listing.outline.name.last_digits())).or_default();
         group.accounts.add_neighbour(&it.listing.outline, it.series);
     }
-    for it in stored::near(tx, client, reach, last_digits.as_deref()).await? {
+    for it in stored::near(tx, client, reach, last_digits.as_deref(), &sides).await? {
         files.insert(it.listing.outline.id.position, it.file);
         let group = groups.entry(key(it.listing.outline.name.last_digits())).or_default();
         group.accounts.add_neighbour(&it.listing.outline, it.series);
@@ -99,9 +101,13 @@ pub async fn place(
 }
 
 /// Those of the new statements' accounts. There are none to go by if any statement shows none, since it may be of any account.
-async fn last_digits<'l>(tx: &mut PgConnection, client: &str, new: &'l [Listing]) -> Result<Option<Vec<&'l str>>> {
-    let sides = [false, true].into_iter().filter(|side| new.iter().any(|it| it.outline.from_circle == *side));
-    if stored::has_unnumbered(tx, client, &Vec::from_iter(sides)).await? {
+async fn last_digits<'l>(
+    tx: &mut PgConnection,
+    client: &str,
+    new: &'l [Listing],
+    from_circle: &[bool],
+) -> Result<Option<Vec<&'l str>>> {
+    if stored::has_unnumbered(tx, client, from_circle).await? {
         return Ok(None);
     }
     Ok(new.iter().map(|it| it.outline.name.last_digits()).collect())

@@ -142,13 +142,14 @@ pub(super) async fn has_unnumbered(tx: &mut PgConnection, client: &str, from_cir
     Ok(sqlx::query_scalar_with(any, arguments![client, from_circle]).fetch_one(tx).await?)
 }
 
-/// The statements that reach into these days, oldest first, with their lines of those days. With `last_digits`, only those whose
-/// accounts end so.
+/// The statements that reach into these days, oldest first. With `last_digits`, only those whose accounts end so. Circle's and
+/// the banks' are never compared, so only those that are `from_circle` or not, as asked, have their lines of those days.
 pub(super) async fn near(
     tx: &mut PgConnection,
     client: &str,
     days: Option<(NaiveDate, NaiveDate)>,
     last_digits: Option<&[&str]>,
+    from_circle: &[bool],
 ) -> Result<Vec<Held>> {
     let Some((first, last)) = days else { return Ok(Vec::new()) };
     let query = sqlx::query_with(
@@ -163,7 +164,8 @@ pub(super) async fn near(
         probe!("*", "statement_entries", "position = file AND number = place"),
         " AS e WHERE date BETWEEN $2 AND $3 ORDER BY position, number, ordinal"
     );
-    let ids = all.iter().map(|it| it.listing.outline.id);
+    let outlines = all.iter().map(|it| &it.listing.outline);
+    let ids = outlines.filter(|it| from_circle.contains(&it.from_circle)).map(|it| it.id);
     let (positions, numbers): (Vec<i64>, Vec<i32>) = ids.map(|id| (id.position, id.number)).unzip();
     let entries = sqlx::query_as_with::<_, EntryRow, _>(ENTRIES, arguments![client, first, last, positions, numbers]);
     for it in entries.fetch_all(tx).await? {

@@ -186,6 +186,16 @@ pub async fn cleared_among(
     Ok(as_cleared(client, found))
 }
 
+/// The ids that start with any of these, of all the breaks that there have been.
+pub async fn ids_starting(connection: &mut PgConnection, client: &str, starts: &[&str]) -> Result<Vec<String>> {
+    const IDS: &str = concat!(
+        "SELECT DISTINCT found.id FROM unnest($2::text[]) AS wanted (start), LATERAL ",
+        crate::db::probe!("id", "breaks", "id >= start AND id < start || '~'"),
+        " AS found"
+    );
+    Ok(sqlx::query_scalar_with(IDS, arguments![client, starts]).fetch_all(connection).await?)
+}
+
 fn as_cleared(client: &str, episodes: Vec<Episode>) -> Vec<Break> {
     let cleared = |it| Break {
         client: client.to_owned(),

@@ -59,10 +59,11 @@ fn stamp(position: i64, now: Time) -> String {
     format!("{position} {}", now.floor(MINUTE))
 }
 
-/// Those of these clients whose books have moved since their copy was made, and the oldest few copies that only the clock has left behind.
+/// Of these clients or of all: those whose books have moved since their copy was made, and the oldest few copies that only the
+/// clock has left behind.
 pub async fn unpublished(pool: &PgPool, clients: &[String], oldest: usize) -> Result<Vec<String>> {
     let query = "SELECT client, position, stamp FROM checkpoints LEFT JOIN queue_stamps USING (client)
-                 WHERE client = ANY ($1) ORDER BY split_part(stamp, ' ', 2)";
+                 WHERE cardinality($1) = 0 OR client = ANY ($1) ORDER BY split_part(stamp, ' ', 2)";
     let mut all: Vec<(String, i64, Option<String>)> = sqlx::query_as(query).bind(clients).fetch_all(pool).await?;
     all.retain(|(_, position, held)| *held != Some(stamp(*position, Time::now())));
     let is_still = |(_, position, held): &(String, i64, Option<String>)| {
@@ -72,13 +73,9 @@ pub async fn unpublished(pool: &PgPool, clients: &[String], oldest: usize) -> Re
     Ok(moved.into_iter().chain(still.into_iter().take(oldest)).map(|(client, ..)| client).collect())
 }
 
-/// Makes the copy again, unless it is of the same position and minute.
+/// Makes the copy again, for a client that is `unpublished`.
 pub async fn publish(pool: &PgPool, at: &Outlook<'_>) -> Result<()> {
     let stamp = stamp(at.position, at.now);
-    let is_current = sqlx::query_scalar("SELECT EXISTS (SELECT FROM queue_stamps WHERE client = $1 AND stamp = $2)");
-    if is_current.bind(at.client).bind(&stamp).fetch_one(pool).await? {
-        return Ok(());
-    }
     let mut tx = pool.begin_with("BEGIN; SET LOCAL synchronous_commit = off").await?;
     // A projector that holds the checkpoint is changing the books, and the next reader will publish those.
     let hold = sqlx::query("SELECT FROM checkpoints WHERE client = $1 AND position = $2 FOR UPDATE SKIP LOCKED");

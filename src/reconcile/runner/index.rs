@@ -109,7 +109,8 @@ type Edit<S> = (S, i64, <S as Shelf>::Item);
 
 /// All of a check's shelves of one type.
 pub struct Rack<S: Shelf> {
-    check: i64,
+    /// That of its `Index`.
+    seed: i64,
     /// By key and number. An empty one says that there is no such row.
     parts: BTreeMap<(i64, i64), Cached<S::Item>>,
     /// The runs of each key's parts that have been read.
@@ -124,7 +125,7 @@ impl<S: Shelf> Rack<S> {
     const ITEM_BYTES: usize = size_of::<S::Item>() + if std::mem::needs_drop::<S::Item>() { OVERHEAD } else { 0 };
 
     fn key(&self, shelf: &S) -> i64 {
-        digest(&(S::NAME, shelf)) & !CHECK_BITS | self.check
+        digest(&(S::NAME, shelf)) & !CHECK_BITS ^ self.seed
     }
 
     pub fn edit(&mut self, shelf: S, part: i64, item: S::Item, count: i32) {
@@ -363,12 +364,15 @@ impl<K: Send + 'static> AnyRack for Sums<K> {
 pub struct Index {
     /// The check's number.
     pub check: i64,
+    /// That number, under a digest of the client. Two clients' shelves then share no key, so the table's index needs no client.
+    seed: i64,
     racks: HashMap<TypeId, Box<dyn AnyRack>>,
 }
 
 impl Index {
-    pub fn new(check: usize) -> Self {
-        Self { check: check as i64, racks: HashMap::default() }
+    pub fn new(client: &str, check: usize) -> Self {
+        let check = check as i64;
+        Self { check, seed: digest(&client) & !CHECK_BITS | check, racks: HashMap::default() }
     }
 
     fn of_type<R: AnyRack>(&mut self, empty: impl FnOnce() -> R) -> &mut R {
@@ -377,9 +381,9 @@ impl Index {
     }
 
     pub fn rack<S: Shelf>(&mut self) -> &mut Rack<S> {
-        let check = self.check;
+        let seed = self.seed;
         self.of_type(|| Rack {
-            check,
+            seed,
             parts: BTreeMap::new(),
             read: HashMap::default(),
             edits: Vec::new(),

@@ -64,7 +64,7 @@ impl Runner {
             check,
             terms: (check.terms)(&terms),
             is_replaying: false,
-            index: Index::new(number),
+            index: Index::new(client, number),
         };
         let checks = CHECKS.iter().enumerate().map(running).collect();
         let history = History::at(mark);
@@ -131,8 +131,8 @@ impl Runner {
             } else {
                 storage.sieve.checks |= 1 << number;
             }
-            *running =
-                Running { check: running.check, is_replaying: terms.is_some(), terms, index: Index::new(number) };
+            let index = Index::new(&self.client, number);
+            *running = Running { check: running.check, is_replaying: terms.is_some(), terms, index };
         }
         Ok(self.checks.iter().any(|it| it.is_replaying))
     }
@@ -229,7 +229,7 @@ pub async fn consult<T>(
     question: impl FnOnce(&mut Context<'_, '_>) -> Result<T>,
 ) -> Result<T> {
     let terms = &Terms::read(connection, client).await?;
-    let index = &mut Index::new(check.number());
+    let index = &mut Index::new(client, check.number());
     let storage = &mut Storage { access: Access::Read(connection), client, sieve: &mut Sieve::default() };
     let history = &mut History::default();
     question(&mut Context {

@@ -12,7 +12,7 @@ use crate::db::{Rows, WriteBehind, arguments, probe, row};
 pub const CHECK_BITS: i64 = 31;
 
 /// The tables that the checks' findings go to.
-pub const FINDINGS: [&str; 11] = [
+pub const FINDINGS: [&str; 12] = [
     "breaks",
     "chain_states",
     "deposit_addresses",
@@ -21,6 +21,7 @@ pub const FINDINGS: [&str; 11] = [
     "links",
     "matches",
     "members",
+    "passages",
     "record_items",
     "record_states",
     "wires",
@@ -62,9 +63,11 @@ pub struct Sieve {
 impl Sieve {
     const WORDS: usize = 1 << 21;
 
-    fn bit(key: i64) -> (usize, u64) {
+    /// A word, and three bits in it. With one, a key in forty of a year's would be looked for in vain.
+    fn bits(key: i64) -> (usize, u64) {
         let hash = key.cast_unsigned() >> CHECK_BITS.count_ones();
-        ((hash >> 6) as usize % Self::WORDS, 1 << (hash & 63))
+        let bit = |shift: u32| 1 << (hash >> shift & 63);
+        ((hash >> 18) as usize % Self::WORDS, bit(0) | bit(6) | bit(12))
     }
 
     fn tracks(&self, key: i64) -> bool {
@@ -76,14 +79,14 @@ impl Sieve {
             if self.written.is_empty() {
                 self.written = vec![0; Self::WORDS];
             }
-            let (word, bit) = Self::bit(key);
-            self.written[word] |= bit;
+            let (word, bits) = Self::bits(key);
+            self.written[word] |= bits;
         }
     }
 
     pub fn may_hold(&self, key: i64) -> bool {
-        let (word, bit) = Self::bit(key);
-        !self.tracks(key) || self.written.get(word).is_some_and(|word| word & bit != 0)
+        let (word, bits) = Self::bits(key);
+        !self.tracks(key) || self.written.get(word).is_some_and(|word| word & bits == bits)
     }
 }
 

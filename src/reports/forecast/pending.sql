@@ -7,8 +7,8 @@ SELECT * FROM (
             WHEN kind = 'deposit' THEN amount - coalesce(stated_fee, 0)
              WHEN other_currency = currency AND amount - other_amount >= stated_fee THEN 0
              ELSE -stated_fee END AS amount
-    FROM resources
-    WHERE client = $1 AND kind IN ('deposit', 'return', 'transfer', 'payout', 'refund') AND listed AND created_at <= $2 AND first_position <= $3
-        AND (completed_at > $2 OR (kind, id) IN (
-            SELECT kind, id FROM {resource_versions AS OF $3} r WHERE waiting_since IS NOT NULL))
+    FROM (SELECT kind, id FROM resources WHERE client = $1 AND kind IN ('deposit', 'return', 'transfer', 'payout', 'refund') AND completed_at > $2
+          UNION SELECT kind, id FROM {resource_versions AS OF $3} r WHERE waiting_since IS NOT NULL) AS unfinished (its_kind, its_id),
+        LATERAL (SELECT * FROM resources WHERE client = $1 AND (id, kind) = (its_id, its_kind) OFFSET 0) AS r
+    WHERE kind IN ('deposit', 'return', 'transfer', 'payout', 'refund') AND listed AND created_at <= $2 AND first_position <= $3
 ) AS pending WHERE wallet IS NOT NULL AND currency IS NOT NULL AND amount <> 0 ORDER BY since, id

@@ -1,5 +1,7 @@
 //! The wires that are between Circle and each of the company's own bank accounts.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use chrono::NaiveDate;
 
@@ -30,17 +32,26 @@ pub async fn accounts(snapshot: &mut Snapshot, period: &Period) -> Result<Vec<Re
     let arguments = arguments![&period.client, period.to.position, period.to.end, Account::IN_TRANSIT];
     let all: Vec<UnderWay> =
         sqlx::query_as_with(as_of(include_str!("transit.sql")), arguments).fetch_all(&mut *snapshot.tx).await?;
-    let mut accounts = Vec::new();
-    for own in all.chunk_by(|a, b| (&a.account, a.currency) == (&b.account, b.currency)) {
-        let mut items = Vec::new();
-        for it in own.iter().filter(|it| !it.amount.is_zero()) {
-            items.push(it.item(snapshot, period).await?);
-        }
-        let key = (own[0].account.clone(), own[0].currency);
-        let books = period.to.balances.get(&key).copied().unwrap_or_default();
-        accounts.push(itemised(key.0, key.1, books, items));
+    let mut items = BTreeMap::from_iter(used(snapshot, period).await?.into_iter().map(|key| (key, Vec::new())));
+    for it in all {
+        let item = it.item(snapshot, period).await?;
+        items.entry((it.account, it.currency)).or_default().push(item);
     }
-    Ok(accounts)
+    let account = |(key, items): ((String, Currency), _)| {
+        let books = period.to.balances.get(&key).copied().unwrap_or_default();
+        itemised(key.0, key.1, books, items)
+    };
+    Ok(items.into_iter().map(account).collect())
+}
+
+/// The accounts that had had a posting by the period's end, each with its currency.
+async fn used(snapshot: &mut Snapshot, period: &Period) -> Result<Vec<(String, Currency)>> {
+    let query = "SELECT account, currency
+        FROM (SELECT account, currency, min(day) AS day FROM daily_totals WHERE client = $1 AND starts_with(account, $4) GROUP BY 1, 2) AS t,
+        LATERAL (SELECT FROM journal j WHERE client = $1 AND NOT summed AND effective_at BETWEEN day AND $3 AND position <= $2
+                 AND account IN (debit, credit) AND j.currency = t.currency ORDER BY effective_at LIMIT 1) AS first";
+    let arguments = arguments![&period.client, period.to.position, period.to.end, Account::IN_TRANSIT];
+    Ok(sqlx::query_as_with(query, arguments).fetch_all(&mut *snapshot.tx).await?)
 }
 
 impl UnderWay {

@@ -6,13 +6,13 @@ use futures_util::TryStreamExt;
 use super::{Valuer, less, to_value};
 use crate::db::row;
 use crate::model::{Amount, Currency, Money, Time};
-use crate::reports::legs::{with_legs, with_sums};
+use crate::reports::legs::with_legs;
 use crate::reports::period::{self, Balances, Cut, Period, add};
 use crate::reports::roll_forward::category;
 use crate::reports::{Detail, Snapshot};
 
 row! {
-    /// One side of a posting. In a summary it may be the sum of many, and then has no id.
+    /// One side of a posting.
     pub struct Leg {
         account: String,
         currency: Currency,
@@ -39,8 +39,8 @@ pub struct Movement {
 }
 
 impl Valuer {
-    /// Gives each leg of the period, in order of time, with its value. With `sums_dollars`, the dollars come first as sums, and a
-    /// leg in dollars then has only what rounding adds to it.
+    /// Gives each leg of the period, in order of time, with its value. With `sums_dollars`, a leg in dollars has only what
+    /// rounding adds to its amount, and is left out if that is nothing.
     async fn each_leg(
         &mut self,
         snapshot: &mut Snapshot,
@@ -48,15 +48,7 @@ impl Valuer {
         sums_dollars: bool,
         mut take: impl FnMut(&mut Self, Leg, Amount) -> Result<()>,
     ) -> Result<()> {
-        // In both, each correction is set against what it corrects.
-        const SUMS: &str = with_sums!(concat!(
-            "SELECT account, currency, prior, kind, '' AS id, rule, ",
-            category!(),
-            " AS category, min(at) AS at, sum(change) AS change
-             FROM (SELECT account, currency, prior, kind, rule, effective_at AS at, sum(change) AS change FROM legs
-                   WHERE currency = 'USD' GROUP BY account, currency, prior, kind, id, rule, effective_at) AS standing
-             GROUP BY account, currency, prior, kind, rule, sign(change) HAVING sum(change) <> 0"
-        ));
+        // Each correction is set against what it corrects.
         const LEGS: &str = with_legs!(
             to_value!("$9"),
             concat!(
@@ -70,15 +62,6 @@ impl Valuer {
              ) AS standing, generate_series(1, count) ORDER BY at, kind, id, currency, change DESC, account"
             )
         );
-        if sums_dollars {
-            for mut sum in
-                sqlx::query_as_with::<_, Leg, _>(SUMS, period.arguments()?).fetch_all(&mut *snapshot.tx).await?
-            {
-                sum.account = snapshot.wallets.account(&self.client, &sum.account);
-                let value = sum.change;
-                take(self, sum, value)?;
-            }
-        }
         let mut arguments = period.arguments()?;
         sqlx::Arguments::add(&mut arguments, sums_dollars).map_err(|error| anyhow::anyhow!(error))?;
         let mut legs = sqlx::query_as_with::<_, Leg, _>(LEGS, arguments).fetch(&mut *snapshot.tx);
@@ -109,6 +92,11 @@ impl Valuer {
         Ok(())
     }
 
+    /// Whether `movement` leaves it to its caller to count the dollars' own amounts, which a summary has already.
+    pub fn skips_dollars(&self, period: &Period, detail: Detail) -> bool {
+        detail == Detail::Summary && self.sums_dollars(period.is_restated())
+    }
+
     /// Also gives each leg to `take`, which says where it has counted its value.
     pub async fn movement(
         &mut self,
@@ -122,12 +110,13 @@ impl Valuer {
             let values = if leg.prior { &mut late } else { &mut own };
             add(values, take(valuer, leg, value)?, value)
         };
-        let sums_dollars = detail == Detail::Summary && self.sums_dollars(period.is_restated());
+        let sums_dollars = self.skips_dollars(period, detail);
         self.each_leg(snapshot, period, sums_dollars, count).await?;
         let (opening, closing) = (self.at(snapshot, &period.from).await?, self.at(snapshot, &period.to).await?);
         let mut prior = Balances::new();
+        let mut known_later = period.from.clone();
         if period.from.position != period.to.position {
-            let known_later = Cut::at(snapshot, &self.client, period.from.end, period.to.position).await?;
+            known_later = Cut::at(snapshot, &self.client, period.from.end, period.to.position).await?;
             // In a closed month, only what was learnt between the two closes is prior, and not what the rules did since.
             let mut before = opening.clone();
             if period.is_closed() && period.from.is_restated() {
@@ -136,8 +125,16 @@ impl Valuer {
             }
             prior = less(self.at(snapshot, &known_later).await?, &[&before])?;
         }
-        let (prior_rates, exchange) =
-            (less(prior.clone(), &[&late])?, less(closing.clone(), &[&opening, &prior, &own])?);
+        if sums_dollars {
+            for (values, from, to) in [(&mut late, &period.from, &known_later), (&mut own, &known_later, &period.to)] {
+                let changes = less(to.shown(snapshot, &self.client)?, &[&from.shown(snapshot, &self.client)?])?;
+                for (key, change) in changes.into_iter().filter(|((_, currency), _)| *currency == Currency::USD) {
+                    add(values, key, change)?;
+                }
+            }
+        }
+        let prior_rates = less(prior.clone(), &[&late])?;
+        let exchange = less(closing.clone(), &[&opening, &prior, &own])?;
         Ok(Movement { opening, prior, prior_rates, exchange, closing })
     }
 }

@@ -42,6 +42,13 @@ impl Values {
         self.columns.iter().map(|column| table.get(row, column).clone()).collect()
     }
 
+    /// Counts a column's dollars as their own values.
+    fn add_dollars<'r>(&mut self, table: &Table, rows: impl IntoIterator<Item = &'r Vec<Cell>>, column: &str) {
+        for row in rows.into_iter().filter(|row| table.get(row, "currency").text() == Some("USD")) {
+            self.add(self.key(table, row), table.get(row, column).amount().unwrap_or_default());
+        }
+    }
+
     fn add_all(&mut self, values: &Balances, more: Vec<Cell>) {
         for ((account, currency), value) in values {
             self.add([cells![account.as_str(), *currency], more.clone()].concat(), *value);
@@ -123,6 +130,11 @@ impl Job<'_> {
         let by_account = || Values::by(&["account", "currency"]);
         let (mut debits, mut credits, has_items) = (by_account(), by_account(), self.has_items());
         let mut items = Values::by(&["account", "currency", "kind", "id", "rule", "effective_at"]);
+        if self.valuer.skips_dollars(self.period, self.detail) {
+            let summary = &self.section.summary;
+            debits.add_dollars(summary, &summary.rows, "debits");
+            credits.add_dollars(summary, &summary.rows, "credits");
+        }
         let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, rule, at, change, .. }, value: Amount| {
             match (prior, change.is_positive()) {
                 (true, _) => {}
@@ -165,6 +177,11 @@ impl Job<'_> {
         let (mut lines, has_items) = (Values::by(&["account", "currency", "category"]), self.has_items());
         let mut items = Values::by(&["account", "currency", "category", "kind", "id"]);
         let period = self.period;
+        if self.valuer.skips_dollars(period, self.detail) {
+            let summary = &self.section.summary;
+            let movements = summary.rows.iter().filter(|row| *summary.get(row, "count") != Cell::Null);
+            lines.add_dollars(summary, movements, "net");
+        }
         let take = |_: &mut Valuer, Leg { account, currency, category, kind, id, at, .. }, value| {
             let (_, category) = roll_forward::named(&category);
             if is_shown(&account) {
@@ -240,15 +257,11 @@ impl Job<'_> {
         let mut items = Values::by(&["account", "currency", "kind", "prior_period", "id"]);
         let is_fee = |account: &str| format!("{account}:").starts_with("expenses:fees:");
         let period = self.period;
-        // The items have their own dollars, so the sums of those are not needed.
-        if self.valuer.sums_dollars(period.is_restated()) {
-            let table = &self.section.items;
-            for row in table.rows.iter().filter(|row| table.get(row, "currency").text() == Some("USD")) {
-                items.add(items.key(table, row), table.get(row, "fees").amount().unwrap_or_default());
-            }
+        if self.valuer.skips_dollars(period, Detail::Summary) {
+            items.add_dollars(&self.section.items, &self.section.items.rows, "fees");
         }
         let take = |_: &mut Valuer, Leg { account, currency, prior, kind, id, at, .. }, value| {
-            if is_fee(&account) && !id.is_empty() {
+            if is_fee(&account) {
                 items.add_on(cells![account.as_str(), currency, kind, prior, id], value, period.day(at));
             }
             Ok((account, currency))

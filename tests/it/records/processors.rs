@@ -82,3 +82,32 @@ fn every_balance_is_true_on_each_day_and_each_fault_is_one_case() {
     println!("seeds {seeds}: {faults} faults, all found, in {cases} cases");
     assert!(10 * cases <= 11 * faults && 10 * cases >= 9 * faults);
 }
+
+#[test]
+fn what_is_in_transit_is_what_reading_every_wire_gives() {
+    let company = Processor::generate(4, "2026-03-02".parse().unwrap());
+    let ledger = load(&company, 4);
+    let head: i64 = ledger.pick("sql 'SELECT position FROM tieout.streams'", "position")[0].parse().unwrap();
+    let answers = || {
+        let mut answers = Vec::new();
+        for (day, known) in
+            [("03-09", head), ("03-20", head), ("04-15", head), ("04-15", head / 3), ("03-20", head - 3)]
+        {
+            let mut items = ledger.rows(&format!("report reconciliation --to 2026-{day} --known-at {known} --items"));
+            items.retain(|it| text(&it["account"]).starts_with("assets:in-transit"));
+            answers.push(items);
+        }
+        answers
+    };
+    let found = answers();
+    assert!(found.iter().filter(|items| !items.is_empty()).count() >= 3, "{found:#?}");
+    let shares = "SELECT count(*) FILTER (WHERE until > now() + interval $$1 year$$) * 4 < count(*) AS few_are_open
+                  FROM tieout.passages WHERE last_position IS NULL";
+    assert_eq!(ledger.pick(&format!("sql '{shares}'"), "few_are_open"), ["true"]);
+
+    ledger.tamper(
+        "INSERT INTO passages SELECT DISTINCT client, id, '-infinity'::timestamptz, 'infinity'::timestamptz, 0, 0, 0
+         FROM journal WHERE rule IN ('own_wire', 'bank_line')",
+    );
+    assert_eq!(answers(), found);
+}

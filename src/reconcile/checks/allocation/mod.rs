@@ -5,6 +5,7 @@
 
 mod movement;
 mod rule;
+mod transit;
 mod wallets;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -55,9 +56,9 @@ pub struct Share {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum AtBank {
     /// A line that is a wire's, or is waiting for one. Money into the account is positive.
-    Line { id: Id, bank: Id, at: Time, money: Money },
-    /// A line is matched to this wire.
-    Cleared { wire: Key, bank: Id, at: Time },
+    Line { id: Id, bank: Id, at: Time, money: Money, is_matched: bool },
+    /// A line is matched to this wire. Its wires' parts add up to it.
+    Cleared { wire: Key, bank: Id, at: Time, part: Money },
 }
 
 shelves! {
@@ -121,7 +122,8 @@ fn file(fact: Fact<'_>, filing: &mut Filing<'_>) {
 fn judge(cx: &mut Context<'_, '_>) -> Result<()> {
     let mut due = Vec::from_iter(cx.changed()?.into_iter().map(|(Movements(subject), _)| subject));
     due.extend(cx.changed()?.into_iter().map(|(Shares(subject), _)| subject));
-    due.extend(cx.changed()?.into_iter().map(|(Banked(subject), _)| subject));
+    let rebanked = BTreeSet::from_iter(cx.changed()?.into_iter().map(|(Banked(subject), _)| subject));
+    due.extend(&rebanked);
     due.extend(cx.changed()?.into_iter().map(|(InWallets(subject), _)| subject));
     due.extend(cx.changed()?.into_iter().map(|(Posted(subject), _)| subject));
     let mut next = 0;
@@ -138,7 +140,7 @@ fn judge(cx: &mut Context<'_, '_>) -> Result<()> {
         cx.expect(subjects.iter().map(|it| (Posted(*it), 0..=0)))?;
         for subject in subjects {
             due.extend(cx.get(&Followers(subject), 0)?.distinct());
-            allocate(cx, subject)?;
+            allocate(cx, subject, rebanked.contains(&subject))?;
         }
         cx.rest()?;
     }
@@ -146,15 +148,16 @@ fn judge(cx: &mut Context<'_, '_>) -> Result<()> {
 }
 
 /// Posts the difference between what a subject should have in the journal and what it has.
-fn allocate(cx: &mut Context<'_, '_>, subject: Subject) -> Result<()> {
+fn allocate(cx: &mut Context<'_, '_>, subject: Subject, is_rebanked: bool) -> Result<()> {
     let mut wanted = Vec::new();
     for movement in cx.get(&Movements(subject), 0)?.distinct() {
         let links = links_of(cx, movement)?;
         let postings = rule::allocate(movement, &links, cx.terms)?;
         wanted.extend(postings.into_iter().map(|it| (Cause::Resource(movement.key.clone()), it)));
     }
-    for it in cx.get(&Banked(subject), 0)?.distinct() {
-        let AtBank::Line { id, bank, at, money } = it else { continue };
+    let banked = Vec::from_iter(cx.get(&Banked(subject), 0)?.distinct().cloned());
+    for it in &banked {
+        let AtBank::Line { id, bank, at, money, .. } = it else { continue };
         let posting =
             Posting::new(Rule::BankLine, Account::Bank(bank.clone()), Account::InTransit(bank.clone()), *money, *at);
         wanted.extend(posting.map(|it| (Cause::Line(id.clone()), it)));
@@ -171,6 +174,11 @@ fn allocate(cx: &mut Context<'_, '_>, subject: Subject) -> Result<()> {
     }
     for (cause, fresh) in wanted.difference(&posted) {
         cx.post(cause.clone(), fresh.clone());
+    }
+    // Most subjects are never in transit, and reporting nothing for one would still cost a read.
+    let is_wire = wanted.iter().chain(&posted).any(|(_, it)| transit::changes(it).next().is_some());
+    if is_wire || is_rebanked {
+        cx.report(&subject, transit::passages(&wanted, &banked).into_iter().map(|it| (0, it)))?;
     }
     cx.set(Posted(subject), 0, wanted).map(drop)
 }
@@ -205,7 +213,7 @@ fn links_of(cx: &mut Context<'_, '_>, movement: &Movement) -> Result<rule::Links
         _ => None,
     });
     let cleared = cx.get(&Banked(subject), 0)?.distinct().find_map(|it| match it {
-        AtBank::Cleared { wire, bank, at } if *wire == movement.key => Some((bank.clone(), *at)),
+        AtBank::Cleared { wire, bank, at, .. } if *wire == movement.key => Some((bank.clone(), *at)),
         _ => None,
     });
     let declared = movement.bank_account.as_ref().and_then(|id| cx.terms.policy.bank_account_of(id));

@@ -24,8 +24,14 @@ pub fn banked(matching: &Matching<'_>, policy: &Policy) -> Result<Vec<AtBank>> {
             first.with(at_circle.iter().map(|it| it.part_in(first.currency)).sum::<Amount>())
         });
         let at = Moment::Day(line.date).start(policy.zone())?.plus(crate::model::DAY / 2);
-        all.extend(wires.iter().map(|wire| AtBank::Cleared { wire: wire.key.clone(), bank: bank.clone(), at }));
-        all.push(AtBank::Line { id: line.id.clone(), bank, at, money });
+        // The last wire takes any difference.
+        let mut rest = money.amount;
+        for (wire, number) in wires.iter().zip(1..) {
+            let part = if number == wires.len() { rest } else { wire.amount_in(money.currency).unwrap_or_default() };
+            rest -= part;
+            all.push(AtBank::Cleared { wire: wire.key.clone(), bank: bank.clone(), at, part: money.with(part) });
+        }
+        all.push(AtBank::Line { id: line.id.clone(), bank, at, money, is_matched: !wires.is_empty() });
     }
     Ok(all)
 }
