@@ -26,3 +26,8 @@ WHERE kind IN ('deposit', 'return', 'transfer', 'payout', 'refund');
 -- A key is a digest of its client too. Without that column, the index is less than half as large.
 ALTER TABLE tieout.check_items DROP CONSTRAINT check_items_pkey;
 CREATE INDEX check_items_by_key ON tieout.check_items (key, part);
+
+-- These two find what was learnt after a position about the time before an instant, without reading all of either side.
+CREATE INDEX journal_not_plain_by_position ON tieout.journal (position, effective_at) WHERE NOT summed;
+DROP INDEX tieout.journal_to_value;
+CREATE INDEX journal_to_value ON tieout.journal (client, effective_at, position) WHERE (currency <> 'USD' OR min_scale(amount) > 2)::int = 1;

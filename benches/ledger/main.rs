@@ -4,6 +4,7 @@
 
 mod baseline;
 mod checks;
+mod commands;
 mod cost;
 mod families;
 mod ledger;

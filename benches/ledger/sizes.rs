@@ -55,7 +55,7 @@ impl Later {
 }
 
 impl Size {
-    /// Of notifications alone. `is_thorough` adds an erasure, the shuffled file, and webhooks beside other work.
+    /// Of notifications alone. `is_thorough` adds an erasure, `verify`, a backup, the shuffled file, and webhooks beside other work.
     pub fn measure(events: u32, later: &Later, is_thorough: bool) -> Result<Self> {
         let (company, ledger) = (Company::generate(plan(1, events)), Ledger::new()?);
         let (mut size, name) = (Self { events: company.notices.len(), ..Self::default() }, "notifications alone");
@@ -67,6 +67,9 @@ impl Size {
         if is_thorough {
             let erasure = ledger.timed(&["erase", "customer7@example.com", "--reason", "asked"], ledger.events()?)?;
             size.erasure = size.cost(REBUILD).map(|rebuild| erasure.seconds / rebuild.seconds);
+            for command in [&["verify"][..], &["backup", "backup.gz"]] {
+                ledger.timed(command, ledger.events()?)?.print(&format!("{}: {name}", command[0]));
+            }
             for table in DAMAGE.split(' ') {
                 ledger.execute(&format!("DELETE FROM {table} WHERE ctid = (SELECT min(ctid) FROM {table})"))?;
             }

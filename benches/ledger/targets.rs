@@ -70,9 +70,11 @@ impl Targets {
     /// Prints the two looks side by side.
     pub fn year(&mut self, year: &Year) {
         let (name, [early, late]) = (year.name, &year.looks[..]) else { return };
-        for (what, early_times, late_times) in
-            [("one more event", &early.one_more, &late.one_more), ("page", &early.pages, &late.pages)]
-        {
+        for (what, early_times, late_times) in [
+            ("one more event", &early.one_more, &late.one_more),
+            ("page", &early.pages, &late.pages),
+            ("command", &early.commands, &late.commands),
+        ] {
             println!(
                 "\n## A year of {name}\n\n| {what}, ms | at {} events | at {} | times |\n|---|--:|--:|--:|",
                 early.events, late.events
@@ -83,14 +85,9 @@ impl Targets {
                 println!("| {name} | {early:.0} | {late:.0} | {:.1} |", late / early);
                 (slowest, steepest) = (slowest.max(*late), steepest.max(late / early));
             }
-            let is_page = what == "page";
-            self.under(
-                &format!("{name}: the most that any {what} grows"),
-                if is_page { 3.0 } else { FLAT },
-                steepest,
-                "×",
-            );
-            if is_page {
+            let most = if what == "one more event" { FLAT } else { 3.0 };
+            self.under(&format!("{name}: the most that any {what} grows"), most, steepest, "×");
+            if what == "page" {
                 self.under(&format!("{name}: the slowest page"), 300.0, slowest, " ms");
             }
         }

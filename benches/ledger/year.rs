@@ -9,9 +9,9 @@ use tieout::internals::{Appender, Company, Day, EventKind, NewEvent, Plan, Trust
 
 use crate::cost::{self, milliseconds, percentile};
 use crate::ledger::Ledger;
-use crate::pages;
 use crate::server::Server;
 use crate::sizes::{Later, Size};
+use crate::{commands, pages};
 
 const DAYS: i64 = 365;
 const A_TENTH: i64 = 36;
@@ -33,6 +33,7 @@ pub struct Look {
     pub events: i64,
     pub one_more: Times,
     pub pages: Times,
+    pub commands: Times,
 }
 
 pub struct Year {
@@ -150,9 +151,10 @@ impl Player<'_> {
             (kind.to_owned(), percentile(times.split_off(times.len().saturating_sub(WINDOW)), 0.5))
         };
         let one_more = std::mem::take(&mut self.times).into_iter().map(median).collect();
-        let (events, pages) =
-            (ledger.number("SELECT max(position) FROM streams")?, pages::measure(&self.server, today)?);
-        eprintln!("{events} events: {one_more:.0?} {pages:.0?}");
-        Ok(Look { events, one_more, pages })
+        let events = ledger.number("SELECT max(position) FROM streams")?;
+        let pages = pages::measure(&self.server, today)?;
+        let commands = commands::measure(&self.server, today)?;
+        eprintln!("{events} events: {one_more:.0?} {pages:.0?} {commands:.0?}");
+        Ok(Look { events, one_more, pages, commands })
     }
 }

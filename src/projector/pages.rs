@@ -1,8 +1,9 @@
-//! Reads and decodes the next page of the log while the last is being booked.
+//! Reads one page of the log, and decodes another, while a third is being booked.
 
 use anyhow::{Context, Result, ensure};
 use sqlx::PgPool;
 use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
 
 use crate::event::{EventKind, Message, StoredEvent, read_message};
 use crate::log;
@@ -16,34 +17,38 @@ pub type Page = Vec<(StoredEvent, Message)>;
 pub struct Pages {
     /// The position of the last event handed out.
     pub after: i64,
-    pages: mpsc::Receiver<Result<Page>>,
+    pages: mpsc::Receiver<Result<JoinHandle<Page>>>,
 }
 
 impl Pages {
     pub fn start(pool: &PgPool, client: &str, after: i64, head: i64, size: i64) -> Self {
-        let (sender, pages) = mpsc::channel(1);
+        let (sender, pages) = mpsc::channel(2);
         let (pool, client) = (pool.clone(), client.to_owned());
         tokio::spawn(async move {
             let mut after = after;
             while after < head
                 && let Ok(slot) = sender.reserve().await
             {
-                let page = read(&pool, &client, after, head.min(after + size)).await;
-                after = page.as_ref().map_or(head, |page| after + page.len() as i64);
-                slot.send(page);
+                let events = read(&pool, &client, after, head.min(after + size)).await;
+                after = events.as_ref().map_or(head, |events| after + events.len() as i64);
+                // Off the runtime's threads, which the appender and the projector's writes need meanwhile.
+                slot.send(
+                    events.map(|events| tokio::task::spawn_blocking(|| events.into_iter().map(decode).collect())),
+                );
             }
         });
         Self { after, pages }
     }
 
     pub async fn next(&mut self) -> Result<Page> {
-        let page = self.pages.recv().await.context("the log's reader stopped")??;
+        let decoding = self.pages.recv().await.context("the log's reader stopped")??;
+        let page = decoding.await?;
         self.after += page.len() as i64;
         Ok(page)
     }
 }
 
-async fn read(pool: &PgPool, client: &str, after: i64, last: i64) -> Result<Page> {
+async fn read(pool: &PgPool, client: &str, after: i64, last: i64) -> Result<Vec<StoredEvent>> {
     let events = log::read_from(&mut *pool.acquire().await?, client, after, last).await?;
     let gapless = events.iter().zip(after + 1..).take_while(|(event, next)| event.position == *next).count();
     ensure!(
@@ -53,13 +58,13 @@ async fn read(pool: &PgPool, client: &str, after: i64, last: i64) -> Result<Page
             after + gapless as i64 + 1
         ))
     );
-    let decode = |mut event: StoredEvent| {
-        let message = read_message(&event);
-        if event.kind == EventKind::Notification {
-            event.body = Vec::new();
-        }
-        (event, message)
-    };
-    // Off the runtime's threads, which the appender and the projector need meanwhile.
-    Ok(tokio::task::spawn_blocking(move || events.into_iter().map(decode).collect()).await?)
+    Ok(events)
+}
+
+fn decode(mut event: StoredEvent) -> (StoredEvent, Message) {
+    let message = read_message(&event);
+    if event.kind == EventKind::Notification {
+        event.body = Vec::new();
+    }
+    (event, message)
 }

@@ -20,7 +20,7 @@ const FOR_READERS: &str = "readings_by_message journal_of_credit resources_by_re
     draws_owed payments_not_by_card payments_by_time journal_of_senders batch_spans_in_order journal_of_settlements journal_apart
     irregular_instants_by_end irregular_instants_by_position past_resources_by_id past_resources_by_position
     statement_lines_by_reference bank_lines_by_day journal_in_transit journal_to_value journal_of_disputes
-    resources_by_completion resources_on_chain chain_transfers_by_time chain_transactions_by_hash chain_searches_by_address chain_balances_by_address";
+    journal_not_plain_by_position resources_by_completion resources_on_chain chain_transfers_by_time chain_transactions_by_hash chain_searches_by_address chain_balances_by_address";
 
 /// `ON CONFLICT` names these tables' keys. Any other's indexes do without `client`, which is the same in all of a shadow's rows.
 const ADDED_TO: &str = "batch_spans customer_totals daily_totals in_flight quarter_totals";
@@ -49,9 +49,9 @@ impl<'s> Shadow<'s> {
         let tables = tables
             .iter()
             .map(|table| format!("CREATE TEMPORARY TABLE {table} (LIKE tieout.{table} INCLUDING DEFAULTS)"));
-        for statement in ["SET temp_buffers = '256MB'".to_owned()].into_iter().chain(tables).chain(indexes) {
-            sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut connection).await?;
-        }
+        let statements = Vec::from_iter(tables.chain(indexes)).join(";");
+        sqlx::raw_sql("SET temp_buffers = '256MB'").execute(&mut connection).await?;
+        sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut connection).await?;
 
         let connection = WriteBehind::new(Session::Connection(connection));
         Ok(Self { pool, client, connection, checkpoint: Checkpoint::START, last_erasure: None })

@@ -14,7 +14,8 @@ use crate::db::totals::all_sums;
 use crate::db::{arguments, row, stored_as_text};
 use crate::model::{Amount, Currency, Month, Time};
 
-/// Sales are summed by quarter of an hour, which no zone's month cuts in two. $1 client, $2 and $3 the ends, $4 position.
+/// Sales are summed by quarter of an hour, which no zone's month cuts in two. The plain ones that were not by card are counted as
+/// they stand now, less those that were posted after the position. $1 client, $2 and $3 the ends, $4 position.
 const POSTINGS: &str = concat!(
     "SELECT part, currency, kind, id, at, sum(count)::bigint AS count, sum(amount) AS amount, max(position) AS position FROM (
         SELECT part, currency, CASE WHEN part <> 'other_sale' THEN kind END AS kind, CASE WHEN part <> 'other_sale' THEN id END AS id,
@@ -24,8 +25,12 @@ const POSTINGS: &str = concat!(
         SELECT 'other_sale', currency, NULL, NULL, date_bin('15 minutes', booked_at, 'epoch') AS quarter, count(*), sum(booked), NULL
         FROM plain_other_sales WHERE client = $1 AND booked_at > $2 AND booked_at <= $3 GROUP BY currency, quarter
         UNION ALL
-        SELECT 'other_sale', currency, NULL, NULL, date_bin('15 minutes', effective_at, 'epoch'), -1, -amount, NULL FROM journal later
-        WHERE client = $1 AND effective_at > $2 AND effective_at <= $3 AND position > $4 AND rule = 'sale'
+        SELECT 'other_sale', currency, NULL, NULL, quarter, -1, -amount, NULL
+        FROM (SELECT DISTINCT quarter FROM quarter_totals WHERE client = $1 AND quarter <= $3 AND last_position > $4
+                  AND quarter > $2 - interval '15 minutes') AS late,
+        LATERAL (SELECT * FROM journal WHERE client = $1 AND effective_at >= quarter AND effective_at < quarter + interval '15 minutes'
+                 AND position > $4 OFFSET 0) AS later
+        WHERE effective_at > $2 AND effective_at <= $3 AND rule = 'sale'
             AND EXISTS (SELECT FROM plain_other_sales p WHERE p.client = $1 AND p.id = later.id OFFSET 0)
         UNION ALL
         SELECT rule, currency, NULL, NULL, quarter, sign * postings, sign * amount, NULL FROM (",

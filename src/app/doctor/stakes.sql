@@ -11,10 +11,15 @@ WITH periods AS MATERIALIZED (
         ORDER BY 1 DESC, 2, 3, 4, position DESC LIMIT $3
     ) AS newest
 ), postings AS MATERIALIZED (
-    SELECT j.kind, j.id, j.rule, j.debit, j.credit, j.amount, j.currency, j.effective_at, r.status, r.payment_fees + r.chargeback_fees AS fees,
-        r.booked, r.amount AS stated, CASE r.wallet WHEN 'master' THEN $2 ELSE r.wallet END AS wallet
-    FROM journal j JOIN resources r USING (client, id, kind)
-    WHERE client = $1 AND NOT j.summed AND j.effective_at >= (SELECT min(since) FROM periods)
+    -- Only those that an assumption bears on need their resource. The others are added up.
+    SELECT since, before, j.*, r.status, r.payment_fees + r.chargeback_fees AS fees, r.booked, r.amount AS stated,
+        CASE r.wallet WHEN 'master' THEN $2 ELSE r.wallet END AS wallet
+    FROM (SELECT DISTINCT since, before FROM periods) AS spans, LATERAL (
+        SELECT kind, CASE WHEN is_at_stake THEN id END AS id, rule, debit, credit, currency, sum(amount) AS amount
+        FROM (SELECT *, rule IN ('settlement', 'network_fee', 'return_fee', 'fx', 'deposit_fee', 'conversion', 'draw') AS is_at_stake
+              FROM journal WHERE client = $1 AND NOT summed AND effective_at >= since AND effective_at < before) AS own
+        WHERE kind NOT IN ('action', 'statement_line') GROUP BY 1, 2, 3, 4, 5, 6, CASE WHEN is_at_stake THEN ARRAY[position, line] END) AS j
+    LEFT JOIN LATERAL (SELECT * FROM resources WHERE client = $1 AND id = j.id AND kind = j.kind OFFSET 0) AS r ON true
 ), legs AS (
     SELECT p.before, p.since, p.wallet, p.currency, p.moved, it.rule, it.status, it.amount, it.debit, it.credit, it.fees, it.booked, it.stated,
         it.amount * ((it.debit = ANY (accounts))::int - (it.credit = ANY (accounts))::int) AS change
@@ -23,7 +28,7 @@ WITH periods AS MATERIALIZED (
             wallet, substring(debit FROM '^assets:wallet:(.*)'), substring(credit FROM '^assets:wallet:(.*)')]) AS name)) AS touched
         FROM postings
     ) AS it
-    JOIN periods p ON (p.wallet, p.currency) = (it.touched, it.currency) AND it.effective_at >= p.since AND it.effective_at < p.before
+    JOIN periods p ON (p.wallet, p.currency, p.since, p.before) = (it.touched, it.currency, it.since, it.before)
 ), by_rule AS (
     SELECT before, since, wallet, currency, rule,
         moved - sum(sum(change)) OVER (PARTITION BY before, since, wallet, currency) AS difference,

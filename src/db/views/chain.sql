@@ -2,13 +2,13 @@
 
 -- The check stores nothing until there is something to hold the items against, so the rows come from the resources.
 CREATE OR REPLACE VIEW reporting.on_chain AS
-SELECT r.client, r.id, r.kind, coalesce(s.chain, r.chain, relative.chain) AS chain,
+SELECT r.client, r.id, r.kind, coalesce(s.chain, r.chain, (
+        SELECT min(chain) FROM tieout.resources relative
+        WHERE relative.client = r.client AND relative.id = coalesce(r.intent_id, r.destination) AND kind IN ('recipient', 'intent'))) AS chain,
     coalesce(r.transaction_hash, s.hash) AS transaction_hash, r.chain_amount AS amount, r.chain_currency AS currency,
     coalesce(s.state, 'not_checked') AS state, r.created_at, s.transfer, s.wallet AS own_wallet
 FROM tieout.resources r
 LEFT JOIN tieout.chain_states s ON (s.client, s.id, s.kind) = (r.client, r.id, r.kind) AND s.last_position IS NULL
-LEFT JOIN tieout.resources relative ON relative.client = r.client AND relative.kind IN ('recipient', 'intent')
-    AND relative.id = coalesce(r.intent_id, r.destination)
 WHERE r.chain_amount IS NOT NULL;
 
 CREATE OR REPLACE VIEW reporting.chain_transfers AS

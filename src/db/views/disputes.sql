@@ -14,8 +14,9 @@ SELECT * FROM tieout.payments_by_other_means p WHERE booked_at IS NOT NULL
 CREATE OR REPLACE VIEW tieout.dispute_postings AS
 WITH instants AS (
     -- The journal has no index by resource. A sale is posted when it is booked, or else where a posting that is not summed is.
-    SELECT DISTINCT client, id, unnest(ARRAY[booked_at, effective_at]) AS at
-    FROM tieout.journal JOIN tieout.payments_by_other_means USING (client, id) WHERE rule = 'sale' AND NOT summed
+    SELECT DISTINCT client, id, unnest((
+        SELECT ARRAY[booked_at, effective_at] FROM tieout.payments_by_other_means p WHERE (p.client, p.id) = (j.client, j.id))) AS at
+    FROM tieout.journal j WHERE rule = 'sale' AND NOT summed
 ), parts AS (
     SELECT j.*, 'refund' AS part FROM tieout.journal j WHERE rule = 'refund'
     UNION ALL
