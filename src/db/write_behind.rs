@@ -8,7 +8,7 @@ use tokio::task::JoinHandle;
 use super::{Rows, Tx};
 
 /// Once so many bytes of rows have been handed over, the owner waits for them to be written.
-const MAX_BYTES: usize = 32 << 20;
+const MAX_BYTES: usize = 16 << 20;
 
 pub enum Session {
     Transaction(Tx),

@@ -196,12 +196,8 @@ impl Projection<'_> {
                 self.set_policy(policy, step).await?
             }
             Act::Opening { .. } => {
-                let opening = opening(
-                    position,
-                    act,
-                    reconcile::master(self.tx.ready().await?, self.client, i64::MAX).await?.named(),
-                )?
-                .context("an opening names no account")?;
+                let master = reconcile::master(self.tx.ready().await?, self.client, i64::MAX).await?;
+                let opening = opening(position, act, master.named())?.context("an opening names no account")?;
                 let same_account = |it: &Opening| {
                     it.balance.currency == opening.balance.currency
                         && it.accounts.iter().any(|a| opening.accounts.contains(a))
@@ -226,22 +222,17 @@ impl Projection<'_> {
     /// Posts whatever makes an opening balance true.
     pub(super) async fn hold(&mut self, opening: &Opening, step: Step) -> Result<()> {
         self.store().await?;
+        let tx = self.tx.ready().await?;
         let balance = opening.balance;
         let held: Amount = match opening.accounts.first().and_then(Account::customer) {
             Some(customer) => {
-                let balances = customer_balances_at(
-                    self.tx.ready().await?,
-                    self.client,
-                    (opening.at, step.position),
-                    Some(customer),
-                )
-                .await?;
+                let balances =
+                    customer_balances_at(tx, self.client, (opening.at, step.position), Some(customer)).await?;
                 balances.iter().map(|(_, money)| money.part_in(balance.currency)).sum()
             }
             None => {
                 let names = Vec::from_iter(opening.accounts.iter().map(Account::to_string));
-                let balances =
-                    balances_at(self.tx.ready().await?, self.client, Some(opening.at), step.position).await?;
+                let balances = balances_at(tx, self.client, Some(opening.at), step.position).await?;
                 let own = balances
                     .iter()
                     .filter(|(account, currency, _)| names.contains(account) && *currency == balance.currency);
@@ -259,7 +250,7 @@ impl Projection<'_> {
     async fn post(&mut self, action: i64, postings: Vec<Posting>, step: Step) -> Result<()> {
         self.load_keys([]).await?;
         self.cache.books.post(postings.into_iter().map(|it| (Cause::Action(action), it)), step.position);
-        // The action may have begun or ended one.
+        // The action may have stated an opening balance or taken one back, so those are read again.
         self.cache.has_openings = false;
         self.write_journal().await
     }

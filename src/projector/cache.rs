@@ -11,6 +11,9 @@ use crate::model::{Id, Key};
 
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;
+/// What the families and the checks may take together. Where many checks are at work, the families give way, down to the least.
+const SHARED_BYTES: usize = 200 << 20;
+const MIN_BYTES: usize = 16 << 20;
 /// What an ordinary entry takes, with its place in each map. Long texts and lists are counted apart.
 const ENTRY_BYTES: usize = 2_600;
 
@@ -43,8 +46,9 @@ impl Cache {
         Self { is_first: position == 0, ..Self::default() }
     }
 
-    pub fn is_full(&self) -> bool {
-        (self.books.size() + self.books.cleared.len()) * ENTRY_BYTES + self.bytes > MAX_BYTES
+    pub fn is_full(&self, checks_bytes: usize) -> bool {
+        let room = SHARED_BYTES.saturating_sub(checks_bytes).clamp(MIN_BYTES, MAX_BYTES);
+        (self.books.size() + self.books.cleared.len()) * ENTRY_BYTES + self.bytes > room
     }
 }
 

@@ -145,7 +145,7 @@ impl<'p> Projection<'p> {
             }
         }
         self.observe(messages).await?;
-        if self.cache.is_full() {
+        if self.cache.is_full(self.runner.bytes()) {
             self.store().await?;
         }
         self.runner.rest(self.tx)

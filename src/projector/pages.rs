@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use sqlx::PgPool;
 use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::event::{EventKind, Message, StoredEvent, read_message};
 use crate::log;
@@ -32,9 +32,8 @@ impl Pages {
                 let events = read(&pool, &client, after, head.min(after + size)).await;
                 after = events.as_ref().map_or(head, |events| after + events.len() as i64);
                 // Off the runtime's threads, which the appender and the projector's writes need meanwhile.
-                slot.send(
-                    events.map(|events| tokio::task::spawn_blocking(|| events.into_iter().map(decode).collect())),
-                );
+                let start_decoding = |events: Vec<_>| spawn_blocking(|| events.into_iter().map(decode).collect());
+                slot.send(events.map(start_decoding));
             }
         });
         Self { after, pages }

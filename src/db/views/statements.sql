@@ -41,12 +41,9 @@ LATERAL (
            min(first_day) AS first_day, max(last_day) AS last_day
     FROM tieout.statement_outlines o WHERE (o.client, o.position) = (f.client, f.position)) AS s,
 LATERAL (
-    SELECT coalesce(sum(count), 0)::bigint AS lines, coalesce(sum(count) FILTER (WHERE is_new), 0)::bigint AS new,
-           coalesce(sum(count) FILTER (WHERE state = 'matched'), 0)::bigint AS matched,
-           coalesce(sum(count) FILTER (WHERE state = 'unmatched'), 0)::bigint AS unmatched
-    -- Grouping first has each line's state found once, and not for each count.
-    FROM (SELECT is_new, state, count(*) FROM tieout.file_lines l WHERE (l.client, l.position) = (f.client, f.position)
-          GROUP BY l.client, is_new, state) AS own) AS l
+    SELECT count(*) AS lines, count(*) FILTER (WHERE is_new) AS new, count(*) FILTER (WHERE state = 'matched') AS matched,
+           count(*) FILTER (WHERE state = 'unmatched') AS unmatched
+    FROM tieout.file_lines l WHERE (l.client, l.position) = (f.client, f.position)) AS l
 WHERE r.retracted_by IS NULL;
 
 CREATE OR REPLACE VIEW reporting.statement_coverage AS

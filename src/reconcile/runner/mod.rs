@@ -79,6 +79,11 @@ impl Runner {
         }
     }
 
+    /// Roughly what the checks and their findings take in memory.
+    pub fn bytes(&self) -> usize {
+        self.history.bytes + self.checks.iter().map(|it| it.index.bytes()).sum::<usize>()
+    }
+
     pub fn mark(&self) -> i64 {
         self.history.mark
     }
