@@ -12,7 +12,7 @@ use crate::model::{Id, Key};
 /// More lets a resource's later events find it in memory, so that its rows are written only once.
 const MAX_BYTES: usize = 128 << 20;
 /// What the families and the checks may take together. Where many checks are at work, the families give way, down to the least.
-const SHARED_BYTES: usize = 200 << 20;
+const SHARED_BYTES: usize = 176 << 20;
 const MIN_BYTES: usize = 16 << 20;
 /// What an ordinary entry takes, with its place in each map. Long texts and lists are counted apart.
 const ENTRY_BYTES: usize = 2_600;

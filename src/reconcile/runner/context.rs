@@ -21,7 +21,7 @@ use crate::reconcile::facts::Fact;
 use crate::reconcile::terms::Terms;
 
 /// The most that one check's shelves, and all the findings, take in memory before they are written.
-const MAX_INDEX_BYTES: usize = 36 << 20;
+const MAX_INDEX_BYTES: usize = 30 << 20;
 const MAX_HISTORY_BYTES: usize = 48 << 20;
 
 /// Takes what a check makes of one fact. If the fact is going, all that is taken back, so a check never says how to undo.
